@@ -1,0 +1,1 @@
+"""What the commands call. `lightning_sep` exports these names."""

@@ -1,0 +1,71 @@
+"""Making a Separator, from a method's name or from checkpoints."""
+
+import inspect
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from lightning_sep.contracts import Separator
+from lightning_sep.errors import InputError, suggest
+from lightning_sep.files import StrPath
+from lightning_sep.methods.base import Method
+from lightning_sep.methods.checkpoints import HEADER, load_weights, read_checkpoint, settings_of
+from lightning_sep.methods.registry import method_classes
+from lightning_sep.shipped import cpu_config
+
+DEFAULT_METHOD = "dap"
+
+
+def load(
+    method: str | None = None,
+    *,
+    sources: int | None = None,
+    checkpoint: StrPath | Sequence[StrPath] = (),
+) -> Separator:
+    """Make a Separator, to pass to `separate` for any number of recordings.
+
+    Args:
+        method: The name of a method that needs no training. The default is `dap`.
+        sources: How many sources it finds. The default is 2.
+        checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
+    """
+    paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
+    if not paths:
+        return _blind(method or DEFAULT_METHOD, 2 if sources is None else sources)
+    separator = _trained([Path(path) for path in paths], method)
+    if sources not in (None, len(separator.sources)):
+        raise InputError(
+            f"sources: the checkpoint gives {len(separator.sources)}, not {sources}; leave it out"
+        )
+    return separator
+
+
+def blind_methods() -> dict[str, type]:
+    """The methods that need only a mixture: those that are told how many sources to find."""
+    classes = method_classes()
+    return {
+        name: classes[name]
+        for name in sorted(classes)
+        if "n_sources" in inspect.signature(classes[name]).parameters
+    }
+
+
+def _blind(name: str, count: int) -> Separator:
+    blind = blind_methods()
+    if name in blind:
+        settings = cpu_config(name).get("model", {}).get("init_args", {})
+        return blind[name](**settings | {"n_sources": count})
+    if name in method_classes():
+        raise InputError(
+            f"method: {name} has to be trained; pass --checkpoint with what it learned"
+        )
+    if name == "ideal":
+        raise InputError("method: ideal masks need the true sources; `evaluate` gives their score")
+    raise InputError(f"method: there is no {name!r}; {suggest(name, blind)}")
+
+
+def _trained(paths: Sequence[Path], name: str | None) -> Separator:
+    checkpoint = read_checkpoint(paths[0])
+    module: Method = method_classes()[checkpoint[HEADER]["method"]](**settings_of(checkpoint))
+    load_weights(module, checkpoint, paths[0])
+    return module.eval().separator()

@@ -1,0 +1,168 @@
+"""Separating one recording, into memory or into files."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lightning_sep.api.devices import pick_device
+from lightning_sep.api.loading import load
+from lightning_sep.audio.find import audio_files
+from lightning_sep.audio.read import Audio, from_samples, open_file
+from lightning_sep.audio.write import FORMATS, check_format, write_stems
+from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.errors import InputError, suggest
+from lightning_sep.files import StrPath, check_new_file, check_writable
+from lightning_sep.limits import check_seed
+from lightning_sep.pipeline import stream_stems
+
+PICTURE = "spectrograms.png"
+Mixture = StrPath | Audio | Tensor | np.ndarray
+
+
+class Stems(Mapping[str, Tensor]):
+    """Each source's samples, by name, in the shape of the mixture and at its `sample_rate`."""
+
+    def __init__(self, samples: Mapping[str, Tensor], sample_rate: int) -> None:
+        self._samples, self.sample_rate = dict(samples), sample_rate
+
+    def __getitem__(self, source: str) -> Tensor:
+        return self._samples[source]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._samples)
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __repr__(self) -> str:
+        return f"Stems({', '.join(self)}; {self.sample_rate} Hz)"
+
+
+def separate(
+    mixture: Mixture,
+    sample_rate: int | None = None,
+    *,
+    method: str | Separator | None = None,
+    sources: int | None = None,
+    checkpoint: StrPath | Sequence[StrPath] = (),
+    device: str | torch.device = "auto",
+    seed: int = 0,
+    raw: bool = False,
+    progress: Progress = no_progress,
+) -> Stems:
+    """Separate a recording into stems that have its shape, and add up to it.
+
+    Args:
+        mixture: The path of an audio file, or samples as `(time,)` or `(channel, time)`.
+        sample_rate: The rate of the samples, in Hz. A file states its own.
+        method: As for `load`, or a Separator that `load` gave.
+        sources: As for `load`.
+        checkpoint: As for `load`.
+        device: Where the method runs. The stems are on the CPU.
+        seed: The same seed gives the same stems.
+        raw: Give the method's own output, which need not add up to the mixture.
+        progress: Takes the seconds of audio that are done.
+    """
+    audio = open_mixture(mixture, sample_rate)
+    if not isinstance(method, Separator):
+        method = load(method, sources=sources, checkpoint=checkpoint)
+    elif sources is not None or checkpoint:
+        raise InputError("method: a Separator has its sources already; pass those to load()")
+    stems = torch.cat(list(_stream(method, audio, device, seed, raw, progress)), dim=-1)
+    if getattr(mixture, "ndim", None) == 1:
+        stems = stems[:, 0]
+    return Stems(dict(zip(method.sources, stems, strict=True)), audio.rate)
+
+
+def separate_to_folder(
+    mixture: Mixture,
+    folder: StrPath,
+    separator: Separator,
+    *,
+    sample_rate: int | None = None,
+    format: str = "wav",
+    overwrite: bool = False,
+    spectrograms: bool = False,
+    device: str | torch.device = "auto",
+    seed: int = 0,
+    raw: bool = False,
+    progress: Progress = no_progress,
+) -> list[Path]:
+    """Like `separate`, but write `folder/<source>.<format>` as it goes, in flat memory.
+
+    With `spectrograms`, also draw `folder/spectrograms.png`. Returns the paths of the stems.
+    """
+    audio, folder = open_mixture(mixture, sample_rate), Path(folder)
+    paths = check_destination(audio, folder, separator, format, overwrite, spectrograms)
+    write_stems(paths, _stream(separator, audio, device, seed, raw, progress), audio)
+    # Stems that an earlier separation left would no longer add up with these.
+    for earlier in _earlier_stems(folder, separator):
+        if not any(earlier.samefile(path) for path in paths):
+            earlier.unlink()
+    if spectrograms:
+        from lightning_sep.audio.pictures import draw_spectrograms  # matplotlib is slow to import.
+
+        stems = {path.stem: open_file(path) for path in paths}
+        draw_spectrograms(folder / PICTURE, {"mixture": audio, **stems})
+    return paths
+
+
+def check_destination(
+    audio: Audio,
+    folder: Path,
+    separator: Separator,
+    format: str,
+    overwrite: bool,
+    spectrograms: bool,
+) -> list[Path]:
+    """Refuse a folder that cannot take the stems, before any work. Returns their paths."""
+    if format not in FORMATS:
+        raise InputError(f"format: there is no {format!r}; {suggest(format, FORMATS)}")
+    check_format(audio, format)
+    check_writable(folder)
+    paths = [folder / f"{source}.{format}" for source in separator.sources]
+    pictures = [folder / PICTURE] if spectrograms else []
+    for path in [*_earlier_stems(folder, separator), *paths, *pictures]:
+        if path.exists() and os.path.exists(audio.name) and path.samefile(audio.name):
+            raise InputError(f"{path}: a stem would replace this input; choose another folder")
+        check_new_file(path, overwrite)
+    return paths
+
+
+def open_mixture(mixture: Mixture, sample_rate: int | None = None) -> Audio:
+    """Open whatever `separate` takes."""
+    if isinstance(mixture, Audio):
+        return mixture
+    if isinstance(mixture, str | os.PathLike):
+        return open_file(Path(mixture))
+    if sample_rate is None:
+        raise InputError("sample_rate: samples do not state their rate; pass it in Hz")
+    samples = mixture if isinstance(mixture, Tensor) else np.asarray(mixture)
+    return from_samples(samples, sample_rate)
+
+
+def _earlier_stems(folder: Path, separator: Separator) -> list[Path]:
+    """The files in a folder that are named as this separator names its stems."""
+    names = "|".join(map(re.escape, separator.sources)) if separator.named else r"source\d"
+    pattern = re.compile(rf"({names})\.({'|'.join(FORMATS)})")
+    files = audio_files(folder) if folder.is_dir() else []
+    return [path for path in files if pattern.fullmatch(path.name)]
+
+
+def _stream(
+    separator: Separator,
+    audio: Audio,
+    device: str | torch.device,
+    seed: int,
+    raw: bool,
+    progress: Progress,
+) -> Iterator[Tensor]:
+    check_seed(seed)
+    device = pick_device(device)
+    separator.move_to(device)
+    return stream_stems(separator, audio, device=device, seed=seed, raw=raw, progress=progress)

@@ -1,0 +1,1 @@
+"""Files, resampling, the STFT, masks and chunks. Samples are float32, with time last."""

@@ -1,0 +1,71 @@
+"""Turning estimates into masks, and masks into stems that add up to the original."""
+
+import torch
+from einops import einsum, reduce
+from torch import Tensor
+
+from lightning_sep.audio.stft import Stft
+
+
+def ratio_masks(magnitudes: Tensor, power: float = 1.0) -> Tensor:
+    """Share each bin among the sources, in proportion to their estimates.
+
+    Args:
+        magnitudes: Estimates, `(..., source, freq, frame)`. A negative one counts as zero.
+        power: 1 for ratio masks, 2 for Wiener masks.
+
+    Returns:
+        Masks of the same shape that sum to one over `source`. A bin that no source claims is
+        shared evenly.
+    """
+    weights = magnitudes.clamp_min(0).pow(power).clamp_min(1e-30)
+    return weights / reduce(weights, "... source freq frame -> ... 1 freq frame", "sum")
+
+
+def extend_masks(masks: Tensor, mixture: Tensor) -> Tensor:
+    """Add one row, which stands for every frequency above those that the method saw.
+
+    In each frame it holds the sources' shares of the top octave: what is bright just below the
+    edge is the likeliest owner of what lies above it.
+
+    Args:
+        masks: `(source, freq, frame)`.
+        mixture: The magnitudes that the masks share out, `(freq, frame)`.
+    """
+    octave = len(mixture) // 2
+    energy = einsum(
+        masks[:, octave:],
+        mixture[octave:].square(),
+        "source freq frame, freq frame -> source frame",
+    )
+    return torch.cat([masks, ratio_masks(energy.unsqueeze(1))], dim=1)
+
+
+def apply_masks(masks: Tensor, stft: Stft, samples: Tensor, rate_ratio: float = 1.0) -> Tensor:
+    """Filter every channel of a recording with masks that were made at another rate.
+
+    Args:
+        masks: `(source, freq, frame)` on the grid of `stft`. The last row holds for all above it.
+        stft: The transform that the masks were made with.
+        samples: The recording, `(channel, time)`.
+        rate_ratio: The recording's rate over the masks' rate.
+
+    Returns:
+        Stems, `(source, channel, time)`.
+    """
+    full = stft.scaled(rate_ratio)
+    spectrum = full(samples)
+    bins, frames = spectrum.shape[-2:]
+    masks = _interpolate(masks, -1, frames, step=full.hop / rate_ratio / stft.hop)
+    masks = _interpolate(masks, -2, bins, step=rate_ratio * stft.window / full.window)
+    return torch.stack([full.inverse(spectrum * mask, samples.shape[-1]) for mask in masks])
+
+
+def _interpolate(values: Tensor, dim: int, count: int, step: float) -> Tensor:
+    """Read `values` along `dim` at 0, step, 2 step, ..., holding the last one past the end."""
+    last = values.shape[dim] - 1
+    position = (torch.arange(count, device=values.device) * step).clamp_max(last)
+    below = position.long()
+    weight = (position - below).reshape(-1, *[1] * (-dim - 1)).to(values.dtype)
+    above = (below + 1).clamp_max(last)
+    return torch.lerp(values.index_select(dim, below), values.index_select(dim, above), weight)

@@ -1,0 +1,70 @@
+"""Drawing spectrograms and masks."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import torch
+from matplotlib.figure import Figure
+from torch import Tensor
+from torch.nn.functional import adaptive_avg_pool1d
+
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.stft import Stft
+from lightning_sep.files import atomic
+
+COLUMNS = 800
+RANGE_DB = 80
+
+
+def power_image(audio: Audio) -> tuple[Tensor, float]:
+    """A power spectrogram, `(freq, column)`, of a size that does not grow, and its seconds."""
+    stft = Stft(1024, 256)
+    columns, pending, frames = [], [], 0
+    span = max(audio.expected_frames // COLUMNS, stft.hop)
+    for block in audio.blocks():
+        pending.append(block.mean(dim=0))
+        frames += block.shape[-1]
+        if sum(map(len, pending)) >= 50 * span:
+            columns.append(_pooled_power(torch.cat(pending), stft, span))
+            pending = []
+    if pending:
+        columns.append(_pooled_power(torch.cat(pending), stft, span))
+    return torch.cat(columns, dim=-1), frames / audio.rate
+
+
+def draw_spectrograms(path: Path, recordings: Mapping[str, Audio]) -> None:
+    """Save a PNG with one panel a recording, all on one scale of decibels."""
+    images = {title: power_image(audio) for title, audio in recordings.items()}
+    decibels = {title: 10 * (power + 1e-20).log10() for title, (power, _) in images.items()}
+    top = max(float(image.max()) for image in decibels.values())
+    title, audio = next(iter(recordings.items()))
+    draw_panels(path, decibels, images[title][1], audio.rate, (top - RANGE_DB, top))
+
+
+def draw_panels(
+    path: Path, images: Mapping[str, Tensor], seconds: float, rate: int, scale: tuple[float, float]
+) -> None:
+    """Save `(freq, frame)` images as a PNG, one above another, coloured over `scale`."""
+    figure = Figure(figsize=(9, 0.5 + 1.6 * len(images)))
+    panels = figure.subplots(len(images), 1, sharex=True, squeeze=False)[:, 0]
+    for panel, (title, image) in zip(panels, images.items(), strict=True):
+        panel.imshow(
+            image.numpy(),
+            origin="lower",
+            aspect="auto",
+            cmap="magma",
+            extent=(0, seconds, 0, rate / 2000),
+            vmin=scale[0],
+            vmax=scale[1],
+        )
+        panel.set_title(title, loc="left", fontsize=10, pad=3, parse_math=False)
+        panel.set_ylabel("kHz")
+    panels[-1].set_xlabel("seconds")
+    margin = 1 / figure.get_figheight()
+    figure.subplots_adjust(0.07, 0.5 * margin, 0.98, 1 - 0.25 * margin, hspace=0.3)
+    with atomic(path) as partial:
+        figure.savefig(partial, format="png", pil_kwargs={"compress_level": 1})
+
+
+def _pooled_power(samples: Tensor, stft: Stft, span: int) -> Tensor:
+    return adaptive_avg_pool1d(stft(samples).abs().square(), max(1, round(len(samples) / span)))

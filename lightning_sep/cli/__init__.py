@@ -1,0 +1,1 @@
+"""Argument parsing and messages. Nothing here imports torch before a command runs."""

@@ -1,0 +1,66 @@
+"""The one program behind `lightning-sep`, `lightning` and `python -m lightning_sep`."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from lightning_sep import __version__
+from lightning_sep.cli import evaluate, separate
+from lightning_sep.cli.messages import print_error
+from lightning_sep.errors import InputError
+
+LIGHTNING_COMMANDS = {
+    "fit": "train or fit a method, from configs",
+    "validate": "score a method on the validation split",
+    "test": "score a method on the test split",
+    "predict": "write the stems of the test split",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line."""
+
+    def error(self, message: str) -> NoReturn:
+        print_error(InputError(f"{message}; see {self.prog} --help"))
+        self.exit(2)
+
+
+def build_parser() -> Parser:
+    """The parser of every command. Lightning's commands are listed here, and parsed there."""
+    parser = Parser(
+        prog="lightning-sep",
+        description="Separate the sounds in a recording, with no paired training data.",
+    )
+    parser.add_argument("--version", action="version", version=f"lightning-sep {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (separate, evaluate):
+        command.add_to(commands)
+    for name, summary in LIGHTNING_COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        if words and words[0] in LIGHTNING_COMMANDS:
+            from lightning_sep.training.cli import run
+
+            run(words)
+            return 0
+        options = build_parser().parse_args(words or ["--help"])
+        # Leave by an exception, so that partial files are cleared away.
+        before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+        try:
+            return int(options.run(options))
+        finally:
+            signal.signal(signal.SIGTERM, before)
+    except (InputError, OSError) as error:
+        print_error(error)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 128 + signal.SIGINT

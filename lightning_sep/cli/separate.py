@@ -1,0 +1,98 @@
+"""`lightning-sep separate`."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lightning_sep import limits
+from lightning_sep.cli.inputs import expand, folder_names
+from lightning_sep.cli.messages import audio_progress, one_line, print_error
+from lightning_sep.errors import InputError
+from lightning_sep.files import check_writable
+
+
+def add_to(commands: Any) -> None:
+    """Declare the command."""
+    parser = commands.add_parser(
+        "separate",
+        help="split recordings into stems",
+        description="Write OUT/<input name>/<source>.wav. The stems add up to the input.",
+        epilog=f"Limits: {limits.MAX_CHANNELS} channels, {limits.MIN_RATE_HZ} to "
+        f"{limits.MAX_RATE_HZ} Hz, any length.",
+    )
+    add = parser.add_argument
+    add("inputs", nargs="+", type=Path, metavar="INPUT", help="audio files, or folders of them")
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help="the folder to write in")
+    add("--sources", type=int, metavar="N", help=f"2 to {limits.MAX_SOURCES} (default: 2)")
+    add("--method", metavar="NAME", help="dap (default), or nmf, rpca, kam, hpss, repet, floor")
+    add(
+        "--checkpoint",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="what `learn` or `fit` saved; repeat it to combine priors",
+    )
+    add("--format", choices=["wav", "flac"], default="wav", help="float WAV (default), or FLAC")
+    add("--spectrograms", action="store_true", help="draw the stems in spectrograms.png")
+    add("--raw", action="store_true", help="write the method's own output, with no masks")
+    add("--device", default="auto", help="auto (default), cpu, cuda, cuda:1, ...")
+    add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same stems")
+    add("--overwrite", action="store_true", help="replace earlier stems")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Check every input and destination, then separate those that passed."""
+    if options.sources is not None:
+        limits.check_source_count(options.sources)
+    limits.check_seed(options.seed)
+    check_writable(options.output)
+
+    from lightning_sep.api.devices import pick_device
+    from lightning_sep.api.loading import load
+    from lightning_sep.api.separation import check_destination, open_mixture, separate_to_folder
+
+    device = pick_device(options.device)
+    separator = load(options.method, sources=options.sources, checkpoint=options.checkpoint)
+    writing = {key: vars(options)[key] for key in ("format", "overwrite", "spectrograms")}
+    failures: list[Exception] = []
+
+    files: dict[Path, Path] = {}
+    for path in options.inputs:
+        with _reported(failures):
+            files |= {file.absolute(): file for file in expand(path, options.output)}
+    jobs = []
+    for file, name in zip(files.values(), folder_names(list(files)), strict=True):
+        with _reported(failures):
+            audio = open_mixture(file)
+            check_destination(audio, options.output / name, separator, **writing)
+            jobs.append((audio, options.output / name))
+
+    for audio, folder in jobs:
+        with _reported(failures):
+            with audio_progress(folder.name, audio.expected_frames / audio.rate) as progress:
+                paths = separate_to_folder(
+                    audio,
+                    folder,
+                    separator,
+                    device=device,
+                    seed=options.seed,
+                    raw=options.raw,
+                    progress=progress,
+                    **writing,
+                )
+            print(*map(one_line, paths), sep="\n")
+    return 1 if failures else 0
+
+
+@contextmanager
+def _reported(failures: list[Exception]) -> Iterator[None]:
+    """Report one input's fault, and go on to the others."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        print_error(error)
+        failures.append(error)

@@ -1,0 +1,69 @@
+"""What a method promises, so that shared code can serve it without knowing its name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.stft import Stft
+
+Progress = Callable[[float], None]
+"""Is told how much of the work is done."""
+
+
+def no_progress(done: float) -> None:
+    """A `Progress` for when nobody is watching."""
+
+
+class Separator(ABC):
+    """Maps a mono mixture to one estimate a source.
+
+    Attributes:
+        sample_rate: The rate at which it takes its mixture, in Hz.
+        sources: The name of each estimate.
+        stft: The grid of its magnitudes, and of the masks that are made from its estimates.
+        named: False if the names are mere numbers, and the order is arbitrary.
+        mask_power: 1 for ratio masks, 2 for Wiener masks.
+        chunk_seconds: How much of a long recording it takes at once.
+    """
+
+    sample_rate: int
+    sources: tuple[str, ...]
+    stft: Stft
+    named: bool = True
+    mask_power: float = 1.0
+    chunk_seconds: float = 12.0
+
+    @abstractmethod
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        """Estimate each source, on the mixture's device.
+
+        Args:
+            mixture: `(batch, time)`, at `sample_rate`, with an RMS of `LEVEL` unless it is silent.
+            progress: Takes the share of this call that is done, from 0 to 1.
+
+        Returns:
+            Magnitudes, `(batch, source, freq, frame)`, or waveforms, `(batch, source, time)`.
+        """
+
+    def move_to(self, device: torch.device) -> None:
+        """Put the weights, if there are any, where the mixtures will be."""
+        if isinstance(self, torch.nn.Module):
+            self.to(device)
+
+
+class Learner(Protocol):
+    """What a DataModule asks of the method that it feeds.
+
+    Attributes:
+        steps_per_mixture: For a method that is fitted to each mixture, how long a fit takes.
+            None for one that learns from solo recordings.
+        batches_done: Its place in the data, which a checkpoint restores.
+    """
+
+    sample_rate: int
+    sources: tuple[str, ...]
+    steps_per_mixture: int | None
+    batches_done: int

@@ -1,0 +1,21 @@
+"""A LightningDataModule a dataset, over one track reader."""
+
+from lightning_sep.data.dsd100 import DSD100
+from lightning_sep.data.mixture_file import MixtureFile
+from lightning_sep.data.module import TrackDataModule
+from lightning_sep.data.musdb18 import MUSDB18
+from lightning_sep.data.slakh2100 import Slakh2100
+from lightning_sep.data.solo_clips import SoloClips
+from lightning_sep.data.stem_folders import StemFolders
+from lightning_sep.data.universal150 import Universal150
+
+__all__ = [
+    "DSD100",
+    "MUSDB18",
+    "MixtureFile",
+    "Slakh2100",
+    "SoloClips",
+    "StemFolders",
+    "TrackDataModule",
+    "Universal150",
+]

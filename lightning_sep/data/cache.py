@@ -1,0 +1,72 @@
+"""Solo recordings on disk: decoded, mono, at one rate and level, without their silences."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import max_pool1d
+
+from lightning_sep.audio.convert import level_gain, resample_blocks, rms, to_length, to_mono
+from lightning_sep.data.tracks import Part, add
+from lightning_sep.files import atomic
+
+FORMAT_VERSION = 1
+SAMPLE = np.dtype("<f4")
+SILENT_BELOW_PEAK_DB = 40
+SILENT_RMS = 1e-4
+"""-80 dB: above the dither of a 16-bit file."""
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A stretch of a cached file. It is read on demand, so memory does not grow with a dataset."""
+
+    path: Path
+    start: int
+    frames: int
+
+    def read(self, offset: int, frames: int) -> Tensor:
+        """Read up to `frames` frames, `offset` into the clip."""
+        count, first = min(frames, self.frames - offset), self.start + offset
+        return torch.from_numpy(np.fromfile(self.path, SAMPLE, count, "", first * SAMPLE.itemsize))
+
+    def cut(self, at: int) -> tuple["Clip", "Clip"]:
+        """The clip before and after a frame."""
+        return Clip(self.path, self.start, at), Clip(self.path, self.start + at, self.frames - at)
+
+
+def default_folder() -> Path:
+    """Where the cache is, unless a DataModule is told otherwise."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lightning-sep"
+
+
+def cached_clip(parts: Sequence[Part], rate: int, folder: Path) -> Clip:
+    """The sum of some parts, decoded now unless their files are as they were last time."""
+    files = [(str(part.path.resolve()), part.stream, part.path.stat()) for part in parts]
+    key = [(path, stream, status.st_size, status.st_mtime_ns) for path, stream, status in files]
+    path = folder / f"{hashlib.sha256(ascii((FORMAT_VERSION, rate, key)).encode()).hexdigest()}.f32"
+    if not path.exists():
+        audios = [part.open() for part in parts]
+        monos = [resample_blocks(map(to_mono, each.blocks()), each.rate, rate) for each in audios]
+        samples = drop_silence(add(monos), rate)
+        with atomic(path) as partial:
+            (samples * level_gain(samples)).numpy().astype(SAMPLE).tofile(partial)
+    return Clip(path, 0, path.stat().st_size // SAMPLE.itemsize)
+
+
+def drop_silence(samples: Tensor, rate: int) -> Tensor:
+    """Cut out of `(time,)` samples whatever lies more than half a second from any sound."""
+    if len(samples) == 0:
+        return samples
+    block, margin = rate // 20, 10
+    blocks = to_length(samples - samples.mean(), len(samples) + -len(samples) % block)
+    blocks = blocks.reshape(-1, block)
+    levels = rms(blocks)
+    loud = levels > max(float(levels.max()) * 10 ** (-SILENT_BELOW_PEAK_DB / 20), SILENT_RMS)
+    near_sound = max_pool1d(loud.float()[None], 2 * margin + 1, 1, margin)[0].bool()
+    return blocks[near_sound].flatten()

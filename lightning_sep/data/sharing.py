@@ -1,0 +1,62 @@
+"""Sharing data out among ranks, and picking it up again after a restart."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from torch.utils.data import Dataset, DistributedSampler
+
+from lightning_sep.data.tracks import Recording, Track
+
+Slot = dict[str, Recording]
+"""`{"recording": ...}`, or an empty one that keeps a rank in step when it has no track."""
+
+
+class RankSampler(DistributedSampler[int]):
+    """Gives rank `r` the indices `step * ranks + r`, from wherever `position` says to start.
+
+    Lightning leaves a DistributedSampler alone, where it would wrap any other.
+    """
+
+    def __init__(
+        self,
+        steps: int,
+        rank: int,
+        ranks: int,
+        position: Callable[[], int] = lambda: 0,
+        repeats: int = 1,
+    ) -> None:
+        self.steps, self.rank, self.num_replicas = steps, rank, ranks
+        self.position, self.repeats = position, repeats
+
+    def __len__(self) -> int:
+        return self.steps
+
+    def __iter__(self) -> Iterator[int]:
+        first = self.position()
+        for step in range(first, first + self.steps):
+            yield step // self.repeats * self.num_replicas + self.rank
+
+
+class Recordings(Dataset[Slot]):
+    """Recordings that load on demand. Past the last there are empty slots, never repeats."""
+
+    def __init__(self, loaders: Sequence[Callable[[], Recording]]) -> None:
+        self.loaders = loaders
+
+    def __getitem__(self, index: int) -> Slot:
+        return {"recording": self.loaders[index]()} if index < len(self.loaders) else {}
+
+
+class Mixtures(Dataset[Slot]):
+    """Tracks without their references. The latest stays in memory while it is being fitted."""
+
+    def __init__(self, tracks: Sequence[Track]) -> None:
+        self.tracks = tracks
+        self.latest: dict[int, Recording] = {}
+
+    def __getitem__(self, index: int) -> Slot:
+        if index >= len(self.tracks):
+            return {}
+        if index not in self.latest:
+            self.latest = {index: replace(self.tracks[index].load(), references={})}
+        return {"recording": self.latest[index]}

@@ -1,0 +1,34 @@
+"""What the program accepts. Input past these limits is refused before any work starts."""
+
+from lightning_sep.errors import InputError
+
+MAX_SOURCES = 8
+MAX_CHANNELS = 16
+MIN_RATE_HZ = 4_000
+MAX_RATE_HZ = 192_000
+MAX_SEED = 2**32 - 1
+
+
+def check_source_count(count: int) -> None:
+    """Refuse a number of sources that a mixture cannot be split into."""
+    if not 2 <= count <= MAX_SOURCES:
+        raise InputError(f"sources: {count} is outside the limit; ask for 2 to {MAX_SOURCES}")
+
+
+def check_seed(seed: int) -> None:
+    """Refuse a seed that the random generators cannot take."""
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"seed: {seed} is outside the limit; give 0 to {MAX_SEED}")
+
+
+def check_audio_format(name: str, rate: int, channels: int) -> None:
+    """Refuse audio with too many channels, or with a rate outside the limits."""
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(
+            f"{name}: has {channels} channels, and the limit is 1 to {MAX_CHANNELS}; mix it down"
+        )
+    if not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
+        raise InputError(
+            f"{name}: its rate of {rate} Hz is outside the limit; "
+            f"resample it to between {MIN_RATE_HZ} and {MAX_RATE_HZ} Hz"
+        )

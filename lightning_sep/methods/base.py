@@ -1,0 +1,86 @@
+"""The LightningModule that every method builds on."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningModule
+from torch import Tensor
+
+from lightning_sep.audio.read import from_samples
+from lightning_sep.contracts import Separator
+from lightning_sep.data.sharing import Slot
+from lightning_sep.methods.checkpoints import FORMAT_VERSION, HEADER
+from lightning_sep.methods.registry import Named
+from lightning_sep.pipeline import stream_stems
+
+
+class Method(LightningModule, Named):
+    """Gives a method its logging, checkpoints, resuming, testing and prediction.
+
+    A method sets `name`, `sample_rate` and `sources`, calls `save_hyperparameters()`, and writes
+    `loss_terms` and `configure_optimizers`. Its constructor takes plain values only.
+    """
+
+    sample_rate: int
+    sources: tuple[str, ...]
+    steps_per_mixture: int | None = None
+    batches_done = 0
+
+    def loss_terms(self, batch: Any) -> dict[str, Tensor]:
+        """The weighted terms of the loss, by name."""
+        raise NotImplementedError
+
+    def separator(self) -> Separator:
+        """What separates with this method: the module itself, unless it says otherwise."""
+        assert isinstance(self, Separator)
+        return self
+
+    def training_step(self, batch: Any, index: int) -> dict[str, Any]:
+        terms = self.loss_terms(batch)
+        return {"loss": torch.stack(list(terms.values())).sum(), "terms": self.log_terms(terms)}
+
+    def log_terms(self, terms: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Log each term, and return them detached, for the callbacks."""
+        terms = {name: value.detach() for name, value in terms.items()}
+        self.log_dict({f"loss/{name}": value for name, value in terms.items()}, batch_size=1)
+        return terms
+
+    def on_train_batch_start(self, batch: Any, index: int) -> None:
+        # The random state is a function of the step and the rank, so a restart has none to lose.
+        entropy = np.random.SeedSequence([run_seed(), self.global_rank, self.batches_done])
+        torch.manual_seed(int(entropy.generate_state(1)[0]))
+        self.batches_done += 1
+
+    def predict_step(self, batch: Slot, index: int = 0) -> dict[str, Any]:
+        """Separate a recording as `separate` would. Its references stay out of the method."""
+        if not batch:
+            return {}
+        recording, separator = batch["recording"], self.separator()
+        audio = from_samples(recording.mixture, recording.rate, recording.name)
+        blocks = stream_stems(separator, audio, device=self.device, seed=run_seed())
+        return {"stems": dict(zip(separator.sources, torch.cat(list(blocks), -1), strict=True))}
+
+    def validation_step(self, batch: Slot, index: int) -> dict[str, Any]:
+        return self.predict_step(batch)
+
+    def test_step(self, batch: Slot, index: int) -> dict[str, Any]:
+        return self.predict_step(batch)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.setdefault(HEADER, {}).update(
+            format_version=FORMAT_VERSION,
+            method=self.name,
+            sources=list(self.sources),
+            sample_rate=self.sample_rate,
+            batches_done=self.batches_done,
+        )
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.batches_done = checkpoint[HEADER]["batches_done"]
+
+
+def run_seed() -> int:
+    """The seed that `seed_everything` was given."""
+    return int(os.environ.get("PL_GLOBAL_SEED", 0))

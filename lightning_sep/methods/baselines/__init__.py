@@ -1,0 +1,5 @@
+"""Simple methods that every score stands beside."""
+
+from lightning_sep.methods.baselines import blind, bounds
+
+__all__ = ["blind", "bounds"]

@@ -1,0 +1,24 @@
+"""Non-negative matrix factorisation under the KL divergence (Lee and Seung, 2001)."""
+
+import torch
+from torch import Tensor
+
+EPSILON = 1e-9
+
+
+def factorise(magnitudes: Tensor, components: int, steps: int) -> tuple[Tensor, Tensor]:
+    """Find atoms `(freq, component)` and gains `(component, frame)` whose product is the input."""
+    bins, frames = magnitudes.shape
+    atoms = 0.1 + torch.rand(bins, components, device=magnitudes.device)
+    gains = 0.1 + torch.rand(components, frames, device=magnitudes.device)
+    for _ in range(steps):
+        gains = update_gains(magnitudes, atoms, gains)
+        atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT).mT
+    return atoms, gains
+
+
+def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor) -> Tensor:
+    """One multiplicative step. On the transposes, it updates the atoms."""
+    ratio = magnitudes / (atoms @ gains + EPSILON)
+    gains = gains * (atoms.mT @ ratio) / (atoms.sum(dim=-2).unsqueeze(-1) + EPSILON)
+    return gains.clamp_min(EPSILON)

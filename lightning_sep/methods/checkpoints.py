@@ -1,0 +1,47 @@
+"""Reading checkpoints, without running anything that they hold."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from lightning_sep.errors import InputError
+from lightning_sep.methods.registry import method_classes
+
+HEADER = "lightning_sep"
+"""The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
+FORMAT_VERSION = 1
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """Read a checkpoint of a format and a method that this release knows."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; give a checkpoint that `learn` or `fit` wrote")
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        header = checkpoint[HEADER]
+        newer = header["format_version"] > FORMAT_VERSION
+    except Exception as error:  # Unpickling bytes of another kind can raise nearly anything.
+        raise InputError(
+            f"{path}: is damaged, or not a lightning-sep checkpoint; "
+            "give one that `learn` or `fit` wrote"
+        ) from error
+    if newer or header["method"] not in method_classes():
+        raise InputError(f"{path}: was written by a newer lightning-sep; upgrade to read it")
+    return checkpoint
+
+
+def settings_of(checkpoint: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that the checkpoint's module was built with."""
+    return {key: value for key, value in checkpoint["hyper_parameters"].items() if key[0] != "_"}
+
+
+def load_weights(module: torch.nn.Module, checkpoint: dict[str, Any], path: Path) -> None:
+    """Load the weights that validated best, or the latest if none were validated."""
+    best = checkpoint[HEADER].get("best")
+    try:
+        module.load_state_dict(best["weights"] if best else checkpoint["state_dict"])
+    except RuntimeError as error:
+        raise InputError(
+            f"{path}: its weights do not fit the model's settings; keep those it was trained with"
+        ) from error

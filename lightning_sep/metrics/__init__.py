@@ -1,0 +1,21 @@
+"""Separation scores as torchmetrics Metrics. `docs/metrics.md` defines each."""
+
+from lightning_sep.metrics.order import best_order
+from lightning_sep.metrics.scores import (
+    BssEval,
+    GlobalSdr,
+    LogSpectralDistance,
+    SiSdr,
+    SiSdrImprovement,
+    SourceMetric,
+)
+
+__all__ = [
+    "BssEval",
+    "GlobalSdr",
+    "LogSpectralDistance",
+    "SiSdr",
+    "SiSdrImprovement",
+    "SourceMetric",
+    "best_order",
+]

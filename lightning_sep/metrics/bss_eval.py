@@ -1,0 +1,93 @@
+"""BSS Eval v4 (Stöter et al., 2018), which gives museval's figures without needing ffmpeg.
+
+Each estimate is split as `reference + spatial error + interference + artefacts`, by projecting it
+on delayed copies of its own reference, and of all the references. The projection filters are
+fitted once a track, and the energies are compared window by window.
+"""
+
+import torch
+from einops import einsum, rearrange
+from scipy.fft import next_fast_len
+from torch import Tensor
+from torch.fft import irfft, rfft
+
+from lightning_sep.audio.convert import to_length
+from lightning_sep.metrics.ratios import LIMIT_DB
+
+TAPS = 512
+RATIOS = ("sdr", "isr", "sir", "sar")
+
+
+def bss_eval(estimates: Tensor, references: Tensor, window: int) -> dict[str, Tensor]:
+    """Score `(source, channel, time)` estimates in whole windows of `window` frames.
+
+    As in museval, a window in which any reference is all zeros is NaN. Unlike there, a window in
+    which an estimate is all zeros counts, or muting the hard passages would raise a score.
+
+    Returns:
+        `(source, window)` ratios in dB, under the names in `RATIOS`.
+    """
+    estimates, references = estimates.cpu().double(), references.cpu().double()
+    window = min(window, references.shape[-1])
+    size = next_fast_len(window + TAPS - 1, real=True)
+    own, every = (rfft(taps, size) for taps in _projection_filters(estimates, references))
+    scores = []
+    for start in range(0, references.shape[-1] - window + 1, window):
+        true, estimate = (
+            to_length(samples[..., start : start + window], size)
+            for samples in (references, estimates)
+        )
+        spectra = rfft(true)
+        from_own = irfft((own * spectra[:, None]).sum(dim=2), size)
+        from_all = irfft((every * spectra.flatten(0, 1)).sum(dim=2), size)
+        ratios = [
+            _decibels(true, estimate - true),
+            _decibels(true, from_own - true),
+            _decibels(from_own, from_all - from_own),
+            _decibels(from_all, estimate - from_all),
+        ]
+        scores.append(torch.stack(ratios).where(true.flatten(1).any(dim=1).all(), torch.nan))
+    return dict(zip(RATIOS, torch.stack(scores, dim=-1), strict=True))
+
+
+def _decibels(signal: Tensor, error: Tensor) -> Tensor:
+    ratio = signal.square().sum(dim=(1, 2)) / error.square().sum(dim=(1, 2)).clamp_min(1e-300)
+    return (10 * ratio.log10()).clamp(-LIMIT_DB, LIMIT_DB)
+
+
+def _projection_filters(estimates: Tensor, references: Tensor) -> tuple[Tensor, Tensor]:
+    """Least-squares filters, `(source, channel, input, tap)`, from own and from all references."""
+    sources, channels, _ = references.shape
+    inputs = references.flatten(0, 1)
+    auto, cross = _correlate(inputs, torch.cat([inputs, estimates.flatten(0, 1)])).chunk(2, dim=1)
+    both_ways = torch.cat([auto.transpose(0, 1)[..., 1:].flip(-1), auto], dim=-1)
+    lags = torch.arange(TAPS)[:, None] - torch.arange(TAPS) + TAPS - 1
+    gram = rearrange(both_ways[..., lags], "left right row column -> (left row) (right column)")
+    # The ridge keeps silent, duplicated or band-limited channels solvable.
+    gram.diagonal().add_(1e-13 * gram.diagonal().mean() + 1e-30)
+    targets = rearrange(cross, "input output tap -> (input tap) output")
+
+    own = []
+    for source in range(sources):
+        rows = slice(source * channels * TAPS, (source + 1) * channels * TAPS)
+        columns = slice(source * channels, (source + 1) * channels)
+        own.append(torch.linalg.solve(gram[rows, rows], targets[rows, columns]))
+    pattern = "(input tap) (source channel) -> source channel input tap"
+    return (
+        rearrange(torch.cat(own, dim=1), pattern, tap=TAPS, source=sources),
+        rearrange(torch.linalg.solve(gram, targets), pattern, tap=TAPS, source=sources),
+    )
+
+
+def _correlate(left: Tensor, right: Tensor, block: int = 15 * TAPS) -> Tensor:
+    """`sum over t of left[i, t] right[j, t + lag]` for each lag below `TAPS`, block by block."""
+    size = block + TAPS
+    total = torch.zeros(len(left), len(right), size // 2 + 1, dtype=torch.complex128)
+    for start in range(0, left.shape[-1], block):
+        total += einsum(
+            rfft(left[:, start : start + block], size).conj(),
+            rfft(right[:, start : start + size], size),
+            "left freq, right freq -> left right freq",
+        )
+    correlation: Tensor = irfft(total, size)
+    return correlation[..., :TAPS]

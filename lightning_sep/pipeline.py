@@ -1,0 +1,119 @@
+"""The one way through, for every method.
+
+read -> chunks -> mono at the method's rate -> estimates -> masks -> the original audio -> stems
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio import chunks
+from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
+from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks
+from lightning_sep.audio.read import Audio
+from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.errors import InputError
+
+CPU = torch.device("cpu")
+OVERLAP_SHARE = 1 / 8
+
+
+def stream_stems(
+    separator: Separator,
+    audio: Audio,
+    *,
+    device: torch.device = CPU,
+    seed: int = 0,
+    raw: bool = False,
+    progress: Progress = no_progress,
+) -> Iterator[Tensor]:
+    """Separate a recording of any length in memory that does not grow with it.
+
+    Args:
+        separator: The method. Its weights must be on `device`.
+        audio: The recording.
+        device: Where the method runs. The stems come back on the CPU.
+        seed: Fixes the method's random choices. The caller's random state is left as it was.
+        raw: Give the method's own mono output, brought to the recording's rate, with no masks.
+        progress: Takes the seconds of audio that are done.
+
+    Yields:
+        Consecutive blocks of the stems, `(source, channel, time)`.
+    """
+    length = round(separator.chunk_seconds * audio.rate)
+    overlap = round(length * OVERLAP_SHARE)
+
+    def separated() -> Iterator[Tensor]:
+        done = end = 0
+
+        def report(share: float) -> None:
+            progress((done + share * (end - done)) / audio.rate)
+
+        for index, chunk in enumerate(chunks.split(audio.blocks(), length, overlap)):
+            done, end = end, index * (length - overlap) + chunk.shape[-1]
+            with seeded(seed + index, device):
+                stems = separate_chunk(separator, chunk, audio.rate, device, raw, report)
+            if not stems.isfinite().all():
+                raise InputError(
+                    f"{audio.name}: the method gave values that are not finite; "
+                    "try another seed or method"
+                )
+            report(1.0)
+            yield stems
+
+    stems = separated()
+    if not separator.named:
+        stft = separator.stft.scaled(audio.rate / separator.sample_rate)
+        stems = chunks.keep_order(stems, overlap, stft)
+    return chunks.join(stems, overlap)
+
+
+def separate_chunk(
+    separator: Separator,
+    samples: Tensor,
+    rate: int,
+    device: torch.device = CPU,
+    raw: bool = False,
+    progress: Progress = no_progress,
+) -> Tensor:
+    """Separate `(channel, time)` samples in one piece, into `(source, channel, time)` stems."""
+    mixture, _ = as_heard(samples, rate, separator.sample_rate)
+    with torch.no_grad():
+        estimates = separator.estimate(mixture[None].to(device), progress)[0]
+    return to_stems(separator, estimates, samples, rate, raw)
+
+
+def as_heard(samples: Tensor, rate: int, method_rate: int) -> tuple[Tensor, Tensor]:
+    """The mixture that a method gets, `(time,)`, and the gain that brought it to its level."""
+    mixture = resample(to_mono(samples - samples.mean(dim=-1, keepdim=True)), rate, method_rate)
+    gain = level_gain(mixture)
+    return mixture * gain, gain
+
+
+def to_stems(
+    separator: Separator, estimates: Tensor, samples: Tensor, rate: int, raw: bool = False
+) -> Tensor:
+    """Turn one mixture's estimates into stems of the `(channel, time)` samples it came from."""
+    estimates, stft = estimates.detach().float().cpu(), separator.stft
+    mixture, gain = as_heard(samples, rate, separator.sample_rate)
+    spectrum = stft(mixture)
+    are_waveforms = estimates.ndim == 2
+    if raw:
+        if not are_waveforms:
+            estimates = stft.inverse(estimates * spectrum.sgn(), len(mixture))
+        waveforms = resample(estimates / gain, separator.sample_rate, rate)
+        return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
+    masks = ratio_masks(stft(estimates).abs() if are_waveforms else estimates, separator.mask_power)
+    masks = extend_masks(masks, spectrum.abs())
+    return apply_masks(masks, stft, samples, rate / separator.sample_rate)
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
+    """Seed torch for the block, and put its random state back afterwards."""
+    devices = [] if device.type == "cpu" else [device]
+    with torch.random.fork_rng(devices, device_type=device.type):
+        torch.manual_seed(seed)
+        yield

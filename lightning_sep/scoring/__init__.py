@@ -1,0 +1,1 @@
+"""Scoring tracks beside the floor and the ceiling, and reporting the scores."""

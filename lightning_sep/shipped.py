@@ -1,0 +1,21 @@
+"""The configs that come with the package."""
+
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+
+def configs_folder() -> Path:
+    """`configs/`: inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def cpu_config(method: str) -> dict[str, Any]:
+    """A method's `cpu.yaml`, resolved. It is empty for a method that has none."""
+    path = configs_folder() / method / "cpu.yaml"
+    config: Any = (
+        OmegaConf.to_container(OmegaConf.load(path), resolve=True) if path.exists() else {}
+    )
+    return config

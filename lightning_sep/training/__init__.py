@@ -1,0 +1,1 @@
+"""The LightningCLI, run folders, and the callbacks that every method shares."""

@@ -1,0 +1,123 @@
+"""Reading configs as people save them, and saying in one line what is wrong with one."""
+
+import codecs
+import inspect
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import yaml
+from jsonargparse import ArgumentParser
+
+from lightning_sep.errors import InputError, suggest
+from lightning_sep.shipped import configs_folder
+
+MAX_BYTES = 1 << 20
+
+
+def split_options(words: Sequence[str]) -> list[str]:
+    """Spell `--config=FILE`, `-c FILE` and `--ckpt_path=FILE` as two plain words each."""
+    split: list[str] = []
+    for word in words:
+        joined = word.startswith(("--config=", "--ckpt_path="))
+        split += word.split("=", 1) if joined else ["--config" if word == "-c" else word]
+    return split
+
+
+def values_of(option: str, words: Sequence[str]) -> list[str]:
+    """What follows each use of an option."""
+    return [value for word, value in zip(words, words[1:], strict=False) if word == option]
+
+
+def inline_configs(words: Sequence[str]) -> list[str]:
+    """Put each config's text in place of its path, since the parser reads only UTF-8."""
+    return [
+        read_config(Path(word)) if before == "--config" else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]
+
+
+def read_config(path: Path) -> str:
+    """The text of a YAML mapping, in UTF-8, UTF-16 or UTF-32, with any line ends."""
+    if not path.is_file():
+        shipped = configs_folder()
+        known = {str(file.relative_to(shipped.parent)) for file in shipped.glob("*/*.yaml")}
+        known |= {str(file) for file in path.parent.glob("*.y*ml")}
+        raise InputError(f"{path}: no such config; {suggest(str(path), known)}")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: is over 1 MB, too large for a config; check the path")
+    raw = path.read_bytes()
+    try:
+        text = raw.decode(_encoding(raw)).replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\ufeff", "").rstrip("\x1a\0")
+        config = yaml.safe_load(text)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}: line {line} is not Unicode text; save it as UTF-8") from error
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"line {mark.line + 1} is" if mark else "is"
+        cause = getattr(error, "problem", None) or "it holds a control character"
+        raise InputError(f"{path}: {place} not valid YAML ({cause}); mend it") from error
+    if not isinstance(config, dict | None):
+        raise InputError(f"{path}: holds no settings; write them as `key: value`")
+    return text + "\n" if config else "{}"
+
+
+def explain(error: Exception, parser: ArgumentParser, bases: Sequence[type]) -> InputError:
+    """Shorten the parser's complaint, and offer the nearest name to a misspelt one.
+
+    Args:
+        bases: The classes whose subclasses a config may name.
+    """
+    message = str(error)
+    classes = {kind for base in bases for kind in _family(base)}
+    for pattern, noun in PATTERNS:
+        if found := re.search(pattern, message):
+            wrong = found[1].rstrip("+")
+            if noun == "class":
+                valid = {kind.__name__ for kind in classes}
+            else:
+                valid = {part for action in parser._actions for part in action.dest.split(".")}
+                valid |= {
+                    key for kind in classes for key in inspect.signature(kind.__init__).parameters
+                }
+                valid |= {"class_path", "init_args"}
+            parts = wrong.split(".")
+            unknown = [part for part in parts if part not in valid] if noun == "setting" else []
+            name = (unknown or parts)[0 if unknown else -1]
+            return InputError(f"{wrong}: no such {noun}; {_cure(name, valid, noun)}")
+    lines = [line.strip(" -") for line in message.splitlines() if line.strip()]
+    return InputError(f"config: {' '.join(lines)[:300]}; see --help")
+
+
+PATTERNS = [
+    (r"does not accept option '([^']+)'", "setting"),
+    (r"(?:Key|Option) '([^']+)' is not (?:expected|accepted)", "setting"),
+    (r"[Uu]nrecognized arguments: --([^\s=]+)", "setting"),
+    (r"Expected a dot import path string: (\S+)", "class"),
+    (r"has no attribute '([^']+)'", "class"),
+    (r"No module named '([^']+)'", "class"),
+]
+
+
+def _cure(name: str, valid: set[str], noun: str) -> str:
+    cure = suggest(name, valid - {name})
+    if name in valid or not cure.endswith("?"):
+        return f"check the {noun} against --help, and --print_config"
+    return cure
+
+
+def _family(base: type) -> Iterator[type]:
+    yield base
+    for kind in base.__subclasses__():
+        yield from _family(kind)
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # With no mark, YAML tells UTF-16 by the zero byte beside its first, ASCII, character.
+    return "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"

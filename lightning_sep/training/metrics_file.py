@@ -1,0 +1,51 @@
+"""A CSV of everything that is logged, which stays one unbroken record through restarts."""
+
+import csv
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch.loggers import Logger
+from lightning.pytorch.utilities import rank_zero_only
+
+from lightning_sep.files import atomic
+
+HEADING = "step,name,value\n"
+
+
+class MetricsFile(Logger):
+    """Appends rows of `step,name,value`. Lightning's CSVLogger would delete an earlier job's."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def version(self) -> str:
+        return ""
+
+    @property
+    def save_dir(self) -> str:
+        return str(self.path.parent)
+
+    @rank_zero_only
+    def rewind(self, step: int) -> None:
+        """Forget the steps from `step` on, which are about to be taken again."""
+        lines = self.path.read_text("utf-8").splitlines(True)[1:] if self.path.exists() else []
+        kept = [line for line in lines if line.endswith("\n") and int(line.split(",")[0]) < step]
+        with atomic(self.path) as partial:
+            partial.write_text(HEADING + "".join(kept), "utf-8")
+
+    @rank_zero_only
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        with self.path.open("a", encoding="utf-8", newline="") as file:
+            if file.tell() == 0:
+                file.write(HEADING)
+            rows = [(step or 0, name, f"{value:.6g}") for name, value in metrics.items()]
+            csv.writer(file, lineterminator="\n").writerows(rows)
+
+    def log_hyperparams(self, params: Any, *args: Any, **kwargs: Any) -> None:
+        """The run's `config.yaml` has them."""

@@ -1,0 +1,26 @@
+"""Silencing the advice from Lightning that does not apply to these methods."""
+
+import logging
+import warnings
+
+HARMLESS = (
+    "does not have many workers",  # Crops come from a decoded cache.
+    "You're resuming from a checkpoint that ended before the epoch ended",  # RankSampler resumes.
+    "LightningCLI's args parameter is intended",
+    "is smaller than the logging interval",
+    r"`isinstance\(treespec, LeafSpec\)` is deprecated",
+    "Total length of `list` across ranks is zero",  # Deep Audio Prior has nothing to validate.
+)
+
+
+def silence_harmless_advice() -> None:
+    """Hide those warnings, and Lightning's advertisements."""
+    for message in HARMLESS:
+        warnings.filterwarnings("ignore", f".*{message}")
+    warnings.filterwarnings("ignore", category=DeprecationWarning, module="lightning")
+    log = logging.getLogger("lightning.pytorch.utilities.rank_zero")
+    log.addFilter(_is_not_an_advertisement)
+
+
+def _is_not_an_advertisement(record: logging.LogRecord) -> bool:
+    return "Tip:" not in record.getMessage() and "TPU available" not in record.getMessage()

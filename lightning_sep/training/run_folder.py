@@ -1,0 +1,139 @@
+"""One folder a run: what is in it, and whether a command may go on with it."""
+
+import hashlib
+import json
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+from lightning_sep.errors import InputError
+from lightning_sep.files import atomic, check_writable
+
+FORMAT_VERSION = 1
+LENGTH_KEYS = ("max_steps", "max_epochs", "max_time")
+"""The trainer's settings that a run may raise when it goes on."""
+PLACE_KEYS = ("ckpt_path", "trainer.default_root_dir")
+
+
+class RunFolder:
+    """The paths of a run. `docs/training.md` lists what they hold."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.config = root / "config.yaml"
+        self.record = root / "run.json"
+        self.checkpoint = root / "checkpoints" / "last.ckpt"
+        self.metrics = root / "metrics.csv"
+
+    @classmethod
+    def named_for(cls, method: str, config: Mapping[str, Any]) -> "RunFolder":
+        """The default folder: the same for the same command, however long it trains."""
+        ignored = {*PLACE_KEYS, *(f"trainer.{key}" for key in LENGTH_KEYS)}
+        settings = sorted(item for item in flatten(config).items() if item[0] not in ignored)
+        return cls(
+            Path("runs", f"{method}-{hashlib.sha256(ascii(settings).encode()).hexdigest()[:8]}")
+        )
+
+    def check_ours(self) -> None:
+        """Refuse a folder in which a run would replace files that no run wrote."""
+        check_writable(self.root)
+        # The record is written first, so a rank that sees any of these files then sees it too.
+        taken = [path for path in (self.config, self.checkpoint, self.metrics) if path.exists()]
+        if taken and not self.record.exists():
+            raise InputError(
+                f"{taken[0]}: belongs to no run, and would be replaced; "
+                "choose another --trainer.default_root_dir"
+            )
+
+    def run_id(self) -> str:
+        """The id that the run keeps through restarts. The first call makes the folder a run's."""
+        if not self.record.exists():
+            with atomic(self.record) as partial:
+                record = {"format_version": FORMAT_VERSION, "id": secrets.token_hex(6)}
+                partial.write_text(json.dumps(record) + "\n")
+        try:
+            record = json.loads(self.record.read_bytes())
+            newer, run_id = record["format_version"] > FORMAT_VERSION, str(record["id"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{self.record}: is not a run's record; choose another --trainer.default_root_dir"
+            ) from error
+        if newer:
+            raise InputError(f"{self.record}: was written by a newer lightning-sep; upgrade")
+        return run_id
+
+    def check_same(self, config: Mapping[str, Any]) -> None:
+        """Refuse a config that differs from the run's, unless it only trains longer."""
+        if not (self.checkpoint.exists() and self.config.exists()):
+            return
+        old, new = flatten(yaml.safe_load(self.config.read_bytes())), flatten(config)
+        changed = [
+            f"{key} ({old.get(key)} -> {new.get(key)})"
+            for key in sorted(old.keys() | new.keys())
+            if old.get(key) != new.get(key)
+            and key not in PLACE_KEYS
+            and not _trains_longer(key, old.get(key), new.get(key))
+        ]
+        if changed:
+            raise InputError(
+                f"{self.root}: holds a run that differs in {', '.join(changed)}; "
+                "undo that, or choose another --trainer.default_root_dir"
+            )
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep a second job out, and clear away the partial files of one that was killed."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.root / ".lock")
+        try:
+            lock.acquire(timeout=10)  # A killed job's loader workers hold on for some seconds.
+        except Timeout as error:
+            raise InputError(f"{self.root}: another job is training here; stop it first") from error
+        except (NotImplementedError, OSError):
+            pass  # Some cluster file systems have no locks.
+        for partial in self.checkpoint.parent.glob(".*.part"):
+            partial.unlink()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def new_results(self, stage: str) -> Path:
+        """Make `test`, or `test-2`, and so on, so that earlier results stay."""
+        folders = (self.root / (f"{stage}-{n}" if n > 1 else stage) for n in count(1))
+        folder = next(folder for folder in folders if not folder.exists())
+        folder.mkdir(parents=True)
+        return folder
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A nested config by dotted keys, spelt as flags are: without `init_args`."""
+    flat = {}
+    for key, value in config.items():
+        if isinstance(value, Mapping) and key != "max_time":
+            flat |= flatten(value, prefix if key == "init_args" else f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def _trains_longer(key: str, old: Any, new: Any) -> bool:
+    return key.removeprefix("trainer.") in LENGTH_KEYS and _length(new) >= _length(old)
+
+
+def _length(limit: Any) -> float:
+    """A count, or a `max_time` in seconds."""
+    units = {"days": 86_400, "hours": 3_600, "minutes": 60, "seconds": 1}
+    if limit is None or limit == -1:
+        return float("inf")
+    if isinstance(limit, str):
+        limit = dict(zip(units, map(float, limit.split(":")), strict=False))
+    if isinstance(limit, Mapping):
+        return sum(units.get(unit, 0) * amount for unit, amount in limit.items())
+    return float(limit)
