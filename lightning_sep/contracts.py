@@ -54,6 +54,41 @@ class Separator(ABC):
             self.to(device)
 
 
+class SourcePrior(ABC):
+    """A generative model of one or more named sources. With a `LatentSearch` it separates.
+
+    Attributes:
+        sample_rate: The rate of its audio, in Hz.
+        sources: The name of each source.
+        stft: The grid of its magnitudes, and of the masks that are made from its estimates.
+        searched: The Separator that a `LatentSearch` callback has made of it.
+    """
+
+    sample_rate: int
+    sources: tuple[str, ...]
+    stft: Stft
+    searched: Separator | None = None
+
+    @abstractmethod
+    def start(self, mixture: Tensor) -> Tensor:
+        """The latent, `(batch, source, ...)`, at which to start on a `(batch, time)` mixture."""
+
+    @abstractmethod
+    def decode(self, latent: Tensor) -> Tensor:
+        """Magnitudes, `(batch, source, freq, frame)`, or waveforms, `(batch, source, time)`.
+
+        They may run past the end of the mixture.
+        """
+
+    @abstractmethod
+    def log_prob(self, latent: Tensor) -> Tensor:
+        """The log-density of the latent, `(batch, source)`."""
+
+    def log_likelihood(self, latent: Tensor) -> Tensor:
+        """The log-density of what the latent decodes to, where the model has one of its own."""
+        return self.log_prob(latent)
+
+
 class Learner(Protocol):
     """What a DataModule asks of the method that it feeds.
 

@@ -6,8 +6,15 @@ model:
     window: 1024
     hop: 256
     steps: 120
-    grains: [[1, 4], [8, 1], [2, 2]]
-    continuity: [[0.0, 0.8], [0.25, 0.0], [0.1, 0.3]]
+    starts:
+      - favour: 0.3
+        kinds: # a steady source, a sudden one, and any more between the two
+          - {bins: 1, frames: 4, smooth_in_frequency: 0.0, smooth_in_time: 0.9}
+          - {bins: 8, frames: 1, smooth_in_frequency: 0.3, smooth_in_time: 0.0}
+          - {bins: 2, frames: 2, smooth_in_frequency: 0.1, smooth_in_time: 0.3}
+      - favour: 0.0
+        kinds: # sources that each keep one spectrum
+          - {bins: 1, frames: null, smooth_in_frequency: 0.0, smooth_in_time: 0.0}
     dynamic_from: 20
     dynamic_until: 40
     # The paper's five ablations.

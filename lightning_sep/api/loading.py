@@ -8,9 +8,9 @@ from pathlib import Path
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
-from lightning_sep.methods.base import Method
-from lightning_sep.methods.checkpoints import HEADER, load_weights, read_checkpoint, settings_of
+from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.registry import method_classes
+from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
 
 DEFAULT_METHOD = "dap"
@@ -28,6 +28,7 @@ def load(
         method: The name of a method that needs no training. The default is `dap`.
         sources: How many sources it finds. The default is 2.
         checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
+            Several that hold priors are searched together, with the first one's search.
     """
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
     if not paths:
@@ -65,7 +66,11 @@ def _blind(name: str, count: int) -> Separator:
 
 
 def _trained(paths: Sequence[Path], name: str | None) -> Separator:
-    checkpoint = read_checkpoint(paths[0])
-    module: Method = method_classes()[checkpoint[HEADER]["method"]](**settings_of(checkpoint))
-    load_weights(module, checkpoint, paths[0])
-    return module.eval().separator()
+    modules, checkpoints = zip(*map(load_module, paths), strict=True)
+    if name not in (None, modules[0].name):
+        raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {name}; leave it out")
+    if len(modules) == 1 and isinstance(modules[0], Separator):
+        return modules[0]
+    return LatentSearch.of(checkpoints[0]).separator(
+        list(zip(map(str, paths), modules, strict=True))
+    )

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from tqdm import tqdm
 
@@ -25,15 +25,22 @@ def print_error(error: Exception) -> None:
 
 
 @contextmanager
-def audio_progress(label: str, seconds: float) -> Iterator[Callable[[float], None]]:
-    """Show seconds of audio done. The bar appears with the first of them."""
+def progress_bar(label: str, total: float, count: str) -> Iterator[Callable[[float], None]]:
+    """Show how much is done, and the time left. The bar appears with the first report.
+
+    Args:
+        total: A guess, which gives way to what is reported.
+        count: How to spell the amount done, in tqdm's format.
+    """
     bars: list[tqdm[NoReturn]] = []
 
     def show(done: float) -> None:
         if not bars:
-            form = "{desc} {bar} {n:.1f}/{total:.1f} s of audio [{elapsed}, {remaining} left]"
-            bars.append(progress_bar(label, seconds or done, form))
-        bars[0].total = max(bars[0].total, done)  # A header may understate the length.
+            form = f"{{desc}} {{bar}} {count} [{{elapsed}}, {{remaining}} left]"
+            wait = 0.2 if sys.stderr.isatty() else 5  # Seldom, in a log file.
+            seldom: dict[str, Any] = {"mininterval": wait, "miniters": 0, "smoothing": 0}
+            bars.append(tqdm(total=total or 1, desc=one_line(label), bar_format=form, **seldom))
+        bars[0].total = max(total, done)
         bars[0].update(done - bars[0].n)
 
     try:
@@ -43,11 +50,3 @@ def audio_progress(label: str, seconds: float) -> Iterator[Callable[[float], Non
     finally:
         for bar in bars:
             bar.close()
-
-
-def progress_bar(label: str, total: float, form: str) -> "tqdm[NoReturn]":
-    """A bar that redraws seldom when it is going to a log file."""
-    interval = 0.2 if sys.stderr.isatty() else 5
-    return tqdm(
-        desc=one_line(label), total=total, bar_format=form, mininterval=interval, miniters=0
-    )

@@ -8,7 +8,7 @@ from typing import Any
 
 from lightning_sep import limits
 from lightning_sep.cli.inputs import expand, folder_names
-from lightning_sep.cli.messages import audio_progress, one_line, print_error
+from lightning_sep.cli.messages import one_line, print_error, progress_bar
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_writable
 
@@ -73,7 +73,8 @@ def run(options: argparse.Namespace) -> int:
 
     for audio, folder in jobs:
         with _reported(failures):
-            with audio_progress(folder.name, audio.expected_frames / audio.rate) as progress:
+            seconds = audio.expected_frames / audio.rate
+            with progress_bar(folder.name, seconds, "{n:.1f}/{total:.1f} s of audio") as progress:
                 paths = separate_to_folder(
                     audio,
                     folder,

@@ -154,9 +154,11 @@ class TrackDataModule(LightningDataModule):
 
     def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
         learner = self._learner
+        # A fit to each mixture keeps no weights to validate, and one source makes no mixture.
+        in_fit = self.trainer and self.trainer.state.fn == "fit"
+        if in_fit and (learner.steps_per_mixture or len(learner.sources) == 1):
+            return []
         if learner.steps_per_mixture:
-            if self.trainer and self.trainer.state.fn == "fit":
-                return []  # Each fit starts afresh, so there are no weights to validate.
             tracks = self.tracks("valid") or self._found("valid")
             return self._shared_out([track.load for track in tracks])
         rate = learner.sample_rate

@@ -1,6 +1,7 @@
 """The LightningModule that every method builds on."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from torch import Tensor
 from lightning_sep.audio.read import from_samples
 from lightning_sep.contracts import Separator
 from lightning_sep.data.sharing import Slot
+from lightning_sep.errors import InputError
 from lightning_sep.methods.checkpoints import FORMAT_VERSION, HEADER
 from lightning_sep.methods.registry import Named
+from lightning_sep.nn.optimizers import adam
 from lightning_sep.pipeline import stream_stems
 
 
@@ -33,9 +36,16 @@ class Method(LightningModule, Named):
         raise NotImplementedError
 
     def separator(self) -> Separator:
-        """What separates with this method: the module itself, unless it says otherwise."""
-        assert isinstance(self, Separator)
-        return self
+        """What separates with this method: the module itself, or a search of its latents."""
+        separator = self if isinstance(self, Separator) else getattr(self, "searched", None)
+        if separator is None:
+            raise InputError(f"{self.name}: needs a search; add LatentSearch() to the callbacks")
+        return separator
+
+    def adam(self, weights: Iterable[Tensor], rate: float, **settings: Any) -> torch.optim.Adam:
+        """Adam for `configure_optimizers`. In mixed precision, a fused one cannot be clipped."""
+        unfused = {} if self.trainer.precision == "32-true" else {"fused": False}
+        return adam([(weights, rate)], **settings | unfused)
 
     def training_step(self, batch: Any, index: int) -> dict[str, Any]:
         terms = self.loss_terms(batch)

@@ -45,3 +45,11 @@ def load_weights(module: torch.nn.Module, checkpoint: dict[str, Any], path: Path
         raise InputError(
             f"{path}: its weights do not fit the model's settings; keep those it was trained with"
         ) from error
+
+
+def load_module(path: Path) -> tuple[Any, dict[str, Any]]:
+    """A checkpoint's module, with its best weights and ready to separate, and the checkpoint."""
+    checkpoint = read_checkpoint(path)
+    module = method_classes()[checkpoint[HEADER]["method"]](**settings_of(checkpoint))
+    load_weights(module, checkpoint, path)
+    return module.eval(), checkpoint

@@ -46,6 +46,9 @@ def bss_eval(estimates: Tensor, references: Tensor, window: int) -> dict[str, Te
             _decibels(from_own, from_all - from_own),
             _decibels(from_all, estimate - from_all),
         ]
+        # The filters are the whole track's, so the last three would not notice a muted window.
+        sounding = estimate.flatten(1).any(dim=1)
+        ratios[1:] = [ratio.where(sounding, -LIMIT_DB) for ratio in ratios[1:]]
         scores.append(torch.stack(ratios).where(true.flatten(1).any(dim=1).all(), torch.nan))
     return dict(zip(RATIOS, torch.stack(scores, dim=-1), strict=True))
 

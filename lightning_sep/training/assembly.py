@@ -8,6 +8,7 @@ from lightning.pytorch.callbacks import ProgressBar, TQDMProgressBar
 from lightning.pytorch.utilities import rank_zero_only
 
 from lightning_sep.methods.base import Method
+from lightning_sep.search import LatentSearch
 from lightning_sep.training.checkpointing import (
     AtomicCheckpointIO,
     BestWeights,
@@ -37,6 +38,7 @@ def assemble_trainer(
     settings: dict[str, Any],
     folder: RunFolder,
     config: dict[str, Any],
+    search: LatentSearch,
     score: Scoreboard,
     dashboard: Dashboard,
     checkpoint: LastCheckpoint,
@@ -48,7 +50,7 @@ def assemble_trainer(
     checkpoint.limits = {key: config["trainer"][key] for key in LENGTH_KEYS}
 
     callbacks: list[Callback] = _as_list(settings["callbacks"])
-    callbacks += [results, FiniteLoss(), StemWriter(results), score, dashboard]
+    callbacks += [results, search, FiniteLoss(), StemWriter(results), score, dashboard]
     if not model.steps_per_mixture:
         callbacks.append(BestWeights())
     if settings["enable_checkpointing"] is not False:

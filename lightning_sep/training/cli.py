@@ -1,6 +1,7 @@
 """`lightning fit|validate|test|predict`: a LightningCLI that keeps one folder a run."""
 
 import json
+import signal
 import sys
 from argparse import ArgumentError
 from collections.abc import Sequence
@@ -15,12 +16,21 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.strategies import Strategy
 from lightning.pytorch.utilities import rank_zero_only
+from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+from omegaconf.errors import OmegaConfBaseException
 
 from lightning_sep.data import TrackDataModule
 from lightning_sep.errors import InputError
 from lightning_sep.methods.base import Method
-from lightning_sep.methods.checkpoints import HEADER, load_weights, read_checkpoint, settings_of
+from lightning_sep.methods.checkpoints import (
+    HEADER,
+    load_module,
+    load_weights,
+    read_checkpoint,
+    settings_of,
+)
 from lightning_sep.methods.registry import method_classes
+from lightning_sep.search import LatentSearch, SearchFit, SearchOptimizer
 from lightning_sep.training import config_files
 from lightning_sep.training.assembly import assemble_trainer, place_wandb
 from lightning_sep.training.checkpointing import LastCheckpoint
@@ -29,7 +39,12 @@ from lightning_sep.training.quiet import silence_harmless_advice
 from lightning_sep.training.run_folder import LENGTH_KEYS, RunFolder
 from lightning_sep.training.scoreboard import Scoreboard
 
-SHARED_CALLBACKS = {"score": Scoreboard, "dashboard": Dashboard, "checkpoint": LastCheckpoint}
+SHARED_CALLBACKS = {
+    "search": LatentSearch,
+    "score": Scoreboard,
+    "dashboard": Dashboard,
+    "checkpoint": LastCheckpoint,
+}
 
 
 def run(words: Sequence[str]) -> None:
@@ -72,19 +87,31 @@ class SeparationCLI(LightningCLI):
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         for key, callback in SHARED_CALLBACKS.items():
             parser.add_class_arguments(callback, key)
+        parser.add_argument(
+            "--priors", type=list[str], default=[], help="Checkpoints of more sources to search."
+        )
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
         command, *words = self.words
         defaults: dict[str, Any] = {"data": "StemFolders"}
         paths = config_files.values_of("--ckpt_path", words)
         if paths and paths[-1] != "last":
-            header = read_checkpoint(Path(paths[-1]))[HEADER]
-            defaults["model"] = method_classes()[header["method"]].__name__
+            checkpoint = read_checkpoint(Path(paths[-1]))
+            defaults["model"] = method_classes()[checkpoint[HEADER]["method"]].__name__
+            defaults["search"] = LatentSearch.of(checkpoint).settings()
         words = [command, "--config", json.dumps(defaults), *config_files.inline_configs(words)]
         try:
             self.config = parser.parse_args(words)
-        except (ArgumentError, TypeError) as error:
-            bases = (Method, TrackDataModule, Callback, Logger, Strategy)
+        except (ArgumentError, OmegaConfBaseException, TypeError, ValueError) as error:
+            bases = (
+                Method,
+                TrackDataModule,
+                Callback,
+                Logger,
+                Strategy,
+                SearchFit,
+                SearchOptimizer,
+            )
             raise config_files.explain(error, self._parser(command), bases) from error
 
     def _parse_ckpt_path(self) -> None:
@@ -121,9 +148,16 @@ class SeparationCLI(LightningCLI):
             self._resume_or_start()
         place_wandb(self.settings.trainer.logger, self.folder)
 
+    def instantiate_classes(self) -> None:
+        try:
+            super().instantiate_classes()
+        except (MisconfigurationException, RuntimeError, TypeError, ValueError) as error:
+            raise config_files.shorten(error) from error
+
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
         built = self.config_init[self.subcommand]
         callbacks = {key: built[key] for key in SHARED_CALLBACKS}
+        callbacks["search"].others = [(path, load_module(Path(path))[0]) for path in built.priors]
         settings = dict(vars(built.trainer))
         return assemble_trainer(self.model, settings, self.folder, self.resolved, **callbacks)
 
@@ -144,7 +178,12 @@ class SeparationCLI(LightningCLI):
             arguments["return_predictions"] = False
         elif subcommand != "fit":
             arguments["verbose"] = False  # The Scoreboard prints a better table.
-        getattr(self.trainer, subcommand)(**arguments)
+        try:
+            getattr(self.trainer, subcommand)(**arguments)
+        except MisconfigurationException as error:
+            raise config_files.shorten(error) from error
+        except SIGTERMException:  # Left alone, it would exit with 0, as if the work were done.
+            sys.exit(128 + signal.SIGTERM)
 
     def _method_class(self) -> Any:
         return _class_named(self.settings.model.class_path)
@@ -171,6 +210,7 @@ class SeparationCLI(LightningCLI):
     def _resume_or_start(self) -> None:
         if rank_zero_only.rank == 0:
             self.held.enter_context(self.folder.locked())
+            self.folder.run_id()
         self.folder.check_same(self.resolved)
         if self.folder.checkpoint.exists():
             self.checkpoint = read_checkpoint(self.folder.checkpoint)
@@ -183,7 +223,7 @@ class SeparationCLI(LightningCLI):
 
     def _dump(self) -> dict[str, Any]:
         dump = self._parser(self.subcommand).dump(self.settings, skip_none=False, format="yaml")
-        shared = ("seed_everything", "trainer", "model", "data", *SHARED_CALLBACKS)
+        shared = ("seed_everything", "trainer", "model", "data", "priors", *SHARED_CALLBACKS)
         # Without a command's own arguments, the config of `fit` serves `test` as well.
         return {key: value for key, value in yaml.safe_load(dump).items() if key in shared}
 

@@ -4,6 +4,7 @@ import codecs
 import inspect
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import yaml
@@ -26,7 +27,7 @@ def split_options(words: Sequence[str]) -> list[str]:
 
 def values_of(option: str, words: Sequence[str]) -> list[str]:
     """What follows each use of an option."""
-    return [value for word, value in zip(words, words[1:], strict=False) if word == option]
+    return [value for word, value in pairwise(words) if word == option]
 
 
 def inline_configs(words: Sequence[str]) -> list[str]:
@@ -87,15 +88,32 @@ def explain(error: Exception, parser: ArgumentParser, bases: Sequence[type]) -> 
             unknown = [part for part in parts if part not in valid] if noun == "setting" else []
             name = (unknown or parts)[0 if unknown else -1]
             return InputError(f"{wrong}: no such {noun}; {_cure(name, valid, noun)}")
-    lines = [line.strip(" -") for line in message.splitlines() if line.strip()]
-    return InputError(f"config: {' '.join(lines)[:300]}; see --help")
+    return shorten(error)
 
 
+def shorten(error: BaseException) -> InputError:
+    """The InputError that the parser wrapped, or else its own complaint on one line."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, InputError):
+            return InputError(str(cause))
+        cause = cause.__cause__ or cause.__context__
+    lines = [line.strip(" -") for line in str(error).splitlines()]
+    said = " ".join(dict.fromkeys(line for line in lines if not re.match(BOILERPLATE, line)))
+    return InputError(f"config: {said[:300].rstrip('.')}; see --help")
+
+
+BOILERPLATE = (
+    r"$|Does not validate|Subtypes:|Errors:|Given value|Expected a <class 'NoneType'>"
+    r"|Problem with given|object_type"
+)
 PATTERNS = [
     (r"does not accept option '([^']+)'", "setting"),
     (r"(?:Key|Option) '([^']+)' is not (?:expected|accepted)", "setting"),
     (r"[Uu]nrecognized arguments: --([^\s=]+)", "setting"),
+    (r"Interpolation key '\.*([^']+)' not found", "setting"),
     (r"Expected a dot import path string: (\S+)", "class"),
+    (r"(?s)class_path '([^']+)':\s+(?:module \S+ has no attribute|No module named)", "class"),
     (r"has no attribute '([^']+)'", "class"),
     (r"No module named '([^']+)'", "class"),
 ]
@@ -103,6 +121,8 @@ PATTERNS = [
 
 def _cure(name: str, valid: set[str], noun: str) -> str:
     cure = suggest(name, valid - {name})
+    if name in valid and noun == "class":
+        return f"did you mean {name}? It needs no module before it"
     if name in valid or not cure.endswith("?"):
         return f"check the {noun} against --help, and --print_config"
     return cure

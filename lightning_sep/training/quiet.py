@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 HARMLESS = (
     "does not have many workers",  # Crops come from a decoded cache.
@@ -9,7 +11,7 @@ HARMLESS = (
     "LightningCLI's args parameter is intended",
     "is smaller than the logging interval",
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",
-    "Total length of `list` across ranks is zero",  # Deep Audio Prior has nothing to validate.
+    "Total length of `list` across ranks is zero",  # Some fits have nothing to validate.
 )
 
 
@@ -20,6 +22,20 @@ def silence_harmless_advice() -> None:
     warnings.filterwarnings("ignore", category=DeprecationWarning, module="lightning")
     log = logging.getLogger("lightning.pytorch.utilities.rank_zero")
     log.addFilter(_is_not_an_advertisement)
+
+
+@contextmanager
+def no_trainer_notes() -> Iterator[None]:
+    """Also hide what a Trainer says of its devices and its end, for callers that never see one."""
+    log = logging.getLogger("lightning.pytorch")
+    level = log.level
+    with warnings.catch_warnings():
+        silence_harmless_advice()
+        log.setLevel(logging.WARNING)
+        try:
+            yield
+        finally:
+            log.setLevel(level)
 
 
 def _is_not_an_advertisement(record: logging.LogRecord) -> bool:

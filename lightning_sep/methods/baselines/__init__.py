@@ -1,5 +1,5 @@
 """Simple methods that every score stands beside."""
 
-from lightning_sep.methods.baselines import blind, bounds
+from lightning_sep.methods.baselines import blind, bounds, learned
 
-__all__ = ["blind", "bounds"]
+__all__ = ["blind", "bounds", "learned"]

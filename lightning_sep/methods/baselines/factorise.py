@@ -17,6 +17,14 @@ def factorise(magnitudes: Tensor, components: int, steps: int) -> tuple[Tensor, 
     return atoms, gains
 
 
+def fit_gains(magnitudes: Tensor, atoms: Tensor, steps: int) -> Tensor:
+    """Find the gains `(..., component, frame)` with which fixed atoms best give the input."""
+    gains = magnitudes.new_ones(*magnitudes.shape[:-2], atoms.shape[-1], magnitudes.shape[-1])
+    for _ in range(steps):
+        gains = update_gains(magnitudes, atoms, gains)
+    return gains
+
+
 def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor) -> Tensor:
     """One multiplicative step. On the transposes, it updates the atoms."""
     ratio = magnitudes / (atoms @ gains + EPSILON)

@@ -1,24 +1,61 @@
-"""Our recipe: the paper's model and losses, on small generators that each favour a kind of sound."""
+"""Our recipe: the paper's model and losses, on small generators that each favour a sound."""
 
-from collections.abc import Sequence
-from itertools import cycle, islice
-from math import ceil
-from typing import Any
+from typing import TypedDict
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import interpolate
 
+from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
+from lightning_sep.audio.voting import information, vote
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.dap import losses
 from lightning_sep.methods.dap.fit import Fit, LossWeights
+from lightning_sep.methods.dap.generator import SourceGenerator
 from lightning_sep.methods.dap.module import MixtureFitter
-from lightning_sep.methods.dap.noise import InputNoise, Schedule
+from lightning_sep.methods.dap.noise import Schedule
 from lightning_sep.nn.divergences import generalised_kl
 
-NOISE_CHANNELS = 4
-HIDDEN_CHANNELS = 12
+VOTE_SHARPNESS = 10
+"""A start whose masks tell a tenth of a bit more gets `e` times the weight."""
+
+
+class Kind(TypedDict):
+    """The kind of sound that a generator favours.
+
+    Attributes:
+        bins: The frequency bins that one cell of its noise spans.
+        frames: The frames that it spans. None is all of them: one spectrum, times the mask.
+        smooth_in_frequency: The weight of the continuity loss along frequency.
+        smooth_in_time: Its weight along time.
+    """
+
+    bins: int
+    frames: int | None
+    smooth_in_frequency: float
+    smooth_in_time: float
+
+
+class Start(TypedDict):
+    """One guess at how the sources differ.
+
+    Attributes:
+        kinds: The generator of each source in turn. The list repeats if it is too short.
+        favour: A head start in the vote, in bits.
+    """
+
+    kinds: list[Kind]
+    favour: float
+
+
+STEADY = Kind(bins=1, frames=4, smooth_in_frequency=0.0, smooth_in_time=0.9)
+SUDDEN = Kind(bins=8, frames=1, smooth_in_frequency=0.3, smooth_in_time=0.0)
+BETWEEN = Kind(bins=2, frames=2, smooth_in_frequency=0.1, smooth_in_time=0.3)
+ONE_SPECTRUM = Kind(bins=1, frames=None, smooth_in_frequency=0.0, smooth_in_time=0.0)
+STARTS = [
+    Start(kinds=[STEADY, SUDDEN, BETWEEN], favour=0.3),
+    Start(kinds=[ONE_SPECTRUM], favour=0.0),
+]
 
 
 class DeepAudioPrior(MixtureFitter):
@@ -26,8 +63,8 @@ class DeepAudioPrior(MixtureFitter):
 
     Args:
         n_sources: How many sources to find. By default, as many as the data has, or else 2.
-        grains: For each source in turn, the bins and frames that one cell of its noise spans.
-        continuity: For each source in turn, the loss's weight along frequency and along time.
+        starts: The guesses that are fitted side by side, and then vote. By default, a steady
+            source against a sudden one, and sources that differ in their spectra.
         learning_rate: For the networks.
         noise_learning_rate: For their input, and for each source's mean spectrum.
         mask_learning_rate: For the masks' logits.
@@ -43,6 +80,7 @@ class DeepAudioPrior(MixtureFitter):
     """
 
     name = "dap"
+    mask_power = 1.4  # A vote blurs the masks, and this sharpens them again.
 
     def __init__(
         self,
@@ -51,11 +89,10 @@ class DeepAudioPrior(MixtureFitter):
         window: int = 1024,
         hop: int = 256,
         steps: int = 120,
-        grains: Sequence[tuple[int, int]] = ((1, 4), (8, 1), (2, 2)),
-        continuity: Sequence[tuple[float, float]] = ((0.0, 0.8), (0.25, 0.0), (0.1, 0.3)),
+        starts: list[Start] | None = None,
         learning_rate: float = 0.01,
-        noise_learning_rate: float = 0.05,
-        mask_learning_rate: float = 0.1,
+        noise_learning_rate: float = 0.08,
+        mask_learning_rate: float = 0.25,
         dynamic_from: int = 20,
         dynamic_until: int = 40,
         exclusion: float = 0.0,
@@ -68,11 +105,12 @@ class DeepAudioPrior(MixtureFitter):
     ) -> None:
         super().__init__(n_sources, sample_rate, Stft(window, hop), steps)
         self.save_hyperparameters()
-        if not grains or not continuity:
-            raise InputError("grains, continuity: one is empty; give each at least one pair")
-        require_positive(learning_rate=learning_rate, grains=min(map(min, grains)))
-        self.grains = list(islice(cycle(grains), len(self.sources)))
-        self.continuity = list(islice(cycle(continuity), len(self.sources)))
+        self.starts = STARTS if starts is None else starts
+        if not self.starts or not all(start["kinds"] for start in self.starts):
+            raise InputError("starts: a list is empty; give each start at least one kind")
+        require_positive(learning_rate=learning_rate)
+        for kind in (kind for start in self.starts for kind in start["kinds"]):
+            require_positive(bins=kind["bins"], frames=kind["frames"] or 1)
         self.learning_rates = learning_rate, noise_learning_rate, mask_learning_rate
         self.masks_1d = masks_1d
         self.schedule = Schedule(
@@ -84,80 +122,62 @@ class DeepAudioPrior(MixtureFitter):
         return FastFit(magnitudes, self)
 
 
-class SourceGenerator(nn.Module):
-    """Decodes coarse noise into a log spectrogram, `(freq, frame)`.
-
-    Each column of the noise is one of the paper's segments. Cells that are long in time make
-    tones easy and clicks hard to draw, and cells that are tall in frequency do the opposite.
-    """
-
-    def __init__(self, bins: int, frames: int, grain: tuple[int, int]) -> None:
-        super().__init__()
-        self.size = bins, frames
-        shape = (1, NOISE_CHANNELS, ceil(bins / grain[0]), ceil(frames / grain[1]))
-        self.noise = InputNoise(shape, axis=-1)
-        self.offset = nn.Parameter(torch.zeros(shape))
-        self.spectrum = nn.Parameter(torch.zeros(bins, 1))
-        self.network = nn.Sequential(
-            nn.Conv2d(NOISE_CHANNELS, HIDDEN_CHANNELS, 3, padding=1),
-            nn.LeakyReLU(0.2),
-            nn.Conv2d(HIDDEN_CHANNELS, 1, 1),
-        )
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-
-    def forward(self, dynamic_share: float) -> Tensor:
-        noise = self.noise(dynamic_share) - 0.5 + dynamic_share * self.offset
-        coarse = self.network(noise)[0].float()
-        bins, frames = self.size
-        # One axis at a time: the backward pass of bilinear interpolation is slow on a CPU.
-        if coarse.shape[-2] != bins:
-            coarse = interpolate(coarse.mT, bins, mode="linear").mT
-        if coarse.shape[-1] != frames:
-            coarse = interpolate(coarse, frames, mode="linear")
-        return coarse[0] + self.spectrum
-
-
 class FastFit(Fit):
-    """A generator for each source, and plain logits for the masks. It has one segment."""
+    """Several starts at once, along the axis of segments, each with a generator a source.
+
+    The masks are plain logits. No gradient crosses from one start to another.
+    """
 
     def __init__(self, magnitudes: Tensor, recipe: DeepAudioPrior) -> None:
         scale = magnitudes.mean() + 1e-12
         super().__init__(magnitudes[None] / scale, recipe.schedule, recipe.weights, recipe.masks_1d)
-        self.scale, self.log_spectrum = scale, (self.mixture.mean(-1, keepdim=True) + 1e-3).log()
-        self.continuity, self.learning_rates = recipe.continuity, recipe.learning_rates
+        self.scale, self.log_spectrum = scale, (self.mixture[0].mean(-1, keepdim=True) + 1e-3).log()
+        self.learning_rates = recipe.learning_rates
+        self.favours = [start["favour"] for start in recipe.starts]
+        self.shape = len(recipe.sources), len(recipe.starts)
         bins, frames = magnitudes.shape
-        self.generators = [SourceGenerator(bins, frames, grain) for grain in recipe.grains]
-        self.registered = nn.ModuleList(self.generators)
-        shape = (len(self.generators), 1, 1 if recipe.masks_1d else bins, frames)
-        self.logits = nn.Parameter(0.1 * torch.randn(shape))
+        self.kinds = [
+            start["kinds"][source % len(start["kinds"])]
+            for source in range(len(recipe.sources))
+            for start in recipe.starts
+        ]
+        self.generators = nn.ModuleList(
+            SourceGenerator(bins, frames, kind["bins"], kind["frames"] or frames)
+            for kind in self.kinds
+        )
+        mask_shape = (*self.shape, 1 if recipe.masks_1d else bins, frames)
+        self.logits = nn.Parameter(0.1 * torch.randn(mask_shape))
 
     def forward(self, dynamic_share: float) -> tuple[Tensor, Tensor]:
-        logs = torch.stack([generator(dynamic_share) for generator in self.generators])
-        return (logs[:, None] + self.log_spectrum).clamp_max(12).exp(), self.logits.sigmoid()
+        logs = [generator(dynamic_share) + self.log_spectrum for generator in self.generators]
+        sources = [log.clamp_max(12).exp().expand_as(self.mixture[0]) for log in logs]
+        return torch.stack(sources).unflatten(0, self.shape), self.logits.sigmoid()
 
     def fit_terms(self, sources: Tensor, estimates: Tensor) -> dict[str, Tensor]:
         # On the masked sources, or a steady source would draw a click with its mask for free.
         steps = [
             weight * losses.continuity(estimate, dim)
-            for estimate, weights in zip(estimates, self.continuity, strict=True)
-            for dim, weight in zip((-2, -1), weights, strict=True)
+            for estimate, kind in zip(estimates.flatten(0, 1), self.kinds, strict=True)
+            for dim, weight in ((-2, kind["smooth_in_frequency"]), (-1, kind["smooth_in_time"]))
             if weight
         ]
         return {
             "reconstruction": generalised_kl(estimates.sum(dim=0), self.mixture, 1e-4).mean(),
-            "continuity": sum(steps, estimates.new_zeros(())),
+            "continuity": sum(steps, estimates.new_zeros(())) / len(self.favours),
         }
 
-    def parameter_groups(self) -> list[dict[str, Any]]:
+    def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
+        named = list(self.generators.named_parameters())
         groups = (
-            [weights for each in self.generators for weights in each.network.parameters()],
-            [weights for each in self.generators for weights in (each.offset, each.spectrum)],
+            [weights for name, weights in named if ".network." in name],
+            [weights for name, weights in named if ".network." not in name],
             [self.logits],
         )
-        return [
-            {"params": group, "lr": rate}
-            for group, rate in zip(groups, self.learning_rates, strict=True)
-        ]
+        return list(zip(groups, self.learning_rates, strict=True))
 
     def as_magnitudes(self, estimates: Tensor) -> Tensor:
-        return estimates[:, 0] * self.scale
+        """The starts' vote, in which the one whose masks tell the most counts the most."""
+        masks, mixture = ratio_masks(estimates.transpose(0, 1)), self.mixture[0]
+        merit = information(masks, mixture) + mixture.new_tensor(self.favours)
+        voted = vote(masks, (VOTE_SHARPNESS * merit).softmax(dim=0), mixture)
+        return voted * estimates.sum(dim=0).mean(dim=0) * self.scale

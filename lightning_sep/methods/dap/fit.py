@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from lightning_sep.methods.dap import losses
 from lightning_sep.methods.dap.noise import Schedule
+from lightning_sep.nn.optimizers import adam
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Fit(nn.Module, ABC):
         """The reconstruction and continuity losses, in which the recipes differ."""
 
     @abstractmethod
-    def parameter_groups(self) -> list[dict[str, Any]]:
+    def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
         """What Adam moves, and how fast."""
 
     @abstractmethod
@@ -60,8 +61,7 @@ class Fit(nn.Module, ABC):
     @cached_property
     def optimizer(self) -> torch.optim.Adam:
         """Made at the first step, when the weights are on their device."""
-        fused = self.mixture.device.type in ("cpu", "cuda")
-        return torch.optim.Adam(self.parameter_groups(), fused=fused)
+        return adam(self.parameter_groups())
 
     @torch.enable_grad()
     def step(self) -> dict[str, Tensor]:

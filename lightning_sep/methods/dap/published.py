@@ -1,7 +1,6 @@
 """The published recipe: two U-Nets a source, on segments of half a second."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from einops import rearrange, reduce
@@ -100,8 +99,8 @@ class PublishedFit(Fit):
             "continuity": len(sources) * losses.continuity(sources),
         }
 
-    def parameter_groups(self) -> list[dict[str, Any]]:
-        return [{"params": self.parameters(), "lr": self.learning_rate}]
+    def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
+        return [(list(self.parameters()), self.learning_rate)]
 
     def as_magnitudes(self, estimates: Tensor) -> Tensor:
         joined = rearrange(estimates, "source segment freq frame -> source freq (segment frame)")

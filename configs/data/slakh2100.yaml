@@ -1,0 +1,5 @@
+data:
+  class_path: Slakh2100
+  init_args:
+    root: data/slakh2100
+    sources: [bass, drums, guitar, piano]

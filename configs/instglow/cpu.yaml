@@ -1,0 +1,42 @@
+# InstGlow for two cores. This is what `lightning-sep learn` trains. See docs/instglow.md.
+model:
+  class_path: InstGlow
+  init_args:
+    sample_rate: 16000
+    window: 1024
+    hop: 256
+    power: 0.5
+    noise: 0.2
+    blocks: 4
+    hidden: 64
+    dilations: [1, 2, 4]
+    kernel: 3
+    dropout: 0.0
+    mix_channels: false
+    weight_norm: false
+    scale_limit: 2.0
+    learning_rate: 2e-3
+    warmup_steps: 20
+    decay_steps: 500
+data:
+  class_path: StemFolders
+  init_args:
+    batch_size: 8
+    crop_seconds: 0.6
+    semitones: 1.0
+    valid_remixes: 12
+    valid_seconds: 3.0
+search:
+  steps: 24
+  optimizer:
+    class_path: AdamSearch
+    init_args: {learning_rate: 0.05, momentum: 0.7}
+  fit:
+    class_path: KlFit
+    init_args: {floor: 1e-3}
+  prior_weight: 2.0
+  mask_power: 1.6
+trainer:
+  max_steps: 1500
+  val_check_interval: 250
+  check_val_every_n_epoch: null

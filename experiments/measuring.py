@@ -1,0 +1,112 @@
+"""Scoring and timing separators on tracks, and keeping the figures with what produced them."""
+
+import argparse
+import json
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import pstdev
+from typing import Any
+
+import torch
+from tabulate import tabulate
+
+from lightning_sep import InputError, separate
+from lightning_sep.contracts import Separator
+from lightning_sep.data.tracks import Recording
+from lightning_sep.files import atomic, check_new_file
+from lightning_sep.scoring.report import Report
+from lightning_sep.scoring.tracks import match, score_track
+
+FORMAT_VERSION = 1
+Row = dict[str, Any]
+
+
+@dataclass
+class Trial:
+    """A separator's scores on some tracks, and the time that it took."""
+
+    report: Report
+    seconds: float
+    audio_seconds: float
+
+    def row(self, name: str, metric: str) -> Row:
+        """Its line in a table: the mean, the spread over tracks, and the speed."""
+        tracks = [self.report.of_track(track).value(metric) or 0 for track in self.report.tracks]
+        return {
+            "method": name,
+            metric: self.report.value(metric),
+            "spread": pstdev(tracks),
+            "s a track": self.seconds / len(tracks),
+            "x real time": self.audio_seconds / self.seconds,
+        }
+
+    def bounds(self, metric: str) -> list[Row]:
+        """The lines of the floor and the ceiling."""
+        return [
+            {"method": "floor (even share)", metric: self.report.value(metric, "floor")},
+            {"method": "ceiling (ideal masks)", metric: self.report.value(metric, "ceiling")},
+        ]
+
+
+def try_on(separator: Separator, recordings: Sequence[Recording], seed: int = 0) -> Trial:
+    """Separate each mixture as a user would, and score it."""
+    scores, seconds = [], 0.0
+    for recording in recordings:
+        start = time.perf_counter()
+        stems = separate(recording.mixture, recording.rate, method=separator, seed=seed)
+        seconds += time.perf_counter() - start
+        scores += score_track(match(stems, recording, separator.named), recording)
+    audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
+    return Trial(Report(scores), seconds, audio_seconds)
+
+
+def run_experiment(
+    parser: argparse.ArgumentParser,
+    measure: Callable[[argparse.Namespace], Mapping[str, list[Row]]],
+) -> None:
+    """Parse the options, print the tables that `measure` gives, and save them if asked."""
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--json", type=Path, help="also save the tables here")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file")
+    options = parser.parse_args()
+    commit = subprocess.run(
+        ["git", "describe", "--always", "--dirty"],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parent,
+    )
+    try:
+        if options.json:
+            check_new_file(options.json, options.overwrite)
+        tables = measure(options)
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    for title, rows in tables.items():
+        print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='z.2f')}")
+    print(f"\nOn {hardware()}.")
+    if options.json:
+        record = {
+            "format_version": FORMAT_VERSION,
+            "seed": options.seed,
+            "commit": commit.stdout.strip(),
+            "hardware": hardware(),
+            "tables": tables,
+        }
+        with atomic(options.json) as partial:
+            partial.write_text(json.dumps(record, indent=1) + "\n")
+
+
+def hardware() -> str:
+    """The processor, and how much of it torch uses."""
+    facts = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", facts.read_text()) if facts.exists() else None
+    name = model[1] if model else platform.processor()
+    if torch.cuda.is_available():
+        name = f"{torch.cuda.get_device_name()} and {name}"
+    return f"{name}, threads: {torch.get_num_threads()}, torch {torch.__version__}"

@@ -1,0 +1,105 @@
+"""Simple separators that learn from the same solo recordings as the priors."""
+
+from collections.abc import Sequence
+
+import torch
+from einops import rearrange
+from torch import Tensor, nn
+
+from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.errors import require_positive
+from lightning_sep.methods.base import Method
+from lightning_sep.methods.baselines.factorise import fit_gains
+from lightning_sep.names import checked_sources
+from lightning_sep.nn.divergences import generalised_kl
+
+
+class NmfDictionaries(Method, Separator):
+    """A dictionary of spectra for each source. A mixture is explained by all of them together."""
+
+    name = "nmf-dictionaries"
+
+    def __init__(
+        self,
+        sources: Sequence[str] | None = None,
+        sample_rate: int = 16_000,
+        window: int = 1024,
+        hop: int = 256,
+        atoms: int = 32,
+        learning_rate: float = 0.1,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        require_positive(sample_rate=sample_rate, atoms=atoms, learning_rate=learning_rate)
+        self.sources, self.sample_rate = checked_sources(sources), sample_rate
+        self.stft, self.learning_rate = Stft(window, hop), learning_rate
+        self.log_atoms = nn.Parameter(torch.randn(len(self.sources), self.stft.bins, atoms))
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        magnitudes = self.stft(batch["solos"]).abs()
+        magnitudes = rearrange(magnitudes, "batch source freq frame -> source freq (batch frame)")
+        atoms = self.log_atoms.softmax(dim=1)
+        gains = fit_gains(magnitudes, atoms.detach(), steps=15)
+        return {"kl": generalised_kl(atoms @ gains, magnitudes).mean()}
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        atoms = self.log_atoms.softmax(dim=1)
+        joined = rearrange(atoms, "source freq atom -> freq (source atom)")
+        gains = fit_gains(self.stft(mixture).abs(), joined, steps=60).unflatten(1, (len(atoms), -1))
+        return atoms @ gains
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.adam(self.parameters(), self.learning_rate)
+
+
+class RemixMasks(Method, Separator):
+    """A small mask network, supervised on sums of unrelated solo crops.
+
+    Unlike the priors it does see mixtures with their own sources, though it makes them itself.
+    """
+
+    name = "remix-masks"
+
+    def __init__(
+        self,
+        sources: Sequence[str] | None = None,
+        sample_rate: int = 16_000,
+        window: int = 1024,
+        hop: int = 256,
+        hidden: int = 128,
+        learning_rate: float = 2e-3,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        require_positive(sample_rate=sample_rate, hidden=hidden, learning_rate=learning_rate)
+        self.sources, self.sample_rate = checked_sources(sources), sample_rate
+        self.stft, self.learning_rate = Stft(window, hop), learning_rate
+        self.encode = nn.Sequential(
+            nn.Linear(self.stft.bins, 2 * hidden), nn.LayerNorm(2 * hidden), nn.ReLU()
+        )
+        self.recur = nn.LSTM(2 * hidden, hidden, batch_first=True, bidirectional=True)
+        self.decode = nn.Linear(2 * hidden, len(self.sources) * self.stft.bins)
+
+    def forward(self, magnitudes: Tensor) -> Tensor:
+        """Map `(batch, freq, frame)` to masks, `(batch, source, freq, frame)`."""
+        features = self.encode(magnitudes.log1p().mT)
+        logits = self.decode(features + self.recur(features)[0]).mT
+        return logits.unflatten(1, (len(self.sources), -1)).float().softmax(dim=1)
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        solos = batch["solos"]
+        spectra = self.stft(solos * level_gain(solos.sum(dim=1, keepdim=True)))
+        mixture = spectra.sum(dim=1)
+        # The part of each source that is in phase with the mixture is all that a mask can reach.
+        reachable = (spectra * mixture.sgn().conj()[:, None]).real
+        magnitudes = mixture.abs()
+        return {"mse": (self(magnitudes) * magnitudes[:, None] - reachable).square().mean()}
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        magnitudes = self.stft(mixture).abs()
+        return self(magnitudes) * magnitudes[:, None]
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.adam(self.parameters(), self.learning_rate)

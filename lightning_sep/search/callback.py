@@ -1,0 +1,149 @@
+"""`LatentSearch`: the one place where latents are optimised against a mixture."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+from torch import Tensor
+
+from lightning_sep.contracts import Progress, Separator, SourcePrior, no_progress
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.names import checked_sources
+from lightning_sep.search.fits import KlFit, SearchFit
+from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
+from lightning_sep.search.problem import PriorTerm, Problem
+
+CHECKPOINT_KEY = "latent_search"
+NamedPriors = Sequence[tuple[str, Any]]
+"""Priors, each with what messages call it."""
+
+
+class LatentSearch(Callback):
+    """Makes a Separator of a module that is a SourcePrior, in every loop of a Trainer.
+
+    Its settings go into each checkpoint, for `separate`. A Trainer never reads them back, so a
+    config or a flag can change the search of a trained prior. The defaults are InstGlow's.
+
+    Args:
+        steps: How many steps the optimiser takes.
+        optimizer: How the latents move. By default, `AdamSearch`.
+        fit: How the sources' sum is held to the mixture. By default, `KlFit`.
+        prior_weight: 0 for maximum likelihood (MLE), and above 0 for MAP.
+        prior_term: In MAP, whose density counts: the latent's, or the decoded source's.
+        mask_power: 1 for ratio masks, 2 for Wiener masks.
+        chunk_seconds: How much of a recording is searched at once.
+    """
+
+    others: NamedPriors = ()
+    """Priors of more sources, to search together with the Trainer's module."""
+
+    def __init__(
+        self,
+        steps: int = 150,
+        optimizer: SearchOptimizer | None = None,
+        fit: SearchFit | None = None,
+        prior_weight: float = 0.0,
+        prior_term: PriorTerm = "latent",
+        mask_power: float = 1.0,
+        chunk_seconds: float = 12.0,
+    ) -> None:
+        require_positive(steps=steps, mask_power=mask_power, chunk_seconds=chunk_seconds)
+        self.steps, self.optimizer, self.fit = steps, optimizer or AdamSearch(), fit or KlFit()
+        self.prior_weight, self.prior_term = prior_weight, prior_term
+        self.mask_power, self.chunk_seconds = mask_power, chunk_seconds
+
+    @classmethod
+    def of(cls, checkpoint: Mapping[str, Any]) -> "LatentSearch":
+        """The search that a checkpoint was saved with."""
+        return cls.from_settings(checkpoint.get(CHECKPOINT_KEY, {}))
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> "LatentSearch":
+        """Undo `settings`. A class is looked for among those defined, and never imported."""
+        bases = {"optimizer": SearchOptimizer, "fit": SearchFit}
+        built = {key: _build(base, settings[key]) for key, base in bases.items() if key in settings}
+        return cls(**{**settings, **built})
+
+    def settings(self) -> dict[str, Any]:
+        """The constructor's arguments as plain values, spelt as a config spells them."""
+        settings = {key: getattr(self, key) for key in inspect.signature(LatentSearch).parameters}
+        for key in ("optimizer", "fit"):
+            part = settings[key]
+            settings[key] = {"class_path": type(part).__name__, "init_args": asdict(part)}
+        return settings
+
+    def separator(self, priors: NamedPriors) -> Separator:
+        """Join priors that agree on rate and STFT, and that name two sources or more."""
+        (first_name, first), owners = priors[0], dict[str, str]()
+        for name, prior in priors:
+            if not isinstance(prior, SourcePrior):
+                raise InputError(f"{name}: holds no priors, so it cannot be combined; use it alone")
+            if (prior.sample_rate, prior.stft) != (first.sample_rate, first.stft):
+                raise InputError(
+                    f"{name}: works at {_grid(prior)}, but {first_name} at {_grid(first)}; "
+                    "train them with the same settings"
+                )
+            for source in prior.sources:
+                if source.casefold() in owners:
+                    raise InputError(
+                        f"{name}: repeats the source {source} of {owners[source.casefold()]}; "
+                        "leave one out, or learn it under another name"
+                    )
+                owners[source.casefold()] = name
+        if len(owners) < 2:
+            raise InputError(
+                f"{first_name}: knows only {first.sources[0]}; add a checkpoint of the other sounds"
+            )
+        return SearchedPriors([prior for _, prior in priors], self)
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        # One source can be trained alone, though not separated.
+        if isinstance(module, SourcePrior) and (stage != "fit" or len(module.sources) > 1):
+            others = () if stage == "fit" else self.others
+            module.searched = self.separator([("model", module), *others])
+
+    def on_save_checkpoint(
+        self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]
+    ) -> None:
+        if isinstance(module, SourcePrior):
+            checkpoint[CHECKPOINT_KEY] = self.settings()
+
+
+class SearchedPriors(Separator):
+    """A set of priors, and a search."""
+
+    def __init__(self, priors: Sequence[SourcePrior], search: LatentSearch) -> None:
+        self.priors, self.search = priors, search
+        self.sources = checked_sources([source for prior in priors for source in prior.sources])
+        self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
+        self.mask_power, self.chunk_seconds = search.mask_power, search.chunk_seconds
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        search = self.search
+        # `test` runs in inference mode, whose tensors can join no graph until they are copied.
+        with torch.inference_mode(False), torch.enable_grad():
+            self.move_to(mixture.device)
+            problem = Problem(
+                self.priors, mixture.clone(), search.fit, search.prior_weight, search.prior_term
+            )
+            return search.optimizer(problem, search.steps, progress)
+
+    def move_to(self, device: torch.device) -> None:
+        for prior in self.priors:
+            if isinstance(prior, torch.nn.Module):
+                prior.to(device)
+
+
+def _grid(prior: SourcePrior) -> str:
+    return f"{prior.sample_rate} Hz with window {prior.stft.window} and hop {prior.stft.hop}"
+
+
+def _build(base: type, config: Mapping[str, Any]) -> Any:
+    name = config["class_path"].rpartition(".")[-1]
+    for kind in base.__subclasses__():
+        if kind.__name__ == name:
+            return kind(**config.get("init_args", {}))
+    raise InputError(f"search: {name} is not known here; import the code that defines it first")

@@ -1,0 +1,43 @@
+"""How the latents move. Each optimiser is a dataclass of plain values."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from lightning_sep.contracts import Progress
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.nn.optimizers import adam
+from lightning_sep.search.problem import Problem
+
+
+class SearchOptimizer(ABC):
+    """Solves a `Problem`."""
+
+    @abstractmethod
+    def __call__(self, problem: Problem, steps: int, progress: Progress) -> Tensor:
+        """Take `steps` steps, and give the estimates, `(batch, source, ...)`."""
+
+
+@dataclass
+class AdamSearch(SearchOptimizer):
+    """Adam, from each prior's own start."""
+
+    learning_rate: float = 0.01
+    momentum: float = 0.9
+
+    def __post_init__(self) -> None:
+        require_positive(learning_rate=self.learning_rate)
+        if not 0 <= self.momentum < 1:
+            raise InputError(f"momentum: {self.momentum} is out of range; give 0, to below 1")
+
+    def __call__(self, problem: Problem, steps: int, progress: Progress) -> Tensor:
+        latents = [latent.detach().requires_grad_() for latent in problem.start()]
+        optimizer = adam([(latents, self.learning_rate)], betas=(self.momentum, 0.999))
+        for step in range(steps):
+            optimizer.zero_grad()
+            # Only into the latents: the priors may be in the middle of their training.
+            problem.loss(latents).backward(inputs=latents)
+            optimizer.step()
+            progress((step + 1) / steps)
+        return problem.decode(latents).detach()

@@ -1,0 +1,55 @@
+"""One mixture's objective, over the latents of any number of priors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from lightning_sep.contracts import SourcePrior
+from lightning_sep.search.fits import SearchFit
+
+PriorTerm = Literal["latent", "source"]
+
+
+@dataclass
+class Problem:
+    """`fit(sum of decoded sources, mixture) - prior_weight * log p`, for a `(batch, time)` mixture.
+
+    It is a sum, and not a mean, so that an optimiser's settings suit a mixture of any length.
+    """
+
+    priors: Sequence[SourcePrior]
+    mixture: Tensor
+    fit: SearchFit
+    prior_weight: float
+    prior_term: PriorTerm
+
+    @cached_property
+    def magnitudes(self) -> Tensor:
+        """The mixture, as priors of magnitudes explain it."""
+        return self.priors[0].stft(self.mixture).abs()
+
+    def start(self) -> list[Tensor]:
+        """Each prior's starting latent."""
+        return [prior.start(self.mixture) for prior in self.priors]
+
+    def decode(self, latents: Sequence[Tensor]) -> Tensor:
+        """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
+        decoded = [prior.decode(latent) for prior, latent in zip(self.priors, latents, strict=True)]
+        cut = [each[..., : self._observed(each).shape[-1]] for each in decoded]
+        return cut[0] if len(cut) == 1 else torch.cat(cut, dim=1)
+
+    def loss(self, latents: Sequence[Tensor]) -> Tensor:
+        """What the search lowers."""
+        estimates = self.decode(latents)
+        loss = self.fit(estimates, self._observed(estimates)).sum()
+        for prior, latent in zip(self.priors, latents, strict=True) if self.prior_weight else ():
+            score = prior.log_prob if self.prior_term == "latent" else prior.log_likelihood
+            loss = loss - self.prior_weight * score(latent).sum()
+        return loss
+
+    def _observed(self, estimates: Tensor) -> Tensor:
+        return self.mixture if estimates.ndim == 3 else self.magnitudes

@@ -1,0 +1,73 @@
+import os
+from typing import NamedTuple
+
+import pytest
+import torch
+from hypothesis import settings
+
+from lightning_sep.cli.main import main
+from tests.signals import stem_folders
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+torch.set_num_threads(1)
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    errors: list[str]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _nothing_outside_the_test_folders(tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("XDG_CACHE_HOME", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+            patch.setenv(name, str(home))
+        patch.setenv("WANDB_MODE", "offline")
+        patch.setenv("WANDB_ERROR_REPORTING", "false")
+        patch.setenv("OMP_NUM_THREADS", "1")
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _own_folder_seed_and_environment(tmp_path, monkeypatch):
+    before = dict(os.environ)
+    monkeypatch.chdir(tmp_path)
+    torch.manual_seed(0)
+    yield
+    os.environ.clear()
+    os.environ.update(before)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the program in this process, and give its exit code, output and error lines."""
+
+    def run(*words):
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        return Outcome(code, out, [line for line in err.splitlines() if line.startswith("error")])
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def dataset(tmp_path_factory):
+    return stem_folders(tmp_path_factory.mktemp("dataset"))
+
+
+@pytest.fixture
+def museval(tmp_path, monkeypatch):
+    """museval will not import unless it finds these programs, though its maths never runs them."""
+    for program in ("ffmpeg", "ffprobe"):
+        (tmp_path / program).write_text("#!/bin/sh\nexit 1\n")
+        (tmp_path / program).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    import museval
+
+    return museval

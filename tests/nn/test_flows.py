@@ -1,0 +1,87 @@
+"""The contract of every flow."""
+
+import pytest
+import torch
+from scipy.stats import norm
+
+from lightning_sep.methods.instglow.glow import build_glow
+from lightning_sep.nn.flows import ActNorm, AffineCoupling, Chain, InvertibleConv, Squeeze
+from lightning_sep.nn.wavenet import WaveNet
+
+GROUPS, CHANNELS, FRAMES = 2, 4, 8
+FLOWS = {
+    "squeeze": Squeeze,
+    "actnorm": lambda: ActNorm(GROUPS, CHANNELS),
+    "convolution": lambda: InvertibleConv(GROUPS),
+    "coupling": lambda: AffineCoupling(WaveNet(GROUPS, 2, 4, 3, 3, [1, 2])),
+    "bounded coupling": lambda: AffineCoupling(WaveNet(GROUPS, 2, 4, 3, 3, [1]), True, 0.5),
+    "chain": lambda: Chain([ActNorm(GROUPS, CHANNELS), Squeeze(), InvertibleConv(GROUPS)]),
+    "published glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 1], 5, 0.1, True, True, None),
+    "small glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 2], 3, 0.0, False, False, 2.0),
+}
+
+
+@pytest.fixture(params=FLOWS)
+def build(request):
+    return FLOWS[request.param]
+
+
+@pytest.fixture
+def flow(build):
+    """A flow with random weights, since a new coupling is the identity."""
+    flow = build().double().eval()
+    with torch.no_grad():
+        for weights in flow.parameters():
+            weights += 0.2 * torch.randn_like(weights)
+    return flow
+
+
+@pytest.fixture
+def data():
+    return torch.randn(3, GROUPS, CHANNELS, FRAMES, dtype=torch.float64)
+
+
+def test_the_inverse_undoes_the_forward(flow, data):
+    latent, log_det = flow(data)
+    back, inverse_log_det = flow.inverse(latent)
+    torch.testing.assert_close(back, data)
+    torch.testing.assert_close(inverse_log_det, -log_det)
+
+
+def test_the_log_determinant_is_that_of_autograds_jacobian(flow, data):
+    size = CHANNELS * FRAMES
+    jacobian = torch.autograd.functional.jacobian(lambda x: flow(x)[0], data[:1])
+    blocks = jacobian.reshape(GROUPS, size, GROUPS, size)
+    expected = torch.stack([blocks[group, :, group].slogdet().logabsdet for group in range(GROUPS)])
+    torch.testing.assert_close(flow(data)[1][0], expected)
+    assert not blocks[0, :, 1].any()
+
+
+def test_a_reload_gives_the_same_output(build, flow, data):
+    torch.save(flow.state_dict(), "flow.pt")
+    reloaded = build().double().eval()
+    reloaded.load_state_dict(torch.load("flow.pt", weights_only=True))
+    assert reloaded.log_prob(data).equal(flow.log_prob(data))
+
+
+def test_no_gradient_crosses_between_groups(flow, data):
+    log_prob = flow.log_prob(data.requires_grad_())
+    log_prob[:, 0].sum().backward()
+    for weights in flow.parameters():
+        mine, others = weights.grad.chunk(GROUPS)
+        assert mine.any()
+        assert not others.any()
+    assert not data.grad[:, 1].any()
+
+
+def test_actnorm_standardises_its_first_batch_and_no_later_one(data):
+    first, data = ActNorm(GROUPS, CHANNELS).double(), 3 * data + 5
+    mean, deviation = data.mean((0, 3), True), data.std((0, 3), correction=0, keepdim=True)
+    expected = norm(mean, deviation).logpdf(data).sum(axis=(2, 3))
+    assert first.log_prob(data).detach().numpy() == pytest.approx(expected, rel=1e-5)
+
+    reloaded = ActNorm(GROUPS, CHANNELS).double()
+    reloaded.load_state_dict(first.state_dict())
+    for flow in (first, reloaded):
+        flow(100 * data)
+        torch.testing.assert_close(flow.mean, mean[0], atol=1e-5, rtol=0)

@@ -1,0 +1,155 @@
+"""Every shipped config, found by glob, through the real command."""
+
+import json
+from pathlib import Path
+
+import pytest
+import torch
+import yaml
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves
+
+from experiments.jobs import CONFIGS
+from lightning_sep import separate
+from lightning_sep.contracts import SourcePrior
+from lightning_sep.methods.checkpoints import load_module
+from tests.runs import last_checkpoint, quick, small_glow
+from tests.signals import read, read_stems
+
+RUN = ("--trainer.default_root_dir", "run")
+
+
+def shipped(pattern):
+    return sorted(f"{path.parent.name}/{path.stem}" for path in CONFIGS.glob(f"{pattern}.yaml"))
+
+
+class OneDevice(TorchFunctionMode):
+    """Refuses, as a GPU would, any call that mixes devices. The meta device alone lets some by."""
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
+        devices = {tensor.device for tensor in tensors if tensor.ndim}
+        assert len(devices) < 2 or "compatible" in function.__name__, f"{function}: {devices}"
+        return function(*args, **(kwargs or {}))
+
+
+def test_the_device_check_notices_a_stray_tensor():
+    with pytest.raises(AssertionError), OneDevice():
+        torch.ones(2, 2, device="meta") @ torch.ones(2, 2)
+
+
+@pytest.mark.parametrize("config", shipped("*/cpu"))
+def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config):
+    assert command("fit", *quick(config, dataset), *RUN).code == 0
+    saved = ["--config", "run/config.yaml"]
+    if config.startswith("dap"):
+        saved += ["--model.steps", 3]
+    table = command("test", *saved)
+    assert table.code == 0
+    assert all(word in table.out for word in ("hum", "hiss", "floor", "ceiling"))
+    assert len(json.loads(Path("run/test/scores.json").read_text())["tracks"]) == 3
+
+    assert command("predict", *saved).code == 0
+    mixture = read(dataset / "test/test0/hum.wav")[0] + read(dataset / "test/test0/hiss.wav")[0]
+    torch.testing.assert_close(read_stems(Path("run/predict/stems/test0")).sum(dim=0), mixture)
+    stems = separate(mixture, 8000, checkpoint="run/checkpoints/last.ckpt")
+    torch.testing.assert_close(sum(stems.values()), mixture)
+
+
+@pytest.mark.parametrize("config", shipped("*/cpu") + shipped("*/paper"))
+def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, config):
+    words = [*quick(config, dataset), *RUN, "--trainer.max_steps", 1]
+    assert command("fit", *words, "--trainer.precision", "bf16-mixed").code == 0
+    assert last_checkpoint("run")["global_step"] == 1
+
+    module = load_module(Path("run/checkpoints/last.ckpt"))[0].train().to("meta")
+    mixture = torch.empty(1, 4000, device="meta")
+    if module.steps_per_mixture:
+        fit = module.start(mixture[0])
+        with OneDevice():
+            outputs = list(fit.step().values())
+    else:
+        solos = torch.empty(2, len(module.sources), 4000, device="meta")
+        with OneDevice():
+            outputs = list(module.loss_terms({"solos": solos}).values())
+            if isinstance(module, SourcePrior):
+                outputs.append(module.decode(module.start(mixture)))
+            else:
+                outputs.append(module.estimate(mixture))
+    assert {output.device.type for output in outputs} == {"meta"}
+
+
+@pytest.mark.parametrize(
+    "overlay", sorted({*shipped("*/*")} - {*shipped("*/cpu"), *shipped("*/paper")})
+)
+def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
+    monkeypatch.setenv("SLURM_NNODES", "3")
+    monkeypatch.setenv("SLURM_NTASKS_PER_NODE", "2")
+    folder = overlay.split("/")[0]
+    base = CONFIGS / ("instglow" if folder in ("data", "trainer") else folder) / "paper.yaml"
+    plain = command("fit", "--config", base, "--print_config")
+    overlaid = command("fit", "--config", base, "-c", CONFIGS / f"{overlay}.yaml", "--print_config")
+    assert overlaid.code == 0
+    assert overlaid.out != plain.out
+    batch_sizes = [
+        yaml.safe_load(each.out)["data"]["init_args"]["batch_size"] for each in (plain, overlaid)
+    ]
+    assert batch_sizes[0] == batch_sizes[1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_configs_work_as_windows_saves_them(command, encoding):
+    text = "# é\r\nmodel:\r\n  class_path: InstGlow\r\n  init_args:\r\n    learning_rate: 3e-4\r\n"
+    Path("mine.yaml").write_bytes(text.encode(encoding))
+    config = yaml.safe_load(command("fit", "--config=mine.yaml", "--print_config").out)
+    assert config["model"]["init_args"]["learning_rate"] == 0.0003
+
+
+def test_interpolation_reaches_across_files_and_flags(command):
+    Path("mine.yaml").write_text("data:\n  init_args:\n    batch_size: ${model.init_args.blocks}\n")
+    words = [
+        "--config",
+        CONFIGS / "instglow/cpu.yaml",
+        "--config",
+        "mine.yaml",
+        "--model.blocks",
+        7,
+    ]
+    config = yaml.safe_load(command("fit", *words, "--print_config").out)
+    assert config["data"]["init_args"]["batch_size"] == 7
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cure"),
+    [
+        ("trainer: {max_stpes: 3}", "did you mean max_steps?"),
+        ("trianer: {max_steps: 3}", "did you mean trainer?"),
+        ("model: {init_args: {hiden: 3}}", "did you mean hidden?"),
+        ("model: {class_path: InstGlwo}", "did you mean InstGlow?"),
+        ("model: {class_path: lightning_sep.methods.instglow.InstGlo}", "did you mean InstGlow?"),
+        ("model: {class_path: lightning_sep.method.instglow.InstGlow}", "did you mean InstGlow?"),
+        ("data: {class_path: MUSDB}", "did you mean MUSDB18?"),
+        ("search: {optimizer: AdamSerch}", "did you mean AdamSearch?"),
+        ("trainer: {callbacks: [EarlyStoping]}", "did you mean EarlyStopping?"),
+        ("trainer: {accelerator: cpuu}", "cpuu"),
+        ("model: {init_args: {hidden: many}}", "hidden"),
+        ("model: {init_args: {hidden: 0}}", "hidden: 0"),
+        ("data: {init_args: {batch_size: '${model.init_args.hiden}'}}", "hiden"),
+        ("data: {init_args: {sources: [hum, his]}}", "did you mean hiss?"),
+        ("model:\n\tinit_args: {}", "mine.yaml: line 2"),
+        (["--model.hiden", "3"], "did you mean hidden?"),
+        (["--trainer.max_stpes=3"], "did you mean max_steps?"),
+        (["--config", "configs/dap/cpuu.yaml"], "did you mean configs/dap/cpu.yaml?"),
+        (["--data.root", "nowhere"], "<track>/<source>.wav"),
+        (["--data.root", "."], "has no train tracks; expected a folder of"),
+    ],
+)
+def test_a_mistake_stops_before_training_in_one_line(command, dataset, mistake, cure):
+    if isinstance(mistake, str):
+        Path("mine.yaml").write_text(mistake)
+        mistake = ["--config", "mine.yaml"]
+    outcome = command("fit", *small_glow(dataset), *RUN, *mistake)
+    assert outcome.code == 1
+    assert len(outcome.errors) == 1
+    assert cure in outcome.errors[0]
+    assert not Path("run/checkpoints").exists()

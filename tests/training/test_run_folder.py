@@ -1,0 +1,181 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+import torch
+import yaml
+
+from experiments.jobs import same_weights
+from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.methods.instglow import InstGlow
+from lightning_sep.training.checkpointing import LastCheckpoint
+from lightning_sep.training.scoreboard import Scoreboard
+from tests.runs import last_checkpoint, quick, small_glow
+from tests.signals import hum_and_hiss, read_stems, save
+
+RUN = ("--trainer.default_root_dir", "run")
+ALWAYS_SAVE = ("--checkpoint.every_seconds", "1e-9")
+
+
+def logged(run):
+    with open(f"{run}/metrics.csv") as file:
+        return [tuple(row.values()) for row in csv.DictReader(file)]
+
+
+def crash_before(monkeypatch, step):
+    def crash(self, trainer, *_):
+        if trainer.global_step == step:
+            raise OSError("the node is lost")
+
+    monkeypatch.setattr(LastCheckpoint, "on_train_batch_start", crash)
+
+
+def test_a_run_keeps_everything_in_its_folder(command, dataset):
+    assert command("fit", *small_glow(dataset), *RUN).code == 0
+    assert [path.name for path in Path().iterdir()] == ["run"]
+    assert {path.name for path in Path("run/dashboard").iterdir()} == {
+        "mixture.wav",
+        *(f"{kind}-{source}.wav" for kind in ("stem", "reference") for source in ("hum", "hiss")),
+        "spectrograms.png",
+        "masks.png",
+        "tracks.csv",
+    }
+    names = {name for _, name, _ in logged("run")}
+    assert names >= {"loss/nll/hum", "val/sdr", "val/sdr_floor", "val/sdr_ceiling", "val/sdr/hiss"}
+    config = yaml.safe_load(Path("run/config.yaml").read_text())
+    assert config["model"]["init_args"]["sources"] == ["hiss", "hum"]
+
+
+@pytest.mark.parametrize("step", [1, 2, 3])
+def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, step):
+    words = ["fit", *small_glow(dataset), *ALWAYS_SAVE, "--data.num_workers", step % 2]
+    command(*words, "--trainer.default_root_dir", "whole")
+    with monkeypatch.context() as patch:
+        crash_before(patch, step)
+        assert command(*words, *RUN).code == 1
+    assert last_checkpoint("run")["global_step"] == step
+    assert command(*words, *RUN).code == 0
+    whole, resumed = last_checkpoint("whole"), last_checkpoint("run")
+    assert same_weights(whole["state_dict"], resumed["state_dict"])
+    assert whole["lightning_sep"]["best"]["sdr"] == resumed["lightning_sep"]["best"]["sdr"]
+    assert logged("run") == logged("whole")
+
+
+def test_dap_goes_on_from_the_middle_of_a_mixture(command, dataset, monkeypatch):
+    words = ["fit", *quick("dap/cpu", dataset), *ALWAYS_SAVE]
+    words += ["--model.steps", 4, "--trainer.max_steps", -1]
+    command(*words, "--trainer.default_root_dir", "whole")
+    with monkeypatch.context() as patch:
+        crash_before(patch, 6)
+        assert command(*words, *RUN).code == 1
+    assert command(*words, *RUN).code == 0
+    assert read_stems(Path("run/stems/test1")).equal(read_stems(Path("whole/stems/test1")))
+    assert Path("run/scores.json").read_text() == Path("whole/scores.json").read_text()
+
+
+def test_dap_fits_one_file(command):
+    path = save(Path("song.wav"), sum(hum_and_hiss(1, 0).values()))
+    assert command("fit", *quick("dap/cpu", path), "--data", "MixtureFile", *RUN).code == 0
+    assert read_stems(Path("run/stems/song")).shape == (2, 1, 8000)
+
+
+def test_a_finished_run_says_so_and_may_only_be_made_longer(command, dataset):
+    words = ["fit", *small_glow(dataset), *RUN]
+    command(*words)
+    before = Path("run/checkpoints/last.ckpt").read_bytes()
+    again = command(*words)
+    assert again.code == 0
+    assert "finished" in again.out
+    refused = command(*words, "--model.hidden", 16, "--trainer.max_steps", 2)
+    assert refused.code == 1
+    assert "model.hidden (8 -> 16), trainer.max_steps (4 -> 2)" in refused.errors[0]
+    assert Path("run/checkpoints/last.ckpt").read_bytes() == before
+
+    assert command(*words, "--trainer.max_steps", 7).code == 0
+    command(*words, "--trainer.max_steps", 7, "--trainer.default_root_dir", "whole")
+    assert last_checkpoint("run")["global_step"] == 7
+    assert same_weights(*(last_checkpoint(run)["state_dict"] for run in ("run", "whole")))
+
+
+def test_a_users_own_config_is_never_replaced(command, dataset):
+    Path("config.yaml").write_text("mine: true")
+    refused = command("fit", *small_glow(dataset), "--trainer.default_root_dir", ".")
+    assert "config.yaml: belongs to no run" in refused.errors[0]
+    assert Path("config.yaml").read_text() == "mine: true"
+
+
+@pytest.mark.parametrize("where", ["loss", "gradient"])
+def test_a_nan_stops_the_run_and_leaves_the_last_good_checkpoint(
+    command, dataset, monkeypatch, where
+):
+    honest = InstGlow.loss_terms
+
+    def poisoned(self, batch):
+        terms = honest(self, batch)
+        if self.global_step == 2 and where == "loss":
+            terms["nll/hum"] = terms["nll/hum"] * torch.nan
+        elif self.global_step == 2:
+            terms["nll/hum"].register_hook(lambda gradient: gradient * torch.nan)
+        return terms
+
+    monkeypatch.setattr(InstGlow, "loss_terms", poisoned)
+    outcome = command("fit", *small_glow(dataset), *RUN, *ALWAYS_SAVE)
+    assert outcome.code == 1
+    assert ("loss/nll/hum is NaN" if where == "loss" else "the weights") in outcome.errors[0]
+    checkpoint = last_checkpoint("run")
+    assert checkpoint["global_step"] == 2
+    assert all(weights.isfinite().all() for weights in checkpoint["state_dict"].values())
+
+
+def test_separating_takes_the_weights_that_validated_best(command, dataset, monkeypatch):
+    command(
+        "fit", *small_glow(dataset), "--trainer.default_root_dir", "early", "--trainer.max_steps", 2
+    )
+    honest = Scoreboard.on_stems
+
+    def worse_later(self, trainer, stage, recording, stems):
+        gain = 1 if trainer.global_step == 2 else -1
+        honest(self, trainer, stage, recording, {name: gain * stem for name, stem in stems.items()})
+
+    monkeypatch.setattr(Scoreboard, "on_stems", worse_later)
+    command("fit", *small_glow(dataset), *RUN)
+    chosen = load_module(Path("run/checkpoints/last.ckpt"))[0].state_dict()
+    assert same_weights(chosen, last_checkpoint("early")["state_dict"])
+    assert not same_weights(chosen, last_checkpoint("run")["state_dict"])
+
+
+def test_the_weights_change_at_batch_size_one(command, dataset):
+    words = ["fit", *small_glow(dataset), *RUN, "--data.batch_size", 1]
+    command(*words)
+    before = last_checkpoint("run")["state_dict"]
+    command(*words, "--trainer.max_steps", 5)
+    after = last_checkpoint("run")["state_dict"]
+    assert not any(after[key].equal(before[key]) for key in after if key.endswith("weight"))
+
+
+def test_with_a_checkpoint_a_flag_changes_the_search_and_earlier_results_stay(command, dataset):
+    command("fit", *small_glow(dataset), *RUN)
+    words = ["--ckpt_path", "run/checkpoints/last.ckpt", "--data.root", dataset]
+    assert command("validate", *words, "--data.valid_remixes", 1).code == 0
+    assert command("test", *words).code == 0
+    flags = ["--search.steps", 9, "--search.fit", "SquaredFit", "--score.protocols", "[museval]"]
+    assert command("test", *words, *flags).code == 0
+    results = [Path("run", name) for name in ("test", "test-2")]
+    searches = [yaml.safe_load((each / "config.yaml").read_text())["search"] for each in results]
+    assert [search["steps"] for search in searches] == [2, 9]
+    scores = [json.loads((each / "scores.json").read_text())["all"]["estimate"] for each in results]
+    assert scores[0]["sdr"] != scores[1]["sdr"]
+    assert len(list(Path("run/test-2/museval/test").glob("*.json"))) == 3
+
+
+def test_a_method_that_learns_is_not_tested_untrained(command, dataset):
+    assert "has to be trained" in command("test", *small_glow(dataset)).errors[0]
+
+
+def test_a_name_that_looks_like_a_formula_stays_text_in_the_table(command):
+    for name, samples in hum_and_hiss(0.5, 0).items():
+        save(Path("set/test/=1+1", f"@{name}.wav"), samples)
+    assert command("test", *quick("dap/cpu", "set"), *RUN, "--model.steps", 2).code == 0
+    with open("run/test/dashboard/tracks.csv") as file:
+        assert [row[:2] for row in csv.reader(file)][1] == ["'=1+1", "'@hiss"]
