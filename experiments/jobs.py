@@ -15,19 +15,33 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
+from experiments.measuring import Row
 from lightning_sep.methods.checkpoints import HEADER, read_checkpoint
+from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
 
 CHECKOUT = Path(__file__).parent.parent
 CONFIGS = CHECKOUT / "configs"
-TIMEOUT_SECONDS = 300
+TIMEOUT_SECONDS = 1500
 
 
 class Witness(Callback):
     """Leaves `started` in the run at the first step, and `rank<N>.pt` at the end."""
 
     def __init__(self) -> None:
-        self.seen: dict[str, Any] = {"times": [], "draws": [], "crops": []}
+        self.seen: dict[str, Any] = {"times": [], "draws": [], "crops": [], "dashboard": 0.0}
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        callbacks = vars(trainer)["callbacks"]
+        dashboard = next(each for each in callbacks if isinstance(each, Dashboard))
+        show = dashboard.on_pass_end
+
+        def timed(*arguments: Any) -> None:
+            start = time.perf_counter()
+            show(*arguments)
+            self.seen["dashboard"] += time.perf_counter() - start
+
+        vars(dashboard)["on_pass_end"] = timed
 
     def on_train_batch_start(
         self, trainer: Trainer, module: LightningModule, batch: Any, *_: Any
@@ -41,7 +55,8 @@ class Witness(Callback):
     def on_train_batch_end(self, *_: Any) -> None:
         self.seen["draws"].append(float(torch.rand(())))
 
-    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self.seen["seconds"] = time.perf_counter() - self.seen["times"][0]
         path = Path(trainer.default_root_dir, f"rank{trainer.global_rank}.pt")
         torch.save(self.seen | {"weights": module.state_dict()}, path)
 
@@ -161,3 +176,22 @@ def witnessed(run: Path, rank: int = 0) -> dict[str, Any]:
 def same_weights(first: Mapping[str, torch.Tensor], second: Mapping[str, torch.Tensor]) -> bool:
     """Whether two state dicts are equal to the last bit."""
     return first.keys() == second.keys() and all(first[key].equal(second[key]) for key in first)
+
+
+def trained(method: str, root: Path | None, run: Path, *more: object) -> tuple[Path, Row]:
+    """Train a method's `cpu.yaml` on one core, unless `run` has finished already.
+
+    Returns:
+        Its checkpoint, and the columns that say how long it took.
+    """
+    words = ["--config", CONFIGS / method / "cpu.yaml", *(["--data.root", root] if root else [])]
+    words += ["--config", CONFIGS / "trainer" / "wandb.yaml", *more]
+    run.parent.mkdir(parents=True, exist_ok=True)
+    if not (run / "rank0.pt").exists():
+        run_through(fit_words(run, 1, *words), run.with_suffix(".log"))
+    seen = witnessed(run)
+    times = {
+        "min to train": seen["seconds"] / 60,
+        "% dashboard": 100 * seen["dashboard"] / seen["seconds"],
+    }
+    return RunFolder(run).checkpoint, times

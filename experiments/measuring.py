@@ -17,6 +17,7 @@ import torch
 from tabulate import tabulate
 
 from lightning_sep import InputError, separate
+from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.contracts import Separator
 from lightning_sep.data.tracks import Recording
 from lightning_sep.files import atomic, check_new_file
@@ -75,6 +76,7 @@ def run_experiment(
     parser.add_argument("--json", type=Path, help="also save the tables here")
     parser.add_argument("--overwrite", action="store_true", help="replace that file")
     options = parser.parse_args()
+    reuse_freed_memory()
     commit = subprocess.run(
         ["git", "describe", "--always", "--dirty"],
         capture_output=True,

@@ -95,10 +95,12 @@ class Learner(Protocol):
     Attributes:
         steps_per_mixture: For a method that is fitted to each mixture, how long a fit takes.
             None for one that learns from solo recordings.
+        needs_mixtures: It learns from mixtures too, which must be unrelated to the solos.
         batches_done: Its place in the data, which a checkpoint restores.
     """
 
     sample_rate: int
     sources: tuple[str, ...]
     steps_per_mixture: int | None
+    needs_mixtures: bool
     batches_done: int

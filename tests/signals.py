@@ -81,3 +81,15 @@ def encode(path, streams, codec, rate, cover=False, container_options=None):
             frame.sample_rate, frame.pts = rate, 0
             container.mux([*output.encode(frame), *output.encode(None)])
     return path
+
+
+def pitch(samples):
+    return round(int(torch.fft.rfft(samples).abs().argmax()) * 8000 / len(samples), -1)
+
+
+def marked_tracks(root, count, seconds=2):
+    """Both stems of track `n` are a tone of `100 n` Hz, so a crop shows where it came from."""
+    for number in range(1, count + 1):
+        for source in ("a", "b"):
+            save(root / "train" / f"{number:02d}" / f"{source}.wav", tone(100 * number, seconds))
+    return root

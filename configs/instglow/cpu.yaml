@@ -14,10 +14,10 @@ model:
     dropout: 0.0
     mix_channels: false
     weight_norm: false
-    scale_limit: 2.0
+    scale_limit: 1.0
     learning_rate: 2e-3
     warmup_steps: 20
-    decay_steps: 500
+    decay_steps: 450
 data:
   class_path: StemFolders
   init_args:
@@ -27,7 +27,7 @@ data:
     valid_remixes: 12
     valid_seconds: 3.0
 search:
-  steps: 24
+  steps: 30
   optimizer:
     class_path: AdamSearch
     init_args: {learning_rate: 0.05, momentum: 0.7}
@@ -35,8 +35,8 @@ search:
     class_path: KlFit
     init_args: {floor: 1e-3}
   prior_weight: 2.0
-  mask_power: 1.6
+  mask_power: 1.8
 trainer:
-  max_steps: 1500
-  val_check_interval: 250
+  max_steps: 1200
+  val_check_interval: 300
   check_val_every_n_epoch: null

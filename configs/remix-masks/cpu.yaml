@@ -11,7 +11,7 @@ data:
     crop_seconds: 1.0
     semitones: 1.0
 trainer:
-  max_steps: 3000
+  max_steps: 2000
   gradient_clip_val: 1.0
   val_check_interval: 250
   check_val_every_n_epoch: null

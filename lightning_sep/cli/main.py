@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from lightning_sep import __version__
 from lightning_sep.cli import evaluate, learn, separate
+from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.cli.messages import print_error
 from lightning_sep.errors import InputError
 
@@ -45,6 +46,7 @@ def build_parser() -> Parser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    reuse_freed_memory()
     try:
         if words and words[0] in LIGHTNING_COMMANDS:
             from lightning_sep.training.cli import run

@@ -12,12 +12,14 @@ import torch
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset
 
+from lightning_sep.audio.find import audio_files
 from lightning_sep.contracts import Learner
 from lightning_sep.data import cache
 from lightning_sep.data.holdout import hold_out, split_solos
 from lightning_sep.data.sharing import Mixtures, RankSampler, Recordings
 from lightning_sep.data.solos import ClipPool, SoloBatches, remix
-from lightning_sep.data.tracks import Recording, Track
+from lightning_sep.data.tracks import Part, Recording, Track
+from lightning_sep.data.unpaired import UnpairedBatches, share_tracks
 from lightning_sep.errors import InputError, require_positive, suggest
 
 Split = Literal["train", "valid", "test"]
@@ -38,6 +40,9 @@ class TrackDataModule(LightningDataModule):
         semitones: Each crop is played higher or lower by up to this.
         valid_remixes: How many mixtures of held-out solo crops validate a method that learns.
         valid_seconds: The length of each.
+        mixture_share: For a method that also learns from mixtures: the share of the training
+            tracks that it hears only mixed. The rest it hears only as solos.
+        mixtures: In place of that share: a plain folder of mixtures, with no stems.
         num_workers: Loader processes on each rank.
         cache_dir: Where decoded audio is kept. By default, `~/.cache/lightning-sep`.
     """
@@ -56,6 +61,8 @@ class TrackDataModule(LightningDataModule):
         semitones: float = 0.0,
         valid_remixes: int = 8,
         valid_seconds: float = 4.0,
+        mixture_share: float = 0.5,
+        mixtures: str | Path | None = None,
         num_workers: int = 0,
         cache_dir: str | Path | None = None,
     ) -> None:
@@ -68,6 +75,10 @@ class TrackDataModule(LightningDataModule):
         )
         if min(gain_db, semitones, num_workers) < 0:
             raise InputError("gain_db, semitones, num_workers: one is negative; give 0 or more")
+        if not 0 < mixture_share < 1:
+            raise InputError(
+                f"mixture_share: {mixture_share} is out of range; give between 0 and 1"
+            )
         if root is None:
             raise InputError(f"data.root: is not set; pass --data.root with {self.layout}")
         self.root = Path(root).expanduser()
@@ -75,6 +86,7 @@ class TrackDataModule(LightningDataModule):
         self.batch_size, self.crop_seconds = batch_size, crop_seconds
         self.gain_db, self.semitones = gain_db, semitones
         self.valid_remixes, self.valid_seconds = valid_remixes, valid_seconds
+        self.mixture_share, self.mixtures = mixture_share, mixtures and Path(mixtures).expanduser()
         self.num_workers = num_workers
         self.cache_dir = Path(cache_dir).expanduser() if cache_dir else cache.default_folder()
 
@@ -98,17 +110,23 @@ class TrackDataModule(LightningDataModule):
         """The most sources that a test track is known to have."""
         return max(len(track.stems) for track in self._found("test"))
 
-    def solos(self, rate: int, sources: Sequence[str]) -> tuple[dict[str, ClipPool], ...]:
-        """Each source's training audio and its validation audio, decoded into the cache."""
+    def solos(
+        self, rate: int, sources: Sequence[str], with_mixtures: bool = False
+    ) -> tuple[dict[str, ClipPool], ...]:
+        """Each source's training audio and its validation audio, decoded into the cache.
+
+        With `with_mixtures`, the tracks that serve as mixtures are left out.
+        """
+        tracks = self._shares(sources)[1] if with_mixtures else self.tracks("train")
         train, valid = {}, {}
         for source in sources:
             clips = [
                 [
                     cache.cached_clip(track.stems[source], rate, self.cache_dir)
-                    for track in self.tracks(split)
+                    for track in split
                     if source in track.stems
                 ]
-                for split in ("train", "valid")
+                for split in (tracks, self.tracks("valid"))
             ]
             if not any(clips):
                 raise InputError(
@@ -120,7 +138,7 @@ class TrackDataModule(LightningDataModule):
 
     def prepare_data(self) -> None:
         if self.trainer and self.trainer.state.fn == "fit" and not self._learner.steps_per_mixture:
-            self.solos(self._learner.sample_rate, self._learner.sources)
+            self.training_batches(*self._needs)
 
     def train_dataloader(self) -> DataLoader[Any]:
         learner = self._learner
@@ -135,22 +153,34 @@ class TrackDataModule(LightningDataModule):
             steps = EPOCH_BATCHES
         sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)
         return DataLoader(
-            self.training_batches(learner.sample_rate, learner.sources),
+            self.training_batches(*self._needs),
             batch_size=None,
             sampler=sampler,
             num_workers=self.num_workers,
         )
 
-    def training_batches(self, rate: int, sources: Sequence[str]) -> Dataset[Any]:
-        """Batches of unpaired solo crops, by index."""
-        return SoloBatches(
-            self.solos(rate, sources)[0],
+    def training_batches(
+        self, rate: int, sources: Sequence[str], with_mixtures: bool = False
+    ) -> Dataset[Any]:
+        """Batches of unpaired solo crops, and of unrelated mixtures if asked, by index."""
+        solos = SoloBatches(
+            self.solos(rate, sources, with_mixtures)[0],
             self.batch_size,
             max(1, round(self.crop_seconds * rate)),
             self.gain_db,
             self.semitones,
             seed=int(os.environ.get("PL_GLOBAL_SEED", 0)),
         )
+        if not with_mixtures:
+            return solos
+        mixed = self._shares(sources)[0]
+        clips = [cache.cached_clip(track.mixture_parts(), rate, self.cache_dir) for track in mixed]
+        if not any(clip.frames for clip in clips):
+            raise InputError(
+                f"{self.mixtures or self.root}: has no audible mixtures apart from the solos; give "
+                "a folder of some as --data.mixtures, or two training tracks with every source"
+            )
+        return UnpairedBatches(solos, ClipPool(clips))
 
     def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
         learner = self._learner
@@ -162,7 +192,7 @@ class TrackDataModule(LightningDataModule):
             tracks = self.tracks("valid") or self._found("valid")
             return self._shared_out([track.load for track in tracks])
         rate = learner.sample_rate
-        pools, frames = self.solos(rate, learner.sources)[1], ceil(self.valid_seconds * rate)
+        pools, frames = self.solos(*self._needs)[1], ceil(self.valid_seconds * rate)
         indices = range(self.valid_remixes)
         return self._shared_out([partial(remix, pools, frames, rate, index) for index in indices])
 
@@ -177,6 +207,13 @@ class TrackDataModule(LightningDataModule):
         if "recording" in batch:
             return batch
         return super().transfer_batch_to_device(batch, device, index)
+
+    def _shares(self, sources: Sequence[str]) -> tuple[list[Track], list[Track]]:
+        """The training tracks that serve as mixtures, and those that serve as solos."""
+        if not self.mixtures:
+            return share_tracks(self.tracks("train"), sources, self.mixture_share)
+        files = audio_files(Path(self.mixtures), recursive=True)
+        return [Track(str(path), {}, Part(path)) for path in files], self.tracks("train")
 
     @cached_property
     def _train_and_valid(self) -> tuple[list[Track], list[Track]]:
@@ -214,6 +251,10 @@ class TrackDataModule(LightningDataModule):
         if self.trainer is None:
             raise InputError("data: has no method to feed; pass it to a Trainer, with a model")
         return cast(Learner, self.trainer.lightning_module)
+
+    @property
+    def _needs(self) -> tuple[int, Sequence[str], bool]:
+        return self._learner.sample_rate, self._learner.sources, self._learner.needs_mixtures
 
     @property
     def _ranks(self) -> tuple[int, int]:

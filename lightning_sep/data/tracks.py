@@ -59,10 +59,14 @@ class Track:
     stems: Mapping[str, Sequence[Part]]
     mixture: Part | None = None
 
+    def mixture_parts(self) -> list[Part]:
+        """The parts that add up to its mixture."""
+        parts = [part for stem in self.stems.values() for part in stem]
+        return [self.mixture] if self.mixture else parts
+
     def load(self) -> Recording:
         """Read it, bringing every stem to the mixture's rate, channels and length."""
-        parts = [part for stem in self.stems.values() for part in stem]
-        headers = [part.open() for part in ([self.mixture] if self.mixture else parts)]
+        headers = [part.open() for part in self.mixture_parts()]
         rate = max(header.rate for header in headers)
         channels = max(header.channels for header in headers)
         stems = {name: read_sum(stem, rate, channels) for name, stem in self.stems.items()}

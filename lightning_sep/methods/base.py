@@ -29,6 +29,7 @@ class Method(LightningModule, Named):
     sample_rate: int
     sources: tuple[str, ...]
     steps_per_mixture: int | None = None
+    needs_mixtures = False
     batches_done = 0
 
     def loss_terms(self, batch: Any) -> dict[str, Tensor]:

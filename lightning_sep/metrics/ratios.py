@@ -46,6 +46,6 @@ def log_spectral_distance(estimates: Tensor, references: Tensor) -> Tensor:
     return difference.square().mean(dim=-2).sqrt().mean(dim=-1)
 
 
-def _rows(estimates: Tensor, references: Tensor) -> list[Tensor]:
-    pair = torch.broadcast_tensors(estimates, references)
-    return [samples.cpu().double().flatten(-2) for samples in pair]
+def _rows(estimates: Tensor, references: Tensor) -> tuple[Tensor, Tensor]:
+    estimates, references = torch.broadcast_tensors(estimates.cpu(), references.cpu())
+    return estimates.double().flatten(-2), references.double().flatten(-2)

@@ -11,4 +11,5 @@ def adam(groups: Iterable[tuple[Iterable[Tensor], float]], **settings: Any) -> t
     """Adam over groups of weights, each with its learning rate, fused where the device allows."""
     listed: list[dict[str, Any]] = [{"params": list(group), "lr": rate} for group, rate in groups]
     fused = listed[0]["params"][0].device.type in ("cpu", "cuda")
-    return torch.optim.Adam(listed, **{"fused": fused} | settings)
+    settings.setdefault("fused", fused)
+    return torch.optim.Adam(listed, **settings)

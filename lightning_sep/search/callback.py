@@ -141,7 +141,7 @@ def _grid(prior: SourcePrior) -> str:
     return f"{prior.sample_rate} Hz with window {prior.stft.window} and hop {prior.stft.hop}"
 
 
-def _build(base: type, config: Mapping[str, Any]) -> Any:
+def _build(base: type[Any], config: Mapping[str, Any]) -> Any:
     name = config["class_path"].rpartition(".")[-1]
     for kind in base.__subclasses__():
         if kind.__name__ == name:

@@ -5,9 +5,10 @@ from typing import Any
 
 from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ProgressBar, TQDMProgressBar
-from lightning.pytorch.utilities import rank_zero_only
+from lightning.pytorch.strategies import DDPStrategy
 
 from lightning_sep.methods.base import Method
+from lightning_sep.methods.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.training.checkpointing import (
     AtomicCheckpointIO,
@@ -25,7 +26,7 @@ from lightning_sep.training.scoreboard import Scoreboard
 def place_wandb(loggers: Any, folder: RunFolder) -> None:
     """Point each WandbLogger in a parsed config at the run's folder, and at the run's id."""
     for logger in _as_list(loggers):
-        if logger.class_path.endswith("WandbLogger") and rank_zero_only.rank == 0:
+        if logger.class_path.endswith("WandbLogger") and is_first_rank():
             arguments = logger.init_args
             arguments.id = arguments.id or arguments.version or folder.run_id()
             arguments.name = arguments.name or folder.root.absolute().name
@@ -59,14 +60,19 @@ def assemble_trainer(
     if settings["enable_progress_bar"] is not False and not has_bar:
         callbacks.append(TQDMProgressBar(refresh_rate=1 if sys.stdout.isatty() else 50))
 
-    added = {
+    added: dict[str, Any] = {
         "callbacks": callbacks,
         "logger": [MetricsFile(folder.metrics), *_as_list(settings["logger"])],
         "plugins": [*_as_list(settings["plugins"]), AtomicCheckpointIO()],
     }
     if model.steps_per_mixture:  # One pass fits every mixture, and its stems are scored as it goes.
         added |= {"max_epochs": 1}
-    return Trainer(**settings | added)
+    trainer = Trainer(**settings | added)
+    if not model.automatic_optimization and isinstance(trainer.strategy, DDPStrategy):
+        # Each of its optimisers leaves the other's weights unused. Lightning's own name for this
+        # strategy would not serve a user who has a DDPStrategy of their own, or `auto`.
+        trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)
+    return trainer
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -15,7 +15,6 @@ from lightning import Callback, Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.strategies import Strategy
-from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 from omegaconf.errors import OmegaConfBaseException
 
@@ -29,6 +28,7 @@ from lightning_sep.methods.checkpoints import (
     read_checkpoint,
     settings_of,
 )
+from lightning_sep.methods.ranks import is_first_rank
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.search import LatentSearch, SearchFit, SearchOptimizer
 from lightning_sep.training import config_files
@@ -168,7 +168,8 @@ class SeparationCLI(LightningCLI):
                 if hasattr(logger, "rewind"):
                     logger.rewind(self.steps_done)
         elif self.checkpoint:
-            load_weights(self.model, self.checkpoint, Path(arguments.pop("ckpt_path")))
+            load_weights(self.model, self.checkpoint, Path(self.settings.ckpt_path))
+            del arguments["ckpt_path"]
         elif not self.model.steps_per_mixture:
             raise InputError(
                 f"ckpt_path: {self.model.name} has to be trained before `{subcommand}`; "
@@ -208,7 +209,7 @@ class SeparationCLI(LightningCLI):
         return RunFolder.named_for(self._method_class().name, self._dump())
 
     def _resume_or_start(self) -> None:
-        if rank_zero_only.rank == 0:
+        if is_first_rank():
             self.held.enter_context(self.folder.locked())
             self.folder.run_id()
         self.folder.check_same(self.resolved)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import yaml
 from jsonargparse import ArgumentParser
@@ -80,9 +81,7 @@ def explain(error: Exception, parser: ArgumentParser, bases: Sequence[type]) -> 
                 valid = {kind.__name__ for kind in classes}
             else:
                 valid = {part for action in parser._actions for part in action.dest.split(".")}
-                valid |= {
-                    key for kind in classes for key in inspect.signature(kind.__init__).parameters
-                }
+                valid |= {key for kind in classes for key in inspect.signature(kind).parameters}
                 valid |= {"class_path", "init_args"}
             parts = wrong.split(".")
             unknown = [part for part in parts if part not in valid] if noun == "setting" else []
@@ -128,7 +127,7 @@ def _cure(name: str, valid: set[str], noun: str) -> str:
     return cure
 
 
-def _family(base: type) -> Iterator[type]:
+def _family(base: type[Any]) -> Iterator[type]:
     yield base
     for kind in base.__subclasses__():
         yield from _family(kind)

@@ -60,7 +60,7 @@ class Dashboard(StemCallback):
 
     def _show(self, trainer: Trainer, stage: str, report: Report, example: Any) -> None:
         folder = self.scoreboard.results.folder / "dashboard"
-        files = _save_example(folder, *example, self.seconds) if example else {}
+        files = _save_example(folder, self.seconds, *example) if example else {}
         heading, rows = _table(report)
         if rows:
             _save_table(folder / "tracks.csv", heading, rows)
@@ -83,7 +83,7 @@ def _wandb_loggers(trainer: Trainer) -> list[WandbLogger]:
 
 
 def _save_example(
-    folder: Path, recording: Recording, stems: dict[str, Tensor], seconds: float
+    folder: Path, seconds: float, recording: Recording, stems: dict[str, Tensor]
 ) -> dict[str, Path]:
     """Write the sounds and the pictures of one track, and give each file's name as a panel."""
     rate, frames = recording.rate, round(seconds * recording.rate)

@@ -50,47 +50,23 @@ class StemCallback(Callback):
     def on_pass_end(self, trainer: Trainer, stage: str) -> None:
         """Runs on all ranks."""
 
-    def _on_batch(self, trainer: Trainer, stage: str, outputs: Any, batch: Slot) -> None:
+    def _on_batch(
+        self, stage: str, trainer: Trainer, module: LightningModule, outputs: Any, batch: Slot
+    ) -> None:
         if outputs and outputs.get("stems") and not trainer.sanity_checking:
             self.on_stems(trainer, stage, batch["recording"], outputs["stems"])
 
-    def on_train_batch_end(
-        self, trainer: Trainer, module: LightningModule, outputs: Any, batch: Any, *_: Any
-    ) -> None:
-        self._on_batch(trainer, "fit", outputs, batch)
+    def on_train_batch_end(self, *arguments: Any, **_: Any) -> None:
+        self._on_batch("fit", *arguments[:4])
 
-    def on_validation_batch_end(
-        self,
-        trainer: Trainer,
-        module: LightningModule,
-        outputs: Any,
-        batch: Any,
-        *_: Any,
-        **__: Any,
-    ) -> None:
-        self._on_batch(trainer, "val", outputs, batch)
+    def on_validation_batch_end(self, *arguments: Any, **_: Any) -> None:
+        self._on_batch("val", *arguments[:4])
 
-    def on_test_batch_end(
-        self,
-        trainer: Trainer,
-        module: LightningModule,
-        outputs: Any,
-        batch: Any,
-        *_: Any,
-        **__: Any,
-    ) -> None:
-        self._on_batch(trainer, "test", outputs, batch)
+    def on_test_batch_end(self, *arguments: Any, **_: Any) -> None:
+        self._on_batch("test", *arguments[:4])
 
-    def on_predict_batch_end(
-        self,
-        trainer: Trainer,
-        module: LightningModule,
-        outputs: Any,
-        batch: Any,
-        *_: Any,
-        **__: Any,
-    ) -> None:
-        self._on_batch(trainer, "predict", outputs, batch)
+    def on_predict_batch_end(self, *arguments: Any, **_: Any) -> None:
+        self._on_batch("predict", *arguments[:4])
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.on_pass_end(trainer, "fit")

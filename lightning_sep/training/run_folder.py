@@ -114,7 +114,7 @@ class RunFolder:
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """A nested config by dotted keys, spelt as flags are: without `init_args`."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, Mapping) and key != "max_time":
             flat |= flatten(value, prefix if key == "init_args" else f"{prefix}{key}.")

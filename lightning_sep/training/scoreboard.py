@@ -5,6 +5,7 @@ from typing import Any
 from lightning import LightningModule, Trainer
 from torch import Tensor
 
+from lightning_sep.data.sharing import Slot
 from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.ranks import gather
 from lightning_sep.scoring.museval_json import save_museval_json
@@ -48,11 +49,12 @@ class Scoreboard(StemCallback):
                 save_museval_json(folder / f"{recording.name}.json", stems, recording)
         self.matched = recording, stems
 
-    def on_train_batch_end(
-        self, trainer: Trainer, module: LightningModule, outputs: Any, batch: Any, *_: Any
+    def _on_batch(
+        self, stage: str, trainer: Trainer, module: LightningModule, outputs: Any, batch: Slot
     ) -> None:
-        super().on_train_batch_end(trainer, module, outputs, batch)
-        if "stems" in outputs:  # Pooled at once, so that a checkpoint holds every rank's.
+        super()._on_batch(stage, trainer, module, outputs, batch)
+        # Pooled at once, so that a checkpoint holds every rank's.
+        if stage == "fit" and "stems" in outputs:
             self._pool()
 
     def on_pass_end(self, trainer: Trainer, stage: str) -> None:

@@ -9,19 +9,7 @@ from lightning_sep.data import StemFolders
 from lightning_sep.data.cache import cached_clip, drop_silence
 from lightning_sep.data.sharing import RankSampler
 from lightning_sep.data.tracks import Part
-from tests.signals import noise, save, tone
-
-
-def pitch(samples):
-    return round(int(torch.fft.rfft(samples).abs().argmax()) * 8000 / len(samples), -1)
-
-
-def marked_tracks(root, count, seconds=2):
-    """Both stems of track `n` are a tone of `100 n` Hz, so a crop shows where it came from."""
-    for number in range(1, count + 1):
-        for source in ("a", "b"):
-            save(root / "train" / f"{number:02d}" / f"{source}.wav", tone(100 * number, seconds))
-    return root
+from tests.signals import marked_tracks, noise, pitch, save, tone
 
 
 def test_sources_are_cropped_apart_and_never_from_the_validation_tracks(tmp_path):

@@ -71,7 +71,7 @@ def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, c
     else:
         solos = torch.empty(2, len(module.sources), 4000, device="meta")
         with OneDevice():
-            outputs = list(module.loss_terms({"solos": solos}).values())
+            outputs = list(module.loss_terms({"solos": solos, "mixtures": solos[:, 0]}).values())
             if isinstance(module, SourcePrior):
                 outputs.append(module.decode(module.start(mixture)))
             else:

@@ -1,5 +1,6 @@
 import csv
 import json
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -47,9 +48,10 @@ def test_a_run_keeps_everything_in_its_folder(command, dataset):
     assert config["model"]["init_args"]["sources"] == ["hiss", "hum"]
 
 
-@pytest.mark.parametrize("step", [1, 2, 3])
-def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, step):
-    words = ["fit", *small_glow(dataset), *ALWAYS_SAVE, "--data.num_workers", step % 2]
+@pytest.mark.parametrize(("method", "step"), [*product(["instglow"], [1, 2, 3]), ("ssgan", 3)])
+def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, method, step):
+    config = small_glow(dataset) if method == "instglow" else quick(f"{method}/cpu", dataset)
+    words = ["fit", *config, *ALWAYS_SAVE, "--data.num_workers", step % 2]
     command(*words, "--trainer.default_root_dir", "whole")
     with monkeypatch.context() as patch:
         crash_before(patch, step)

@@ -31,7 +31,7 @@ class SourceGenerator(nn.Module):
             nn.LeakyReLU(0.2),
             nn.Conv2d(HIDDEN_CHANNELS, 1, 1),
         )
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)
 
     def forward(self, dynamic_share: float) -> Tensor:
         noise = self.noise(dynamic_share) - 0.5 + dynamic_share * self.offset
