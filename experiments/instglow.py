@@ -73,7 +73,9 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     rows, paths = [], {}
     for method in METHODS:
         run = options.runs / options.root.name / method
-        paths[method], times = trained(method, options.root, run, "--seed_everything", options.seed)
+        paths[method], times = trained(
+            f"{method}/cpu", options.root, run, "--seed_everything", options.seed
+        )
         trial = try_on(load(checkpoint=paths[method]), recordings)
         rows.append(trial.row(method, "sdr") | times)
 
@@ -82,6 +84,9 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     for name, change in SEARCHES.items():
         search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | change)
         searches.append(try_on(search.separator([(name, glow)]), recordings).row(name, "sdr"))
+    search = LatentSearch.of(checkpoint)
+    glow.start_share = 0.0
+    searches.append(try_on(search.separator([("", glow)]), recordings).row("from z = 0", "sdr"))
     picture = options.runs / options.root.name / "likelihoods.png"
     return {
         "Mean global SDR (dB)": rows + trial.bounds("sdr"),

@@ -21,6 +21,7 @@ from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.contracts import Separator
 from lightning_sep.data.tracks import Recording
 from lightning_sep.files import atomic, check_new_file
+from lightning_sep.scoring.protocols import ProtocolName
 from lightning_sep.scoring.report import Report
 from lightning_sep.scoring.tracks import match, score_track
 
@@ -55,14 +56,19 @@ class Trial:
         ]
 
 
-def try_on(separator: Separator, recordings: Sequence[Recording], seed: int = 0) -> Trial:
+def try_on(
+    separator: Separator,
+    recordings: Sequence[Recording],
+    seed: int = 0,
+    protocols: Sequence[ProtocolName] = ("global",),
+) -> Trial:
     """Separate each mixture as a user would, and score it."""
     scores, seconds = [], 0.0
     for recording in recordings:
         start = time.perf_counter()
         stems = separate(recording.mixture, recording.rate, method=separator, seed=seed)
         seconds += time.perf_counter() - start
-        scores += score_track(match(stems, recording, separator.named), recording)
+        scores += score_track(match(stems, recording, separator.named), recording, protocols)
     audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
     return Trial(Report(scores), seconds, audio_seconds)
 

@@ -9,10 +9,20 @@ if TYPE_CHECKING:
     from lightning_sep.api.evaluation import evaluate
     from lightning_sep.api.learning import learn
     from lightning_sep.api.loading import load
+    from lightning_sep.api.resynthesis import resynthesize
     from lightning_sep.api.separation import Stems, separate, separate_to_folder
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Stems", "evaluate", "learn", "load", "separate", "separate_to_folder"]
+__all__ = [
+    "InputError",
+    "Stems",
+    "evaluate",
+    "learn",
+    "load",
+    "resynthesize",
+    "separate",
+    "separate_to_folder",
+]
 
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
@@ -20,6 +30,7 @@ _MODULES = {
     "evaluate": "evaluation",
     "learn": "learning",
     "load": "loading",
+    "resynthesize": "resynthesis",
     "separate": "separation",
     "separate_to_folder": "separation",
 }

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -48,6 +48,10 @@ class Separator(ABC):
             Magnitudes, `(batch, source, freq, frame)`, or waveforms, `(batch, source, time)`.
         """
 
+    def raw_estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        """What `--raw` gives, for a method whose own output is not what it makes masks from."""
+        return self.estimate(mixture, progress)
+
     def move_to(self, device: torch.device) -> None:
         """Put the weights, if there are any, where the mixtures will be."""
         if isinstance(self, torch.nn.Module):
@@ -88,6 +92,25 @@ class SourcePrior(ABC):
         """The log-density of what the latent decodes to, where the model has one of its own."""
         return self.log_prob(latent)
 
+    def render(self, latent: Tensor) -> Tensor:
+        """What `--raw` gives, for a model that can do better than `decode` at more cost."""
+        return self.decode(latent)
+
+    def start_from(self, other: Any) -> bool:
+        """Take the start of each search from another module. False if it cannot give one."""
+        return False
+
+
+class Instruments(ABC):
+    """Learned sounds that can play a line which they never heard."""
+
+    sample_rate: int
+    sources: tuple[str, ...]
+
+    @abstractmethod
+    def play(self, source: str, solo: Tensor, semitones: float = 0.0) -> Tensor:
+        """Play the pitch and loudness of a `(time,)` solo with a source's sound, transposed."""
+
 
 class Learner(Protocol):
     """What a DataModule asks of the method that it feeds.
@@ -96,6 +119,7 @@ class Learner(Protocol):
         steps_per_mixture: For a method that is fitted to each mixture, how long a fit takes.
             None for one that learns from solo recordings.
         needs_mixtures: It learns from mixtures too, which must be unrelated to the solos.
+        needs_pitch: It learns from the tracked pitch of each solo too.
         batches_done: Its place in the data, which a checkpoint restores.
     """
 
@@ -103,4 +127,8 @@ class Learner(Protocol):
     sources: tuple[str, ...]
     steps_per_mixture: int | None
     needs_mixtures: bool
+    needs_pitch: bool
     batches_done: int
+
+    def can_separate(self) -> bool:
+        """Whether it gives stems as it stands, so that there is something to validate."""

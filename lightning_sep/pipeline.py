@@ -80,8 +80,9 @@ def separate_chunk(
 ) -> Tensor:
     """Separate `(channel, time)` samples in one piece, into `(source, channel, time)` stems."""
     mixture, _ = as_heard(samples, rate, separator.sample_rate)
+    estimate = separator.raw_estimate if raw else separator.estimate
     with torch.no_grad():
-        estimates = separator.estimate(mixture[None].to(device), progress)[0]
+        estimates = estimate(mixture[None].to(device), progress)[0]
     return to_stems(separator, estimates, samples, rate, raw)
 
 
@@ -107,7 +108,10 @@ def to_stems(
         return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
     masks = ratio_masks(stft(estimates).abs() if are_waveforms else estimates, separator.mask_power)
     masks = extend_masks(masks, spectrum.abs())
-    return apply_masks(masks, stft, samples, rate / separator.sample_rate)
+    # The method never heard the DC offset, so its masks say nothing of whose it is.
+    offset = samples.mean(dim=-1, keepdim=True)
+    stems = apply_masks(masks, stft, samples - offset, rate / separator.sample_rate)
+    return stems + offset / len(stems)
 
 
 @contextmanager

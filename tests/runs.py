@@ -9,6 +9,7 @@ QUICK = {
     "trainer.val_check_interval": 2,
     "trainer.log_every_n_steps": 1,
     "trainer.enable_progress_bar": "false",
+    "data.sources": "null",
     "data.batch_size": 2,
     "data.crop_seconds": 0.3,
     "data.valid_remixes": 1,

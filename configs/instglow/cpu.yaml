@@ -15,9 +15,10 @@ model:
     mix_channels: false
     weight_norm: false
     scale_limit: 1.0
+    start_share: 0.5
     learning_rate: 2e-3
     warmup_steps: 20
-    decay_steps: 450
+    decay_steps: 400
 data:
   class_path: StemFolders
   init_args:
@@ -34,9 +35,9 @@ search:
   fit:
     class_path: KlFit
     init_args: {floor: 1e-3}
-  prior_weight: 2.0
-  mask_power: 1.8
+  prior_weight: 6.0
+  mask_power: 1.3
 trainer:
-  max_steps: 1200
-  val_check_interval: 300
+  max_steps: 600
+  val_check_interval: 200
   check_val_every_n_epoch: null

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from collections import ChainMap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -29,6 +30,7 @@ def load(
         sources: How many sources it finds. The default is 2.
         checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
             Several that hold priors are searched together, with the first one's search.
+            One more may give them their start.
     """
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
     if not paths:
@@ -71,6 +73,6 @@ def _trained(paths: Sequence[Path], name: str | None) -> Separator:
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {name}; leave it out")
     if len(modules) == 1 and isinstance(modules[0], Separator):
         return modules[0]
-    return LatentSearch.of(checkpoints[0]).separator(
+    return LatentSearch.of(ChainMap(*checkpoints)).separator(
         list(zip(map(str, paths), modules, strict=True))
     )

@@ -12,6 +12,7 @@ from torch import Tensor
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.loading import load
 from lightning_sep.audio.find import audio_files
+from lightning_sep.audio.lines import write_line
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.write import FORMATS, check_format, write_stems
 from lightning_sep.contracts import Progress, Separator, no_progress
@@ -88,6 +89,7 @@ def separate_to_folder(
     format: str = "wav",
     overwrite: bool = False,
     spectrograms: bool = False,
+    pitch: bool = False,
     device: str | torch.device = "auto",
     seed: int = 0,
     raw: bool = False,
@@ -95,15 +97,18 @@ def separate_to_folder(
 ) -> list[Path]:
     """Like `separate`, but write `folder/<source>.<format>` as it goes, in flat memory.
 
-    With `spectrograms`, also draw `folder/spectrograms.png`. Returns the paths of the stems.
+    With `spectrograms`, also draw `folder/spectrograms.png`. With `pitch`, also write each
+    stem's pitch and loudness as `folder/<source>.csv`. Returns the paths of the stems.
     """
     audio, folder = open_mixture(mixture, sample_rate), Path(folder)
-    paths = check_destination(audio, folder, separator, format, overwrite, spectrograms)
+    paths = check_destination(audio, folder, separator, format, overwrite, spectrograms, pitch)
     write_stems(paths, _stream(separator, audio, device, seed, raw, progress), audio)
     # Stems that an earlier separation left would no longer add up with these.
     for earlier in _earlier_stems(folder, separator):
         if not any(earlier.samefile(path) for path in paths):
             earlier.unlink()
+    for path in paths if pitch else ():
+        write_line(path.with_suffix(".csv"), open_file(path))
     if spectrograms:
         from lightning_sep.audio.pictures import draw_spectrograms  # matplotlib is slow to import.
 
@@ -119,6 +124,7 @@ def check_destination(
     format: str,
     overwrite: bool,
     spectrograms: bool,
+    pitch: bool,
 ) -> list[Path]:
     """Refuse a folder that cannot take the stems, before any work. Returns their paths."""
     if format not in FORMATS:
@@ -126,8 +132,9 @@ def check_destination(
     check_format(audio, format)
     check_writable(folder)
     paths = [folder / f"{source}.{format}" for source in separator.sources]
-    pictures = [folder / PICTURE] if spectrograms else []
-    for path in [*_earlier_stems(folder, separator), *paths, *pictures]:
+    extras = [folder / PICTURE] if spectrograms else []
+    extras += [path.with_suffix(".csv") for path in paths] if pitch else []
+    for path in [*_earlier_stems(folder, separator), *paths, *extras]:
         if path.exists() and os.path.exists(audio.name) and path.samefile(audio.name):
             raise InputError(f"{path}: a stem would replace this input; choose another folder")
         check_new_file(path, overwrite)

@@ -1,6 +1,5 @@
 """The short-time Fourier transform that every method and mask shares."""
 
-import math
 from dataclasses import dataclass
 
 import torch
@@ -28,10 +27,6 @@ class Stft:
     def bins(self) -> int:
         """The number of frequencies."""
         return self.window // 2 + 1
-
-    def frames(self, length: int) -> int:
-        """The number of frames that `length` samples give."""
-        return 1 + math.ceil(length / self.hop)
 
     def __call__(self, samples: Tensor) -> Tensor:
         """Map `(..., time)` to a complex `(..., freq, frame)`."""

@@ -30,7 +30,7 @@ def check_format(audio: Audio, extension: str) -> None:
 
 def write_stems(paths: Sequence[Path], blocks: Iterable[Tensor], like: Audio) -> None:
     """Write `(source, channel, time)` blocks, one file a source: float WAV or 24-bit FLAC."""
-    flac = paths[0].suffix == ".flac"
+    flac = paths[0].suffix.lower() == ".flac"
     large = like.expected_frames * like.channels * 4 > RF64_FROM_BYTES
     container, subtype = ("FLAC", "PCM_24") if flac else ("RF64" if large else "WAV", "FLOAT")
     with ExitStack() as renames, ExitStack() as handles:

@@ -8,6 +8,7 @@ from typing import Any
 
 import lightning_sep
 from lightning_sep.cli.messages import one_line, progress_bar
+from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_new_file
 from lightning_sep.names import checked_sources
@@ -25,9 +26,7 @@ def add_to(commands: Any) -> None:
     add("clips", nargs="+", metavar="NAME=FOLDER", help="a source's name, and its clips")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the checkpoint to write")
     add("--minutes", type=float, default=20.0, help="train for at most this long (default: 20)")
-    add("--device", default="auto", help="auto (default), cpu, cuda, cuda:1, ...")
-    add("--seed", type=int, default=0, metavar="N", help="fixes the crops and the first weights")
-    add("--overwrite", action="store_true", help="replace the checkpoint")
+    add_shared_options(parser, replaces="the checkpoint")
     parser.set_defaults(run=run)
 
 

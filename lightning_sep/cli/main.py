@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from lightning_sep import __version__
-from lightning_sep.cli import evaluate, learn, separate
+from lightning_sep.cli import evaluate, learn, resynthesize, separate
 from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.cli.messages import print_error
 from lightning_sep.errors import InputError
@@ -36,7 +36,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"lightning-sep {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (separate, learn, evaluate):
+    for command in (separate, learn, evaluate, resynthesize):
         command.add_to(commands)
     for name, summary in LIGHTNING_COMMANDS.items():
         commands.add_parser(name, help=summary)

@@ -9,6 +9,7 @@ from typing import Any
 from lightning_sep import limits
 from lightning_sep.cli.inputs import expand, folder_names
 from lightning_sep.cli.messages import one_line, print_error, progress_bar
+from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_writable
 
@@ -37,10 +38,9 @@ def add_to(commands: Any) -> None:
     )
     add("--format", choices=["wav", "flac"], default="wav", help="float WAV (default), or FLAC")
     add("--spectrograms", action="store_true", help="draw the stems in spectrograms.png")
+    add("--pitch", action="store_true", help="write each stem's pitch and loudness as CSV")
     add("--raw", action="store_true", help="write the method's own output, with no masks")
-    add("--device", default="auto", help="auto (default), cpu, cuda, cuda:1, ...")
-    add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same stems")
-    add("--overwrite", action="store_true", help="replace earlier stems")
+    add_shared_options(parser, replaces="earlier stems")
     parser.set_defaults(run=run)
 
 
@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> int:
 
     device = pick_device(options.device)
     separator = load(options.method, sources=options.sources, checkpoint=options.checkpoint)
-    writing = {key: vars(options)[key] for key in ("format", "overwrite", "spectrograms")}
+    writing = {key: vars(options)[key] for key in ("format", "overwrite", "spectrograms", "pitch")}
     failures: list[Exception] = []
 
     files: dict[Path, Path] = {}

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import max_pool1d
 
 from lightning_sep.audio.convert import level_gain, resample_blocks, rms, to_length, to_mono
+from lightning_sep.audio.features import track_pitch
 from lightning_sep.data.tracks import Part, add
 from lightning_sep.files import atomic
 
@@ -30,14 +31,24 @@ class Clip:
     start: int
     frames: int
 
-    def read(self, offset: int, frames: int) -> Tensor:
-        """Read up to `frames` frames, `offset` into the clip."""
-        count, first = min(frames, self.frames - offset), self.start + offset
-        return torch.from_numpy(np.fromfile(self.path, SAMPLE, count, "", first * SAMPLE.itemsize))
+    def read(self) -> Tensor:
+        """Its samples, `(time,)`."""
+        offset = self.start * SAMPLE.itemsize
+        return torch.from_numpy(np.fromfile(self.path, SAMPLE, self.frames, offset=offset))
 
     def cut(self, at: int) -> tuple["Clip", "Clip"]:
         """The clip before and after a frame."""
         return Clip(self.path, self.start, at), Clip(self.path, self.start + at, self.frames - at)
+
+
+def cached_pitch(path: Path, rate: int) -> Tensor:
+    """The tracked pitch of a cached file, `(2, frame)`. It is tracked once, and kept beside it."""
+    beside = path.with_suffix(".pitch")
+    if not beside.exists():
+        with atomic(beside) as partial:
+            tracked = track_pitch(torch.from_numpy(np.fromfile(path, SAMPLE)), rate)
+            tracked.numpy().astype(SAMPLE).tofile(partial)
+    return torch.from_numpy(np.fromfile(beside, SAMPLE)).reshape(2, -1)
 
 
 def default_folder() -> Path:

@@ -138,7 +138,7 @@ class TrackDataModule(LightningDataModule):
 
     def prepare_data(self) -> None:
         if self.trainer and self.trainer.state.fn == "fit" and not self._learner.steps_per_mixture:
-            self.training_batches(*self._needs)
+            self._batches_for_learner()
 
     def train_dataloader(self) -> DataLoader[Any]:
         learner = self._learner
@@ -153,16 +153,20 @@ class TrackDataModule(LightningDataModule):
             steps = EPOCH_BATCHES
         sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)
         return DataLoader(
-            self.training_batches(*self._needs),
+            self._batches_for_learner(),
             batch_size=None,
             sampler=sampler,
             num_workers=self.num_workers,
         )
 
     def training_batches(
-        self, rate: int, sources: Sequence[str], with_mixtures: bool = False
+        self,
+        rate: int,
+        sources: Sequence[str],
+        with_mixtures: bool = False,
+        with_pitch: bool = False,
     ) -> Dataset[Any]:
-        """Batches of unpaired solo crops, and of unrelated mixtures if asked, by index."""
+        """Batches of unpaired solo crops, by index, with their pitch or unrelated mixtures."""
         solos = SoloBatches(
             self.solos(rate, sources, with_mixtures)[0],
             self.batch_size,
@@ -170,7 +174,11 @@ class TrackDataModule(LightningDataModule):
             self.gain_db,
             self.semitones,
             seed=int(os.environ.get("PL_GLOBAL_SEED", 0)),
+            pitch_rate=rate if with_pitch else None,
         )
+        for pool in solos.pools.values() if with_pitch else ():
+            for clip in (clip for clip in pool.clips if clip.frames):
+                cache.cached_pitch(clip.path, rate)
         if not with_mixtures:
             return solos
         mixed = self._shares(sources)[0]
@@ -184,15 +192,18 @@ class TrackDataModule(LightningDataModule):
 
     def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
         learner = self._learner
-        # A fit to each mixture keeps no weights to validate, and one source makes no mixture.
+        # A fit to each mixture keeps no weights to validate.
         in_fit = self.trainer and self.trainer.state.fn == "fit"
-        if in_fit and (learner.steps_per_mixture or len(learner.sources) == 1):
+        if in_fit and (learner.steps_per_mixture or not learner.can_separate()):
             return []
         if learner.steps_per_mixture:
             tracks = self.tracks("valid") or self._found("valid")
             return self._shared_out([track.load for track in tracks])
         rate = learner.sample_rate
-        pools, frames = self.solos(*self._needs)[1], ceil(self.valid_seconds * rate)
+        pools, frames = (
+            self.solos(rate, learner.sources, learner.needs_mixtures)[1],
+            ceil(self.valid_seconds * rate),
+        )
         indices = range(self.valid_remixes)
         return self._shared_out([partial(remix, pools, frames, rate, index) for index in indices])
 
@@ -252,9 +263,10 @@ class TrackDataModule(LightningDataModule):
             raise InputError("data: has no method to feed; pass it to a Trainer, with a model")
         return cast(Learner, self.trainer.lightning_module)
 
-    @property
-    def _needs(self) -> tuple[int, Sequence[str], bool]:
-        return self._learner.sample_rate, self._learner.sources, self._learner.needs_mixtures
+    def _batches_for_learner(self) -> Dataset[Any]:
+        learner = self._learner
+        needs = learner.needs_mixtures, learner.needs_pitch
+        return self.training_batches(learner.sample_rate, learner.sources, *needs)
 
     @property
     def _ranks(self) -> tuple[int, int]:

@@ -7,10 +7,12 @@ import numpy as np
 import soxr
 import torch
 from torch import Tensor
+from torch.nn.functional import interpolate
 from torch.utils.data import Dataset
 
 from lightning_sep.audio.convert import to_length
-from lightning_sep.data.cache import Clip
+from lightning_sep.audio.features import pitch_at
+from lightning_sep.data.cache import Clip, cached_pitch
 from lightning_sep.data.tracks import Recording
 
 
@@ -21,25 +23,50 @@ class ClipPool:
         self.clips = clips
         self.ends = np.cumsum([clip.frames for clip in clips])
 
-    def crop(self, frames: int, random: np.random.Generator, semitones: float = 0.0) -> Tensor:
+    def crop(self, frames: int, random: np.random.Generator, semitones: float = 0.0) -> "Crop":
         """Draw `frames` frames, played up to `semitones` higher or lower."""
-        speed = 2 ** (random.uniform(-semitones, semitones) / 12)
-        missing, pieces = round(frames * speed), []
+        shift = random.uniform(-semitones, semitones)
+        missing, pieces = round(frames * 2 ** (shift / 12)), []
         while missing:  # Clips that are too short follow one another.
             clip = self.clips[self.ends.searchsorted(random.integers(self.ends[-1]), "right")]
-            pieces.append(
-                clip.read(int(random.integers(max(clip.frames - missing, 0) + 1)), missing)
-            )
-            missing -= len(pieces[-1])
-        samples = torch.cat(pieces)
-        if semitones:
+            offset = int(random.integers(max(clip.frames - missing, 0) + 1))
+            pieces.append(clip.cut(offset)[1].cut(min(missing, clip.frames))[0])
+            missing -= pieces[-1].frames
+        return Crop(pieces, shift, frames)
+
+
+@dataclass
+class Crop:
+    """Pieces of clips, played `shift` semitones higher, and so faster, to last `frames` frames."""
+
+    pieces: Sequence[Clip]
+    shift: float
+    frames: int
+
+    def samples(self) -> Tensor:
+        """Its sound, `(time,)`."""
+        samples = torch.cat([piece.read() for piece in self.pieces])
+        if self.shift:
+            speed = 2 ** (self.shift / 12)
             samples = torch.from_numpy(soxr.resample(samples.numpy(), speed, 1, quality="LQ"))
-        return to_length(samples, frames)
+        return to_length(samples, self.frames)
+
+    def pitch(self, rate: int) -> Tensor:
+        """Its MIDI note and the confidence in that, at every sample, `(2, time)`."""
+        spans = [
+            pitch_at(cached_pitch(each.path, rate), (each.start + torch.arange(each.frames)) / rate)
+            for each in self.pieces
+        ]
+        played = interpolate(torch.cat(spans, dim=1)[None], self.frames)[0]
+        return played + torch.tensor([[self.shift], [0]])
 
 
 @dataclass
 class SoloBatches(Dataset[dict[str, Tensor]]):
-    """Endless batches, `{"solos": (batch, source, time)}`, whose crops are all drawn apart."""
+    """Endless batches of `solos`, `(batch, source, time)`, whose crops are all drawn apart.
+
+    With `pitch_rate`, which is the clips' rate, they have `pitch` too, `(batch, source, 2, time)`.
+    """
 
     pools: Mapping[str, ClipPool]
     batch_size: int
@@ -47,26 +74,31 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
     gain_db: float
     semitones: float
     seed: int
+    pitch_rate: int | None = None
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
-        random = np.random.default_rng([self.seed, index])
-        return {"solos": self.draw(list(self.pools.values()), random)}
+        return self.draw(list(self.pools.values()), np.random.default_rng([self.seed, index]))
 
-    def draw(self, pools: Sequence[ClipPool], random: np.random.Generator) -> Tensor:
-        """One crop from each pool for each example, at about the level of one mixed source."""
-        crops = [
-            pool.crop(self.frames, random, self.semitones)
-            for _ in range(self.batch_size)
-            for pool in pools
-        ]
-        decibels = random.uniform(-self.gain_db, self.gain_db, (self.batch_size, len(pools), 1))
+    def draw(self, pools: Sequence[ClipPool], random: np.random.Generator) -> dict[str, Tensor]:
+        """One crop from each pool for each example, at about the level of one of two sources."""
+        shape = self.batch_size, len(pools)
+        crops = [pool.crop(self.frames, random, self.semitones) for pool in list(pools) * shape[0]]
+        decibels = random.uniform(-self.gain_db, self.gain_db, (*shape, 1))
         gains = torch.from_numpy(10 ** (decibels / 20) / 2**0.5).float()
-        return gains * torch.stack(crops).unflatten(0, (self.batch_size, len(pools)))
+        batch = {
+            "solos": gains * torch.stack([crop.samples() for crop in crops]).unflatten(0, shape)
+        }
+        if self.pitch_rate:
+            pitches = [crop.pitch(self.pitch_rate) for crop in crops]
+            batch["pitch"] = torch.stack(pitches).unflatten(0, shape)
+        return batch
 
 
 def remix(pools: Mapping[str, ClipPool], frames: int, rate: int, index: int) -> Recording:
     """A mixture of unrelated crops. It is the same in every run, so that scores compare."""
     random = np.random.default_rng(index)
-    references = {source: pool.crop(frames, random)[None] for source, pool in pools.items()}
+    references = {
+        source: pool.crop(frames, random).samples()[None] for source, pool in pools.items()
+    }
     mixture = torch.stack(list(references.values())).sum(dim=0)
     return Recording(f"remix{index + 1}", rate, mixture, references)

@@ -35,6 +35,6 @@ class UnpairedBatches(Dataset[dict[str, Tensor]]):
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         random = np.random.default_rng([self.solos.seed, index, 1])
         # `draw` gives the level of one of two sources. A mixture is as loud as all of its own.
-        mixtures = self.solos.draw([self.mixtures], random)[:, 0] * 2**0.5
+        mixtures = self.solos.draw([self.mixtures], random)["solos"][:, 0] * 2**0.5
         solos = self.solos[index]["solos"] * (2 / len(self.solos.pools)) ** 0.5
         return {"mixtures": mixtures, "solos": solos}

@@ -30,18 +30,25 @@ class Method(LightningModule, Named):
     sources: tuple[str, ...]
     steps_per_mixture: int | None = None
     needs_mixtures = False
+    needs_pitch = False
     batches_done = 0
 
     def loss_terms(self, batch: Any) -> dict[str, Tensor]:
         """The weighted terms of the loss, by name."""
         raise NotImplementedError
 
+    def can_separate(self) -> bool:
+        """Whether it gives stems as it stands. A lone prior, or one stage of a method, does not."""
+        return isinstance(self, Separator) or getattr(self, "searched", None) is not None
+
     def separator(self) -> Separator:
         """What separates with this method: the module itself, or a search of its latents."""
-        separator = self if isinstance(self, Separator) else getattr(self, "searched", None)
-        if separator is None:
-            raise InputError(f"{self.name}: needs a search; add LatentSearch() to the callbacks")
-        return separator
+        if not self.can_separate():
+            raise InputError(
+                f"{self.name}: cannot separate alone; give it its other stage with --priors, "
+                "or from Python a LatentSearch callback"
+            )
+        return self if isinstance(self, Separator) else vars(self)["searched"]
 
     def adam(self, weights: Iterable[Tensor], rate: float, **settings: Any) -> torch.optim.Adam:
         """Adam for `configure_optimizers`. In mixed precision, a fused one cannot be clipped."""

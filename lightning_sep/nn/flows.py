@@ -6,12 +6,12 @@ A group is one source's flow. Packing them into one network trains all sources i
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
 
 import torch
 from einops import rearrange, reduce
 from torch import Tensor, distributed, nn
+
+from lightning_sep.nn.precision import full_precision
 
 
 class Flow(nn.Module, ABC):
@@ -178,13 +178,6 @@ class AffineCoupling(Flow):
 
     def _join(self, kept: Tensor, changed: Tensor) -> Tensor:
         return torch.cat([changed, kept] if self.swap else [kept, changed], dim=2)
-
-
-def full_precision(x: Tensor) -> AbstractContextManager[Any]:
-    """Turn autocast off on the device of `x`."""
-    if not torch.amp.is_autocast_available(x.device.type):
-        return nullcontext()
-    return torch.autocast(x.device.type, enabled=False)
 
 
 def _total(values: Tensor) -> Tensor:

@@ -28,7 +28,7 @@ class LatentSearch(Callback):
     config or a flag can change the search of a trained prior. The defaults are InstGlow's.
 
     Args:
-        steps: How many steps the optimiser takes.
+        steps: How many steps the optimiser takes. With 0, the priors' start is the answer.
         optimizer: How the latents move. By default, `AdamSearch`.
         fit: How the sources' sum is held to the mixture. By default, `KlFit`.
         prior_weight: 0 for maximum likelihood (MLE), and above 0 for MAP.
@@ -50,7 +50,9 @@ class LatentSearch(Callback):
         mask_power: float = 1.0,
         chunk_seconds: float = 12.0,
     ) -> None:
-        require_positive(steps=steps, mask_power=mask_power, chunk_seconds=chunk_seconds)
+        require_positive(mask_power=mask_power, chunk_seconds=chunk_seconds)
+        if steps < 0:
+            raise InputError(f"steps: {steps} is negative; give 0 or more")
         self.steps, self.optimizer, self.fit = steps, optimizer or AdamSearch(), fit or KlFit()
         self.prior_weight, self.prior_term = prior_weight, prior_term
         self.mask_power, self.chunk_seconds = mask_power, chunk_seconds
@@ -75,12 +77,20 @@ class LatentSearch(Callback):
             settings[key] = {"class_path": type(part).__name__, "init_args": asdict(part)}
         return settings
 
-    def separator(self, priors: NamedPriors) -> Separator:
-        """Join priors that agree on rate and STFT, and that name two sources or more."""
+    def separator(self, modules: NamedPriors) -> Separator:
+        """Join priors that agree on rate and STFT, and that name two sources or more.
+
+        A module that is no prior must be able to give one of them its start.
+        """
+        priors = [(name, each) for name, each in modules if isinstance(each, SourcePrior)]
+        for name, other in (named for named in modules if named not in priors):
+            if not sum(prior.start_from(other) for _, prior in priors):
+                raise InputError(
+                    f"{name}: holds no priors, and can start none that were given; "
+                    "pair it with priors of its own sources, rate and hop"
+                )
         (first_name, first), owners = priors[0], dict[str, str]()
         for name, prior in priors:
-            if not isinstance(prior, SourcePrior):
-                raise InputError(f"{name}: holds no priors, so it cannot be combined; use it alone")
             if (prior.sample_rate, prior.stft) != (first.sample_rate, first.stft):
                 raise InputError(
                     f"{name}: works at {_grid(prior)}, but {first_name} at {_grid(first)}; "
@@ -121,7 +131,10 @@ class SearchedPriors(Separator):
         self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
         self.mask_power, self.chunk_seconds = search.mask_power, search.chunk_seconds
 
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+    def solve(
+        self, mixture: Tensor, progress: Progress = no_progress
+    ) -> tuple[Problem, list[Tensor]]:
+        """Search a `(batch, time)` mixture, and give its problem with each prior's latent."""
         search = self.search
         # `test` runs in inference mode, whose tensors can join no graph until they are copied.
         with torch.inference_mode(False), torch.enable_grad():
@@ -129,7 +142,17 @@ class SearchedPriors(Separator):
             problem = Problem(
                 self.priors, mixture.clone(), search.fit, search.prior_weight, search.prior_term
             )
-            return search.optimizer(problem, search.steps, progress)
+            return problem, search.optimizer(problem, search.steps, progress)
+
+    @torch.no_grad()
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        problem, latents = self.solve(mixture, progress)
+        return problem.decode(latents)
+
+    @torch.no_grad()
+    def raw_estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        problem, latents = self.solve(mixture, progress)
+        return problem.decode(latents, raw=True)
 
     def move_to(self, device: torch.device) -> None:
         for prior in self.priors:

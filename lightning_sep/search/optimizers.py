@@ -15,8 +15,8 @@ class SearchOptimizer(ABC):
     """Solves a `Problem`."""
 
     @abstractmethod
-    def __call__(self, problem: Problem, steps: int, progress: Progress) -> Tensor:
-        """Take `steps` steps, and give the estimates, `(batch, source, ...)`."""
+    def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
+        """Take `steps` steps, and give each prior's latent."""
 
 
 @dataclass
@@ -31,7 +31,7 @@ class AdamSearch(SearchOptimizer):
         if not 0 <= self.momentum < 1:
             raise InputError(f"momentum: {self.momentum} is out of range; give 0, to below 1")
 
-    def __call__(self, problem: Problem, steps: int, progress: Progress) -> Tensor:
+    def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         latents = [latent.detach().requires_grad_() for latent in problem.start()]
         optimizer = adam([(latents, self.learning_rate)], betas=(self.momentum, 0.999))
         for step in range(steps):
@@ -40,4 +40,4 @@ class AdamSearch(SearchOptimizer):
             problem.loss(latents).backward(inputs=latents)
             optimizer.step()
             progress((step + 1) / steps)
-        return problem.decode(latents).detach()
+        return [latent.detach() for latent in latents]

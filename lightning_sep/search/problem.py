@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.contracts import SourcePrior
+from lightning_sep.errors import InputError
 from lightning_sep.search.fits import SearchFit
 
 PriorTerm = Literal["latent", "source"]
@@ -36,9 +37,14 @@ class Problem:
         """Each prior's starting latent."""
         return [prior.start(self.mixture) for prior in self.priors]
 
-    def decode(self, latents: Sequence[Tensor]) -> Tensor:
+    def decode(self, latents: Sequence[Tensor], raw: bool = False) -> Tensor:
         """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
-        decoded = [prior.decode(latent) for prior, latent in zip(self.priors, latents, strict=True)]
+        decoded = [
+            (prior.render if raw else prior.decode)(latent)
+            for prior, latent in zip(self.priors, latents, strict=True)
+        ]
+        if len({each.ndim for each in decoded}) > 1:
+            raise InputError("checkpoint: some give waveforms and some magnitudes; use one kind")
         cut = [each[..., : self._observed(each).shape[-1]] for each in decoded]
         return cut[0] if len(cut) == 1 else torch.cat(cut, dim=1)
 

@@ -19,15 +19,18 @@ def test_sources_are_cropped_apart_and_never_from_the_validation_tracks(tmp_path
     origins = torch.tensor([[pitch(crop) for crop in example] for example in batch["solos"]])
     assert set(origins.flatten().tolist()) == set(range(100, 1000, 100))
     assert (origins[:, 0] == origins[:, 1]).float().mean() < 0.3  # Chance is one in nine.
-    assert pitch(data.solos(8000, ["a"])[1]["a"].crop(2000, np.random.default_rng(0))) == 1000
+    assert (
+        pitch(data.solos(8000, ["a"])[1]["a"].crop(2000, np.random.default_rng(0)).samples())
+        == 1000
+    )
 
 
 def test_a_single_recording_is_split_in_time(tmp_path):
     save(tmp_path / "train/only/a.wav", torch.cat([tone(200, 9), tone(900, 1)]))
     train, valid = (pools["a"] for pools in StemFolders(tmp_path).solos(8000, ["a"]))
     random = np.random.default_rng(0)
-    assert {pitch(train.crop(800, random)) for _ in range(100)} == {200}
-    assert {pitch(valid.crop(800, random)) for _ in range(100)} == {900}
+    assert {pitch(train.crop(800, random).samples()) for _ in range(100)} == {200}
+    assert {pitch(valid.crop(800, random).samples()) for _ in range(100)} == {900}
 
 
 def test_a_batch_depends_on_its_index_alone(dataset):
@@ -58,13 +61,13 @@ def test_a_file_is_decoded_once_unless_it_changes(tmp_path, monkeypatch):
         patch.delattr(Part, "open")
         assert cached_clip(parts, 8000, tmp_path / "cache") == first
     save(tmp_path / "a.wav", tone(880, 2))
-    assert pitch(cached_clip(parts, 8000, tmp_path / "cache").read(0, 8000)) == 880
+    assert pitch(cached_clip(parts, 8000, tmp_path / "cache").read()) == 880
 
 
 def test_a_crop_reads_only_its_own_frames(tmp_path):
     clip = cached_clip([Part(save(tmp_path / "a.wav", noise(1_000_000)))], 8000, tmp_path)
     tracemalloc.start()
-    crop = clip.read(500_000, 1000)
+    crop = clip.cut(500_000)[1].cut(1000)[0].read()
     allocated = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 4000 <= allocated < 40_000

@@ -70,8 +70,9 @@ def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, c
             outputs = list(fit.step().values())
     else:
         solos = torch.empty(2, len(module.sources), 4000, device="meta")
+        batch = {"solos": solos, "mixtures": solos[:, 0], "pitch": torch.stack([solos] * 2, 2)}
         with OneDevice():
-            outputs = list(module.loss_terms({"solos": solos, "mixtures": solos[:, 0]}).values())
+            outputs = list(module.loss_terms(batch).values())
             if isinstance(module, SourcePrior):
                 outputs.append(module.decode(module.start(mixture)))
             else:

@@ -1,7 +1,6 @@
 """The LightningModule: each source's flow, trained by maximum likelihood on solo crops."""
 
 from collections.abc import Sequence
-from math import ceil
 from typing import Any
 
 import torch
@@ -30,6 +29,7 @@ class InstGlow(Method, SourcePrior):
         dilations: The dilation of each of its layers.
         mix_channels: Put an ActNorm and an invertible 1x1 convolution before each coupling.
         scale_limit: The bound of a coupling's log-scale, if it has one.
+        start_share: A search starts this far from z = 0 towards the latent of half the mixture.
         warmup_steps: The learning rate rises over these.
         decay_steps: It falls to 0.3 of itself each time that this many have passed.
     """
@@ -52,6 +52,7 @@ class InstGlow(Method, SourcePrior):
         mix_channels: bool = True,
         weight_norm: bool = True,
         scale_limit: float | None = None,
+        start_share: float = 0.0,
         learning_rate: float = 1e-4,
         warmup_steps: int = 1,
         decay_steps: int = 80_000,
@@ -64,7 +65,7 @@ class InstGlow(Method, SourcePrior):
         require_positive(dilations=min(dilations, default=0))
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
         self.stft, self.power, self.noise = Stft(window, hop), power, noise
-        self.learning_rate = learning_rate
+        self.start_share, self.learning_rate = start_share, learning_rate
         self.warmup_steps, self.decay_steps = warmup_steps, decay_steps
         # The 1x1 convolutions take bins in pairs, so an odd count gets an empty one.
         self.rows = self.stft.bins + self.stft.bins % 2
@@ -83,8 +84,8 @@ class InstGlow(Method, SourcePrior):
 
     def negative_log_likelihood(self, solos: Tensor) -> Tensor:
         """Nats a bin, `(batch, source)`, of `(batch, source, time)` under each one's prior."""
-        features = self.stft(solos).abs().pow(self.power)
-        features = pad(features, (0, -(features.shape[-1] % 2), 0, self.rows - self.stft.bins))
+        features = self._features(solos)
+        features = features[..., : features.shape[-1] // 2 * 2]
         features = features + self.noise * torch.randn_like(features)
         return -self.flow.log_prob(features) / features[0, 0].numel()
 
@@ -93,8 +94,10 @@ class InstGlow(Method, SourcePrior):
         return {f"nll/{name}": nll for name, nll in zip(self.sources, by_source, strict=True)}
 
     def start(self, mixture: Tensor) -> Tensor:
-        pairs = ceil(self.stft.frames(mixture.shape[-1]) / 2)
-        return mixture.new_zeros(len(mixture), len(self.sources), 2 * self.rows, pairs)
+        halves = self._features(mixture[:, None] / 2).expand(-1, len(self.sources), -1, -1)
+        with torch.no_grad():
+            latent = self.flow(pad(halves, (0, halves.shape[-1] % 2)))[0]
+        return self.start_share * latent if self.start_share else torch.zeros_like(latent)
 
     def decode(self, latent: Tensor) -> Tensor:
         features = self.flow.inverse(latent)[0][:, :, : self.stft.bins]
@@ -114,3 +117,7 @@ class InstGlow(Method, SourcePrior):
             lambda step: min(1, (step + 1) / self.warmup_steps) * 0.3 ** (step // self.decay_steps),
         )
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+    def _features(self, samples: Tensor) -> Tensor:
+        magnitudes = self.stft(samples).abs().pow(self.power)
+        return pad(magnitudes, (0, 0, 0, self.rows - self.stft.bins))

@@ -22,6 +22,7 @@ from lightning_sep.methods.ssgan.patches import map_patches
 from lightning_sep.names import checked_sources
 
 PATCH_FRAMES = 32
+MAX_LOGIT = 2.0
 
 
 class SSGAN(Method, Separator):
@@ -33,9 +34,10 @@ class SSGAN(Method, Separator):
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
         scale: Magnitudes are divided by this.
-        power: The networks see them to this power.
+        power: The generator sees them to this power.
+        critic_power: The critics see them to this one.
         masks: Make masks that sum to one, and not free magnitudes.
-        bins_as_channels: Convolve along time only.
+        bins_as_channels: The critics convolve along time only.
         local_critics: Average the scores of small regions of a patch.
         code_noise: The deviation of the noise on each source's code.
         critic_weights: By source. One that is not listed has an even share.
@@ -58,6 +60,7 @@ class SSGAN(Method, Separator):
         hop: int = 512,
         scale: float = 64.0,
         power: float = 1.0,
+        critic_power: float = 1.0,
         masks: bool = False,
         bins_as_channels: bool = False,
         generator_widths: Sequence[int] = (16, 32, 64, 128, 256),
@@ -82,7 +85,9 @@ class SSGAN(Method, Separator):
         self.save_hyperparameters()
         self.automatic_optimization = False
         require_positive(sample_rate=sample_rate, scale=scale, power=power, mask_power=mask_power)
-        require_positive(critic_steps=critic_steps, penalty_every=penalty_every)
+        require_positive(
+            critic_steps=critic_steps, penalty_every=penalty_every, critic_power=critic_power
+        )
         for network in ("generator", "critic"):
             widths, strides = self.hparams[f"{network}_widths"], self.hparams[f"{network}_strides"]
             if not len(widths) == len(strides) > 0:
@@ -95,9 +100,7 @@ class SSGAN(Method, Separator):
         self.settings = SimpleNamespace(**self.hparams)
         count, bins = len(self.sources), self.stft.bins
         self.critic_weights = [(critic_weights or {}).get(name, 1 / count) for name in self.sources]
-        self.generator = Generator(
-            count, bins, generator_widths, generator_strides, bins_as_channels, code_noise
-        )
+        self.generator = Generator(count, generator_widths, generator_strides, code_noise)
         self.average = deepcopy(self.generator).requires_grad_(False)
         self.critics = nn.ModuleList(
             Critic(
@@ -108,9 +111,10 @@ class SSGAN(Method, Separator):
 
     def split(self, generator: Generator, mixtures: Tensor) -> Tensor:
         """Map scaled `(batch, freq, frame)` magnitudes to `(batch, source, freq, frame)`."""
-        outputs = generator(self._compress(mixtures))
+        outputs = generator(_compress(mixtures, self.settings.power))
         if self.settings.masks:
-            return outputs.softmax(dim=1) * mixtures[:, None]
+            # Bounded, since a mask that has saturated gets no gradient to come back by.
+            return (MAX_LOGIT * (outputs / MAX_LOGIT).tanh()).softmax(dim=1) * mixtures[:, None]
         return outputs.relu().pow(1 / self.settings.power)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
@@ -215,10 +219,10 @@ class SSGAN(Method, Separator):
         spare = max(0, magnitudes.shape[-1] - PATCH_FRAMES)
         return to_length(magnitudes[..., spare // 2 :], PATCH_FRAMES)
 
-    def _compress(self, magnitudes: Tensor) -> Tensor:
-        power = self.settings.power
-        return magnitudes if power == 1 else (magnitudes + 1e-3).pow(power)
-
     def _as_criticised(self, sources: Tensor) -> Tensor:
         decibels = self.settings.gain_db * (2 * torch.rand_like(sources[:, :, :1, :1]) - 1)
-        return self._compress(sources * 10 ** (decibels / 20))
+        return _compress(sources * 10 ** (decibels / 20), self.settings.critic_power)
+
+
+def _compress(magnitudes: Tensor, power: float) -> Tensor:
+    return magnitudes if power == 1 else (magnitudes + 1e-3).pow(power)

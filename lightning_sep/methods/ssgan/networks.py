@@ -1,12 +1,7 @@
-"""The generator and the critics, on `(batch, freq, frame)` patches.
-
-With `bins_as_channels`, a convolution sees every frequency at once and slides only along time.
-That is far cheaper than sliding over both axes, and it sees a whole series of harmonics.
-"""
+"""The generator and the critics, on `(batch, freq, frame)` patches."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -22,29 +17,20 @@ class Generator(nn.Module):
     """
 
     def __init__(
-        self,
-        sources: int,
-        bins: int,
-        widths: Sequence[int],
-        strides: Sequence[int],
-        bins_as_channels: bool,
-        noise: float,
+        self, sources: int, widths: Sequence[int], strides: Sequence[int], noise: float
     ) -> None:
         super().__init__()
-        self.bins_as_channels, self.noise = bins_as_channels, noise
-        outer = bins if bins_as_channels else 1
-        sizes = [outer, *widths[:-1], sources * widths[-1]]
+        self.noise = noise
+        sizes = [1, *widths[:-1], sources * widths[-1]]
         self.encoder = nn.ModuleList(
-            nn.Conv2d(*sizes[layer : layer + 2], **_shape(layer, stride, bins_as_channels))
+            nn.Conv2d(sizes[layer], sizes[layer + 1], 3, stride, 1)
             for layer, stride in enumerate(strides)
         )
-        self.decoders = nn.ModuleList(
-            _Decoder(outer, widths, strides, bins_as_channels) for _ in range(sources)
-        )
+        self.decoders = nn.ModuleList(_Decoder(widths, strides) for _ in range(sources))
 
     def forward(self, patches: Tensor) -> Tensor:
         """Map `(batch, freq, frame)` to `(batch, source, freq, frame)`, before any activation."""
-        scales = [_as_image(patches, self.bins_as_channels)]
+        scales = [_channels_last(patches[:, None])]
         for layer in self.encoder[:-1]:
             scales.append(layer(scales[-1]).relu())
         outputs = []
@@ -52,21 +38,16 @@ class Generator(nn.Module):
         for decoder, code in zip(self.decoders, codes, strict=True):
             if self.training:
                 code = code + self.noise * torch.randn_like(code[:, :1])
-            outputs.append(decoder(code.relu(), scales).reshape(patches.shape))
+            outputs.append(decoder(code.relu(), scales)[:, 0])
         return torch.stack(outputs, dim=1).float()
 
 
 class _Decoder(nn.Module):
-    def __init__(
-        self, outer: int, widths: Sequence[int], strides: Sequence[int], bins_as_channels: bool
-    ) -> None:
+    def __init__(self, widths: Sequence[int], strides: Sequence[int]) -> None:
         super().__init__()
-        with_skips = [*(2 * width for width in widths[:-1]), widths[-1]]
-        outputs = [outer, *widths]
+        with_skips, outputs = [*(2 * width for width in widths[:-1]), widths[-1]], [1, *widths]
         self.layers = nn.ModuleList(
-            nn.ConvTranspose2d(
-                with_skips[layer], outputs[layer], **_shape(layer, stride, bins_as_channels)
-            )
+            nn.ConvTranspose2d(with_skips[layer], outputs[layer], 3, stride, 1)
             for layer, stride in enumerate(strides)
         )
 
@@ -82,6 +63,8 @@ class Critic(nn.Module):
     """Scores how much `(batch, freq, frame)` patches are like one source, giving `(batch,)`.
 
     Args:
+        bins_as_channels: Slide only along time, and see every frequency at once. That is far
+            cheaper, and takes in a whole series of harmonics.
         local: Average the scores of small regions, where the paper has one dense layer.
     """
 
@@ -97,16 +80,19 @@ class Critic(nn.Module):
         super().__init__()
         self.bins_as_channels = bins_as_channels
         sizes = [bins if bins_as_channels else 1, *widths]
+        kernels = [(1, 1)] + [(1, 3)] * len(widths) if bins_as_channels else [(3, 3)] * len(widths)
         self.layers = nn.ModuleList(
-            nn.Conv2d(*sizes[layer : layer + 2], **_shape(layer, stride, bins_as_channels))
-            for layer, stride in enumerate(strides)
+            nn.Conv2d(
+                sizes[layer], sizes[layer + 1], kernel, stride, (kernel[0] // 2, kernel[1] // 2)
+            )
+            for layer, (kernel, stride) in enumerate(zip(kernels, strides, strict=False))
         )
         shrink = math.prod(strides)
         left = (1 if bins_as_channels else math.ceil(bins / shrink), math.ceil(frames / shrink))
         self.head = nn.Conv2d(widths[-1], 1, (1, 1) if local else left)
 
     def forward(self, patches: Tensor) -> Tensor:
-        features = _as_image(patches, self.bins_as_channels)
+        features = _channels_last(patches.unsqueeze(2 if self.bins_as_channels else 1))
         for layer in self.layers:
             features = leaky_relu(layer(features), 0.2)
         scores = self.head(features).flatten(1).float()
@@ -114,12 +100,5 @@ class Critic(nn.Module):
         return scores.sum(dim=1) / math.sqrt(scores.shape[1])
 
 
-def _shape(layer: int, stride: int, bins_as_channels: bool) -> dict[str, Any]:
-    """A layer's kernel. One that has every bin as a channel is costly, and takes a single frame."""
-    height, width = (1, 3 if layer else 1) if bins_as_channels else (3, 3)
-    return {"kernel_size": (height, width), "stride": stride, "padding": (height // 2, width // 2)}
-
-
-def _as_image(patches: Tensor, bins_as_channels: bool) -> Tensor:
-    image = patches.unsqueeze(2 if bins_as_channels else 1)
-    return image.contiguous(memory_format=torch.channels_last)
+def _channels_last(images: Tensor) -> Tensor:
+    return images.contiguous(memory_format=torch.channels_last)

@@ -1,0 +1,62 @@
+"""Playing a solo line on a learned instrument."""
+
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from lightning_sep.api.devices import pick_device
+from lightning_sep.api.separation import Mixture, open_mixture
+from lightning_sep.audio.convert import resample, to_length
+from lightning_sep.contracts import Instruments
+from lightning_sep.errors import InputError, suggest
+from lightning_sep.files import StrPath
+from lightning_sep.limits import MAX_SEMITONES, MAX_SOLO_MINUTES, check_seed
+from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.pipeline import as_heard, seeded
+
+
+def resynthesize(
+    solo: Mixture,
+    sample_rate: int | None = None,
+    *,
+    checkpoint: StrPath,
+    source: str,
+    transpose: float = 0.0,
+    device: str | torch.device = "auto",
+    seed: int = 0,
+) -> Tensor:
+    """Play a recording's pitch and loudness with a learned sound.
+
+    Args:
+        solo: One voice or instrument: a path, or samples with their `sample_rate`.
+        checkpoint: What a DDSP fit saved.
+        source: The name of the sound to play.
+        transpose: Semitones up, or down if negative.
+
+    Returns:
+        Mono samples, `(time,)`, at the rate, length and loudness of the solo.
+    """
+    check_seed(seed)
+    if not abs(transpose) <= MAX_SEMITONES:
+        raise InputError(
+            f"transpose: {transpose} is too far; give at most {MAX_SEMITONES} semitones"
+        )
+    audio, device = open_mixture(solo, sample_rate), pick_device(device)
+    module, _ = load_module(Path(checkpoint))
+    if not isinstance(module, Instruments):
+        raise InputError(f"{checkpoint}: holds {module.name}, which cannot play; give a DDSP fit")
+    if source not in module.sources:
+        raise InputError(f"source: {checkpoint} has no {source}; {suggest(source, module.sources)}")
+    blocks, frames = [], 0
+    for block in audio.blocks():
+        blocks.append(block)
+        frames += block.shape[-1]
+        if frames > 60 * MAX_SOLO_MINUTES * audio.rate:
+            raise InputError(f"{audio.name}: is over {MAX_SOLO_MINUTES} minutes long; cut it up")
+    heard, gain = as_heard(torch.cat(blocks, dim=-1), audio.rate, module.sample_rate)
+    if isinstance(module, torch.nn.Module):
+        module.to(device)
+    with torch.no_grad(), seeded(seed, device):
+        played = module.play(source, heard.to(device), transpose).cpu() / gain
+    return to_length(resample(played, module.sample_rate, audio.rate), frames)

@@ -1,0 +1,201 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import fftconvolve, welch
+
+from experiments.jobs import CONFIGS
+from lightning_sep import InputError, load, separate
+from lightning_sep.audio import features
+from lightning_sep.audio.features import hz_to_midi, loudness, midi_to_hz, track_pitch
+from lightning_sep.audio.stft import Stft
+from lightning_sep.data import StemFolders, cache
+from lightning_sep.methods.ddsp import DDSPAutoencoders
+from lightning_sep.methods.ddsp.line_network import LineNetwork
+from lightning_sep.methods.ddsp.lines import Line, Reader
+from lightning_sep.methods.ddsp.losses import multi_scale_spectral, note_cross_entropy
+from lightning_sep.methods.ddsp.synths import (
+    Reverb,
+    expected_magnitudes,
+    filtered_noise,
+    harmonic_tone,
+)
+from lightning_sep.search import AdamSearch, KlFit, LatentSearch
+from tests.runs import quick
+from tests.signals import noise, read, save, snr, tone
+
+RATE, HOP = 16_000, 64
+
+
+def steady(f0_hz, amplitudes, frames):
+    return torch.full((1, frames), f0_hz), torch.tensor(amplitudes).expand(1, frames, -1)
+
+
+def sung(hz, seconds=1.0, rate=RATE):
+    return sum(tone(k * hz, seconds, rate, level=0.1 / k) for k in range(1, 7))
+
+
+@given(st.floats(50, 2000), st.floats(50, 2000))
+def test_a_glide_is_numpys_sum_of_sines(start_hz, end_hz):
+    f0_hz, amplitudes = torch.linspace(start_hz, end_hz, 11), noise(11, 3).abs()
+    samples, knots = np.arange(10 * HOP), HOP * np.arange(11)
+    phase = 2 * np.pi * np.cumsum(np.interp(samples, knots, f0_hz)) / RATE
+    expected = sum(
+        np.interp(samples, knots, amplitudes[:, k]) * np.sin((k + 1) * phase) for k in range(3)
+    )
+    made = harmonic_tone(f0_hz[None], amplitudes[None], HOP, RATE)[0]
+    np.testing.assert_allclose(made, expected, atol=1e-4)
+
+
+def test_nothing_above_nyquist_folds_back():
+    many, few = (harmonic_tone(*steady(3000.0, [1.0] * n, 50), HOP, RATE) for n in (9, 2))
+    torch.testing.assert_close(many, few)
+
+
+def test_the_phase_does_not_drift_over_a_minute():
+    made = harmonic_tone(*steady(440.125, [1.0], 60 * RATE // HOP + 1), HOP, RATE)[0]
+    expected = np.sin(2 * np.pi * 440.125 * np.arange(1, 60 * RATE + 1) / RATE)
+    np.testing.assert_allclose(made[-RATE:], expected[-RATE:], atol=1e-4)
+
+
+def test_filtered_noise_has_the_filters_response():
+    gains = torch.linspace(1, 0.1, 9)
+    hz, power = welch(filtered_noise(gains.expand(1, 4000, 9), HOP)[0].numpy(), RATE, nperseg=128)
+    expected = np.interp(hz, [0, RATE / 2], [1, 0.1])
+    np.testing.assert_allclose(np.sqrt(power * RATE / 2)[2:-2], expected[2:-2], rtol=0.05)
+
+
+def test_the_reverb_is_a_convolution_that_keeps_the_dry_sound():
+    reverb, dry = Reverb(300), noise(1, 1000)
+    reverb.echoes.data = noise(299, seed=1)
+    expected = fftconvolve(dry[0], np.r_[1, noise(299, seed=1)])[:1000]
+    np.testing.assert_allclose(reverb(dry)[0].detach(), expected, atol=1e-5)
+
+
+def test_the_expected_spectrogram_is_close_to_that_of_the_sound():
+    stft, controls = Stft(1024, HOP), steady(233.0, [0.3, 0.1, 0.2], 2000)
+    gains = torch.full((1, 2000, 5), 0.01)
+    sound = harmonic_tone(*controls, HOP, RATE) + filtered_noise(gains, HOP)
+    heard = stft(sound).abs()[0, :, 20:-20].mean(dim=-1)
+    expected = expected_magnitudes(*controls, gains, stft, RATE, spread=0)[0, :, 0]
+    assert snr(expected, heard) > 20
+    assert expected[200:].mean() == pytest.approx(heard[200:].mean(), rel=0.03)
+
+
+@pytest.mark.parametrize(("hz", "weight_db"), [(250, -8.6), (1000, 0), (4000, 1.0)])
+def test_loudness_follows_iec_61672(hz, weight_db):
+    measured = loudness(tone(hz, 1, RATE, level=1), RATE, HOP)[100]
+    assert measured == pytest.approx(-3.01 + weight_db, abs=0.15)
+
+
+@pytest.mark.parametrize("hz", [98, 440, 880])
+def test_the_tracker_finds_a_known_pitch_at_any_rate(hz):
+    notes, confidence = track_pitch(sung(hz, rate=22_050), 22_050)[:, 10:-10]
+    assert (notes - 69 - 12 * np.log2(hz / 440)).abs().max() < 0.25
+    assert confidence.min() > 0.5
+
+
+def test_the_losses_have_their_closed_forms():
+    true = noise(1, 8000)
+    expected = sum(Stft(size, size // 4)(true).abs().mean() + np.log(2) for size in (512, 64))
+    assert multi_scale_spectral(2 * true, true, (512, 64), 1e-9) == pytest.approx(
+        expected, rel=1e-4
+    )
+    logits = torch.tensor([0.1, 0.2, 0.3, 0.4]).log()[:, None]
+    expected = -0.75 * np.log(0.2) - 0.25 * np.log(0.3)
+    assert note_cross_entropy(logits, torch.tensor([1.25])) == pytest.approx(expected)
+
+
+def test_a_crops_cached_pitch_is_that_of_its_shifted_sound(tmp_path, monkeypatch):
+    save(tmp_path / "train/only/a.wav", torch.cat([sung(220, 3), sung(330, 3)]), RATE)
+    data = StemFolders(tmp_path, batch_size=8, crop_seconds=0.5, semitones=5)
+    batches = data.training_batches(RATE, ["a"], with_pitch=True)
+    monkeypatch.delattr(cache, "track_pitch")
+    batch = batches[0]
+    heard = torch.stack([track_pitch(solo[0], RATE)[0, 16] for solo in batch["solos"]])
+    assert (batch["pitch"][:, 0, 0, 16 * features.TRACKER_HOP] - heard).abs().max() < 0.3
+    assert heard.std() > 1
+
+
+@pytest.mark.parametrize("front_end", ["filters", "spectrogram", "harmonics"])
+def test_each_reader_learns_the_notes_of_a_batch(front_end):
+    sizes = {"filters": 16, "bottleneck": 16, "hidden": 16, "blocks": 1}
+    network = LineNetwork(("a", "b"), RATE, 256, {"front_end": front_end, "classify": True} | sizes)
+    notes = torch.tensor([[50.0, 71.0]])
+    pitch = torch.stack([notes, torch.ones(1, 2)], dim=2)[..., None].expand(-1, -1, -1, 4000)
+    solos = torch.stack([sung(float(hz), 0.25) for hz in midi_to_hz(notes[0])])[None]
+    adam = torch.optim.Adam(network.parameters(), 0.02)
+    for _ in range(80):
+        adam.zero_grad()
+        sum(network.loss_terms({"solos": solos, "pitch": pitch}).values()).backward()
+        adam.step()
+    found = network.read(solos.sum(dim=1) / solos.sum(dim=1).std() / 10).notes
+    assert (found.median(dim=-1).values - notes).abs().max() < 0.5
+
+
+def test_the_search_mends_a_readers_pitch_and_loudness():
+    decoders = DDSPAutoencoders(["a", "b"], hop=512, hidden=8, follow_loudness=True, harmonics=6)
+    true = Line(torch.tensor([[[57.0], [64.5]]]).expand(1, 2, 33), torch.full((1, 2, 33), -30.0))
+
+    class Rough(Reader):
+        sources, grid = ("b", "a"), (RATE, 512)
+
+        def read(self, mixture):
+            return Line(true.notes.flip(1) + 0.3, true.loudness_db - 6)
+
+    with torch.no_grad():
+        mixture = decoders.render(decoders.to_latent(true)).sum(dim=1)
+    search = LatentSearch(60, AdamSearch(0.05), KlFit(floor=0.01))
+    _, (latent,) = search.separator([("a", decoders), ("b", Rough())]).solve(mixture)
+    found = decoders.to_line(latent)
+    assert (found.notes - true.notes).abs().median() < 0.05
+    assert (found.loudness_db - true.loudness_db).abs().median() < 2.5
+
+
+def fit(command, dataset, run, *overlay):
+    small = ["--model.hidden", 8, "--trainer.max_steps", 1, "--trainer.default_root_dir", run]
+    overlays = [word for name in overlay for word in ("--config", CONFIGS / f"ddsp/{name}.yaml")]
+    words = ["fit", *quick("ddsp/paper", dataset), *overlays, "--data.sources", "[hum,hiss]"]
+    assert command(*words, *(small[2:] if "reader" in overlay else small)).code == 0
+    return f"{run}/checkpoints/last.ckpt"
+
+
+@pytest.mark.parametrize("reader", ["reader", "conv-tasnet"])
+def test_stages_that_were_trained_apart_separate_together(command, dataset, reader):
+    stages = [fit(command, dataset, name, name) for name in (reader, "decoders")]
+    stems = separate(noise(3000), 8000, checkpoint=stages)
+    torch.testing.assert_close(stems["hum"] + stems["hiss"], noise(3000))
+    assert command("test", "--config", "decoders/config.yaml", "--priors+", stages[0]).code == 0
+    with pytest.raises(InputError, match="add a reader"):
+        separate(noise(3000), 8000, method=load(checkpoint=stages[1]))
+
+
+def test_resynthesis_follows_the_transposed_line_and_raw_stems_are_synthesised(command, dataset):
+    checkpoint = ("--checkpoint", fit(command, dataset, "run"))
+    save(Path("solo.wav"), sung(220, rate=22_050), 22_050)
+    words = ["resynthesize", "solo.wav", *checkpoint, "-o", "played.wav", "--transpose", 7]
+    assert "did you mean hum?" in command(*words, "--source", "humm").errors[0]
+    assert command(*words, "--source", "hum").code == 0
+    assert "--overwrite" in command(*words, "--source", "hum").errors[0]
+    played, rate = read("played.wav")
+    assert (played.shape, rate) == ((1, 22_050), 22_050)
+    assert track_pitch(played[0], rate)[0].median() == pytest.approx(57 + 7, abs=0.25)
+
+    assert command("separate", "solo.wav", *checkpoint, "-o", "out", "--raw").code == 0
+    # The mixture's phase would correlate with it. A synthesiser's own, at another pitch, does not.
+    stem, solo = read("out/solo/hum.wav")[0][0], read("solo.wav")[0][0]
+    assert torch.cosine_similarity(stem, solo, dim=0).abs() < 0.05
+
+
+def test_separate_writes_each_stems_pitch_and_loudness(command):
+    save(Path("solo.wav"), sung(440), RATE)
+    assert command("separate", "solo.wav", "-o", "out", "--method", "floor", "--pitch").code == 0
+    with open("out/solo/source1.csv") as file:
+        row = {key: float(value) for key, value in list(csv.DictReader(file))[30].items()}
+    assert row["seconds"] == 0.48
+    assert hz_to_midi(torch.tensor(row["f0_hz"])) == pytest.approx(69, abs=0.25)
+    assert row["loudness_db"] == pytest.approx(loudness(sung(440) / 2, RATE, 256)[30], abs=0.1)
