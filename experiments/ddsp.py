@@ -47,7 +47,7 @@ READERS: dict[str, list[object]] = {
 
 
 class Truth(Reader):
-    """A track as the method hears it, and its true lines. As a Reader, it is the route's ceiling."""
+    """A track as the method hears it, and its true lines. As a Reader, it is the ceiling."""
 
     def __init__(self, recording: Recording, model: Any, labels: Path) -> None:
         self.recording, self.sources = recording, model.sources

@@ -23,8 +23,7 @@ from lightning_sep.shipped import cpu_config
 METHODS = ("instglow", "nmf-dictionaries", "remix-masks")
 SEARCHES = {
     "MLE": {"prior_weight": 0.0},
-    "MAP on the latent, weight 1": {"prior_weight": 1.0, "prior_term": "latent"},
-    "MAP on the source, weight 1": {"prior_weight": 1.0, "prior_term": "source"},
+    "MAP, weight 1": {"prior_weight": 1.0},
 }
 
 

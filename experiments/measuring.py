@@ -40,6 +40,7 @@ class Trial:
     def row(self, name: str, metric: str) -> Row:
         """Its line in a table: the mean, the spread over tracks, and the speed."""
         tracks = [self.report.of_track(track).value(metric) or 0 for track in self.report.tracks]
+        print(f"{name}: {self.report.value(metric):.2f}", file=sys.stderr)
         return {
             "method": name,
             metric: self.report.value(metric),

@@ -14,30 +14,32 @@ model:
     dropout: 0.0
     mix_channels: false
     weight_norm: false
-    scale_limit: 1.0
+    affine: false
     start_share: 0.5
     learning_rate: 2e-3
     warmup_steps: 20
-    decay_steps: 400
+    decay_steps: 600
 data:
   class_path: StemFolders
   init_args:
     batch_size: 8
     crop_seconds: 0.6
-    semitones: 1.0
-    valid_remixes: 12
+    gain_db: 3.0
+    semitones: 0.5
+    valid_remixes: 8
     valid_seconds: 3.0
 search:
-  steps: 30
+  steps: 40
   optimizer:
     class_path: AdamSearch
-    init_args: {learning_rate: 0.05, momentum: 0.7}
+    init_args: {learning_rate: 0.1, momentum: 0.7}
   fit:
     class_path: KlFit
     init_args: {floor: 1e-3}
   prior_weight: 6.0
-  mask_power: 1.3
+  match_level: true
+  mask_power: 1.7
 trainer:
-  max_steps: 600
-  val_check_interval: 200
+  max_steps: 900
+  val_check_interval: 300
   check_val_every_n_epoch: null

@@ -7,6 +7,7 @@ model:
     hop: 256
     scale: 2.0
     power: 0.5
+    critic_power: 0.75
     masks: true
     bins_as_channels: true
     generator_widths: [8, 16, 16]
@@ -29,10 +30,10 @@ data:
     batch_size: 8
     crop_seconds: 0.55
     gain_db: 3.0
-    semitones: 1.0
+    semitones: 4.0
     valid_remixes: 12
     valid_seconds: 3.0
 trainer:
-  max_steps: 1000
+  max_steps: 800
   val_check_interval: 100
   check_val_every_n_epoch: null

@@ -148,33 +148,35 @@ class InvertibleConv(Flow):
         return z, log_det.expand(len(x), -1)
 
 
-class AffineCoupling(Flow):
-    """Shifts and scales one half of the channels by a function of the other half.
+class Coupling(Flow):
+    """Shifts one half of the channels by a function of the other half, and may scale it.
 
     Args:
-        network: Maps a half and the condition to a shift and a log-scale, joined by channel.
+        network: Maps a half and the condition to a shift. If it gives twice as many channels,
+            the rest are a log-scale, and the coupling is affine. If not, it preserves volume.
         swap: Change the first half, and not the second.
-        limit: The bound of the log-scale, if it has one.
     """
 
-    def __init__(self, network: nn.Module, swap: bool = False, limit: float | None = None) -> None:
+    def __init__(self, network: nn.Module, swap: bool = False) -> None:
         super().__init__()
-        self.network, self.swap, self.limit = network, swap, limit
+        self.network, self.swap = network, swap
 
     def forward(self, x: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        kept, changed, shift, log_scale = self._split(x, condition)
-        return self._join(kept, (changed - shift) * (-log_scale).exp()), -_total(log_scale)
+        kept, changed, shift, *scale = self._split(x, condition)
+        if not scale:
+            return self._join(kept, changed - shift), _no_change(x)
+        return self._join(kept, (changed - shift) * (-scale[0]).exp()), -_total(scale[0])
 
     def inverse(self, z: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        kept, changed, shift, log_scale = self._split(z, condition)
-        return self._join(kept, torch.addcmul(shift, changed, log_scale.exp())), _total(log_scale)
+        kept, changed, shift, *scale = self._split(z, condition)
+        if not scale:
+            return self._join(kept, changed + shift), _no_change(z)
+        return self._join(kept, torch.addcmul(shift, changed, scale[0].exp())), _total(scale[0])
 
     def _split(self, x: Tensor, condition: Tensor | None) -> tuple[Tensor, ...]:
         kept, changed = x.chunk(2, dim=2)[:: -1 if self.swap else 1]
-        shift, log_scale = self.network(kept, condition).to(x.dtype).chunk(2, dim=2)
-        if self.limit:
-            log_scale = self.limit * (log_scale / self.limit).tanh()
-        return kept, changed, shift, log_scale
+        outputs = self.network(kept, condition).to(x.dtype)
+        return kept, changed, *outputs.split(changed.shape[2], dim=2)
 
     def _join(self, kept: Tensor, changed: Tensor) -> Tensor:
         return torch.cat([changed, kept] if self.swap else [kept, changed], dim=2)

@@ -33,6 +33,8 @@ class LatentSearch(Callback):
         fit: How the sources' sum is held to the mixture. By default, `KlFit`.
         prior_weight: 0 for maximum likelihood (MLE), and above 0 for MAP.
         prior_term: In MAP, whose density counts: the latent's, or the decoded source's.
+        match_level: Scale the mixture so that each source is as loud as training crops are.
+            Those are as loud as one of two sources, so with two this changes nothing.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a recording is searched at once.
     """
@@ -47,6 +49,7 @@ class LatentSearch(Callback):
         fit: SearchFit | None = None,
         prior_weight: float = 0.0,
         prior_term: PriorTerm = "latent",
+        match_level: bool = False,
         mask_power: float = 1.0,
         chunk_seconds: float = 12.0,
     ) -> None:
@@ -55,6 +58,7 @@ class LatentSearch(Callback):
             raise InputError(f"steps: {steps} is negative; give 0 or more")
         self.steps, self.optimizer, self.fit = steps, optimizer or AdamSearch(), fit or KlFit()
         self.prior_weight, self.prior_term = prior_weight, prior_term
+        self.match_level = match_level
         self.mask_power, self.chunk_seconds = mask_power, chunk_seconds
 
     @classmethod
@@ -130,6 +134,7 @@ class SearchedPriors(Separator):
         self.sources = checked_sources([source for prior in priors for source in prior.sources])
         self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
         self.mask_power, self.chunk_seconds = search.mask_power, search.chunk_seconds
+        self.gain = (len(self.sources) / 2) ** 0.5 if search.match_level else 1.0
 
     def solve(
         self, mixture: Tensor, progress: Progress = no_progress
@@ -140,19 +145,23 @@ class SearchedPriors(Separator):
         with torch.inference_mode(False), torch.enable_grad():
             self.move_to(mixture.device)
             problem = Problem(
-                self.priors, mixture.clone(), search.fit, search.prior_weight, search.prior_term
+                self.priors,
+                mixture.clone() * self.gain,
+                search.fit,
+                search.prior_weight,
+                search.prior_term,
             )
             return problem, search.optimizer(problem, search.steps, progress)
 
     @torch.no_grad()
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         problem, latents = self.solve(mixture, progress)
-        return problem.decode(latents)
+        return problem.decode(latents) / self.gain
 
     @torch.no_grad()
     def raw_estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         problem, latents = self.solve(mixture, progress)
-        return problem.decode(latents, raw=True)
+        return problem.decode(latents, raw=True) / self.gain
 
     def move_to(self, device: torch.device) -> None:
         for prior in self.priors:

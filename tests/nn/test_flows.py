@@ -5,7 +5,7 @@ import torch
 from scipy.stats import norm
 
 from lightning_sep.methods.instglow.glow import build_glow
-from lightning_sep.nn.flows import ActNorm, AffineCoupling, Chain, InvertibleConv, Squeeze
+from lightning_sep.nn.flows import ActNorm, Chain, Coupling, InvertibleConv, Squeeze
 from lightning_sep.nn.wavenet import WaveNet
 
 GROUPS, CHANNELS, FRAMES = 2, 4, 8
@@ -13,11 +13,11 @@ FLOWS = {
     "squeeze": Squeeze,
     "actnorm": lambda: ActNorm(GROUPS, CHANNELS),
     "convolution": lambda: InvertibleConv(GROUPS),
-    "coupling": lambda: AffineCoupling(WaveNet(GROUPS, 2, 4, 3, 3, [1, 2])),
-    "bounded coupling": lambda: AffineCoupling(WaveNet(GROUPS, 2, 4, 3, 3, [1]), True, 0.5),
+    "coupling": lambda: Coupling(WaveNet(GROUPS, 2, 4, 3, 3, [1, 2])),
+    "additive coupling": lambda: Coupling(WaveNet(GROUPS, 2, 2, 3, 3, [1]), swap=True),
     "chain": lambda: Chain([ActNorm(GROUPS, CHANNELS), Squeeze(), InvertibleConv(GROUPS)]),
-    "published glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 1], 5, 0.1, True, True, None),
-    "small glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 2], 3, 0.0, False, False, 2.0),
+    "published glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 1], 5, 0.1, True, True, True),
+    "small glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 2], 3, 0.0, False, False, False),
 }
 
 

@@ -110,7 +110,7 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
     def start(self, mixture: Tensor) -> Tensor:
         if self.reader is None:
             raise InputError(
-                f"checkpoint: {self.name} cannot find pitches in a mixture; add a reader's checkpoint"
+                f"checkpoint: {self.name} cannot find pitches; add a reader's checkpoint"
             )
         with torch.no_grad():
             line = self.reader.read(mixture)

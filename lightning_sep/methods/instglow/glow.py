@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lightning_sep.nn.flows import ActNorm, AffineCoupling, Chain, Flow, InvertibleConv, Squeeze
+from lightning_sep.nn.flows import ActNorm, Chain, Coupling, Flow, InvertibleConv, Squeeze
 from lightning_sep.nn.wavenet import WaveNet
 
 
@@ -16,9 +16,10 @@ def build_glow(
     dropout: float,
     mix_channels: bool,
     weight_norm: bool,
-    scale_limit: float | None,
+    affine: bool,
 ) -> Flow:
     """Map `(batch, group, bins, 2 n)` to `(batch, group, 2 bins, n)`. See `InstGlow`."""
+    outputs = 2 * bins if affine else bins
     flows: list[Flow] = [Squeeze()]
     for block in range(blocks):
         if mix_channels or block == 0:
@@ -26,9 +27,9 @@ def build_glow(
         if mix_channels:
             flows.append(InvertibleConv(groups))
         network = WaveNet(
-            groups, bins, 2 * bins, hidden, kernel, dilations, dropout, normalise=weight_norm
+            groups, bins, outputs, hidden, kernel, dilations, dropout, normalise=weight_norm
         )
         # With nothing to mix them, the even and the odd frames take turns.
         swap = not mix_channels and block % 2 == 1
-        flows.append(AffineCoupling(network, swap, scale_limit))
+        flows.append(Coupling(network, swap))
     return Chain(flows)

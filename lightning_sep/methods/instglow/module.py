@@ -28,7 +28,7 @@ class InstGlow(Method, SourcePrior):
         hidden: The width of a coupling's WaveNet.
         dilations: The dilation of each of its layers.
         mix_channels: Put an ActNorm and an invertible 1x1 convolution before each coupling.
-        scale_limit: The bound of a coupling's log-scale, if it has one.
+        affine: False for couplings that only shift, so that the flow preserves volume.
         start_share: A search starts this far from z = 0 towards the latent of half the mixture.
         warmup_steps: The learning rate rises over these.
         decay_steps: It falls to 0.3 of itself each time that this many have passed.
@@ -51,7 +51,7 @@ class InstGlow(Method, SourcePrior):
         dropout: float = 0.05,
         mix_channels: bool = True,
         weight_norm: bool = True,
-        scale_limit: float | None = None,
+        affine: bool = True,
         start_share: float = 0.0,
         learning_rate: float = 1e-4,
         warmup_steps: int = 1,
@@ -79,7 +79,7 @@ class InstGlow(Method, SourcePrior):
             dropout,
             mix_channels,
             weight_norm,
-            scale_limit,
+            affine,
         )
 
     def negative_log_likelihood(self, solos: Tensor) -> Tensor:
