@@ -24,6 +24,7 @@ data:
     crop_seconds: 0.768
     gain_db: 5.0
     semitones: 2.0
+    valid_remixes: 6
 search:
   steps: 16
   optimizer:
@@ -35,6 +36,6 @@ search:
   prior_weight: 1.0
   mask_power: 1.5
 trainer:
-  max_steps: 2000
+  max_steps: 1500
   val_check_interval: 500
   check_val_every_n_epoch: null
