@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import torch
@@ -21,7 +22,9 @@ from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
 
 METHODS = ("instglow", "nmf-dictionaries", "remix-masks")
-SEARCHES = {
+OPENING_SECONDS = 6
+SEARCHES: dict[str, dict[str, float]] = {
+    "cpu.yaml": {},
     "MLE": {"prior_weight": 0.0},
     "MAP, weight 1": {"prior_weight": 1.0},
 }
@@ -67,6 +70,12 @@ def grouped_speedup(sources: Sequence[str]) -> float:
     return float(times[0] / times[1])
 
 
+def opening(recording: Recording) -> Recording:
+    frames = OPENING_SECONDS * recording.rate
+    references = {name: samples[:, :frames] for name, samples in recording.references.items()}
+    return replace(recording, mixture=recording.mixture[:, :frames], references=references)
+
+
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recordings = [track.load() for track in StemFolders(options.root).tracks("test")]
     rows, paths = [], {}
@@ -79,7 +88,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         rows.append(trial.row(method, "sdr") | times)
 
     glow, checkpoint = load_module(paths["instglow"])
-    searches = []
+    searches, recordings = [], [opening(each) for each in recordings]
     for name, change in SEARCHES.items():
         search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | change)
         searches.append(try_on(search.separator([(name, glow)]), recordings).row(name, "sdr"))
@@ -89,7 +98,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     picture = options.runs / options.root.name / "likelihoods.png"
     return {
         "Mean global SDR (dB)": rows + trial.bounds("sdr"),
-        "The same priors, searched in other ways": searches,
+        f"Other searches, on the first {OPENING_SECONDS} s of each track": searches,
         "Each source under each prior (likelihoods.png)": draw_likelihoods(
             glow, recordings, picture
         ),

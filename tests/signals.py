@@ -55,7 +55,7 @@ def hum_and_hiss(seconds, seed):
     return {"hum": band(100, 600, seconds, seed=seed), "hiss": band(2000, 3500, seconds, seed=seed)}
 
 
-def stem_folders(root, train=3, test=3, seconds=3.0):
+def stem_folders(root, train=3, test=3, seconds=6.0):
     """A dataset of two sources in bands of their own, which any method should tell apart."""
     for split, count, length, first in (("train", train, seconds, 0), ("test", test, 1.0, 100)):
         for index in range(count):

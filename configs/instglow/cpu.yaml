@@ -29,7 +29,7 @@ data:
     valid_remixes: 8
     valid_seconds: 3.0
 search:
-  steps: 40
+  steps: 48
   optimizer:
     class_path: AdamSearch
     init_args: {learning_rate: 0.1, momentum: 0.7}
@@ -38,7 +38,7 @@ search:
     init_args: {floor: 1e-3}
   prior_weight: 6.0
   match_level: true
-  mask_power: 1.7
+  mask_power: 1.3
 trainer:
   max_steps: 900
   val_check_interval: 300

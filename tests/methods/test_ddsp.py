@@ -83,7 +83,7 @@ def test_the_expected_spectrogram_is_close_to_that_of_the_sound():
     heard = stft(sound).abs()[0, :, 20:-20].mean(dim=-1)
     expected = expected_magnitudes(*controls, gains, stft, RATE, spread=0)[0, :, 0]
     assert snr(expected, heard) > 20
-    assert expected[200:].mean() == pytest.approx(heard[200:].mean(), rel=0.03)
+    assert expected[200:].mean() == pytest.approx(float(heard[200:].mean()), rel=0.03)
 
 
 @pytest.mark.parametrize(("hz", "weight_db"), [(250, -8.6), (1000, 0), (4000, 1.0)])
@@ -103,7 +103,7 @@ def test_the_losses_have_their_closed_forms():
     true = noise(1, 8000)
     expected = sum(Stft(size, size // 4)(true).abs().mean() + np.log(2) for size in (512, 64))
     assert multi_scale_spectral(2 * true, true, (512, 64), 1e-9) == pytest.approx(
-        expected, rel=1e-4
+        float(expected), rel=1e-4
     )
     logits = torch.tensor([0.1, 0.2, 0.3, 0.4]).log()[:, None]
     expected = -0.75 * np.log(0.2) - 0.25 * np.log(0.3)
@@ -198,4 +198,6 @@ def test_separate_writes_each_stems_pitch_and_loudness(command):
         row = {key: float(value) for key, value in list(csv.DictReader(file))[30].items()}
     assert row["seconds"] == 0.48
     assert hz_to_midi(torch.tensor(row["f0_hz"])) == pytest.approx(69, abs=0.25)
-    assert row["loudness_db"] == pytest.approx(loudness(sung(440) / 2, RATE, 256)[30], abs=0.1)
+    assert row["loudness_db"] == pytest.approx(
+        float(loudness(sung(440) / 2, RATE, 256)[30]), abs=0.1
+    )

@@ -57,12 +57,16 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
 
 
 @pytest.mark.parametrize("config", shipped("*/cpu") + shipped("*/paper"))
-def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, config):
+def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, monkeypatch, config):
     words = [*quick(config, dataset), *RUN, "--trainer.max_steps", 1]
     assert command("fit", *words, "--trainer.precision", "bf16-mixed").code == 0
     assert last_checkpoint("run")["global_step"] == 1
 
     module = load_module(Path("run/checkpoints/last.ckpt"))[0].train().to("meta")
+    # torch's own inverse STFT reads its window's values, which the meta device does not have.
+    monkeypatch.setattr(
+        torch, "istft", lambda z, *_, length, window: z.real[:, 0, :1].repeat(1, length)
+    )
     mixture = torch.empty(1, 4000, device="meta")
     if module.steps_per_mixture:
         fit = module.start(mixture[0])
