@@ -8,6 +8,7 @@ from experiments.measuring import Row, run_experiment, try_on
 from lightning_sep import load
 from lightning_sep.data import Universal150
 from lightning_sep.methods.dap import DeepAudioPrior
+from lightning_sep.methods.dap.fast import BETWEEN, STARTS, Start
 from lightning_sep.shipped import cpu_config
 
 CHANGES: dict[str, dict[str, Any]] = {
@@ -18,8 +19,9 @@ CHANGES: dict[str, dict[str, Any]] = {
     "w/o 1-D masks": {"masks_1d": False},
     "w/o non-zero loss": {"non_zero_loss": False},
     "with exclusion and binary losses": {"exclusion": 1.0, "binary": 0.01},
-    "alike generators": {"grains": [(4, 4)], "continuity": [(0.0, 0.25)]},
-    "w/o continuity loss": {"continuity": [(0.0, 0.0)]},
+    "only the steady and sudden start": {"starts": STARTS[:1]},
+    "only the one-spectrum start": {"starts": STARTS[1:]},
+    "alike generators, in one start": {"starts": [Start(kinds=[BETWEEN], favour=0)]},
 }
 
 

@@ -7,7 +7,7 @@ model:
     hop: 256
     steps: 120
     starts:
-      - favour: 0.3
+      - favour: 0.15
         kinds: # a steady source, a sudden one, and any more between the two
           - {bins: 1, frames: 4, smooth_in_frequency: 0.0, smooth_in_time: 0.9}
           - {bins: 8, frames: 1, smooth_in_frequency: 0.3, smooth_in_time: 0.0}

@@ -16,6 +16,7 @@ from lightning_sep.methods.dap.module import MixtureFitter
 from lightning_sep.methods.dap.noise import Schedule
 from lightning_sep.nn.divergences import generalised_kl
 
+KL_FLOOR = 1e-4
 VOTE_SHARPNESS = 10
 """A start whose masks tell a tenth of a bit more gets `e` times the weight."""
 
@@ -53,7 +54,7 @@ SUDDEN = Kind(bins=8, frames=1, smooth_in_frequency=0.3, smooth_in_time=0.0)
 BETWEEN = Kind(bins=2, frames=2, smooth_in_frequency=0.1, smooth_in_time=0.3)
 ONE_SPECTRUM = Kind(bins=1, frames=None, smooth_in_frequency=0.0, smooth_in_time=0.0)
 STARTS = [
-    Start(kinds=[STEADY, SUDDEN, BETWEEN], favour=0.3),
+    Start(kinds=[STEADY, SUDDEN, BETWEEN], favour=0.15),
     Start(kinds=[ONE_SPECTRUM], favour=0.0),
 ]
 
@@ -162,7 +163,7 @@ class FastFit(Fit):
             if weight
         ]
         return {
-            "reconstruction": generalised_kl(estimates.sum(dim=0), self.mixture, 1e-4).mean(),
+            "reconstruction": generalised_kl(estimates.sum(dim=0), self.mixture, KL_FLOOR).mean(),
             "continuity": sum(steps, estimates.new_zeros(())) / len(self.favours),
         }
 
@@ -176,8 +177,10 @@ class FastFit(Fit):
         return list(zip(groups, self.learning_rates, strict=True))
 
     def as_magnitudes(self, estimates: Tensor) -> Tensor:
-        """The starts' vote, in which the one whose masks tell the most counts the most."""
+        """The starts' vote. One counts for more as its masks tell more, and as it fits better."""
         masks, mixture = ratio_masks(estimates.transpose(0, 1)), self.mixture[0]
-        merit = information(masks, mixture) + mixture.new_tensor(self.favours)
+        # One spectrum a source splits a melody crisply too, by its notes, but it fits it badly.
+        misfit = generalised_kl(estimates.sum(dim=0), mixture, KL_FLOOR).mean(dim=(1, 2))
+        merit = information(masks, mixture) - misfit / 2 + mixture.new_tensor(self.favours)
         voted = vote(masks, (VOTE_SHARPNESS * merit).softmax(dim=0), mixture)
         return voted * estimates.sum(dim=0).mean(dim=0) * self.scale
