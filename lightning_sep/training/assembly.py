@@ -65,8 +65,8 @@ def assemble_trainer(
         "logger": [MetricsFile(folder.metrics), *_as_list(settings["logger"])],
         "plugins": [*_as_list(settings["plugins"]), AtomicCheckpointIO()],
     }
-    if model.steps_per_mixture:  # One pass fits every mixture, and its stems are scored as it goes.
-        added |= {"max_epochs": 1}
+    if model.steps_per_mixture:  # It stops by itself, after its last mixture.
+        added |= {"max_epochs": -1}
     trainer = Trainer(**settings | added)
     if not model.automatic_optimization and isinstance(trainer.strategy, DDPStrategy):
         # Each of its optimisers leaves the other's weights unused. Lightning's own name for this

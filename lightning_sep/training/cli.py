@@ -219,6 +219,11 @@ class SeparationCLI(LightningCLI):
             if self.checkpoint[HEADER].get("finished") == self.limits:
                 print(f"{self.folder.root}: this run is finished. Raise max_steps to train on.")
                 sys.exit(0)
+        if self.checkpoint and "optimizer_states" not in self.checkpoint:
+            raise InputError(
+                f"{self.settings.ckpt_path}: holds only weights, so it cannot be resumed; "
+                "give a run's last.ckpt"
+            )
         if self.checkpoint:
             self.steps_done = self.checkpoint["global_step"]
 

@@ -76,9 +76,12 @@ def test_dap_goes_on_from_the_middle_of_a_mixture(command, dataset, monkeypatch)
     assert Path("run/scores.json").read_text() == Path("whole/scores.json").read_text()
 
 
-def test_dap_fits_one_file(command):
+def test_dap_fits_one_file_and_may_be_given_more_steps(command):
     path = save(Path("song.wav"), sum(hum_and_hiss(1, 0).values()))
-    assert command("fit", *quick("dap/cpu", path), "--data", "MixtureFile", *RUN).code == 0
+    words = ["fit", *quick("dap/cpu", path), "--data", "MixtureFile", "--model.steps", 9, *RUN]
+    assert command(*words).code == 0
+    assert command(*words, "--trainer.max_steps", 100).code == 0
+    assert last_checkpoint("run")["global_step"] == 9
     assert read_stems(Path("run/stems/song")).shape == (2, 1, 8000)
 
 

@@ -62,6 +62,8 @@ class MixtureFitter(Method, Separator):
         step = (self.batches_done - 1) % self.steps_per_mixture + 1
         if step == self.steps_per_mixture or self.global_step + 1 == self.trainer.max_steps:
             outputs["stems"] = {}
+        if self.batches_done >= self.trainer.num_training_batches:
+            self.trainer.should_stop = True  # Every mixture has had its fit.
         if not batch:
             return outputs
         recording = batch["recording"]

@@ -157,7 +157,8 @@ class SSGAN(Method, Separator):
         return self.critic_terms(mixtures, solos, True) | self.generator_terms(mixtures)
 
     def training_step(self, batch: dict[str, Tensor], index: int) -> dict[str, Any]:
-        steps, terms = self.settings.critic_steps, {}
+        steps = self.settings.critic_steps
+        terms: dict[str, Tensor] = {}
         shares = zip(
             *(self._patches(batch[key]).chunk(steps) for key in ("mixtures", "solos")), strict=True
         )
