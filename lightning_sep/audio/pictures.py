@@ -1,35 +1,35 @@
 """Drawing spectrograms and masks."""
 
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 
 import torch
 from matplotlib.figure import Figure
 from torch import Tensor
-from torch.nn.functional import adaptive_avg_pool1d
 
 from lightning_sep.audio.read import Audio
-from lightning_sep.audio.stft import Stft
 from lightning_sep.files import atomic
 
+WINDOW, HOP = 1024, 256
 COLUMNS = 800
 RANGE_DB = 80
 
 
 def power_image(audio: Audio) -> tuple[Tensor, float]:
     """A power spectrogram, `(freq, column)`, of a size that does not grow, and its seconds."""
-    stft = Stft(1024, 256)
-    columns, pending, frames = [], [], 0
-    span = max(audio.expected_frames // COLUMNS, stft.hop)
-    for block in audio.blocks():
-        pending.append(block.mean(dim=0))
-        frames += block.shape[-1]
-        if sum(map(len, pending)) >= 50 * span:
-            columns.append(_pooled_power(torch.cat(pending), stft, span))
-            pending = []
-    if pending:
-        columns.append(_pooled_power(torch.cat(pending), stft, span))
-    return torch.cat(columns, dim=-1), frames / audio.rate
+    frames_a_column = max(1, audio.expected_frames // (COLUMNS * HOP))
+    span, columns, length = frames_a_column * HOP, [], 0
+    pending = torch.zeros(WINDOW // 2)
+    # The zeros at the end flush the last column.
+    for block in chain(audio.blocks(), [torch.zeros(1, WINDOW // 2 + span)]):
+        pending, length = torch.cat([pending, block.mean(dim=0)]), length + block.shape[-1]
+        if count := max(0, len(pending) - WINDOW + HOP) // span:
+            frames = pending.unfold(0, WINDOW, HOP)[: count * frames_a_column]
+            power = torch.fft.rfft(frames * torch.hann_window(WINDOW)).abs().square()
+            columns.append(power.unflatten(0, (count, -1)).mean(dim=1))
+            pending = pending[count * span :]
+    return torch.cat(columns).T, (length - WINDOW // 2 - span) / audio.rate
 
 
 def draw_spectrograms(path: Path, recordings: Mapping[str, Audio]) -> None:
@@ -64,7 +64,3 @@ def draw_panels(
     figure.subplots_adjust(0.07, 0.5 * margin, 0.98, 1 - 0.25 * margin, hspace=0.3)
     with atomic(path) as partial:
         figure.savefig(partial, format="png", pil_kwargs={"compress_level": 1})
-
-
-def _pooled_power(samples: Tensor, stft: Stft, span: int) -> Tensor:
-    return adaptive_avg_pool1d(stft(samples).abs().square(), max(1, round(len(samples) / span)))
