@@ -59,7 +59,7 @@ class LastCheckpoint(Checkpoint):
                 self._requeue = lambda: handler(number, None)
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
-        if trainer.fit_loop._should_accumulate():
+        if trainer.fit_loop._should_accumulate() or _validates_next(trainer):
             return
         flags = torch.tensor([time.monotonic() >= self._due, self._signalled], dtype=torch.float32)
         due, signalled = trainer.strategy.reduce(flags.to(module.device), reduce_op="sum").tolist()
@@ -133,6 +133,12 @@ class BestWeights(Callback):
         self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
         self.best = checkpoint[HEADER].get("best")
+
+
+def _validates_next(trainer: Trainer) -> bool:
+    """A run that resumed from here would skip that validation, and could miss its best weights."""
+    interval, done = trainer.val_check_batch, trainer.fit_loop.total_batch_idx + 1
+    return trainer.enable_validation and interval not in (None, 1) and done % (interval or 1) == 0
 
 
 def _diverged(subject: str, trainer: Trainer) -> InputError:

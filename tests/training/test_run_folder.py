@@ -51,12 +51,13 @@ def test_a_run_keeps_everything_in_its_folder(command, dataset):
 @pytest.mark.parametrize(("method", "step"), [*product(["instglow"], [1, 2, 3]), ("ssgan", 3)])
 def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, method, step):
     config = small_glow(dataset) if method == "instglow" else quick(f"{method}/cpu", dataset)
+    config += ["--model.penalty_every", 1] if method == "ssgan" else []
     words = ["fit", *config, *ALWAYS_SAVE, "--data.num_workers", step % 2]
     command(*words, "--trainer.default_root_dir", "whole")
     with monkeypatch.context() as patch:
         crash_before(patch, step)
         assert command(*words, *RUN).code == 1
-    assert last_checkpoint("run")["global_step"] == step
+    assert last_checkpoint("run")["global_step"] == {1: 1, 2: 1, 3: 3}[step]  # Step 2 validates.
     assert command(*words, *RUN).code == 0
     whole, resumed = last_checkpoint("whole"), last_checkpoint("run")
     assert same_weights(whole["state_dict"], resumed["state_dict"])
@@ -118,18 +119,20 @@ def test_a_nan_stops_the_run_and_leaves_the_last_good_checkpoint(
 
     def poisoned(self, batch):
         terms = honest(self, batch)
-        if self.global_step == 2 and where == "loss":
+        if self.global_step == 3 and where == "loss":
             terms["nll/hum"] = terms["nll/hum"] * torch.nan
-        elif self.global_step == 2:
+        elif self.global_step == 3:
             terms["nll/hum"].register_hook(lambda gradient: gradient * torch.nan)
         return terms
 
     monkeypatch.setattr(InstGlow, "loss_terms", poisoned)
-    outcome = command("fit", *small_glow(dataset), *RUN, *ALWAYS_SAVE)
+    outcome = command(
+        "fit", *small_glow(dataset), *RUN, *ALWAYS_SAVE, "--trainer.val_check_interval", 9
+    )
     assert outcome.code == 1
     assert ("loss/nll/hum is NaN" if where == "loss" else "the weights") in outcome.errors[0]
     checkpoint = last_checkpoint("run")
-    assert checkpoint["global_step"] == 2
+    assert checkpoint["global_step"] == 3
     assert all(weights.isfinite().all() for weights in checkpoint["state_dict"].values())
 
 
