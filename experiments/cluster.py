@@ -29,7 +29,7 @@ def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> 
     rates = []
     for ranks in (1, 2):
         run = folder / f"ranks{ranks}"
-        timed = [*common, "--trainer.max_steps", 120, "--trainer.limit_val_batches", 0]
+        timed = [*common, "--trainer.max_steps", 80, "--trainer.limit_val_batches", 0]
         jobs.run_through(jobs.fit_words(run, ranks, *timed), folder / "log")
         rates.append(ranks / np.diff(jobs.witnessed(run)["times"][20:]).mean())
     return {"check": "examples a second, 2 ranks over 1", "result": f"{rates[1] / rates[0]:.2f}"}

@@ -18,11 +18,11 @@ model:
     start_share: 0.5
     learning_rate: 2e-3
     warmup_steps: 20
-    decay_steps: 600
+    decay_steps: 500
 data:
   class_path: StemFolders
   init_args:
-    batch_size: 8
+    batch_size: 24
     crop_seconds: 0.6
     gain_db: 3.0
     semitones: 0.5
@@ -40,6 +40,6 @@ search:
   match_level: true
   mask_power: 1.3
 trainer:
-  max_steps: 900
-  val_check_interval: 300
+  max_steps: 750
+  val_check_interval: 250
   check_val_every_n_epoch: null
