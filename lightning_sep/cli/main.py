@@ -51,6 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if words and words[0] in LIGHTNING_COMMANDS:
             from lightning_sep.training.cli import run
 
+            reuse_freed_memory(up_to_mb=32)  # Every training step has tensors of the same sizes.
             run(words)
             return 0
         options = build_parser().parse_args(words or ["--help"])
