@@ -3,6 +3,7 @@
 read -> chunks -> mono at the method's rate -> estimates -> masks -> the original audio -> stems
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -112,6 +113,11 @@ def to_stems(
     offset = samples.mean(dim=-1, keepdim=True)
     stems = apply_masks(masks, stft, samples - offset, rate / separator.sample_rate)
     return stems + offset / len(stems)
+
+
+def run_seed() -> int:
+    """The seed that `seed_everything` was given."""
+    return int(os.environ.get("PL_GLOBAL_SEED", 0))
 
 
 @contextmanager

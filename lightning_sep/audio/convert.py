@@ -58,3 +58,8 @@ def level_gain(samples: Tensor) -> Tensor:
     """The gain, `(..., 1)`, that brings `(..., time)` samples to `LEVEL`. It is 1 for silence."""
     level = rms(samples).unsqueeze(-1)
     return torch.where(level > 1e-12, LEVEL / level.clamp_min(1e-12), 1.0)
+
+
+def level_remix(solos: Tensor) -> Tensor:
+    """Scale `(batch, source, time)` solos together, so that their sum is at `LEVEL`."""
+    return solos * level_gain(solos.sum(dim=1, keepdim=True))

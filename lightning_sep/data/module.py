@@ -1,6 +1,5 @@
 """What every dataset's LightningDataModule shares. A dataset only says where its tracks are."""
 
-import os
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -21,6 +20,7 @@ from lightning_sep.data.solos import ClipPool, SoloBatches, remix
 from lightning_sep.data.tracks import Part, Recording, Track
 from lightning_sep.data.unpaired import UnpairedBatches, share_tracks
 from lightning_sep.errors import InputError, require_positive, suggest
+from lightning_sep.pipeline import run_seed
 
 Split = Literal["train", "valid", "test"]
 EPOCH_BATCHES = 1000
@@ -173,7 +173,7 @@ class TrackDataModule(LightningDataModule):
             max(1, round(self.crop_seconds * rate)),
             self.gain_db,
             self.semitones,
-            seed=int(os.environ.get("PL_GLOBAL_SEED", 0)),
+            seed=run_seed(),
             pitch_rate=rate if with_pitch else None,
         )
         for pool in solos.pools.values() if with_pitch else ():

@@ -1,6 +1,5 @@
 """The LightningModule that every method builds on."""
 
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,7 +15,7 @@ from lightning_sep.errors import InputError
 from lightning_sep.methods.checkpoints import FORMAT_VERSION, HEADER
 from lightning_sep.methods.registry import Named
 from lightning_sep.nn.optimizers import adam
-from lightning_sep.pipeline import stream_stems
+from lightning_sep.pipeline import run_seed, stream_stems
 
 
 class Method(LightningModule, Named):
@@ -97,8 +96,3 @@ class Method(LightningModule, Named):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.batches_done = checkpoint[HEADER]["batches_done"]
-
-
-def run_seed() -> int:
-    """The seed that `seed_everything` was given."""
-    return int(os.environ.get("PL_GLOBAL_SEED", 0))

@@ -120,15 +120,11 @@ class InvertibleConv(Flow):
     """Glow-TTS's 1x1 convolution: one small matrix, shared by sets of `size` channels.
 
     Each set has as many channels from the first half as from the second.
-
-    Args:
-        rotate: Start from a random rotation, as Glow does, and not from the identity.
     """
 
-    def __init__(self, groups: int, size: int = 4, rotate: bool = True) -> None:
+    def __init__(self, groups: int, size: int = 4) -> None:
         super().__init__()
-        start = torch.linalg.qr(torch.randn(groups, size, size)).Q if rotate else torch.eye(size)
-        self.matrix = nn.Parameter(start.expand(groups, size, size).contiguous())
+        self.matrix = nn.Parameter(torch.linalg.qr(torch.randn(groups, size, size)).Q.contiguous())
 
     def forward(self, x: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
         return self._mix(x, self.matrix)

@@ -146,7 +146,7 @@ class SearchedPriors(Separator):
             self.move_to(mixture.device)
             problem = Problem(
                 self.priors,
-                mixture.clone() * self.gain,
+                mixture * self.gain,
                 search.fit,
                 search.prior_weight,
                 search.prior_term,

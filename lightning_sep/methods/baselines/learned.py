@@ -6,7 +6,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
-from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import require_positive
@@ -89,8 +89,7 @@ class RemixMasks(Method, Separator):
         return logits.unflatten(1, (len(self.sources), -1)).float().softmax(dim=1)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        solos = batch["solos"]
-        spectra = self.stft(solos * level_gain(solos.sum(dim=1, keepdim=True)))
+        spectra = self.stft(level_remix(batch["solos"]))
         mixture = spectra.sum(dim=1)
         # The part of each source that is in phase with the mixture is all that a mask can reach.
         reachable = (spectra * mixture.sgn().conj()[:, None]).real

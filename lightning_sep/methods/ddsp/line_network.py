@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.features import loudness
 from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import require_positive
@@ -82,7 +82,7 @@ class LineNetwork(nn.Module, Reader):
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         """Mix a batch's solos, and compare what is read with their own pitch and loudness."""
-        solos = batch["solos"] * level_gain(batch["solos"].sum(dim=1, keepdim=True))
+        solos = level_remix(batch["solos"])
         notes, confidence = pitch_of_batch(batch, self.grid[1])
         scores, loudness_db = self(solos.sum(dim=1))
         if self.classify:  # A frame with no pitch has no right note.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError, require_positive
@@ -92,7 +92,7 @@ class SmallConvTasNet(Method, Separator, Reader):
         return line_of(self.estimate(mixture), *self.grid)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        solos = batch["solos"] * level_gain(batch["solos"].sum(dim=1, keepdim=True))
+        solos = level_remix(batch["solos"])
         error = (self.estimate(solos.sum(dim=1)) - solos).square().mean(dim=-1)
         return {"error_db": 10 * (error + 1e-6).log10().mean()}
 
