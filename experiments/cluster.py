@@ -27,12 +27,15 @@ def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Ro
 
 def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
     rates = []
-    for ranks in (1, 2):
-        run = folder / f"ranks{ranks}"
-        timed = [*common, "--trainer.max_steps", 80, "--trainer.limit_val_batches", 0]
+    for index, ranks in enumerate([1, 2] * 3):  # In turns, since a machine's speed drifts.
+        run = folder / f"scaling{index}"
+        timed = [*common, "--trainer.max_steps", 60, "--trainer.limit_val_batches", 0]
         jobs.run_through(jobs.fit_words(run, ranks, *timed), folder / "log")
-        rates.append(ranks / np.diff(jobs.witnessed(run)["times"][20:]).mean())
-    return {"check": "examples a second, 2 ranks over 1", "result": f"{rates[1] / rates[0]:.2f}"}
+        times = jobs.witnessed(run)["times"]
+        rates.append(ranks / np.diff(times[len(times) // 4 :]).mean())
+    ratios = np.divide(rates[1::2], rates[::2])
+    result = f"{np.median(ratios):.2f}, the median of {', '.join(f'{r:.2f}' for r in ratios)}"
+    return {"check": "examples a second, 2 ranks over 1", "result": result}
 
 
 def nodes(common: list[object], folder: Path, options: argparse.Namespace) -> Row:

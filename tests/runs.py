@@ -6,6 +6,7 @@ from experiments.jobs import CONFIGS
 
 QUICK = {
     "trainer.max_steps": 4,
+    "trainer.accumulate_grad_batches": 1,
     "trainer.val_check_interval": 2,
     "trainer.log_every_n_steps": 1,
     "trainer.enable_progress_bar": "false",

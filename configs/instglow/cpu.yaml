@@ -22,7 +22,7 @@ model:
 data:
   class_path: StemFolders
   init_args:
-    batch_size: 24
+    batch_size: 8
     crop_seconds: 0.6
     gain_db: 3.0
     semitones: 0.5
@@ -41,5 +41,7 @@ search:
   mask_power: 1.3
 trainer:
   max_steps: 750
-  val_check_interval: 250
+  # Small batches stay in the processor's cache, and ranks exchange gradients only once a step.
+  accumulate_grad_batches: 4
+  val_check_interval: 1000 # batches
   check_val_every_n_epoch: null

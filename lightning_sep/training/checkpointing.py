@@ -89,14 +89,20 @@ class LastCheckpoint(Checkpoint):
 class FiniteLoss(Callback):
     """Stops all ranks at a loss term that is not finite, before any checkpoint sees its step."""
 
+    def __init__(self) -> None:
+        self._terms: list[tuple[str, Tensor]] = []
+
     def on_train_batch_end(
         self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any
     ) -> None:
-        terms: dict[str, Tensor] = outputs["terms"]
-        total = torch.zeros(1, device=module.device) + sum(terms.values())
+        self._terms += outputs["terms"].items()
+        if trainer.fit_loop._should_accumulate():  # Ranks wait for one another only once a step.
+            return
+        terms, self._terms = self._terms, []
+        total = torch.zeros(1, device=module.device) + sum(value for _, value in terms)
         if trainer.strategy.reduce(total, reduce_op="sum").isfinite():
             return
-        bad = gather([name for name, value in terms.items() if not value.isfinite()])
+        bad = gather([name for name, value in terms if not value.isfinite()])
         raise _diverged(f"loss/{bad[0] if bad else 'total'} is", trainer)
 
 

@@ -32,8 +32,8 @@ def wandb_records(folder):
 
 
 def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, dataset):
-    common = [*small_glow(dataset), "--trainer.max_steps", 150, "--trainer.val_check_interval", 50]
-    common += ["--checkpoint.every_seconds", 0.01]
+    common = [*small_glow(dataset), "--trainer.max_steps", 100, "--trainer.val_check_interval", 50]
+    common += ["--trainer.accumulate_grad_batches", 2, "--checkpoint.every_seconds", 0.01]
     command(*jobs.fit_words(Path("whole"), 1, *common))
     run = Path("run")
     jobs.run_with_kills(jobs.fit_words(run, 1, *common, *WANDB), run, kills=2, within_seconds=0.2)
