@@ -1,32 +1,31 @@
-"""Change one setting of Deep Audio Prior's `cpu.yaml` at a time, on a development set."""
+"""What Deep Audio Prior's fit adds to its start, and each setting to the fit."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from experiments.measuring import Row, run_experiment, try_on
+from experiments.development import Sounds
+from experiments.measuring import Row, run_experiment, try_on, with_datasets
 from lightning_sep import load
-from lightning_sep.data import Universal150
 from lightning_sep.methods.dap import DeepAudioPrior
-from lightning_sep.methods.dap.fast import BETWEEN, STARTS, Start
 from lightning_sep.shipped import cpu_config
 
+FROZEN = {"steps": 1, "learning_rate": 1e-12, "noise_learning_rate": 0, "mask_learning_rate": 0}
 CHANGES: dict[str, dict[str, Any]] = {
+    "the start alone": FROZEN,
     "cpu.yaml": {},
+    "the fit alone, from noise": {"start": "noise", "learning_rate": 0.01, "grain": (2, 2)},
+    "w/o continuity": {"continuity": 0.0},
     "w/o temporal noise": {"temporal_noise": False},
     "w/o dynamic noise": {"dynamic_noise": False},
     "w/o abrupt change": {"abrupt_change": False},
     "w/o 1-D masks": {"masks_1d": False},
     "w/o non-zero loss": {"non_zero_loss": False},
     "with exclusion and binary losses": {"exclusion": 1.0, "binary": 0.01},
-    "only the steady and sudden start": {"starts": STARTS[:1]},
-    "only the one-spectrum start": {"starts": STARTS[1:]},
-    "alike generators, in one start": {"starts": [Start(kinds=[BETWEEN], favour=0)]},
 }
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    recordings = [track.load() for track in Universal150(options.root).tracks("test")]
+    recordings = Sounds(options.datasets, "checking").mixtures(options.mixtures)
     settings = cpu_config("dap")["model"]["init_args"]
     separators = {name: DeepAudioPrior(**settings | change) for name, change in CHANGES.items()}
     trials = {
@@ -38,6 +37,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("root", type=Path, help="pairs, as data/make_pairs.py builds them")
+    parser = with_datasets(__doc__)
+    parser.add_argument("--mixtures", type=int, default=40)
     run_experiment(parser, measure)

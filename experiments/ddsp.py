@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from experiments.jobs import CONFIGS, trained
-from experiments.measuring import Row, run_experiment, try_on
+from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep import load
 from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.features import hz_to_midi
@@ -147,8 +147,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = with_runs(argparse.ArgumentParser(description=__doc__))
     parser.add_argument("root", type=Path, help="a stem folder")
-    parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
     parser.add_argument("--step-seconds", type=int, default=45, help="0 skips the other readers")
     run_experiment(parser, measure)

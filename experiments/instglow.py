@@ -10,7 +10,7 @@ import torch
 from matplotlib.figure import Figure
 
 from experiments.jobs import trained
-from experiments.measuring import Row, run_experiment, try_on
+from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep import load
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.data import StemFolders
@@ -92,9 +92,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     for name, change in SEARCHES.items():
         search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | change)
         searches.append(try_on(search.separator([(name, glow)]), recordings).row(name, "sdr"))
-    search = LatentSearch.of(checkpoint)
-    glow.start_share = 0.0
-    searches.append(try_on(search.separator([("", glow)]), recordings).row("from z = 0", "sdr"))
     picture = options.runs / options.root.name / "likelihoods.png"
     return {
         "Mean global SDR (dB)": rows + trial.bounds("sdr"),
@@ -109,7 +106,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = with_runs(argparse.ArgumentParser(description=__doc__))
     parser.add_argument("root", type=Path, help="a stem folder")
-    parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
     run_experiment(parser, measure)

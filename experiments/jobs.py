@@ -178,13 +178,14 @@ def same_weights(first: Mapping[str, torch.Tensor], second: Mapping[str, torch.T
     return first.keys() == second.keys() and all(first[key].equal(second[key]) for key in first)
 
 
-def trained(config: str, root: Path, run: Path, *more: object) -> tuple[Path, Row]:
+def trained(config: str, root: Path | None, run: Path, *more: object) -> tuple[Path, Row]:
     """Train a shipped config, such as `ssgan/cpu`, on one core, unless `run` has finished already.
 
     Returns:
         Its checkpoint, and the columns that say how long it took.
     """
-    words = ["--config", CONFIGS / f"{config}.yaml", "--data", "StemFolders", "--data.root", root]
+    words: list[object] = ["--config", CONFIGS / f"{config}.yaml"]
+    words += ["--data", "StemFolders", "--data.root", root] if root else []
     words += ["--config", CONFIGS / "trainer" / "wandb.yaml", *more]
     run.parent.mkdir(parents=True, exist_ok=True)
     if not (run / "rank0.pt").exists():

@@ -36,10 +36,15 @@ class Trial:
     report: Report
     seconds: float
     audio_seconds: float
+    confidences: list[float | None]
+
+    def by_track(self, metric: str) -> list[float]:
+        """Each track's mean over its sources."""
+        return [self.report.of_track(track).value(metric) or 0 for track in self.report.tracks]
 
     def row(self, name: str, metric: str) -> Row:
         """Its line in a table: the mean, the spread over tracks, and the speed."""
-        tracks = [self.report.of_track(track).value(metric) or 0 for track in self.report.tracks]
+        tracks = self.by_track(metric)
         print(f"{name}: {self.report.value(metric):.2f}", file=sys.stderr)
         return {
             "method": name,
@@ -64,14 +69,28 @@ def try_on(
     protocols: Sequence[ProtocolName] = ("global",),
 ) -> Trial:
     """Separate each mixture as a user would, and score it."""
-    scores, seconds = [], 0.0
+    scores, confidences, seconds = [], [], 0.0
     for recording in recordings:
         start = time.perf_counter()
         stems = separate(recording.mixture, recording.rate, method=separator, seed=seed)
         seconds += time.perf_counter() - start
+        confidences.append(stems.confidence)
         scores += score_track(match(stems, recording, separator.named), recording, protocols)
     audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
-    return Trial(Report(scores), seconds, audio_seconds)
+    return Trial(Report(scores), seconds, audio_seconds, confidences)
+
+
+def with_datasets(description: str | None) -> argparse.ArgumentParser:
+    """A parser that takes the folder of all the datasets."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("datasets", type=Path, help="the folder that data/README.md lays out")
+    return parser
+
+
+def with_runs(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    """Add the option of an experiment that trains."""
+    parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
+    return parser
 
 
 def run_experiment(

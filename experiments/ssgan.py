@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu
 from torch import Tensor
 
 from experiments.jobs import trained
-from experiments.measuring import Row, run_experiment, try_on
+from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep import load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
@@ -115,8 +115,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = with_runs(argparse.ArgumentParser(description=__doc__))
     parser.add_argument("root", type=Path, help="a stem folder")
-    parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
     parser.add_argument("--step-seconds", type=int, default=60, help="0 skips the steps' table")
     run_experiment(parser, measure)

@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from lightning_sep.api.learning import learn
     from lightning_sep.api.loading import load
     from lightning_sep.api.resynthesis import resynthesize
-    from lightning_sep.api.separation import Stems, separate, separate_to_folder
+    from lightning_sep.api.separation import StemFiles, Stems, separate, separate_to_folder
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "StemFiles",
     "Stems",
     "evaluate",
     "learn",
@@ -26,6 +27,7 @@ __all__ = [
 
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
+    "StemFiles": "separation",
     "Stems": "separation",
     "evaluate": "evaluation",
     "learn": "learning",

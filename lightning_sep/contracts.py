@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 
 Progress = Callable[[float], None]
@@ -15,6 +17,34 @@ Progress = Callable[[float], None]
 
 def no_progress(done: float) -> None:
     """A `Progress` for when nobody is watching."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A stretch of a recording, at a method's rate and level, on its device.
+
+    Attributes:
+        mixture: In mono, `(time,)`.
+        channels: `(channel, time)`, if the method `hears_channels`. If not, the mixture again.
+        start_seconds: Where it begins in the recording.
+    """
+
+    mixture: Tensor
+    channels: Tensor
+    start_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method makes of a `Chunk`.
+
+    Attributes:
+        estimates: Magnitudes, `(source, freq, frame)`, or waveforms, `(source, time)`.
+        spread: If they are a mean of sampled waveforms, the deviation among those.
+    """
+
+    estimates: Tensor
+    spread: Tensor | None = None
 
 
 class Separator(ABC):
@@ -27,11 +57,13 @@ class Separator(ABC):
         named: False if the names are mere numbers, and the order is arbitrary.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
+        hears_channels: Its `answer` uses the differences between a recording's channels.
     """
 
     sample_rate: int
     sources: tuple[str, ...]
     stft: Stft
+    hears_channels: bool = False
     named: bool = True
     mask_power: float = 1.0
     chunk_seconds: float = 12.0
@@ -48,9 +80,17 @@ class Separator(ABC):
             Magnitudes, `(batch, source, freq, frame)`, or waveforms, `(batch, source, time)`.
         """
 
-    def raw_estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        """What `--raw` gives, for a method whose own output is not what it makes masks from."""
-        return self.estimate(mixture, progress)
+    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+        """What the pipeline calls. A method that takes or gives more than `estimate` overrides it.
+
+        Args:
+            raw: The estimates will be heard as they are, and not made into masks.
+        """
+        return Answer(self.estimate(chunk.mixture[None], progress)[0])
+
+    def for_recording(self, audio: Audio) -> "Separator":
+        """The Separator to use on it, for a method that must first hear the whole recording."""
+        return self
 
     def move_to(self, device: torch.device) -> None:
         """Put the weights, if there are any, where the mixtures will be."""
@@ -99,6 +139,34 @@ class SourcePrior(ABC):
     def start_from(self, other: Any) -> bool:
         """Take the start of each search from another module. False if it cannot give one."""
         return False
+
+
+class WaveformPrior(SourcePrior):
+    """A prior whose latent is the waveform itself, and which can score it under added noise."""
+
+    @abstractmethod
+    def noisy_log_prob(self, waveforms: Tensor, noise: float) -> Tensor:
+        """The log-density, `(batch, source)`, of sources plus Gaussian noise of this deviation."""
+
+    def decode(self, latent: Tensor) -> Tensor:
+        return latent
+
+    def log_prob(self, latent: Tensor) -> Tensor:
+        return self.noisy_log_prob(latent, 0.0)
+
+
+@runtime_checkable
+class Density(Protocol):
+    """A prior that gives a likelihood to any audio."""
+
+    sample_rate: int
+    sources: tuple[str, ...]
+
+    def negative_log_likelihood(self, solos: Tensor) -> Tensor:
+        """Nats a value, `(batch, source)`, of `(batch, source, time)` under each one's prior."""
+
+    def sample(self, frames: int) -> Tensor:
+        """Draw about this many frames of each source, as waveforms or as magnitudes."""
 
 
 class Instruments(ABC):

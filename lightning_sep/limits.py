@@ -14,8 +14,8 @@ MAX_SEED = 2**32 - 1
 
 def check_source_count(count: int) -> None:
     """Refuse a number of sources that a mixture cannot be split into."""
-    if not 2 <= count <= MAX_SOURCES:
-        raise InputError(f"sources: {count} is outside the limit; ask for 2 to {MAX_SOURCES}")
+    if not (isinstance(count, int) and 2 <= count <= MAX_SOURCES):
+        raise InputError(f"sources: {count} is outside the limit; give 2 to {MAX_SOURCES}, or auto")
 
 
 def check_seed(seed: int) -> None:

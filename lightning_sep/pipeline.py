@@ -4,21 +4,24 @@ read -> chunks -> mono at the method's rate -> estimates -> masks -> the origina
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import torch
 from torch import Tensor
+from torch.nn.functional import interpolate
 
 from lightning_sep.audio import chunks
 from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
 from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks
 from lightning_sep.audio.read import Audio
-from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
 
 CPU = torch.device("cpu")
 OVERLAP_SHARE = 1 / 8
+Watcher = Callable[[Tensor, Tensor | None], None]
+"""Is shown each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
 
 
 def stream_stems(
@@ -29,6 +32,7 @@ def stream_stems(
     seed: int = 0,
     raw: bool = False,
     progress: Progress = no_progress,
+    watch: Watcher | None = None,
 ) -> Iterator[Tensor]:
     """Separate a recording of any length in memory that does not grow with it.
 
@@ -39,12 +43,12 @@ def stream_stems(
         seed: Fixes the method's random choices. The caller's random state is left as it was.
         raw: Give the method's own mono output, brought to the recording's rate, with no masks.
         progress: Takes the seconds of audio that are done.
+        watch: Sees each chunk before it is joined to the others.
 
     Yields:
         Consecutive blocks of the stems, `(source, channel, time)`.
     """
-    length = round(separator.chunk_seconds * audio.rate)
-    overlap = round(length * OVERLAP_SHARE)
+    length, overlap = chunking(separator, audio.rate)
 
     def separated() -> Iterator[Tensor]:
         done = end = 0
@@ -52,15 +56,20 @@ def stream_stems(
         def report(share: float) -> None:
             progress((done + share * (end - done)) / audio.rate)
 
-        for index, chunk in enumerate(chunks.split(audio.blocks(), length, overlap)):
-            done, end = end, index * (length - overlap) + chunk.shape[-1]
-            with seeded(seed + index, device):
-                stems = separate_chunk(separator, chunk, audio.rate, device, raw, report)
+        for index, samples in enumerate(chunks.split(audio.blocks(), length, overlap)):
+            start = index * (length - overlap)
+            done, end = end, start + samples.shape[-1]
+            chunk = to_chunk(separator, samples, audio.rate, device, start)
+            with seeded(seed + index, device), torch.no_grad():
+                answer = separator.answer(chunk, raw, report)
+            stems = to_stems(separator, answer.estimates, samples, audio.rate, raw)
             if not stems.isfinite().all():
                 raise InputError(
                     f"{audio.name}: the method gave values that are not finite; "
                     "try another seed or method"
                 )
+            if watch:
+                watch(stems, _rescaled(answer.spread, separator, samples, audio.rate))
             report(1.0)
             yield stems
 
@@ -71,20 +80,22 @@ def stream_stems(
     return chunks.join(stems, overlap)
 
 
-def separate_chunk(
-    separator: Separator,
-    samples: Tensor,
-    rate: int,
-    device: torch.device = CPU,
-    raw: bool = False,
-    progress: Progress = no_progress,
-) -> Tensor:
-    """Separate `(channel, time)` samples in one piece, into `(source, channel, time)` stems."""
-    mixture, _ = as_heard(samples, rate, separator.sample_rate)
-    estimate = separator.raw_estimate if raw else separator.estimate
-    with torch.no_grad():
-        estimates = estimate(mixture[None].to(device), progress)[0]
-    return to_stems(separator, estimates, samples, rate, raw)
+def chunking(separator: Separator, rate: int) -> tuple[int, int]:
+    """The frames in a chunk of a recording, and those that two chunks share."""
+    length = max(8, round(separator.chunk_seconds * rate))
+    return length, round(length * OVERLAP_SHARE)
+
+
+def to_chunk(
+    separator: Separator, samples: Tensor, rate: int, device: torch.device = CPU, start: int = 0
+) -> Chunk:
+    """What a method gets of `(channel, time)` samples that begin at frame `start`."""
+    mixture, gain = as_heard(samples, rate, separator.sample_rate)
+    channels = mixture[None]
+    if separator.hears_channels and len(samples) > 1:
+        centred = samples - samples.mean(dim=-1, keepdim=True)
+        channels = gain * resample(centred, rate, separator.sample_rate)
+    return Chunk(mixture.to(device), channels.to(device), start / rate)
 
 
 def as_heard(samples: Tensor, rate: int, method_rate: int) -> tuple[Tensor, Tensor]:
@@ -113,6 +124,16 @@ def to_stems(
     offset = samples.mean(dim=-1, keepdim=True)
     stems = apply_masks(masks, stft, samples - offset, rate / separator.sample_rate)
     return stems + offset / len(stems)
+
+
+def _rescaled(
+    spread: Tensor | None, separator: Separator, samples: Tensor, rate: int
+) -> Tensor | None:
+    """Bring a `(source, time)` spread to the level and the length of the samples."""
+    if spread is None:
+        return None
+    gain = as_heard(samples, rate, separator.sample_rate)[1]
+    return interpolate(spread.cpu()[None] / gain, samples.shape[-1], mode="linear")[0]
 
 
 def run_seed() -> int:

@@ -15,7 +15,6 @@ model:
     mix_channels: false
     weight_norm: false
     affine: false
-    start_share: 0.5
     learning_rate: 2e-3
     warmup_steps: 20
     decay_steps: 500
@@ -38,10 +37,10 @@ search:
     init_args: {floor: 1e-3}
   prior_weight: 6.0
   match_level: true
-  mask_power: 1.3
+  mask_power: 1.5
 trainer:
   max_steps: 750
   # Small batches stay in the processor's cache, and ranks exchange gradients only once a step.
   accumulate_grad_batches: 4
-  val_check_interval: 1000 # batches
+  val_check_interval: 500 # batches
   check_val_every_n_epoch: null

@@ -4,8 +4,11 @@ import inspect
 import os
 from collections import ChainMap
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
+from lightning_sep.api.counting import Counting
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
@@ -14,29 +17,37 @@ from lightning_sep.methods.registry import method_classes
 from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
 
-DEFAULT_METHOD = "dap"
+DEFAULT_METHOD = "auto"
+SourceCount = int | Literal["auto"]
+Quality = Literal["fast", "best"]
 
 
 def load(
     method: str | None = None,
     *,
-    sources: int | None = None,
+    sources: SourceCount | None = None,
+    quality: Quality | None = None,
     checkpoint: StrPath | Sequence[StrPath] = (),
 ) -> Separator:
     """Make a Separator, to pass to `separate` for any number of recordings.
 
     Args:
-        method: The name of a method that needs no training. The default is `dap`.
-        sources: How many sources it finds. The default is 2.
+        method: The name of a method that needs no training. The default is `auto`.
+        sources: How many sources it finds. The default is 2. `auto` counts from 1 to 4 in each
+            recording.
+        quality: For the `auto` method: `best`, the default, or `fast`.
         checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
             Several that hold priors are searched together, with the first one's search.
             One more may give them their start.
     """
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
     if not paths:
-        return _blind(method or DEFAULT_METHOD, 2 if sources is None else sources)
+        build = partial(_blind, method or DEFAULT_METHOD, quality)
+        return Counting(build) if sources == "auto" else build(2 if sources is None else sources)
+    if quality:
+        raise InputError("quality: a checkpoint has its own settings; leave it out")
     separator = _trained([Path(path) for path in paths], method)
-    if sources not in (None, len(separator.sources)):
+    if sources not in (None, "auto", len(separator.sources)):
         raise InputError(
             f"sources: the checkpoint gives {len(separator.sources)}, not {sources}; leave it out"
         )
@@ -53,10 +64,13 @@ def blind_methods() -> dict[str, type]:
     }
 
 
-def _blind(name: str, count: int) -> Separator:
+def _blind(name: str, quality: str | None, count: int) -> Separator:
     blind = blind_methods()
     if name in blind:
         settings = cpu_config(name).get("model", {}).get("init_args", {})
+        if quality and "quality" not in inspect.signature(blind[name]).parameters:
+            raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
+        settings |= {"quality": quality} if quality else {}
         return blind[name](**settings | {"n_sources": count})
     if name in method_classes():
         raise InputError(

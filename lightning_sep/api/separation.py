@@ -3,14 +3,17 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from lightning_sep.api.devices import pick_device
-from lightning_sep.api.loading import load
+from lightning_sep.api.findings import Findings
+from lightning_sep.api.loading import Quality, SourceCount, load
 from lightning_sep.audio.find import audio_files
 from lightning_sep.audio.lines import write_line
 from lightning_sep.audio.read import Audio, from_samples, open_file
@@ -26,10 +29,23 @@ Mixture = StrPath | Audio | Tensor | np.ndarray
 
 
 class Stems(Mapping[str, Tensor]):
-    """Each source's samples, by name, in the shape of the mixture and at its `sample_rate`."""
+    """Each source's samples, by name, in the shape of the mixture.
 
-    def __init__(self, samples: Mapping[str, Tensor], sample_rate: int) -> None:
+    Attributes:
+        sample_rate: In Hz.
+        confidence: From 0 to 1, for a method that needs no training. Below 0.5, expect little.
+        uncertainty: From a sampler: for each source, the deviation among its samples, `(time,)`.
+    """
+
+    def __init__(
+        self,
+        samples: Mapping[str, Tensor],
+        sample_rate: int,
+        confidence: float | None = None,
+        uncertainty: Mapping[str, Tensor] | None = None,
+    ) -> None:
         self._samples, self.sample_rate = dict(samples), sample_rate
+        self.confidence, self.uncertainty = confidence, uncertainty
 
     def __getitem__(self, source: str) -> Tensor:
         return self._samples[source]
@@ -44,12 +60,21 @@ class Stems(Mapping[str, Tensor]):
         return f"Stems({', '.join(self)}; {self.sample_rate} Hz)"
 
 
+@dataclass(frozen=True)
+class StemFiles:
+    """What `separate_to_folder` wrote: the path of each stem, and the `Stems.confidence`."""
+
+    paths: list[Path]
+    confidence: float | None
+
+
 def separate(
     mixture: Mixture,
     sample_rate: int | None = None,
     *,
     method: str | Separator | None = None,
-    sources: int | None = None,
+    sources: SourceCount | None = None,
+    quality: Quality | None = None,
     checkpoint: StrPath | Sequence[StrPath] = (),
     device: str | torch.device = "auto",
     seed: int = 0,
@@ -63,6 +88,7 @@ def separate(
         sample_rate: The rate of the samples, in Hz. A file states its own.
         method: As for `load`, or a Separator that `load` gave.
         sources: As for `load`.
+        quality: As for `load`.
         checkpoint: As for `load`.
         device: Where the method runs. The stems are on the CPU.
         seed: The same seed gives the same stems.
@@ -70,14 +96,18 @@ def separate(
         progress: Takes the seconds of audio that are done.
     """
     audio = open_mixture(mixture, sample_rate)
+    choices: dict[str, Any] = {"sources": sources, "quality": quality, "checkpoint": checkpoint}
     if not isinstance(method, Separator):
-        method = load(method, sources=sources, checkpoint=checkpoint)
-    elif sources is not None or checkpoint:
-        raise InputError("method: a Separator has its sources already; pass those to load()")
-    stems = torch.cat(list(_stream(method, audio, device, seed, raw, progress)), dim=-1)
+        method = load(method, **choices)
+    elif given := [name for name, value in choices.items() if value]:
+        raise InputError(f"{given[0]}: a Separator has that settled already; pass it to load()")
+    separator = method.for_recording(audio)
+    findings = Findings(separator, audio.rate, keep_spread=True)
+    stems = torch.cat(list(_stream(separator, audio, device, seed, raw, progress, findings)), -1)
     if getattr(mixture, "ndim", None) == 1:
         stems = stems[:, 0]
-    return Stems(dict(zip(method.sources, stems, strict=True)), audio.rate)
+    by_name = dict(zip(separator.sources, stems, strict=True))
+    return Stems(by_name, audio.rate, findings.confidence(), findings.uncertainty())
 
 
 def separate_to_folder(
@@ -94,15 +124,17 @@ def separate_to_folder(
     seed: int = 0,
     raw: bool = False,
     progress: Progress = no_progress,
-) -> list[Path]:
+) -> StemFiles:
     """Like `separate`, but write `folder/<source>.<format>` as it goes, in flat memory.
 
     With `spectrograms`, also draw `folder/spectrograms.png`. With `pitch`, also write each
-    stem's pitch and loudness as `folder/<source>.csv`. Returns the paths of the stems.
+    stem's pitch and loudness as `folder/<source>.csv`.
     """
     audio, folder = open_mixture(mixture, sample_rate), Path(folder)
+    separator = separator.for_recording(audio)
     paths = check_destination(audio, folder, separator, format, overwrite, spectrograms, pitch)
-    write_stems(paths, _stream(separator, audio, device, seed, raw, progress), audio)
+    findings = Findings(separator, audio.rate)
+    write_stems(paths, _stream(separator, audio, device, seed, raw, progress, findings), audio)
     # Stems that an earlier separation left would no longer add up with these.
     for earlier in _earlier_stems(folder, separator):
         if not any(earlier.samefile(path) for path in paths):
@@ -114,7 +146,7 @@ def separate_to_folder(
 
         stems = {path.stem: open_file(path) for path in paths}
         draw_spectrograms(folder / PICTURE, {"mixture": audio, **stems})
-    return paths
+    return StemFiles(paths, findings.confidence())
 
 
 def check_destination(
@@ -168,8 +200,11 @@ def _stream(
     seed: int,
     raw: bool,
     progress: Progress,
+    findings: Findings,
 ) -> Iterator[Tensor]:
     check_seed(seed)
     device = pick_device(device)
     separator.move_to(device)
-    return stream_stems(separator, audio, device=device, seed=seed, raw=raw, progress=progress)
+    return stream_stems(
+        separator, audio, device=device, seed=seed, raw=raw, progress=progress, watch=findings
+    )

@@ -1,6 +1,7 @@
 """`lightning-sep separate`."""
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,8 @@ from lightning_sep.cli.messages import one_line, print_error, progress_bar
 from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_writable
+
+LOW_CONFIDENCE = 0.5
 
 
 def add_to(commands: Any) -> None:
@@ -26,8 +29,14 @@ def add_to(commands: Any) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="audio files, or folders of them")
     add("-o", "--output", type=Path, required=True, metavar="OUT", help="the folder to write in")
-    add("--sources", type=int, metavar="N", help=f"2 to {limits.MAX_SOURCES} (default: 2)")
-    add("--method", metavar="NAME", help="dap (default), or nmf, rpca, kam, hpss, repet, floor")
+    add(
+        "--sources",
+        type=source_count,
+        metavar="N",
+        help=f"2 (default) to {limits.MAX_SOURCES}, or auto to count them",
+    )
+    add("--method", metavar="NAME", help="auto (default), dap, nmf, rpca, kam, hpss, repet, floor")
+    add("--quality", choices=["fast", "best"], help="fast takes a fifth of the time of best")
     add(
         "--checkpoint",
         type=Path,
@@ -46,7 +55,7 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Check every input and destination, then separate those that passed."""
-    if options.sources is not None:
+    if options.sources not in (None, "auto"):
         limits.check_source_count(options.sources)
     limits.check_seed(options.seed)
     check_writable(options.output)
@@ -56,7 +65,8 @@ def run(options: argparse.Namespace) -> int:
     from lightning_sep.api.separation import check_destination, open_mixture, separate_to_folder
 
     device = pick_device(options.device)
-    separator = load(options.method, sources=options.sources, checkpoint=options.checkpoint)
+    choices = ("method", "sources", "quality", "checkpoint")
+    separator = load(**{key: vars(options)[key] for key in choices})
     writing = {key: vars(options)[key] for key in ("format", "overwrite", "spectrograms", "pitch")}
     failures: list[Exception] = []
 
@@ -75,7 +85,7 @@ def run(options: argparse.Namespace) -> int:
         with _reported(failures):
             seconds = audio.expected_frames / audio.rate
             with progress_bar(folder.name, seconds, "{n:.1f}/{total:.1f} s of audio") as progress:
-                paths = separate_to_folder(
+                written = separate_to_folder(
                     audio,
                     folder,
                     separator,
@@ -85,8 +95,26 @@ def run(options: argparse.Namespace) -> int:
                     progress=progress,
                     **writing,
                 )
-            print(*map(one_line, paths), sep="\n")
+            print(*map(one_line, written.paths), sep="\n")
+            if written.confidence is not None:
+                verdict = _verdict(written.confidence, len(written.paths), options.sources)
+                print(verdict.format(one_line(audio.name)), file=sys.stderr)
     return 1 if failures else 0
+
+
+def source_count(word: str) -> int | str:
+    """The value of `--sources`."""
+    return word if word == "auto" else int(word)
+
+
+def _verdict(confidence: float, count: int, asked: object) -> str:
+    """What to say of a blind separation, with a place for the file's name."""
+    if count == 1:
+        return f"{{}}: seems to hold one sound, so it was left whole (confidence {confidence:.2f})"
+    if confidence >= LOW_CONFIDENCE:
+        return f"{{}}: confidence {confidence:.2f}"
+    cure = "`edit` or `learn`" if asked == "auto" else "--sources auto, `edit` or `learn`"
+    return f"warning: {{}}: low confidence ({confidence:.2f}): the stems may be poor; try {cure}"
 
 
 @contextmanager

@@ -49,6 +49,7 @@ class TrackDataModule(LightningDataModule):
 
     layout: ClassVar[str]
     """Where the audio is expected, for messages."""
+    needs_root: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -79,9 +80,9 @@ class TrackDataModule(LightningDataModule):
             raise InputError(
                 f"mixture_share: {mixture_share} is out of range; give between 0 and 1"
             )
-        if root is None:
+        if root is None and self.needs_root:
             raise InputError(f"data.root: is not set; pass --data.root with {self.layout}")
-        self.root = Path(root).expanduser()
+        self.root = Path(root or "").expanduser()
         self.groups = groups or {source: [source] for source in sources or ()}
         self.batch_size, self.crop_seconds = batch_size, crop_seconds
         self.gain_db, self.semitones = gain_db, semitones
@@ -190,6 +191,13 @@ class TrackDataModule(LightningDataModule):
             )
         return UnpairedBatches(solos, ClipPool(clips))
 
+    def remixes(self, learner: Learner) -> list[Callable[[], Recording]]:
+        """Loaders of the mixtures that validate a method which learns."""
+        rate = learner.sample_rate
+        pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
+        frames = ceil(self.valid_seconds * rate)
+        return [partial(remix, pools, frames, rate, index) for index in range(self.valid_remixes)]
+
     def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
         learner = self._learner
         # A fit to each mixture keeps no weights to validate.
@@ -199,13 +207,7 @@ class TrackDataModule(LightningDataModule):
         if learner.steps_per_mixture:
             tracks = self.tracks("valid") or self._found("valid")
             return self._shared_out([track.load for track in tracks])
-        rate = learner.sample_rate
-        pools, frames = (
-            self.solos(rate, learner.sources, learner.needs_mixtures)[1],
-            ceil(self.valid_seconds * rate),
-        )
-        indices = range(self.valid_remixes)
-        return self._shared_out([partial(remix, pools, frames, rate, index) for index in indices])
+        return self._shared_out(self.remixes(learner))
 
     def test_dataloader(self) -> DataLoader[Any]:
         return self._shared_out([track.load for track in self.tracks("test")])

@@ -74,6 +74,40 @@ class Squeeze(Flow):
         return x, _no_change(z)
 
 
+class Squeezed(Flow):
+    """Runs a flow between a `Squeeze` and its undoing, so that the shape is kept."""
+
+    def __init__(self, flow: Flow) -> None:
+        super().__init__()
+        self.squeeze, self.flow = Squeeze(), flow
+
+    def forward(self, x: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        z, log_det = self.flow(self.squeeze(x)[0], condition)
+        return self.squeeze.inverse(z)[0], log_det
+
+    def inverse(self, z: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        x, log_det = self.flow.inverse(self.squeeze(z)[0], condition)
+        return self.squeeze.inverse(x)[0], log_det
+
+
+class Split(Flow):
+    """The multi-scale split: the first half of the channels goes on, and the rest are done."""
+
+    def __init__(self, flow: Flow) -> None:
+        super().__init__()
+        self.flow = flow
+
+    def forward(self, x: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        onward, done = x.chunk(2, dim=2)
+        onward, log_det = self.flow(onward, condition)
+        return torch.cat([onward, done], dim=2), log_det
+
+    def inverse(self, z: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        onward, done = z.chunk(2, dim=2)
+        onward, log_det = self.flow.inverse(onward, condition)
+        return torch.cat([onward, done], dim=2), log_det
+
+
 class ActNorm(Flow):
     """A shift and a scale for each channel, set to standardise the first training batch.
 

@@ -13,3 +13,8 @@ def adam(groups: Iterable[tuple[Iterable[Tensor], float]], **settings: Any) -> t
     fused = listed[0]["params"][0].device.type in ("cpu", "cuda")
     settings.setdefault("fused", fused)
     return torch.optim.Adam(listed, **settings)
+
+
+def warm_then_cool(step: int, steps: int) -> float:
+    """A share of the learning rate that rises over 20 steps, and falls over the second half."""
+    return min(1, (step + 1) / 20) * min(1, max(0.02, 2 * (1 - step / steps)))

@@ -54,7 +54,7 @@ class WaveNet(nn.Module):
         hidden = self._run(self.start, x)
         biases: Sequence[Tensor | None] = [None] * len(self.gates)
         if self.biases is not None:
-            pattern = "batch (layer group channel) -> layer batch group channel 1"
+            pattern = "batch (group layer channel) -> layer batch group channel 1"
             sizes = {"layer": len(self.gates), "group": self.groups}
             biases = rearrange(self.biases(condition), pattern, **sizes).unbind()
         skips = []

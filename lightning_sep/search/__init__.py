@@ -2,6 +2,15 @@
 
 from lightning_sep.search.callback import LatentSearch
 from lightning_sep.search.fits import KlFit, SearchFit, SquaredFit
+from lightning_sep.search.langevin import LangevinSearch
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
 
-__all__ = ["AdamSearch", "KlFit", "LatentSearch", "SearchFit", "SearchOptimizer", "SquaredFit"]
+__all__ = [
+    "AdamSearch",
+    "KlFit",
+    "LangevinSearch",
+    "LatentSearch",
+    "SearchFit",
+    "SearchOptimizer",
+    "SquaredFit",
+]

@@ -9,7 +9,7 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from lightning_sep.contracts import Progress, Separator, SourcePrior, no_progress
+from lightning_sep.contracts import Answer, Chunk, Progress, Separator, SourcePrior, no_progress
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.names import checked_sources
 from lightning_sep.search.fits import KlFit, SearchFit
@@ -153,15 +153,18 @@ class SearchedPriors(Separator):
             )
             return problem, search.optimizer(problem, search.steps, progress)
 
-    @torch.no_grad()
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        problem, latents = self.solve(mixture, progress)
-        return problem.decode(latents) / self.gain
+        return self._samples(mixture, False, progress).mean(dim=0)
+
+    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+        samples = self._samples(chunk.mixture[None], raw, progress)[:, 0]
+        return Answer(samples.mean(dim=0), samples.std(dim=0) if len(samples) > 1 else None)
 
     @torch.no_grad()
-    def raw_estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+    def _samples(self, mixture: Tensor, raw: bool, progress: Progress) -> Tensor:
+        """Each solution that the optimiser gives, `(sample, batch, source, ...)`."""
         problem, latents = self.solve(mixture, progress)
-        return problem.decode(latents, raw=True) / self.gain
+        return problem.decode(latents, raw).unflatten(0, (-1, len(mixture))) / self.gain
 
     def move_to(self, device: torch.device) -> None:
         for prior in self.priors:

@@ -16,7 +16,10 @@ class SearchOptimizer(ABC):
 
     @abstractmethod
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
-        """Take `steps` steps, and give each prior's latent."""
+        """Take `steps` steps, and give each prior's latent.
+
+        A sampler gives several for each mixture, along `(sample batch)`. Their mean is the answer.
+        """
 
 
 @dataclass

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from lightning_sep import load, separate
-from lightning_sep.methods.baselines.factorise import factorise
+from lightning_sep.blind.factorise import factorise
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior
 from lightning_sep.metrics import SiSdrImprovement
 from tests.signals import bursts, noise, snr, tone
@@ -14,7 +14,7 @@ SHORT_FITS = {
 }
 
 
-@pytest.fixture(params=[*BASELINES, "floor", *SHORT_FITS])
+@pytest.fixture(params=[*BASELINES, "auto", "floor", *SHORT_FITS])
 def method(request):
     return SHORT_FITS.get(request.param, lambda: load(request.param))()
 
@@ -39,7 +39,7 @@ def test_the_level_and_a_dc_offset_do_not_change_the_separation(method):
     assert snr(*map(torch.view_as_real, above_40_hz)) > 25
 
 
-@pytest.mark.parametrize("name", [*BASELINES, "dap"])
+@pytest.mark.parametrize("name", [*BASELINES, "auto", "dap"])
 def test_a_chord_is_told_from_bursts(name):
     chord = sum(tone(hz, 6, level=0.05) for hz in (300, 450, 700))
     noises = bursts(6) * (torch.arange(48_000) % 14_000 < 2000)
@@ -47,7 +47,7 @@ def test_a_chord_is_told_from_bursts(name):
     assert SiSdrImprovement(named=False)(stems, torch.stack([chord, noises])) > 3
 
 
-@pytest.mark.parametrize("name", ["nmf", "dap"])
+@pytest.mark.parametrize("name", ["nmf", "auto", "dap"])
 def test_three_sources_give_three_stems(name):
     stems = separate(noise(2000), 8000, method=name, sources=3)
     assert list(stems) == ["source1", "source2", "source3"]

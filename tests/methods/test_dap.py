@@ -6,7 +6,6 @@ import torch
 
 from lightning_sep import load, separate
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, losses
-from lightning_sep.methods.dap.fast import ONE_SPECTRUM, Start
 from lightning_sep.methods.dap.noise import InputNoise, Schedule
 from lightning_sep.metrics import SiSdrImprovement
 from tests.signals import noise
@@ -20,17 +19,11 @@ def sung(hz, start, end):
     return 0.2 * gate * torch.sin(2 * torch.pi * hz.double().cumsum(0) / 11_000).float()
 
 
-# A curve fills a band, so it needs cells as tall as that. The paper too sets its noise by case.
-BANDS = Start(kinds=[ONE_SPECTRUM | {"bins": 32}], favour=0)
-
-
-@pytest.mark.parametrize(
-    ("depth_hz", "starts"), [(0, None), (150, [BANDS])], ids=["flat tones", "cosine curves"]
-)
-def test_the_papers_synthetic_mixtures_are_separated(depth_hz, starts):
+@pytest.mark.parametrize("depth_hz", [0, 150], ids=["flat tones", "cosine curves"])
+def test_the_papers_synthetic_mixtures_are_separated(depth_hz):
     curve = depth_hz * torch.cos(2 * torch.pi * TIME)
     sources = torch.stack([sung(1000 + curve, 0, 2.7), sung(3000 - curve, 1.3, 4)])
-    stems = separate(sources.sum(dim=0), 11_000, method=DeepAudioPrior(starts=starts))
+    stems = separate(sources.sum(dim=0), 11_000, method="dap")
     assert SiSdrImprovement(named=False)(torch.stack(list(stems.values())), sources) > 15
 
 
@@ -65,9 +58,9 @@ def test_the_losses_have_their_closed_forms():
 
 
 def small(recipe, **settings):
-    schedule = {"steps": 6, "dynamic_from": 2, "dynamic_until": 5, "window": 126, "hop": 32}
+    schedule = {"steps": 6, "dynamic_from": 2, "dynamic_until": 5}
     if recipe is PublishedDeepAudioPrior:
-        return recipe(**schedule, widths=(4, 4, 4), binary_from=0, **settings)
+        return recipe(**schedule, window=126, hop=32, widths=(4, 4, 4), binary_from=0, **settings)
     return recipe(**schedule, exclusion=1.0, binary=0.01, **settings)
 
 

@@ -4,11 +4,42 @@ import pytest
 import torch
 from scipy.stats import norm
 
+from lightning_sep.methods.flowavenet.published import build_published
+from lightning_sep.methods.flowavenet.spectral import build_spectral
 from lightning_sep.methods.instglow.glow import build_glow
-from lightning_sep.nn.flows import ActNorm, Chain, Coupling, InvertibleConv, Squeeze
+from lightning_sep.nn.flows import (
+    ActNorm,
+    Chain,
+    Coupling,
+    Flow,
+    InvertibleConv,
+    Split,
+    Squeeze,
+    Squeezed,
+)
 from lightning_sep.nn.wavenet import WaveNet
 
 GROUPS, CHANNELS, FRAMES = 2, 4, 8
+
+
+class OnWaveforms(Flow):
+    """Lays the channels end to end, for a flow that takes one channel and a level of noise."""
+
+    def __init__(self, flow):
+        super().__init__()
+        self.flow = flow
+
+    def forward(self, x, condition=None):
+        return self.run(self.flow, x)
+
+    def inverse(self, z, condition=None):
+        return self.run(self.flow.inverse, z)
+
+    def run(self, direction, x):
+        result, log_det = direction(x.flatten(2)[:, :, None], x.new_full((len(x), 1), 0.7))
+        return result.view_as(x), log_det
+
+
 FLOWS = {
     "squeeze": Squeeze,
     "actnorm": lambda: ActNorm(GROUPS, CHANNELS),
@@ -18,6 +49,9 @@ FLOWS = {
     "chain": lambda: Chain([ActNorm(GROUPS, CHANNELS), Squeeze(), InvertibleConv(GROUPS)]),
     "published glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 1], 5, 0.1, True, True, True),
     "small glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 2], 3, 0.0, False, False, False),
+    "squeezed split": lambda: Squeezed(Split(ActNorm(GROUPS, CHANNELS))),
+    "published flowavenet": lambda: OnWaveforms(build_published(GROUPS, 3, 2, 3, [1, 2], True)),
+    "spectral flowavenet": lambda: OnWaveforms(build_spectral(GROUPS, 1, 16, 3, [1])),
 }
 
 

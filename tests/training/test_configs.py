@@ -99,7 +99,8 @@ def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     batch_sizes = [
         yaml.safe_load(each.out)["data"]["init_args"]["batch_size"] for each in (plain, overlaid)
     ]
-    assert batch_sizes[0] == batch_sizes[1]
+    own = yaml.safe_load((CONFIGS / f"{overlay}.yaml").read_text()).get("data", {})
+    assert batch_sizes[1] == own.get("init_args", {}).get("batch_size", batch_sizes[0])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -10,9 +10,9 @@ from torch import Tensor
 from torch.nn.functional import normalize, pad
 
 from lightning_sep.audio.stft import Stft
+from lightning_sep.blind.factorise import factorise
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError
-from lightning_sep.methods.baselines.factorise import factorise
 from lightning_sep.methods.registry import Named
 from lightning_sep.names import numbered_sources
 
@@ -30,7 +30,7 @@ class BlindBaseline(Separator, Named):
         self.sources = numbered_sources(n_sources)
         if self.only_two_sources and n_sources != 2:
             raise InputError(
-                f"sources: {self.name} gives two sources, not {n_sources}; use --method dap or nmf"
+                f"sources: {self.name} gives two sources, not {n_sources}; use --method auto or nmf"
             )
 
     @abstractmethod

@@ -8,10 +8,10 @@ from torch import Tensor, nn
 
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.stft import Stft
+from lightning_sep.blind.factorise import fit_gains
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.base import Method
-from lightning_sep.methods.baselines.factorise import fit_gains
 from lightning_sep.names import checked_sources
 from lightning_sep.nn.divergences import generalised_kl
 

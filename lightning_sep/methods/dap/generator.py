@@ -1,47 +1,56 @@
 """The small source generator of the fast recipe."""
 
+from collections.abc import Sequence
 from math import ceil
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import interpolate
+from torch.nn.functional import adaptive_avg_pool2d, interpolate
 
 from lightning_sep.methods.dap.noise import InputNoise
 
-NOISE_CHANNELS = 4
-HIDDEN_CHANNELS = 12
+NOISE_CHANNELS = 2
+HIDDEN_CHANNELS = 8
 
 
 class SourceGenerator(nn.Module):
-    """Decodes coarse noise into a log spectrogram, `(freq, frame)`, or `(freq, 1)` from one column.
+    """Decodes noise into a log spectrogram, `(freq, frame)`, that starts near zero.
 
-    Each column of the noise is one of the paper's segments. Cells that are long in time make
-    tones easy and clicks hard to draw, and cells that are tall in frequency do the opposite.
+    Each column of the noise is one of the paper's segments.
+
+    Args:
+        size: The rows and the frames of the spectrogram.
+        grain: Those that one cell of the noise spans. Cells that are long in time make tones easy
+            and clicks hard to draw, and cells that are tall do the opposite.
+        guides: How many pictures of the same size the network sees beside the noise.
     """
 
-    def __init__(self, bins: int, frames: int, grain_bins: int, grain_frames: int) -> None:
+    def __init__(self, size: Sequence[int], grain: Sequence[int], guides: int = 0) -> None:
         super().__init__()
-        self.size = bins, frames
-        shape = (1, NOISE_CHANNELS, ceil(bins / grain_bins), ceil(frames / grain_frames))
-        self.noise = InputNoise(shape, axis=-1)
-        self.offset = nn.Parameter(torch.zeros(shape))
-        self.spectrum = nn.Parameter(torch.zeros(shape[2] if shape[3] == 1 else bins, 1))
+        self.size = tuple(size)
+        self.cells = ceil(size[0] / grain[0]), ceil(size[1] / grain[1])
+        self.noise = InputNoise((NOISE_CHANNELS, *self.cells), axis=-1)
+        self.offset = nn.Parameter(torch.zeros(1, *self.cells))
+        last = nn.Conv2d(HIDDEN_CHANNELS, 1, 1)
+        for weights in last.parameters():
+            nn.init.normal_(weights, std=0.02)
         self.network = nn.Sequential(
-            nn.Conv2d(NOISE_CHANNELS, HIDDEN_CHANNELS, 3, padding=1),
+            nn.Conv2d(NOISE_CHANNELS + guides, HIDDEN_CHANNELS, 3, padding=1),
             nn.LeakyReLU(0.2),
-            nn.Conv2d(HIDDEN_CHANNELS, 1, 1),
-        )
-        self.to(memory_format=torch.channels_last)
+            last,
+        ).to(memory_format=torch.channels_last)
 
-    def forward(self, dynamic_share: float) -> Tensor:
-        noise = self.noise(dynamic_share) - 0.5 + dynamic_share * self.offset
-        coarse = self.network(noise)[0].float()
-        bins, frames = self.size
-        if coarse.shape[-1] == 1:
-            return interpolate((coarse + self.spectrum).mT, bins, mode="linear")[0].mT
+    def forward(self, dynamic_share: float, guides: Tensor | None = None) -> Tensor:
+        inputs = self.noise(dynamic_share) - 0.5
+        if guides is not None:
+            coarse = guides if self.cells == self.size else adaptive_avg_pool2d(guides, self.cells)
+            inputs = torch.cat([inputs, coarse])
+        inputs = inputs[None].contiguous(memory_format=torch.channels_last)
+        drawn = self.network(inputs)[0].float() + dynamic_share * self.offset
+        rows, frames = self.size
         # One axis at a time: the backward pass of bilinear interpolation is slow on a CPU.
-        if coarse.shape[-2] != bins:
-            coarse = interpolate(coarse.mT, bins, mode="linear").mT
-        if coarse.shape[-1] != frames:
-            coarse = interpolate(coarse, frames, mode="linear")
-        return coarse[0] + self.spectrum
+        if drawn.shape[-2] != rows:
+            drawn = interpolate(drawn.mT, rows, mode="linear").mT
+        if drawn.shape[-1] != frames:
+            drawn = interpolate(drawn, frames, mode="linear")
+        return drawn[0]

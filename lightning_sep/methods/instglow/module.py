@@ -29,7 +29,6 @@ class InstGlow(Method, SourcePrior):
         dilations: The dilation of each of its layers.
         mix_channels: Put an ActNorm and an invertible 1x1 convolution before each coupling.
         affine: False for couplings that only shift, so that the flow preserves volume.
-        start_share: A search starts this far from z = 0 towards the latent of half the mixture.
         warmup_steps: The learning rate rises over these.
         decay_steps: It falls to 0.3 of itself each time that this many have passed.
     """
@@ -52,7 +51,6 @@ class InstGlow(Method, SourcePrior):
         mix_channels: bool = True,
         weight_norm: bool = True,
         affine: bool = True,
-        start_share: float = 0.0,
         learning_rate: float = 1e-4,
         warmup_steps: int = 1,
         decay_steps: int = 80_000,
@@ -65,7 +63,7 @@ class InstGlow(Method, SourcePrior):
         require_positive(dilations=min(dilations, default=0))
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
         self.stft, self.power, self.noise = Stft(window, hop), power, noise
-        self.start_share, self.learning_rate = start_share, learning_rate
+        self.learning_rate = learning_rate
         self.warmup_steps, self.decay_steps = warmup_steps, decay_steps
         # The 1x1 convolutions take bins in pairs, so an odd count gets an empty one.
         self.rows = self.stft.bins + self.stft.bins % 2
@@ -89,15 +87,19 @@ class InstGlow(Method, SourcePrior):
         features = features + self.noise * torch.randn_like(features)
         return -self.flow.log_prob(features) / features[0, 0].numel()
 
+    @torch.no_grad()
+    def sample(self, frames: int) -> Tensor:
+        """Magnitudes drawn from each prior, `(source, freq, frame)`."""
+        start = self.start(torch.zeros(1, frames, device=self.device))
+        return self.decode(torch.randn_like(start))[0]
+
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         by_source = self.negative_log_likelihood(batch["solos"]).mean(dim=0)
         return {f"nll/{name}": nll for name, nll in zip(self.sources, by_source, strict=True)}
 
     def start(self, mixture: Tensor) -> Tensor:
-        halves = self._features(mixture[:, None] / 2).expand(-1, len(self.sources), -1, -1)
-        with torch.no_grad():
-            latent = self.flow(pad(halves, (0, halves.shape[-1] % 2)))[0]
-        return self.start_share * latent if self.start_share else torch.zeros_like(latent)
+        frames = self.stft(mixture).shape[-1]
+        return mixture.new_zeros(len(mixture), len(self.sources), 2 * self.rows, (frames + 1) // 2)
 
     def decode(self, latent: Tensor) -> Tensor:
         features = self.flow.inverse(latent)[0][:, :, : self.stft.bins]

@@ -25,8 +25,8 @@ def fit_gains(magnitudes: Tensor, atoms: Tensor, steps: int) -> Tensor:
     return gains
 
 
-def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor) -> Tensor:
-    """One multiplicative step. On the transposes, it updates the atoms."""
-    ratio = magnitudes / (atoms @ gains + EPSILON)
-    gains = gains * (atoms.mT @ ratio) / (atoms.sum(dim=-2).unsqueeze(-1) + EPSILON)
-    return gains.clamp_min(EPSILON)
+def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor, stride: float = 1.0) -> Tensor:
+    """One multiplicative step, to the power `stride`. On the transposes, it updates the atoms."""
+    ratio = magnitudes / (atoms @ gains).add_(EPSILON)
+    factor = (atoms.mT @ ratio) / (atoms.sum(dim=-2).unsqueeze(-1) + EPSILON)
+    return (gains * factor**stride).clamp_min(EPSILON)

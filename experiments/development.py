@@ -1,0 +1,128 @@
+"""Mixtures to tune and check the methods that need no training, apart from the test sets.
+
+The sounds are ESC-10's classes, LibriSpeech passages, and the training splits of Bach10 and MIR-1K.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from lightning_sep.audio.convert import level_gain, resample, rms, to_length, to_mono
+from lightning_sep.audio.find import audio_files, subfolders
+from lightning_sep.audio.read import open_file
+from lightning_sep.data import StemFolders
+from lightning_sep.data.pairs import SPREAD_DB
+from lightning_sep.data.tracks import Recording
+
+EVENTS = ("baby", "clock", "dog", "fire", "rooster", "sneeze")
+NOISES = ("chainsaw", "fire", "helicopter", "rain", "sea")
+MUSIC = ("accompaniment", "bassoon", "clarinet", "saxophone", "violin")
+VOICES = ("speech", "vocals")
+CLIPS_OF_A_CLASS = 24
+MAX_DELAY_SECONDS = 0.0005
+"""That of two microphones 17 cm apart."""
+REVERBERATION_SECONDS = 0.3
+
+
+@dataclass
+class Sounds:
+    """Solo clips by class.
+
+    Attributes:
+        root: The folder of the datasets. `data/README.md` has its layout.
+        half: Settings are chosen on one half of the clips, and figures come from the other.
+    """
+
+    root: Path
+    half: Literal["tuning", "checking"]
+
+    @cached_property
+    def classes(self) -> dict[str, list[Path]]:
+        """This half of each class. A clip of ESC-10 that `pairs` holds is in neither."""
+        classes = {"speech": audio_files(self.root / "speech")}
+        for dataset in ("bach10", "mir1k"):
+            for track in StemFolders(self.root / dataset).find("train"):
+                for source, parts in track.stems.items():
+                    classes.setdefault(source, []).append(parts[0].path)
+        tested = torch.stack([_print(path) for path in audio_files(self.root / "pairs", True)])
+        for folder in subfolders(self.root / "esc10"):
+            clips = audio_files(folder)
+            classes[folder.name] = [clip for clip in clips if (tested @ _print(clip)).max() < 0.9]
+        halves = {}
+        for name, clips in sorted(classes.items()):
+            clips = clips[:: math.ceil(len(clips) / CLIPS_OF_A_CLASS)]
+            middle = len(clips) // 2
+            halves[name] = clips[:middle] if self.half == "tuning" else clips[middle:]
+        return halves
+
+    def mixtures(
+        self,
+        count: int,
+        kinds: Sequence[Sequence[str] | None] = (None, None),
+        seconds: float = 5.0,
+        rate: int = 11_000,
+        stereo: Literal["panned", "spaced", "room"] | None = None,
+        seed: int = 0,
+    ) -> list[Recording]:
+        """Mixtures of unlike classes, within 4 dB. A seed gives the same ones at any rate.
+
+        Args:
+            kinds: For each source, the classes that it may come from. None is all of them.
+            stereo: Place each source at random, by its levels, by its times of arrival, or by both
+                in a room whose reverberation is 6 dB below the direct sound.
+        """
+        recordings = []
+        for index in range(count):
+            random, stems = np.random.default_rng([seed, index]), dict[str, Tensor]()
+            for kind in kinds:
+                name = str(random.choice([n for n in kind or self.classes if n not in stems]))
+                gain = 0.5 * 10 ** (random.uniform(-SPREAD_DB, SPREAD_DB) / 20)
+                stems[name] = gain * self.crop(name, seconds, rate, random)[None]
+            if stereo:
+                stems = {name: _placed(stem, rate, stereo, random) for name, stem in stems.items()}
+            mixture = torch.stack(list(stems.values())).sum(dim=0)
+            recordings.append(Recording(f"{index}-{'+'.join(stems)}", rate, mixture, stems))
+        return recordings
+
+    def crop(self, name: str, seconds: float, rate: int, random: np.random.Generator) -> Tensor:
+        """A stretch of a class, `(time,)`, at one level. A clip that is too short is looped."""
+        while True:
+            clips, frames = self.classes[name], round(seconds * rate)
+            samples = _read(clips[random.integers(len(clips))], rate)
+            start = int(random.random() * max(len(samples) - frames, 0))
+            samples = samples[(start + torch.arange(frames)) % len(samples)]
+            if rms(samples) > 1e-4:
+                return (samples - samples.mean()) * level_gain(samples)
+
+
+@cache
+def _read(path: Path, rate: int) -> Tensor:
+    audio = open_file(path)
+    return resample(to_mono(audio.read()), audio.rate, rate)
+
+
+def _print(path: Path) -> Tensor:
+    """What two copies of a clip share, at any level or rate."""
+    return normalize(to_length(_read(path, 11_000), 55_000), dim=0)
+
+
+def _placed(mono: Tensor, rate: int, how: str, random: np.random.Generator) -> Tensor:
+    """Give `(1, time)` samples a place between the left and the right."""
+    side, frames = random.uniform(-1, 1), mono.shape[-1]
+    angle = math.pi / 4 * (1 + side * {"panned": 1, "spaced": 0, "room": 0.5}[how])
+    delays = torch.tensor([[0], [side * MAX_DELAY_SECONDS * (how != "panned")]])
+    response = torch.exp(2j * math.pi * torch.fft.rfftfreq(frames, 1 / rate) * delays)
+    response = response * torch.tensor([[math.cos(angle)], [math.sin(angle)]])
+    if how == "room":
+        decay = 1000 ** -(torch.arange(frames) / rate / REVERBERATION_SECONDS)
+        tails = decay * torch.from_numpy(random.standard_normal((2, frames))).float()
+        response = response + torch.fft.rfft(0.5 * tails / tails.norm())
+    return torch.fft.irfft(torch.fft.rfft(mono) * response, frames)

@@ -1,0 +1,42 @@
+"""`--sources auto`: choosing a Separator once the recording's sounds are counted."""
+
+from collections.abc import Callable
+
+from torch import Tensor
+
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.stft import Stft
+from lightning_sep.blind.counting import MAX_COUNT, count_sources
+from lightning_sep.contracts import Progress, Separator, no_progress
+
+
+class Counting(Separator):
+    """Stands in for the Separator that `build` makes for a number of sources."""
+
+    named = False
+
+    def __init__(self, build: Callable[[int], Separator]) -> None:
+        self.build, self.largest = build, build(MAX_COUNT)
+        self.sources, self.sample_rate = self.largest.sources, self.largest.sample_rate
+        self.stft = self.largest.stft
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        """With no recording to count in, it gives the most sources that it ever would."""
+        return self.largest.estimate(mixture, progress)
+
+    def for_recording(self, audio: Audio) -> Separator:
+        count, alone = count_sources(audio)
+        return self.build(count) if count > 1 else Whole(alone)
+
+
+class Whole(Separator):
+    """Leaves a recording in one piece, with this confidence that it holds one sound."""
+
+    named = False
+    sample_rate, stft, sources = 8000, Stft(), ("source1",)
+
+    def __init__(self, confidence: float) -> None:
+        self.confidence = confidence
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        return mixture[:, None]

@@ -1,0 +1,40 @@
+"""What a separation shows beside its stems, gathered chunk by chunk."""
+
+import torch
+from torch import Tensor
+
+from lightning_sep.api.counting import Whole
+from lightning_sep.audio import chunks
+from lightning_sep.blind.confidence import confidence
+from lightning_sep.contracts import Separator
+from lightning_sep.pipeline import chunking
+
+
+class Findings:
+    """A `Watcher` that keeps a blind method's confidence and, if asked, a sampler's spread."""
+
+    def __init__(self, separator: Separator, rate: int, keep_spread: bool = False) -> None:
+        self.separator, self.rate, self.keep_spread = separator, rate, keep_spread
+        self._weighted = self._energy = 0.0
+        self._spreads: list[Tensor] = []
+
+    def __call__(self, stems: Tensor, spread: Tensor | None) -> None:
+        if not self.separator.named and len(stems) > 1:
+            energy = float(stems.square().sum())
+            self._weighted += energy * confidence(stems, self.rate)
+            self._energy += energy
+        if self.keep_spread and spread is not None:
+            self._spreads.append(spread)
+
+    def confidence(self) -> float | None:
+        """The mean over the chunks, by their energy. None for a method that was trained."""
+        if isinstance(self.separator, Whole):
+            return self.separator.confidence
+        return None if self.separator.named else self._weighted / (self._energy or 1)
+
+    def uncertainty(self) -> dict[str, Tensor] | None:
+        """Each source's spread, `(time,)`. None for a method that draws no samples."""
+        if not self._spreads:
+            return None
+        joined = chunks.join(self._spreads, chunking(self.separator, self.rate)[1])
+        return dict(zip(self.separator.sources, torch.cat(list(joined), dim=-1), strict=True))

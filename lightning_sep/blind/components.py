@@ -1,0 +1,58 @@
+"""Cutting a spectrogram into components that each belong to one sound, in several ways at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from lightning_sep.blind.factorise import update_gains
+from lightning_sep.blind.smoothing import running_mean
+
+STRIDE = 1.6
+"""Each update is raised to this power, which about halves the steps that NMF needs."""
+SMOOTHING = 0.3
+
+
+@dataclass
+class Components:
+    """Several runs of NMF on the same `(row, frame)` magnitudes.
+
+    Attributes:
+        atoms: `(run, row, component)`. Each adds up to one.
+        gains: `(run, component, frame)`.
+    """
+
+    atoms: Tensor
+    gains: Tensor
+
+    @classmethod
+    def of(cls, magnitudes: Tensor, runs: int, count: int, steps: int) -> "Components":
+        """At first, half are kept smooth in time and half in frequency, so few hold two sounds."""
+        (rows, frames), device, half = magnitudes.shape, magnitudes.device, count // 2
+        atoms = (0.1 + torch.rand(runs, rows, count, device=device)) ** 3
+        gains = (0.1 + torch.rand(runs, count, frames, device=device)) ** 3
+        atoms = atoms * magnitudes.mean(dim=1, keepdim=True)
+        for step in range(steps):
+            stride, smoothing = (STRIDE if step > 2 else 1.0), SMOOTHING * (step < 0.7 * steps)
+            gains = update_gains(magnitudes, atoms, gains, stride)
+            if smoothing:
+                gains[:, :half].lerp_(running_mean(gains[:, :half], 7), smoothing)
+            atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT, stride).mT
+            if smoothing:
+                atoms[..., half:].lerp_(running_mean(atoms[..., half:], 7, dim=1), smoothing)
+        sizes = atoms.sum(dim=1, keepdim=True)
+        return cls(atoms / sizes, gains * sizes.mT)
+
+    @cached_property
+    def model(self) -> Tensor:
+        """Each run's product, `(run, row, frame)`."""
+        return self.atoms @ self.gains + 1e-12
+
+    def collect(self, values: Tensor) -> Tensor:
+        """Share `(..., row, frame)` values out among the components, as `(..., run, component)`."""
+        return (self.atoms.mT @ (values.unsqueeze(-3) / self.model) * self.gains).sum(dim=-1)
+
+    def paint(self, values: Tensor) -> Tensor:
+        """Give each bin the mean of its components' `(..., run, component)` values, in each run."""
+        return (self.atoms * values.unsqueeze(-2)) @ self.gains / self.model

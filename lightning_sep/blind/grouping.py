@@ -1,0 +1,40 @@
+"""Gathering components into sources, by the spectral clustering of their affinities."""
+
+import torch
+from torch import Tensor
+
+SHARPNESS = 4.0
+
+
+def group(log_odds: Tensor, weights: Tensor, count: int) -> Tensor:
+    """Each source's share of each component, `(source, run, component)`.
+
+    Args:
+        log_odds: That two components are of one sound, `(run, component, component)`.
+        weights: How much each component matters, `(run, component)`, adding up to one.
+    """
+    places = _embed(log_odds, weights, count - 1)
+    if count == 2:
+        first = (SHARPNESS * places[..., 0]).sigmoid()
+        return torch.stack([first, 1 - first])
+    # Soft k-means, from centres that are weighty and far from one another.
+    centres = torch.zeros_like(places[:, :1])
+    for index in range(count):
+        far = (weights * torch.cdist(places, centres).amin(dim=-1).square()).argmax(dim=1)
+        chosen = places.take_along_dim(far[:, None, None], dim=1)
+        centres = torch.cat([centres, chosen], dim=1) if index else chosen
+    for _ in range(10):
+        shares = (-SHARPNESS / 4 * torch.cdist(centres, places).square()).softmax(dim=1)
+        pull = shares * weights[:, None] + 1e-12
+        centres = pull @ places / pull.sum(dim=-1, keepdim=True)
+    return shares.movedim(1, 0)
+
+
+def _embed(log_odds: Tensor, weights: Tensor, axes: int) -> Tensor:
+    """Places, `(run, component, axis)`, that are near for components which belong together."""
+    alike = (log_odds / 2).tanh() * (1 - torch.eye(weights.shape[-1], device=weights.device))
+    means = alike @ weights[..., None]
+    alike = alike - means - means.mT + weights[:, None] @ means
+    roots = weights.sqrt()[..., None]
+    axes_found = torch.linalg.eigh(alike * roots * roots.mT).eigenvectors[..., -axes:]
+    return axes_found / roots

@@ -1,0 +1,85 @@
+import math
+
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lightning_sep import separate
+from lightning_sep.blind.bands import STFT, Bands
+from lightning_sep.blind.confidence import confidence
+from lightning_sep.blind.smoothing import running_mean
+from lightning_sep.metrics import SiSdrImprovement
+from tests.signals import band, bursts, noise, read, save, tone
+
+
+def gain(stems, sources):
+    return float(SiSdrImprovement(named=False)(torch.stack(list(stems.values())), sources))
+
+
+def test_sounds_above_the_band_of_speech_are_told_apart():
+    steady = tone(9000, 3, 44_100) + tone(13_000, 3, 44_100)
+    sources = torch.stack([steady, bursts(3, 44_100)])
+    assert gain(separate(sources.sum(dim=0), 44_100), sources) > 8
+
+
+@pytest.mark.parametrize("delay", [0, 3], ids=["panned", "spaced"])
+def test_sounds_that_differ_only_in_place_are_told_apart(delay):
+    # Each is a random half of the same tones, so the mono sum holds nothing to go by.
+    hz = (200 + 47 * torch.randperm(60)).reshape(2, 30)
+    first, second = (sum(tone(float(each), 3, level=0.02) for each in row) for row in hz)
+    near, far = (1.0, 1.0) if delay else (1.0, 0.3)
+    sources = torch.stack(
+        [
+            torch.stack([near * first, far * first.roll(delay)]),
+            torch.stack([far * second.roll(delay), near * second]),
+        ]
+    )
+    mono = sources.mean(dim=1)
+    assert gain(separate(mono.sum(dim=0), 8000), mono) < 3
+    assert gain(separate(sources.sum(dim=0), 8000), sources) > 10
+
+
+def test_stems_come_from_the_lowest_sound_to_the_highest():
+    low, high = tone(200, 3), band(2000, 3500, 3) * (bursts(3) != 0) * 3
+    for seed in range(3):
+        stems = separate(low + high, 8000, seed=seed, quality="fast")
+        assert (stems["source1"] - low).norm() < (stems["source2"] - low).norm()
+
+
+def test_a_clean_split_is_trusted_and_a_torn_noise_is_not():
+    clean = torch.stack([tone(440, 3), band(2000, 3000, 3)])[:, None]
+    assert confidence(clean, 8000) > 0.9
+    assert confidence(clean.sum(dim=0).expand(2, -1, -1) / 2, 8000) < 0.2
+    assert separate(noise(24_000), 8000).confidence < 0.5
+
+
+def test_one_sound_is_left_whole_and_two_are_split(command, tmp_path):
+    one = bursts(5) + noise(40_000, level=1e-4)
+    two = one + sum(tone(hz, 5, level=0.05) for hz in (300, 450, 700))
+    inputs = [save(tmp_path / f"{name}.wav", each) for name, each in (("one", one), ("two", two))]
+    assert command("separate", *inputs, "-o", "out", "--sources", "auto").code == 0
+    assert [path.name for path in (tmp_path / "out/one").iterdir()] == ["source1.wav"]
+    torch.testing.assert_close(read(tmp_path / "out/one/source1.wav")[0][0], one)
+    assert len(list((tmp_path / "out/two").iterdir())) == 2
+
+
+def test_low_confidence_is_a_warning_and_no_error(capsys, tmp_path):
+    from lightning_sep.cli.main import main
+
+    assert main(["separate", str(save(tmp_path / "a.wav", noise(24_000))), "-o", "out"]) == 0
+    assert "low confidence" in capsys.readouterr().err
+
+
+def test_bands_keep_the_energy_and_cover_every_bin():
+    magnitudes = STFT(noise(9000)).abs()
+    bands = Bands.of(magnitudes)
+    torch.testing.assert_close(bands.pool(magnitudes).sum(), magnitudes.sum())
+    assert bands.spread(bands.magnitudes).shape == magnitudes.shape
+
+
+@given(st.lists(st.floats(-9, 9), min_size=1, max_size=20), st.sampled_from([1, 3, 7]))
+def test_the_running_mean_is_the_mean_of_each_neighbourhood(values, width):
+    for at, mean in enumerate(running_mean(torch.tensor(values), width).tolist()):
+        near = values[max(0, at - width // 2) : at + width // 2 + 1]
+        assert math.isclose(mean, sum(near) / len(near), abs_tol=1e-4)
