@@ -1,0 +1,66 @@
+"""What each part of the waveform flows' `cpu.yaml` buys, on the oscillators' validation split."""
+
+import argparse
+from dataclasses import replace
+from typing import Any
+
+from experiments.jobs import trained
+from experiments.measuring import Row, run_experiment, try_on, with_runs
+from lightning_sep import load
+from lightning_sep.data import Oscillators
+from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.search import LangevinSearch, LatentSearch
+
+SHORT = 2000
+PRIORS: dict[str, list[object]] = {
+    "cpu.yaml": ["--model.steps", SHORT],
+    "a fine-tuned copy at each of six levels": [
+        *("--model.conditioning", "copies", "--model.noises", "[0.01,0.02,0.05,0.1,0.2,0.5]"),
+        *("--model.steps", SHORT // 2, "--model.steps_a_copy", SHORT // 10),
+        *("--trainer.max_steps", SHORT),
+    ],
+    "WaveNet couplings, as published but small": [
+        *("--model.couplings", "wavenet", "--model.blocks", 4, "--model.flows", 2),
+        *("--model.hidden", 16, "--model.dilations", "[1,3,9]", "--model.learning_rate", 0.004),
+        *("--model.steps", SHORT // 3),  # A step takes three times as long.
+    ],
+}
+SEARCHES: dict[str, dict[str, Any]] = {
+    "cpu.yaml": {},
+    "no swaps": {"swaps": 0},
+    "one start": {"starts": 1},
+    "one start, no swaps": {"starts": 1, "swaps": 0},
+    "the Gaussian mixing term": {"mixing": "gaussian", "step_size": 0.3},
+    "a temperature of 1": {"temperature": 1.0},
+}
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    data = Oscillators(valid_remixes=20, valid_seconds=0.28)
+    recordings, runs = (
+        [track.load() for track in data.tracks("valid")],
+        options.runs / "oscillators",
+    )
+    priors = []
+    for index, (name, words) in enumerate(PRIORS.items()):
+        words = [*words, "--trainer.limit_val_batches", 0, "--seed_everything", options.seed]
+        path, times = trained("flowavenet/cpu", None, runs / f"flowavenet-short{index}", *words)
+        priors.append(try_on(load(checkpoint=path), recordings).row(name, "sdr") | times)
+
+    path, _ = trained(
+        "flowavenet/cpu", None, runs / "flowavenet", "--seed_everything", options.seed
+    )
+    module, checkpoint = load_module(path)
+    searches = []
+    for name, change in SEARCHES.items():
+        search = LatentSearch.of(checkpoint)
+        assert isinstance(search.optimizer, LangevinSearch)
+        search.optimizer = replace(search.optimizer, **change)
+        trial = try_on(search.separator([(name, module)]), recordings, options.seed)
+        searches.append(trial.row(name, "sdr"))
+    return {"Priors, after a short training": priors, "Searches": searches + trial.bounds("sdr")}
+
+
+if __name__ == "__main__":
+    parser = with_runs(argparse.ArgumentParser(description=__doc__))
+    run_experiment(parser, measure)

@@ -1,0 +1,125 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+from scipy.stats import norm, truncnorm
+
+from experiments.jobs import CONFIGS
+from experiments.priors import analyse
+from lightning_sep import load
+from lightning_sep.data import Oscillators, StemFolders
+from lightning_sep.data.oscillators import draw_waves
+from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.methods.flowavenet import FloWaveNet
+from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
+from lightning_sep.methods.instglow import InstGlow
+from tests.signals import noise, read_stems, save
+
+SHAPES = {
+    "sine": np.sin,
+    "square": signal.square,
+    "saw": signal.sawtooth,
+    "triangle": lambda angle: signal.sawtooth(angle, 0.5),
+}
+CPU = ("--config", CONFIGS / "flowavenet/cpu.yaml")
+SHORT = ("--data.valid_remixes", 1, "--data.valid_seconds", 0.05, "--data.crop_seconds", 0.05)
+
+
+@given(st.sampled_from(list(SHAPES)), st.integers(0, 10**6))
+def test_a_wave_is_scipys_at_a_whole_period_in_range(source, seed):
+    wave = draw_waves([source], 1200, np.random.default_rng(seed))[0].numpy()
+    period = next(n for n in range(2, 600) if np.array_equal(wave[n:], wave[:-n]))
+    assert 26 <= 14_700 / period <= 1131
+    turns = (np.arange(period) + np.arange(period)[:, None]) % period / period
+    shapes = SHAPES[source](2 * np.pi * (turns + 1e-9))
+    gain = np.linalg.norm(wave[:period]) / np.linalg.norm(shapes[0])
+    assert 0.8 <= gain <= 1
+    assert np.abs(gain * shapes - wave[:period]).max(axis=1).min() < 1e-5
+
+
+def test_a_mixture_is_the_mean_of_its_waves_and_the_splits_differ():
+    test, again, valid = (Oscillators().tracks(s)[0].load() for s in ("test", "test", "valid"))
+    assert test.mixture.equal(again.mixture)
+    assert not test.mixture[:, :100].equal(valid.mixture[:, :100])
+    torch.testing.assert_close(sum(test.references.values()), test.mixture)
+    assert 0.2 <= test.references["square"].abs().max() <= 0.25
+
+
+@given(st.floats(-1, 1), st.floats(0.05, 3))
+def test_the_truncated_normal_is_scipys(centre, scale):
+    ours = TruncatedNormal(torch.full((4000,), centre), torch.tensor(scale), 1.0)
+    theirs = truncnorm((-1 - centre) / scale, (1 - centre) / scale, centre, scale)
+    assert ours.mean()[0] == pytest.approx(theirs.mean(), abs=1e-4)
+    assert ours.entropy()[0] == pytest.approx(theirs.entropy(), abs=1e-4)
+    assert theirs.cdf(ours.rsample().sort().values) == pytest.approx(
+        np.linspace(0, 1, 4000), abs=0.04
+    )
+
+
+def test_a_new_flow_is_a_normal_density_in_the_units_of_its_samples():
+    solos = noise(2, 1, 64)
+    expected = norm(0, 0.1).logpdf(solos).sum(axis=-1)
+    flow = FloWaveNet(["a"], flows=1, hidden=2, dilations=[1]).eval()
+    assert flow.log_prob(solos).detach().numpy() == pytest.approx(expected, rel=1e-4)
+
+
+def test_each_level_keeps_the_copy_that_was_tuned_at_it(command):
+    small = ["--config", CONFIGS / "flowavenet/paper.yaml", *SHORT, "--data.batch_size", 1]
+    small += ["--model.blocks", 1, "--model.flows", 1, "--model.dilations", "[1]"]
+    small += ["--model.noises", "[0.001,0.01,0.1]", "--model.steps", 2, "--model.steps_a_copy", 1]
+    small += ["--trainer.limit_val_batches", 0, "--trainer.val_check_interval", 1]
+    modules = []
+    for steps in (2, 3, 4):
+        command("fit", *small, "--trainer.max_steps", steps, "--trainer.default_root_dir", "run")
+        modules.append(load_module(Path("run/checkpoints/last.ckpt"))[0])
+    solos = noise(1, 4, 64)
+    scores = [modules[-1].noisy_log_prob(solos, level) for level in (0.001, 0.012, 0.5)]
+    for stage, score in zip(modules, scores, strict=True):
+        assert stage.noisy_log_prob(solos, 1.0).equal(score)
+    assert not scores[0].equal(scores[1])
+
+
+def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
+    fit = ["fit", *SHORT, "--model.steps", 3, "--trainer.val_check_interval", 3]
+    assert (
+        command(
+            *fit[:1], *CPU, *fit[1:], "--search.steps", 2, "--trainer.default_root_dir", "a"
+        ).code
+        == 0
+    )
+    Path("a/checkpoints/last.ckpt").rename("priors.ckpt")
+    posterior = ["--config", CONFIGS / "flowavenet/posterior.yaml", "--model.priors", "priors.ckpt"]
+    assert command(*fit[:1], *posterior, *fit[1:], "--trainer.default_root_dir", "b").code == 0
+    Path("b/checkpoints/last.ckpt").rename("posterior.ckpt")
+
+    mixture = Oscillators(test_seconds=0.1).tracks("test")[0].load().mixture
+    save(Path("waves.wav"), mixture, 14_700)
+    priors = load_module(Path("priors.ckpt"))[0].state_dict()
+    for names in (["priors"], ["priors", "posterior"], ["posterior"]):
+        if names == ["posterior"]:
+            Path("priors.ckpt").unlink()
+        words = [word for name in names for word in ("--checkpoint", f"{name}.ckpt")]
+        assert command("separate", "waves.wav", "-o", "out", "--overwrite", *words).code == 0
+        torch.testing.assert_close(read_stems(Path("out/waves")).sum(dim=0), mixture)
+    assert Path("out/waves/triangle.wav").exists()
+    frozen = load(checkpoint="posterior.ckpt").priors.state_dict()
+    assert all(frozen[key].equal(weights) for key, weights in priors.items())
+
+
+@pytest.mark.parametrize("kind", ["waveforms", "magnitudes"])
+def test_the_analyses_are_drawn_for_either_kind_of_prior(dataset, kind, monkeypatch):
+    monkeypatch.setattr("experiments.priors.TUNING_STEPS", 1)
+    names, data = ["hum", "hiss"], StemFolders(dataset, batch_size=1, crop_seconds=0.1)
+    prior = InstGlow(names, 8000, window=64, hop=32, blocks=1, hidden=4)
+    if kind == "waveforms":
+        prior = FloWaveNet(names, 8000, blocks=1, flows=1, hidden=2, dilations=[1])
+    prior.loss_terms(data.training_batches(8000, names)[0])  # ActNorm sees its first batch.
+    zeros, _, white, _ = analyse(prior.eval(), data, Path("a.png"))[
+        "Log-likelihood of other inputs"
+    ]
+    assert zeros["hum"] > white["hum"]
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
