@@ -85,18 +85,20 @@ class Sounds:
             for kind in kinds:
                 name = str(random.choice([n for n in kind or self.classes if n not in stems]))
                 gain = 0.5 * 10 ** (random.uniform(-SPREAD_DB, SPREAD_DB) / 20)
-                stems[name] = gain * self.crop(name, seconds, rate, random)[None]
+                stems[name] = gain * self.crop(self.classes[name], seconds, rate, random)[None]
             if stereo:
                 stems = {name: _placed(stem, rate, stereo, random) for name, stem in stems.items()}
             mixture = torch.stack(list(stems.values())).sum(dim=0)
             recordings.append(Recording(f"{index}-{'+'.join(stems)}", rate, mixture, stems))
         return recordings
 
-    def crop(self, name: str, seconds: float, rate: int, random: np.random.Generator) -> Tensor:
-        """A stretch of a class, `(time,)`, at one level. A clip that is too short is looped."""
+    def crop(
+        self, clips: Sequence[Path], seconds: float, rate: int, random: np.random.Generator
+    ) -> Tensor:
+        """A stretch of one of the clips, `(time,)`, at one level. A short clip is looped."""
         while True:
-            clips, frames = self.classes[name], round(seconds * rate)
-            samples = _read(clips[random.integers(len(clips))], rate)
+            frames = round(seconds * rate)
+            samples = _read(clips[int(random.integers(len(clips)))], rate)
             start = int(random.random() * max(len(samples) - frames, 0))
             samples = samples[(start + torch.arange(frames)) % len(samples)]
             if rms(samples) > 1e-4:

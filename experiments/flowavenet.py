@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from typing import Any
 
-from experiments.jobs import trained
+from experiments.jobs import shipped_run, trained
 from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep import load
 from lightning_sep.data import Oscillators
@@ -47,10 +47,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         path, times = trained("flowavenet/cpu", None, runs / f"flowavenet-short{index}", *words)
         priors.append(try_on(load(checkpoint=path), recordings).row(name, "sdr") | times)
 
-    path, _ = trained(
-        "flowavenet/cpu", None, runs / "flowavenet", "--seed_everything", options.seed
-    )
-    module, checkpoint = load_module(path)
+    module, checkpoint = load_module(shipped_run("flowavenet", None, options.runs, options.seed)[0])
     searches = []
     for name, change in SEARCHES.items():
         search = LatentSearch.of(checkpoint)

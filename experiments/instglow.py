@@ -1,4 +1,4 @@
-"""Train InstGlow and the two learned baselines on a stem folder, and compare them."""
+"""InstGlow on a stem folder: MLE against MAP, each source under each prior, and grouping."""
 
 import argparse
 import time
@@ -9,9 +9,8 @@ from pathlib import Path
 import torch
 from matplotlib.figure import Figure
 
-from experiments.jobs import trained
+from experiments.jobs import shipped_run
 from experiments.measuring import Row, run_experiment, try_on, with_runs
-from lightning_sep import load
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.data import StemFolders
 from lightning_sep.data.tracks import Recording
@@ -21,7 +20,6 @@ from lightning_sep.pipeline import as_heard
 from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
 
-METHODS = ("instglow", "nmf-dictionaries", "remix-masks")
 OPENING_SECONDS = 6
 SEARCHES: dict[str, dict[str, float]] = {
     "cpu.yaml": {},
@@ -78,23 +76,15 @@ def opening(recording: Recording) -> Recording:
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recordings = [track.load() for track in StemFolders(options.root).tracks("test")]
-    rows, paths = [], {}
-    for method in METHODS:
-        run = options.runs / options.root.name / method
-        paths[method], times = trained(
-            f"{method}/cpu", options.root, run, "--seed_everything", options.seed
-        )
-        trial = try_on(load(checkpoint=paths[method]), recordings)
-        rows.append(trial.row(method, "sdr") | times)
-
-    glow, checkpoint = load_module(paths["instglow"])
+    glow, checkpoint = load_module(
+        shipped_run("instglow", options.root, options.runs, options.seed)[0]
+    )
     searches, recordings = [], [opening(each) for each in recordings]
     for name, change in SEARCHES.items():
         search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | change)
         searches.append(try_on(search.separator([(name, glow)]), recordings).row(name, "sdr"))
     picture = options.runs / options.root.name / "likelihoods.png"
     return {
-        "Mean global SDR (dB)": rows + trial.bounds("sdr"),
         f"Other searches, on the first {OPENING_SECONDS} s of each track": searches,
         "Each source under each prior (likelihoods.png)": draw_likelihoods(
             glow, recordings, picture

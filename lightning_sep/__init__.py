@@ -4,20 +4,37 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lightning_sep.errors import InputError
+from lightning_sep.marks import Edits, Mark
 
 if TYPE_CHECKING:
+    from lightning_sep.api.coseparation import Coseparation, coseparate
+    from lightning_sep.api.denoising import denoise
     from lightning_sep.api.evaluation import evaluate
+    from lightning_sep.api.extension import extend
     from lightning_sep.api.learning import learn
     from lightning_sep.api.loading import load
     from lightning_sep.api.resynthesis import resynthesize
     from lightning_sep.api.separation import StemFiles, Stems, separate, separate_to_folder
+    from lightning_sep.contracts import Separator, SourcePrior
+    from lightning_sep.editor.serving import edit
+    from lightning_sep.scoring.report import Report
 
 __version__ = "0.1.0"
 __all__ = [
+    "Coseparation",
+    "Edits",
     "InputError",
+    "Mark",
+    "Report",
+    "Separator",
+    "SourcePrior",
     "StemFiles",
     "Stems",
+    "coseparate",
+    "denoise",
+    "edit",
     "evaluate",
+    "extend",
     "learn",
     "load",
     "resynthesize",
@@ -27,18 +44,30 @@ __all__ = [
 
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
-    "StemFiles": "separation",
-    "Stems": "separation",
-    "evaluate": "evaluation",
-    "learn": "learning",
-    "load": "loading",
-    "resynthesize": "resynthesis",
-    "separate": "separation",
-    "separate_to_folder": "separation",
+    "Coseparation": "api.coseparation",
+    "Report": "scoring.report",
+    "Separator": "contracts",
+    "SourcePrior": "contracts",
+    "StemFiles": "api.separation",
+    "Stems": "api.separation",
+    "coseparate": "api.coseparation",
+    "denoise": "api.denoising",
+    "edit": "editor.serving",
+    "evaluate": "api.evaluation",
+    "extend": "api.extension",
+    "learn": "api.learning",
+    "load": "api.loading",
+    "resynthesize": "api.resynthesis",
+    "separate": "api.separation",
+    "separate_to_folder": "api.separation",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.api.{_MODULES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

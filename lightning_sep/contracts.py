@@ -19,6 +19,11 @@ def no_progress(done: float) -> None:
     """A `Progress` for when nobody is watching."""
 
 
+def part_of(progress: Progress, index: int, parts: int) -> Progress:
+    """Report the share that is done of one of several equal parts, as a share of them all."""
+    return lambda share: progress((index + share) / parts)
+
+
 @dataclass(frozen=True)
 class Chunk:
     """A stretch of a recording, at a method's rate and level, on its device.

@@ -45,3 +45,11 @@ def check_new_file(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path}: is a folder; give the name of a file")
     if path.exists() and not overwrite:
         raise InputError(f"{path}: already exists; choose another name, or pass --overwrite")
+
+
+def check_version(path: Path, found: object, known: int) -> None:
+    """Refuse a stored file whose `format_version` this release cannot read."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: has no valid format_version; restore the file")
+    if found > known:
+        raise InputError(f"{path}: was written by a newer lightning-sep; upgrade to read it")

@@ -1,5 +1,7 @@
 """What the program accepts. Input past these limits is refused before any work starts."""
 
+from numbers import Integral
+
 from lightning_sep.errors import InputError
 
 MAX_SOURCES = 8
@@ -8,6 +10,14 @@ MIN_RATE_HZ = 4_000
 MAX_RATE_HZ = 192_000
 MAX_MINUTES = 7 * 24 * 60
 MAX_SOLO_MINUTES = 10
+MAX_EDIT_MINUTES = 5
+MAX_MARKS = 1000
+MAX_RECORDINGS = 8
+MAX_SHARED_MINUTES = 10
+MAX_STRENGTH = 10
+MIN_TEXTURE_SECONDS = 1
+MAX_TEXTURE_SECONDS = 60
+MAX_EXTENDED_SECONDS = 600
 MAX_SEMITONES = 48
 MAX_SEED = 2**32 - 1
 
@@ -20,8 +30,30 @@ def check_source_count(count: int) -> None:
 
 def check_seed(seed: int) -> None:
     """Refuse a seed that the random generators cannot take."""
-    if not 0 <= seed <= MAX_SEED:
+    if not (isinstance(seed, Integral) and 0 <= int(seed) <= MAX_SEED):
         raise InputError(f"seed: {seed} is outside the limit; give 0 to {MAX_SEED}")
+
+
+def check_recording_count(count: int) -> None:
+    """Refuse a number of recordings that `coseparate` cannot take."""
+    if not 2 <= count <= MAX_RECORDINGS:
+        raise InputError(
+            f"inputs: {count} is outside the limit; give 2 to {MAX_RECORDINGS} different recordings"
+        )
+
+
+def check_extended_seconds(seconds: float) -> None:
+    """Refuse a length that `extend` cannot make."""
+    if not 0 < seconds <= MAX_EXTENDED_SECONDS:
+        raise InputError(
+            f"seconds: {seconds} is outside the limit; give above 0, to {MAX_EXTENDED_SECONDS}"
+        )
+
+
+def check_strength(strength: float) -> None:
+    """Refuse a strength that `denoise` cannot take."""
+    if not 0 <= strength <= MAX_STRENGTH:
+        raise InputError(f"strength: {strength} is outside the limit; give 0 to {MAX_STRENGTH}")
 
 
 def check_audio_format(name: str, rate: int, channels: int) -> None:

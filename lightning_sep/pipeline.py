@@ -76,7 +76,8 @@ def stream_stems(
     stems = separated()
     if not separator.named:
         stft = separator.stft.scaled(audio.rate / separator.sample_rate)
-        stems = chunks.keep_order(stems, overlap, stft)
+        order = chunks.StemOrder(overlap, stft)
+        stems = (chunk[order(chunk)] for chunk in stems)
     return chunks.join(stems, overlap)
 
 

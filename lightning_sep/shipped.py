@@ -12,6 +12,12 @@ def configs_folder() -> Path:
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 
+def shipped_configs() -> dict[str, Path]:
+    """Each config and job file, by a name such as `dap/cpu.yaml`."""
+    paths = sorted(configs_folder().glob("*/[!.]*"))
+    return {f"{path.parent.name}/{path.name}": path for path in paths}
+
+
 def cpu_config(method: str) -> dict[str, Any]:
     """A method's `cpu.yaml`, resolved. It is empty for a method that has none."""
     path = configs_folder() / method / "cpu.yaml"

@@ -1,4 +1,4 @@
-# InstGlow for two cores. This is what `lightning-sep learn` trains. See docs/instglow.md.
+# InstGlow for two cores. See docs/instglow.md.
 model:
   class_path: InstGlow
   init_args:

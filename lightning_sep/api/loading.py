@@ -12,7 +12,10 @@ from lightning_sep.api.counting import Counting
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
-from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.marks import Edits
+from lightning_sep.methods.checkpoints import HEADER, load_module
+from lightning_sep.methods.dap import DeepAudioPrior
+from lightning_sep.methods.dap.edited import Edited
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
@@ -28,6 +31,8 @@ def load(
     sources: SourceCount | None = None,
     quality: Quality | None = None,
     checkpoint: StrPath | Sequence[StrPath] = (),
+    rest: bool = False,
+    edits: Edits | StrPath | None = None,
 ) -> Separator:
     """Make a Separator, to pass to `separate` for any number of recordings.
 
@@ -39,17 +44,28 @@ def load(
         checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
             Several that hold priors are searched together, with the first one's search.
             One more may give them their start.
+        rest: Add a source `rest`, for all that the checkpoint does not know. A checkpoint of one
+            source implies it.
+        edits: Marks that correct Deep Audio Prior's separation, or the file that `edit` saved.
     """
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
-    if not paths:
+    if rest and not paths:
+        raise InputError("rest: needs a sound to leave out; add --checkpoint from `learn`")
+    if not (paths or edits):
         build = partial(_blind, method or DEFAULT_METHOD, quality)
         return Counting(build) if sources == "auto" else build(2 if sources is None else sources)
+    owner = "edits file" if edits else "checkpoint"
     if quality:
-        raise InputError("quality: a checkpoint has its own settings; leave it out")
-    separator = _trained([Path(path) for path in paths], method)
+        raise InputError(f"quality: the {owner} has its own settings; leave it out")
+    if edits and (paths or method not in (None, DeepAudioPrior.name)):
+        raise InputError("edits: correct only the dap method; leave out --method and --checkpoint")
+    if edits:
+        separator: Separator = Edited(edits if isinstance(edits, Edits) else Edits.read(edits))
+    else:
+        separator = _trained([Path(path) for path in paths], method, rest)
     if sources not in (None, "auto", len(separator.sources)):
         raise InputError(
-            f"sources: the checkpoint gives {len(separator.sources)}, not {sources}; leave it out"
+            f"sources: the {owner} gives {len(separator.sources)}, not {sources}; leave it out"
         )
     return separator
 
@@ -81,12 +97,16 @@ def _blind(name: str, quality: str | None, count: int) -> Separator:
     raise InputError(f"method: there is no {name!r}; {suggest(name, blind)}")
 
 
-def _trained(paths: Sequence[Path], name: str | None) -> Separator:
+def _trained(paths: Sequence[Path], name: str | None, rest: bool) -> Separator:
     modules, checkpoints = zip(*map(load_module, paths), strict=True)
     if name not in (None, modules[0].name):
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {name}; leave it out")
-    if len(modules) == 1 and isinstance(modules[0], Separator):
-        return modules[0]
-    return LatentSearch.of(ChainMap(*checkpoints)).separator(
-        list(zip(map(str, paths), modules, strict=True))
-    )
+    named = list(zip(map(str, paths), modules, strict=True))
+    if len(modules) > 1 or not isinstance(modules[0], Separator):
+        return LatentSearch.of(ChainMap(*checkpoints)).separator(named, rest)
+    if rest or len(modules[0].sources) == 1:
+        raise InputError(
+            f"{paths[0]}: holds {checkpoints[0][HEADER]['method']}, which cannot leave a rest; "
+            "learn the sounds with --method instglow"
+        )
+    return modules[0]

@@ -48,15 +48,10 @@ def resynthesize(
         raise InputError(f"{checkpoint}: holds {module.name}, which cannot play; give a DDSP fit")
     if source not in module.sources:
         raise InputError(f"source: {checkpoint} has no {source}; {suggest(source, module.sources)}")
-    blocks, frames = [], 0
-    for block in audio.blocks():
-        blocks.append(block)
-        frames += block.shape[-1]
-        if frames > 60 * MAX_SOLO_MINUTES * audio.rate:
-            raise InputError(f"{audio.name}: is over {MAX_SOLO_MINUTES} minutes long; cut it up")
-    heard, gain = as_heard(torch.cat(blocks, dim=-1), audio.rate, module.sample_rate)
+    samples = audio.read(max_seconds=60 * MAX_SOLO_MINUTES)
+    heard, gain = as_heard(samples, audio.rate, module.sample_rate)
     if isinstance(module, torch.nn.Module):
         module.to(device)
     with torch.no_grad(), seeded(seed, device):
         played = module.play(source, heard.to(device), transpose).cpu() / gain
-    return to_length(resample(played, module.sample_rate, audio.rate), frames)
+    return to_length(resample(played, module.sample_rate, audio.rate), samples.shape[-1])

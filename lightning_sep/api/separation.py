@@ -1,7 +1,6 @@
 """Separating one recording, into memory or into files."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,20 +10,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lightning_sep.api.destinations import PICTURE, check_destination, earlier_stems
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.findings import Findings
 from lightning_sep.api.loading import Quality, SourceCount, load
-from lightning_sep.audio.find import audio_files
 from lightning_sep.audio.lines import write_line
 from lightning_sep.audio.read import Audio, from_samples, open_file
-from lightning_sep.audio.write import FORMATS, check_format, write_stems
+from lightning_sep.audio.write import write_stems
 from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.errors import InputError, suggest
-from lightning_sep.files import StrPath, check_new_file, check_writable
+from lightning_sep.errors import InputError
+from lightning_sep.files import StrPath
 from lightning_sep.limits import check_seed
+from lightning_sep.marks import Edits
 from lightning_sep.pipeline import stream_stems
 
-PICTURE = "spectrograms.png"
 Mixture = StrPath | Audio | Tensor | np.ndarray
 
 
@@ -46,6 +45,14 @@ class Stems(Mapping[str, Tensor]):
     ) -> None:
         self._samples, self.sample_rate = dict(samples), sample_rate
         self.confidence, self.uncertainty = confidence, uncertainty
+
+    @classmethod
+    def like(
+        cls, mixture: Mixture, sources: Sequence[str], stems: Tensor, rate: int, **findings: Any
+    ) -> "Stems":
+        """Name `(source, channel, time)` stems. A mixture with no axis of channels gets none."""
+        shaped = stems[:, 0] if getattr(mixture, "ndim", None) == 1 else stems
+        return cls(dict(zip(sources, shaped, strict=True)), rate, **findings)
 
     def __getitem__(self, source: str) -> Tensor:
         return self._samples[source]
@@ -76,6 +83,8 @@ def separate(
     sources: SourceCount | None = None,
     quality: Quality | None = None,
     checkpoint: StrPath | Sequence[StrPath] = (),
+    rest: bool = False,
+    edits: Edits | StrPath | None = None,
     device: str | torch.device = "auto",
     seed: int = 0,
     raw: bool = False,
@@ -90,6 +99,8 @@ def separate(
         sources: As for `load`.
         quality: As for `load`.
         checkpoint: As for `load`.
+        rest: As for `load`.
+        edits: As for `load`.
         device: Where the method runs. The stems are on the CPU.
         seed: The same seed gives the same stems.
         raw: Give the method's own output, which need not add up to the mixture.
@@ -97,6 +108,7 @@ def separate(
     """
     audio = open_mixture(mixture, sample_rate)
     choices: dict[str, Any] = {"sources": sources, "quality": quality, "checkpoint": checkpoint}
+    choices |= {"rest": rest, "edits": edits}
     if not isinstance(method, Separator):
         method = load(method, **choices)
     elif given := [name for name, value in choices.items() if value]:
@@ -104,10 +116,8 @@ def separate(
     separator = method.for_recording(audio)
     findings = Findings(separator, audio.rate, keep_spread=True)
     stems = torch.cat(list(_stream(separator, audio, device, seed, raw, progress, findings)), -1)
-    if getattr(mixture, "ndim", None) == 1:
-        stems = stems[:, 0]
-    by_name = dict(zip(separator.sources, stems, strict=True))
-    return Stems(by_name, audio.rate, findings.confidence(), findings.uncertainty())
+    found = {"confidence": findings.confidence(), "uncertainty": findings.uncertainty()}
+    return Stems.like(mixture, separator.sources, stems, audio.rate, **found)
 
 
 def separate_to_folder(
@@ -136,7 +146,7 @@ def separate_to_folder(
     findings = Findings(separator, audio.rate)
     write_stems(paths, _stream(separator, audio, device, seed, raw, progress, findings), audio)
     # Stems that an earlier separation left would no longer add up with these.
-    for earlier in _earlier_stems(folder, separator):
+    for earlier in earlier_stems(folder, separator):
         if not any(earlier.samefile(path) for path in paths):
             earlier.unlink()
     for path in paths if pitch else ():
@@ -149,30 +159,6 @@ def separate_to_folder(
     return StemFiles(paths, findings.confidence())
 
 
-def check_destination(
-    audio: Audio,
-    folder: Path,
-    separator: Separator,
-    format: str,
-    overwrite: bool,
-    spectrograms: bool,
-    pitch: bool,
-) -> list[Path]:
-    """Refuse a folder that cannot take the stems, before any work. Returns their paths."""
-    if format not in FORMATS:
-        raise InputError(f"format: there is no {format!r}; {suggest(format, FORMATS)}")
-    check_format(audio, format)
-    check_writable(folder)
-    paths = [folder / f"{source}.{format}" for source in separator.sources]
-    extras = [folder / PICTURE] if spectrograms else []
-    extras += [path.with_suffix(".csv") for path in paths] if pitch else []
-    for path in [*_earlier_stems(folder, separator), *paths, *extras]:
-        if path.exists() and os.path.exists(audio.name) and path.samefile(audio.name):
-            raise InputError(f"{path}: a stem would replace this input; choose another folder")
-        check_new_file(path, overwrite)
-    return paths
-
-
 def open_mixture(mixture: Mixture, sample_rate: int | None = None) -> Audio:
     """Open whatever `separate` takes."""
     if isinstance(mixture, Audio):
@@ -183,14 +169,6 @@ def open_mixture(mixture: Mixture, sample_rate: int | None = None) -> Audio:
         raise InputError("sample_rate: samples do not state their rate; pass it in Hz")
     samples = mixture if isinstance(mixture, Tensor) else np.asarray(mixture)
     return from_samples(samples, sample_rate)
-
-
-def _earlier_stems(folder: Path, separator: Separator) -> list[Path]:
-    """The files in a folder that are named as this separator names its stems."""
-    names = "|".join(map(re.escape, separator.sources)) if separator.named else r"source\d"
-    pattern = re.compile(rf"({names})\.({'|'.join(FORMATS)})")
-    files = audio_files(folder) if folder.is_dir() else []
-    return [path for path in files if pattern.fullmatch(path.name)]
 
 
 def _stream(

@@ -42,28 +42,31 @@ def join(chunks: Iterable[Tensor], overlap: int) -> Iterator[Tensor]:
         yield tail
 
 
-def keep_order(chunks: Iterable[Tensor], overlap: int, stft: Stft) -> Iterator[Tensor]:
-    """Reorder the unnamed sources of `(source, channel, time)` chunks so each keeps its stem.
+class StemOrder:
+    """Follows unnamed sources from chunk to chunk, so that each keeps its stem.
 
     Two clues are added up: how alike the stems are where the chunks overlap, and how alike their
     spectra are to all that each stem has held. The second carries a source across a pause.
     """
-    tail = history = None
-    for stems in chunks:
-        spectra = torch.stack([stft(stem[0]).abs().square().sum(dim=-1) for stem in stems])
-        if tail is not None and history is not None:
-            head = stems[..., :overlap]
+
+    def __init__(self, overlap: int, stft: Stft) -> None:
+        self.overlap, self.stft = overlap, stft
+        self._before: tuple[Tensor, Tensor] | None = None
+
+    def __call__(self, stems: Tensor) -> list[int]:
+        """The order in which to put the next chunk's `(source, channel, time)` stems."""
+        spectra = torch.stack([self.stft(stem[0]).abs().square().sum(dim=-1) for stem in stems])
+        order, history = list(range(len(stems))), torch.zeros_like(spectra)
+        if self._before:
+            (tail, history), head = self._before, stems[..., : self.overlap]
             shared = einsum(tail, head, "old channel time, new channel time -> old new")
             shared = shared / (tail.norm() * head.norm()).clamp_min(1e-30)
             # An overlap that is near silence says little about either chunk.
             trust = (4 * head.square().mean() / stems.square().mean().clamp_min(1e-30)).clamp_max(1)
-            timbre = _timbre(history) @ _timbre(spectra).T
-            likeness = len(stems) * trust * shared + timbre
+            likeness = len(stems) * trust * shared + _timbre(history) @ _timbre(spectra).T
             order = linear_sum_assignment(likeness.cpu().numpy(), maximize=True)[1].tolist()
-            stems, spectra = stems[order], spectra[order]
-        history = spectra if history is None else history + spectra
-        tail = stems[..., -overlap:].clone()
-        yield stems
+        self._before = stems[order, :, -self.overlap :], history + spectra[order]
+        return order
 
 
 def _timbre(power: Tensor) -> Tensor:

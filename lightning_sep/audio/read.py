@@ -1,6 +1,7 @@
 """Reading audio in blocks, from a file or from memory, with no ffmpeg program."""
 
 import logging
+import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -50,9 +51,18 @@ class Audio:
         if frames == 0:
             raise InputError(f"{self.name}: holds no audio frames; export it again")
 
-    def read(self) -> Tensor:
-        """Return all the samples, `(channel, time)`."""
-        return torch.cat(list(self.blocks()), dim=-1)
+    def read(self, max_seconds: float = math.inf) -> Tensor:
+        """Return all the samples, `(channel, time)`. A recording that is too long is refused."""
+        blocks, frames = [], 0
+        for block in self.blocks():
+            blocks.append(block)
+            frames += block.shape[-1]
+            # A header may overstate the length, though seldom by half.
+            if max(frames, self.expected_frames / 2) > max_seconds * self.rate:
+                raise InputError(
+                    f"{self.name}: is longer than the limit of {max_seconds:g} s; cut it up"
+                )
+        return torch.cat(blocks, dim=-1)
 
 
 def open_file(path: Path, stream: int = 0) -> Audio:

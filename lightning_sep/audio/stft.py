@@ -1,5 +1,6 @@
 """The short-time Fourier transform that every method and mask shares."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -22,6 +23,12 @@ class Stft:
                 f"hop: {self.hop} does not suit a window of {self.window}; "
                 "give between 1 and half the window"
             )
+
+    @classmethod
+    def lasting(cls, seconds: float, rate: int, overlaps: int = 4) -> "Stft":
+        """That whose window is the power of two nearest to `seconds`."""
+        window = 2 ** round(math.log2(seconds * rate))
+        return cls(window, window // overlaps)
 
     @property
     def bins(self) -> int:

@@ -22,8 +22,7 @@ def expected_gain(stems: Tensor, rate: int) -> float:
 
     Stems are good when the loud bins each have one clear owner, and no source goes short.
     """
-    window = 2 ** round(math.log2(WINDOW_SECONDS * rate))
-    magnitudes = Stft(window, window // 2)(stems).abs().sum(dim=1)
+    magnitudes = Stft.lasting(WINDOW_SECONDS, rate, overlaps=2)(stems).abs().sum(dim=1)
     power = magnitudes.sum(dim=0).square()
     chance, masks = power / (power.sum() + 1e-30), ratio_masks(magnitudes)
     shares = (masks * chance).sum(dim=(1, 2))

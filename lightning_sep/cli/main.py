@@ -7,11 +7,22 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from lightning_sep import __version__
-from lightning_sep.cli import evaluate, learn, resynthesize, separate
+from lightning_sep.cli import (
+    configs,
+    coseparate,
+    denoise,
+    edit,
+    evaluate,
+    extend,
+    learn,
+    resynthesize,
+    separate,
+)
 from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.cli.messages import print_error
 from lightning_sep.errors import InputError
 
+COMMANDS = (separate, learn, edit, denoise, coseparate, extend, resynthesize, evaluate, configs)
 LIGHTNING_COMMANDS = {
     "fit": "train or fit a method, from configs",
     "validate": "score a method on the validation split",
@@ -36,7 +47,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"lightning-sep {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (separate, learn, evaluate, resynthesize):
+    for command in COMMANDS:
         command.add_to(commands)
     for name, summary in LIGHTNING_COMMANDS.items():
         commands.add_parser(name, help=summary)

@@ -1,18 +1,13 @@
 """`lightning-sep resynthesize`."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
-from lightning_sep.audio.find import EXTENSIONS
-from lightning_sep.cli.inputs import folder_names
-from lightning_sep.cli.messages import one_line
 from lightning_sep.cli.options import add_shared_options
-from lightning_sep.errors import InputError
-from lightning_sep.files import check_new_file
-from lightning_sep.names import checked_sources
 
 
 def add_to(commands: Any) -> None:
@@ -41,21 +36,8 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Write OUT, or OUT/<input name>/<source>.wav if OUT is a folder."""
-    from lightning_sep.audio.read import from_samples, open_file
-    from lightning_sep.audio.write import write_stems
+    from lightning_sep.cli.single import write_one
 
-    path = options.output
-    if path.suffix.lower() not in (".wav", ".flac"):
-        if path.suffix.lower() in EXTENSIONS:
-            raise InputError(f"{path}: cannot be written in that format; name a .wav or a .flac")
-        (source,) = checked_sources([options.source])
-        path = path / folder_names([options.input])[0] / f"{source}.wav"
-    audio = open_file(options.input)
-    check_new_file(path, options.overwrite)
-    if path.exists() and path.samefile(options.input):
-        raise InputError(f"{path}: is the input; choose another name")
     keys = ("checkpoint", "source", "transpose", "device", "seed")
-    played = lightning_sep.resynthesize(audio, **{key: vars(options)[key] for key in keys})
-    write_stems([path], [played[None, None]], from_samples(played, audio.rate, audio.name))
-    print(one_line(path))
-    return 0
+    play = partial(lightning_sep.resynthesize, **{key: vars(options)[key] for key in keys})
+    return write_one(options, options.source, play)

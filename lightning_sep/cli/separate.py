@@ -2,16 +2,13 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import lightning_sep
 from lightning_sep import limits
-from lightning_sep.cli.inputs import expand, folder_names
-from lightning_sep.cli.messages import one_line, print_error, progress_bar
-from lightning_sep.cli.options import add_shared_options
-from lightning_sep.errors import InputError
+from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
 from lightning_sep.files import check_writable
 
 LOW_CONFIDENCE = 0.5
@@ -26,9 +23,8 @@ def add_to(commands: Any) -> None:
         epilog=f"Limits: {limits.MAX_CHANNELS} channels, {limits.MIN_RATE_HZ} to "
         f"{limits.MAX_RATE_HZ} Hz, any length.",
     )
+    add_inputs_and_output(parser)
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="audio files, or folders of them")
-    add("-o", "--output", type=Path, required=True, metavar="OUT", help="the folder to write in")
     add(
         "--sources",
         type=source_count,
@@ -45,7 +41,8 @@ def add_to(commands: Any) -> None:
         metavar="FILE",
         help="what `learn` or `fit` saved; repeat it to combine priors",
     )
-    add("--format", choices=["wav", "flac"], default="wav", help="float WAV (default), or FLAC")
+    add("--rest", action="store_true", help="add a stem for all that the checkpoint does not know")
+    add("--edits", type=Path, metavar="FILE", help="apply the marks that `edit` saved")
     add("--spectrograms", action="store_true", help="draw the stems in spectrograms.png")
     add("--pitch", action="store_true", help="write each stem's pitch and loudness as CSV")
     add("--raw", action="store_true", help="write the method's own output, with no masks")
@@ -54,52 +51,17 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Check every input and destination, then separate those that passed."""
+    """Separate, and say how far to trust each blind separation."""
     if options.sources not in (None, "auto"):
         limits.check_source_count(options.sources)
     limits.check_seed(options.seed)
     check_writable(options.output)
 
-    from lightning_sep.api.devices import pick_device
-    from lightning_sep.api.loading import load
-    from lightning_sep.api.separation import check_destination, open_mixture, separate_to_folder
+    from lightning_sep.cli.batch import separate_files
 
-    device = pick_device(options.device)
-    choices = ("method", "sources", "quality", "checkpoint")
-    separator = load(**{key: vars(options)[key] for key in choices})
-    writing = {key: vars(options)[key] for key in ("format", "overwrite", "spectrograms", "pitch")}
-    failures: list[Exception] = []
-
-    files: dict[Path, Path] = {}
-    for path in options.inputs:
-        with _reported(failures):
-            files |= {file.absolute(): file for file in expand(path, options.output)}
-    jobs = []
-    for file, name in zip(files.values(), folder_names(list(files)), strict=True):
-        with _reported(failures):
-            audio = open_mixture(file)
-            check_destination(audio, options.output / name, separator, **writing)
-            jobs.append((audio, options.output / name))
-
-    for audio, folder in jobs:
-        with _reported(failures):
-            seconds = audio.expected_frames / audio.rate
-            with progress_bar(folder.name, seconds, "{n:.1f}/{total:.1f} s of audio") as progress:
-                written = separate_to_folder(
-                    audio,
-                    folder,
-                    separator,
-                    device=device,
-                    seed=options.seed,
-                    raw=options.raw,
-                    progress=progress,
-                    **writing,
-                )
-            print(*map(one_line, written.paths), sep="\n")
-            if written.confidence is not None:
-                verdict = _verdict(written.confidence, len(written.paths), options.sources)
-                print(verdict.format(one_line(audio.name)), file=sys.stderr)
-    return 1 if failures else 0
+    choices = ("method", "sources", "quality", "checkpoint", "rest", "edits")
+    separator = lightning_sep.load(**{key: vars(options)[key] for key in choices})
+    return separate_files(options, separator, partial(_judge, options.sources), options.raw)
 
 
 def source_count(word: str) -> int | str:
@@ -107,21 +69,16 @@ def source_count(word: str) -> int | str:
     return word if word == "auto" else int(word)
 
 
-def _verdict(confidence: float, count: int, asked: object) -> str:
-    """What to say of a blind separation, with a place for the file's name."""
-    if count == 1:
-        return f"{{}}: seems to hold one sound, so it was left whole (confidence {confidence:.2f})"
-    if confidence >= LOW_CONFIDENCE:
-        return f"{{}}: confidence {confidence:.2f}"
-    cure = "`edit` or `learn`" if asked == "auto" else "--sources auto, `edit` or `learn`"
-    return f"warning: {{}}: low confidence ({confidence:.2f}): the stems may be poor; try {cure}"
-
-
-@contextmanager
-def _reported(failures: list[Exception]) -> Iterator[None]:
-    """Report one input's fault, and go on to the others."""
-    try:
-        yield
-    except (InputError, OSError) as error:
-        print_error(error)
-        failures.append(error)
+def _judge(asked: object, name: str, written: "lightning_sep.StemFiles") -> None:
+    if (confidence := written.confidence) is None:
+        return
+    if len(written.paths) == 1:
+        line = (
+            f"{name}: seems to hold one sound, so it was left whole (confidence {confidence:.2f})"
+        )
+    elif confidence >= LOW_CONFIDENCE:
+        line = f"{name}: confidence {confidence:.2f}"
+    else:
+        cure = "`edit` or `learn`" if asked == "auto" else "--sources auto, `edit` or `learn`"
+        line = f"warning: {name}: low confidence ({confidence:.2f}): stems may be poor; try {cure}"
+    print(line, file=sys.stderr)

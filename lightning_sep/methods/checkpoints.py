@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 from lightning_sep.errors import InputError
+from lightning_sep.files import check_version
 from lightning_sep.methods.registry import method_classes
 
 HEADER = "lightning_sep"
@@ -20,14 +21,18 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         header = checkpoint[HEADER]
-        newer = header["format_version"] > FORMAT_VERSION
+        version = header["format_version"]
     except Exception as error:  # Unpickling bytes of another kind can raise nearly anything.
         raise InputError(
             f"{path}: is damaged, or not a lightning-sep checkpoint; "
             "give one that `learn` or `fit` wrote"
         ) from error
-    if newer or header["method"] not in method_classes():
-        raise InputError(f"{path}: was written by a newer lightning-sep; upgrade to read it")
+    check_version(path, version, FORMAT_VERSION)
+    if header["method"] not in method_classes():
+        raise InputError(
+            f"{path}: holds the method {header['method']}, which is not known here; "
+            "upgrade lightning-sep, or import the code that defines it"
+        )
     return checkpoint
 
 

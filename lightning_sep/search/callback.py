@@ -81,7 +81,7 @@ class LatentSearch(Callback):
             settings[key] = {"class_path": type(part).__name__, "init_args": asdict(part)}
         return settings
 
-    def separator(self, modules: NamedPriors) -> Separator:
+    def separator(self, modules: NamedPriors, rest: bool = False) -> Separator:
         """Join priors that agree on rate and STFT, and that name two sources or more.
 
         A module that is no prior must be able to give one of them its start.

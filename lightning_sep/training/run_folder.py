@@ -13,7 +13,7 @@ import yaml
 from filelock import FileLock, Timeout
 
 from lightning_sep.errors import InputError
-from lightning_sep.files import atomic, check_writable
+from lightning_sep.files import atomic, check_version, check_writable
 
 FORMAT_VERSION = 1
 LENGTH_KEYS = ("max_steps", "max_epochs", "max_time")
@@ -59,13 +59,12 @@ class RunFolder:
                 partial.write_text(json.dumps(record) + "\n")
         try:
             record = json.loads(self.record.read_bytes())
-            newer, run_id = record["format_version"] > FORMAT_VERSION, str(record["id"])
+            version, run_id = record["format_version"], str(record["id"])
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"{self.record}: is not a run's record; choose another --trainer.default_root_dir"
             ) from error
-        if newer:
-            raise InputError(f"{self.record}: was written by a newer lightning-sep; upgrade")
+        check_version(self.record, version, FORMAT_VERSION)
         return run_id
 
     def check_same(self, config: Mapping[str, Any]) -> None:

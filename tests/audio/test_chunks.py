@@ -20,7 +20,8 @@ def reordered(sources):
     pieces = list(chunks.split([sources], 8000, 1000))
     assert len(pieces) == 3
     pieces[1] = pieces[1].flip(0)
-    return torch.cat(list(chunks.join(chunks.keep_order(pieces, 1000, Stft()), 1000)), dim=-1)
+    order = chunks.StemOrder(1000, Stft())
+    return torch.cat(list(chunks.join([piece[order(piece)] for piece in pieces], 1000)), dim=-1)
 
 
 def test_sources_of_one_timbre_keep_their_stems_by_the_overlap():

@@ -1,5 +1,5 @@
 """Simple methods that every score stands beside."""
 
-from lightning_sep.methods.baselines import blind, bounds, learned
+from lightning_sep.methods.baselines import blind, bounds, dictionaries, remix
 
-__all__ = ["blind", "bounds", "learned"]
+__all__ = ["blind", "bounds", "dictionaries", "remix"]

@@ -8,15 +8,17 @@ from torch import Tensor, nn
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.blind.bands import RATE, STFT
 from lightning_sep.blind.ensemble import SHARPENING, Ensemble
+from lightning_sep.blind.hints import corrected
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.dap import losses
 from lightning_sep.methods.dap.fit import Fit, LossWeights
-from lightning_sep.methods.dap.generator import SourceGenerator
+from lightning_sep.methods.dap.generator import SourceGenerator, weights_by_role
 from lightning_sep.methods.dap.module import MixtureFitter
 from lightning_sep.methods.dap.noise import Schedule
 from lightning_sep.nn.divergences import generalised_kl
 
 KL_FLOOR = 1e-3
+NMF_STEPS = 60
 OPEN_MASK = 3.0
 """The logit at which every mask starts."""
 
@@ -80,7 +82,9 @@ class DeepAudioPrior(MixtureFitter):
         self.weights = LossWeights(exclusion, 0.1 * non_zero_loss, binary, steps - steps // 10)
 
     def new_fit(self, magnitudes: Tensor) -> "FastFit":
-        return FastFit(magnitudes, self)
+        ensemble = Ensemble.of(magnitudes, self.runs, NMF_STEPS)
+        masks = ensemble.masks(len(self.sources)) if self.from_vote else None
+        return FastFit(magnitudes, self, ensemble, masks)
 
 
 class FastFit(Fit):
@@ -88,15 +92,17 @@ class FastFit(Fit):
 
     log_start: Tensor
     smoothness: Tensor
+    marked: Tensor | None = None
 
-    def __init__(self, magnitudes: Tensor, recipe: DeepAudioPrior) -> None:
-        ensemble = Ensemble.of(magnitudes, recipe.runs, steps=60)
+    def __init__(
+        self, magnitudes: Tensor, recipe: DeepAudioPrior, ensemble: Ensemble, masks: Tensor | None
+    ) -> None:
         mixture, count = ensemble.bands.magnitudes, len(recipe.sources)
         super().__init__(mixture[None], recipe.schedule, recipe.weights, recipe.masks_1d)
         self.ensemble, self.magnitudes, self.recipe = ensemble, magnitudes, [recipe]
         start = mixture.mean(dim=-1, keepdim=True).expand(count, *mixture.shape) / count
-        if recipe.from_vote:
-            start = ensemble.masks(count).clamp_min(1e-3) * mixture
+        if masks is not None:
+            start = masks.clamp_min(1e-3) * mixture
         self.register_buffer("log_start", start.log())
         # Along each axis, the source that is the smoother there is asked to be smoother still.
         steps = [start.diff(dim=dim).abs().sum(dim=(1, 2)) for dim in (-2, -1)]
@@ -121,18 +127,29 @@ class FastFit(Fit):
             for dim, weights in zip((-2, -1), self.smoothness, strict=True)
             for estimate, weight in zip(estimates, weights, strict=True)
         ]
-        return {
+        terms = {
             "reconstruction": generalised_kl(estimates.sum(dim=0), self.mixture, KL_FLOOR).mean(),
             "continuity": self.recipe[0].continuity * torch.stack(steps).sum(),
         }
+        if self.marked is not None:
+            terms["activation"] = losses.activation(self.logits.sigmoid(), self.marked)
+            terms["deactivation"] = losses.deactivation(self.logits.sigmoid(), self.marked)
+        return terms
+
+    @torch.no_grad()
+    def mark(self, marked: Tensor) -> None:
+        """From here on, heed `(source, frame)` marks: -1 for silent, and 1 for sounds.
+
+        The losses alone would mend only the marked frames, and slowly. So the start and the masks
+        first move to where the marks point.
+        """
+        shares = corrected(self.log_start.softmax(dim=0), self.ensemble, marked)
+        self.log_start = (shares * self.mixture[0] + 1e-12).log()
+        self.marked = marked[:, None, None]
+        self.logits.copy_(torch.where(self.marked == 0, self.logits, OPEN_MASK * self.marked))
 
     def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
-        named = list(self.generators.named_parameters())
-        groups = (
-            [weights for name, weights in named if ".network." in name],
-            [weights for name, weights in named if ".network." not in name],
-            [self.logits],
-        )
+        groups = *weights_by_role(self.generators), [self.logits]
         return list(zip(groups, self.recipe[0].learning_rates, strict=True))
 
     def as_magnitudes(self, estimates: Tensor) -> Tensor:

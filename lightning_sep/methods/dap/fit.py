@@ -9,6 +9,7 @@ import torch
 from lightning.pytorch.utilities import move_data_to_device
 from torch import Tensor, nn
 
+from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.methods.dap import losses
 from lightning_sep.methods.dap.noise import Schedule
 from lightning_sep.nn.optimizers import adam
@@ -81,6 +82,12 @@ class Fit(nn.Module, ABC):
         self.steps_done += 1
         self.after_step(estimates.detach())
         return terms
+
+    def run(self, steps: int, progress: Progress = no_progress) -> None:
+        """Go on until this many steps are done."""
+        while self.steps_done < steps:
+            self.step()
+            progress(self.steps_done / steps)
 
     def after_step(self, estimates: Tensor) -> None:
         """A recipe's chance to act on what the step saw."""

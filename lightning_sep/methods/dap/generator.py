@@ -54,3 +54,12 @@ class SourceGenerator(nn.Module):
         if drawn.shape[-1] != frames:
             drawn = interpolate(drawn, frames, mode="linear")
         return drawn[0]
+
+
+def weights_by_role(generators: nn.Module) -> tuple[list[nn.Parameter], list[nn.Parameter]]:
+    """The weights of some generators' networks, and the offsets that their input learns."""
+    named = list(generators.named_parameters())
+    return (
+        [weights for name, weights in named if ".network." in name],
+        [weights for name, weights in named if ".network." not in name],
+    )

@@ -1,4 +1,4 @@
-"""The five losses, each a mean, as in the code that gave the paper's results.
+"""The losses, each a mean, as in the code that gave the paper's results.
 
 Sources and masks are `(source, segment, freq, frame)`. A 1-D mask has one frequency.
 """
@@ -47,3 +47,13 @@ def binary(masks: Tensor) -> Tensor:
     """Each mask should be far from one half."""
     distance = (masks - 0.5).abs().mean(dim=(-2, -1))
     return (1 / (EPSILON + distance)).mean(dim=1).sum()
+
+
+def activation(masks: Tensor, marked: Tensor) -> Tensor:
+    """Masks should be one where `marked` says that their source sounds (eq. 10)."""
+    return ((marked > 0) * (1 - masks)).mean()
+
+
+def deactivation(masks: Tensor, marked: Tensor) -> Tensor:
+    """Masks should be zero where `marked` says that their source is silent (eq. 10)."""
+    return ((marked < 0) * masks).mean()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from lightning_sep.audio.stft import Stft
-from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.data.sharing import Slot
 from lightning_sep.data.tracks import Recording
 from lightning_sep.errors import InputError, require_positive
@@ -51,9 +51,7 @@ class MixtureFitter(Method, Separator):
         with torch.inference_mode(False):
             for index, samples in enumerate(mixture.clone()):
                 fit = self.start(samples)
-                while fit.steps_done < self.steps_per_mixture:
-                    fit.step()
-                    progress((index + fit.steps_done / self.steps_per_mixture) / len(mixture))
+                fit.run(self.steps_per_mixture, part_of(progress, index, len(mixture)))
                 estimates.append(fit.estimates())
         return torch.stack(estimates)
 

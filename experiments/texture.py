@@ -1,0 +1,104 @@
+"""Lengthening 3 s of ESC-10's textures to 12 s, beside a loop, steady noise and the real sequel."""
+
+import argparse
+import time
+from collections import defaultdict
+from statistics import fmean
+
+import torch
+from scipy.signal import butter, fftconvolve, hilbert, sosfilt
+from torch import Tensor
+
+from experiments.development import Sounds
+from experiments.measuring import Row, run_experiment, with_datasets
+from lightning_sep import extend
+from lightning_sep.audio.convert import rms, to_mono
+from lightning_sep.audio.read import open_file
+
+RATE, CLIP_SECONDS, SECONDS = 44_100, 3, 12
+TEXTURES = ("fire", "rain", "sea")
+OCTAVES_HZ = [62.5 * 2**octave for octave in range(8)]
+
+
+def octaves(samples: Tensor) -> Tensor:
+    """The samples in eight octave bands, by filters that the method does not use."""
+    filters = [butter(3, (hz, 2 * hz), "band", fs=RATE, output="sos") for hz in OCTAVES_HZ]
+    return torch.stack([torch.from_numpy(sosfilt(each, samples.numpy())) for each in filters])
+
+
+def envelope_statistics(bands: Tensor) -> dict[str, Tensor]:
+    """After McDermott and Simoncelli (2011): moments, correlations and modulation by octave."""
+    envelopes = torch.from_numpy(hilbert(bands.numpy())).abs().unfold(-1, 110, 110).mean(-1) ** 0.3
+    shapes = envelopes / envelopes.mean(dim=1, keepdim=True) - 1
+    spectra = torch.fft.rfft(shapes).abs().square()
+    hz = torch.fft.rfftfreq(shapes.shape[-1], 110 / RATE)
+    shares = [spectra[:, (hz >= 2**n) & (hz < 2 ** (n + 1))].sum(dim=1) for n in range(7)]
+    return {
+        "depth": shapes.std(dim=1).log(),
+        "skew": (shapes.pow(3).mean(dim=1) / shapes.std(dim=1) ** 3).asinh(),
+        "correlation": envelopes.corrcoef(),
+        "modulation": (torch.stack(shares) / spectra.sum(dim=1)).log(),
+    }
+
+
+def greatest_copy(made: Tensor, clip: Tensor) -> float:
+    """The highest correlation of any half second with the clip, or with an earlier stretch."""
+    # Signs alone, or two clicks or two rumbles would pass for a copy.
+    made, clip, size, found = made.diff().sign(), clip.diff().sign(), RATE // 2, 0.0
+    for start in range(0, len(made) - size, 2 * size):
+        earlier = torch.cat([clip, made[:start]])
+        matches = fftconvolve(earlier, made[start : start + size].flip(0), "valid")
+        found = max(found, float(abs(matches).max()) / size)
+    return found
+
+
+def judge(made: Tensor, clip: Tensor) -> dict[str, float]:
+    ours, theirs = octaves(made), octaves(clip)
+    found, wanted = envelope_statistics(ours), envelope_statistics(theirs)
+    return {
+        "worst band, dB": float((20 * (rms(ours) / rms(theirs)).log10()).abs().max()),
+        "steepest step / the clip's": float(made.diff().abs().max() / clip.diff().abs().max()),
+        "copy": greatest_copy(made, clip),
+        **{name: float((found[name] - wanted[name]).abs().mean()) for name in found},
+    }
+
+
+def scrambled(samples: Tensor) -> Tensor:
+    spectrum = torch.fft.rfft(samples, SECONDS * RATE).abs() * (SECONDS / CLIP_SECONDS) ** 0.5
+    return torch.fft.irfft(torch.polar(spectrum, 2 * torch.pi * torch.rand_like(spectrum)))
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    torch.manual_seed(options.seed)
+    classes, results, seconds = (
+        Sounds(options.datasets, options.half).classes,
+        defaultdict(list),
+        [],
+    )
+    for path in (path for name in TEXTURES for path in classes[name][: options.clips]):
+        samples = to_mono(open_file(path).read())
+        clip, sequel = (samples - samples.mean()).split(CLIP_SECONDS * RATE)
+        start = time.perf_counter()
+        made = extend(clip, RATE, seconds=SECONDS, seed=options.seed)
+        seconds.append(time.perf_counter() - start)
+        results["extend"].append(judge(made, clip))
+        results["the real next 2 s"].append(judge(sequel, clip))
+        results["steady noise of its spectrum"].append(judge(scrambled(clip), clip))
+        results["a loop"].append(judge(clip.repeat(SECONDS // CLIP_SECONDS), clip))
+    worst = ("worst band, dB", "steepest step / the clip's", "copy")
+    rows = [
+        {"sound": name}
+        | {key: (max if key in worst else fmean)(each[key] for each in found) for key in found[0]}
+        for name, found in results.items()
+    ]
+    return {
+        "The worst of all clips, then the mean distance from the clip's envelope statistics": rows,
+        "Time": [{"clips": len(seconds), "s a clip": fmean(seconds)}],
+    }
+
+
+if __name__ == "__main__":
+    parser = with_datasets(__doc__)
+    parser.add_argument("--clips", type=int, default=5, help="of each texture")
+    parser.add_argument("--half", choices=["tuning", "checking"], default="checking")
+    run_experiment(parser, measure)

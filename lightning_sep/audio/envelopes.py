@@ -1,0 +1,78 @@
+"""A texture as a steady colour and the envelopes of some bands, and the way back to sound."""
+
+from collections.abc import Callable, Iterator
+
+import torch
+from einops import einsum
+from torch import Tensor
+
+from lightning_sep.audio import chunks
+from lightning_sep.audio.features import mel_filters
+from lightning_sep.audio.stft import Stft
+
+BANDS = 20
+ENVELOPE_SECONDS, COLOUR_SECONDS = 0.012, 0.19
+PHASE_STEPS = 6
+CHUNK_HOPS = 4096
+
+
+class Envelopes:
+    """Takes `(channel, time)` samples apart, and gives new envelopes their colour.
+
+    Attributes:
+        powers: `(band, frame)`, of the samples with their colour taken out. Each has a mean of 1.
+        frame_rate: Frames a second.
+    """
+
+    def __init__(self, samples: Tensor, rate: int) -> None:
+        self.fast, self.slow = (Stft.lasting(s, rate) for s in (ENVELOPE_SECONDS, COLOUR_SECONDS))
+        self.frame_rate, self.channels = rate / self.fast.hop, len(samples)
+        hz = torch.fft.rfftfreq(self.fast.window, 1 / rate)
+        self.filters = mel_filters(hz, min(BANDS, len(hz) // 4))
+        spectra = self.slow(samples)
+        pattern = "one freq frame, other freq frame -> freq one other"
+        sizes, axes = torch.linalg.eigh(einsum(spectra, spectra.conj(), pattern).to(torch.cdouble))
+        sizes = sizes.relu().float() / spectra.shape[-1]
+        self.colour = axes.cfloat() * sizes.sqrt()[:, None]
+        whitened = spectra / (sizes.sum(dim=1, keepdim=True) + 1e-8 * sizes.mean()).sqrt()
+        powers = self._band_powers(self.fast(self.slow.inverse(whitened, samples.shape[-1])))
+        self.powers = powers / (powers.mean(dim=1, keepdim=True) + 1e-30)
+
+    def sound(self, powers: Tensor, frames: int) -> Tensor:
+        """`(channel, frames)` samples that have `(band, frame)` envelopes, and this colour."""
+        starts = iter(range(0, frames, (CHUNK_HOPS - CHUNK_HOPS // 8) * self.fast.hop))
+
+        def shaped(noise: Tensor) -> Tensor:
+            return self._with_phases(noise, powers[:, next(starts) // self.fast.hop :])
+
+        white = self._in_chunks(shaped, torch.randn(self.channels, frames))
+        spectrum = sum(self.slow(each).abs().square().sum(dim=(0, 2)) for each in self._cut(white))
+        mean = torch.as_tensor(spectrum) / (self.channels * max(frames / self.slow.hop, 1))
+        colour = self.colour / (mean + 1e-20).sqrt()[:, None, None]
+
+        def coloured(chunk: Tensor) -> Tensor:
+            pattern = "freq channel noise, noise freq frame -> channel freq frame"
+            return self.slow.inverse(einsum(colour, self.slow(chunk), pattern), chunk.shape[-1])
+
+        return self._in_chunks(coloured, white)
+
+    def _with_phases(self, samples: Tensor, powers: Tensor) -> Tensor:
+        """Griffin and Lim's iteration from noise, held to bands and not to single bins."""
+        for _ in range(PHASE_STEPS):
+            spectra = self.fast(samples)
+            wanted = powers[:, : spectra.shape[-1]] / (self._band_powers(spectra) + 1e-20)
+            gains = (self.filters.T @ (wanted + 1e-20).log() / 2).exp()
+            samples = self.fast.inverse(gains * spectra, samples.shape[-1])
+        return samples
+
+    def _band_powers(self, spectra: Tensor) -> Tensor:
+        power = (spectra.real.square() + spectra.imag.square()).mean(dim=0)
+        return self.filters @ power / self.filters.sum(dim=1, keepdim=True)
+
+    def _cut(self, samples: Tensor, overlap: int = 0) -> Iterator[Tensor]:
+        length = CHUNK_HOPS * self.fast.hop
+        return chunks.split(samples.split(length, dim=-1), length, overlap)
+
+    def _in_chunks(self, change: Callable[[Tensor], Tensor], samples: Tensor) -> Tensor:
+        overlap = CHUNK_HOPS // 8 * self.fast.hop
+        return torch.cat(list(chunks.join(map(change, self._cut(samples, overlap)), overlap)), -1)

@@ -1,0 +1,39 @@
+"""`lightning-sep denoise`."""
+
+import argparse
+from typing import Any
+
+from lightning_sep import limits
+from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
+from lightning_sep.files import check_writable
+
+
+def add_to(commands: Any) -> None:
+    """Declare the command."""
+    parser = commands.add_parser(
+        "denoise",
+        help="split recordings into their signal and their noise",
+        description="Write OUT/<input name>/signal.wav and noise.wav. They add up to the input.",
+    )
+    add_inputs_and_output(parser)
+    parser.add_argument(
+        "--strength",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help=f"0 to {limits.MAX_STRENGTH} (default: 1); more leaves less noise, and less signal",
+    )
+    add_shared_options(parser, replaces="earlier stems")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Denoise each input."""
+    limits.check_strength(options.strength)
+    limits.check_seed(options.seed)
+    check_writable(options.output)
+
+    from lightning_sep.api.denoising import Denoiser
+    from lightning_sep.cli.batch import separate_files
+
+    return separate_files(options, Denoiser(options.strength))

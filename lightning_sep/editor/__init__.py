@@ -1,0 +1,1 @@
+"""The page on which a listener corrects a separation, and its server."""

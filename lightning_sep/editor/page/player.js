@@ -1,0 +1,72 @@
+// Plays every lane from one clock, so that they never drift apart.
+
+export class Player {
+  context = new AudioContext();
+  #buffers = [];
+  #heard = [];
+  #voices = [];
+  #offset = 0;
+  #startedAt = null;
+
+  constructor(seconds, onEnd) {
+    this.seconds = seconds;
+    this.onEnd = onEnd;
+  }
+
+  get playing() {
+    return this.#startedAt !== null;
+  }
+
+  get time() {
+    const played = this.playing ? Math.max(0, this.context.currentTime - this.#startedAt) : 0;
+    return Math.min(this.#offset + played, this.seconds);
+  }
+
+  /** Change the sounds without losing the place. */
+  load(buffers) {
+    this.#buffers = buffers;
+    this.seek(this.time);
+  }
+
+  /** Say, for each lane, whether it is heard. */
+  hear(heard) {
+    this.#heard = heard;
+    for (const [lane, { volume }] of this.#voices.entries()) {
+      volume.gain.setTargetAtTime(Number(heard[lane]), this.context.currentTime, 0.005);
+    }
+  }
+
+  seek(time) {
+    const wasPlaying = this.playing;
+    this.pause();
+    this.#offset = Math.min(Math.max(time, 0), this.seconds);
+    if (wasPlaying && this.#offset < this.seconds) this.play();
+  }
+
+  play() {
+    if (this.#offset >= this.seconds) this.#offset = 0;
+    this.context.resume();
+    this.#startedAt = this.context.currentTime + 0.02;
+    this.#voices = this.#buffers.map((buffer, lane) => {
+      const sound = new AudioBufferSourceNode(this.context, { buffer });
+      const volume = new GainNode(this.context, { gain: Number(this.#heard[lane]) });
+      sound.connect(volume).connect(this.context.destination);
+      sound.start(this.#startedAt, this.#offset);
+      return { sound, volume };
+    });
+    this.#voices[0].sound.onended = () => {
+      this.pause();
+      this.#offset = 0;
+      this.onEnd();
+    };
+  }
+
+  pause() {
+    this.#offset = this.time;
+    this.#startedAt = null;
+    for (const { sound } of this.#voices.splice(0)) {
+      sound.onended = null;
+      sound.stop();
+    }
+  }
+}

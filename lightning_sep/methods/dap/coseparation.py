@@ -1,0 +1,137 @@
+"""Finding the sound that several recordings share: put them on one timeline, and fit that."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio import chunks
+from lightning_sep.audio.alignment import delayed, find_delay, find_gain
+from lightning_sep.audio.convert import level_gain, to_mono
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Progress, no_progress, part_of
+from lightning_sep.methods.dap import shared_fit
+
+WINDOW_SECONDS, STEADY_WINDOW_SECONDS, CHUNK_SECONDS = 0.128, 0.5, 12
+CLEAR_PEAK = 12.0
+"""The least height of a delay's peak, in deviations of chance, that shows a copy of one sound."""
+STEADY_QUANTILE = 0.2
+
+
+@dataclass
+class Placement:
+    """How much later, in frames, and louder the common sound is than in the first recording."""
+
+    delay: float = 0.0
+    gain: float = 1.0
+
+
+def place(recordings: Sequence[Tensor], rate: int) -> list[Placement] | None:
+    """Link `(channel, time)` recordings by their clearest matches. None if one matches no other."""
+    monos, stft = (
+        [to_mono(each) * level_gain(to_mono(each)) for each in recordings],
+        Stft.lasting(WINDOW_SECONDS, rate),
+    )
+    links: dict[tuple[int, int], tuple[float, float]] = {}
+    for one, other in combinations(range(len(monos)), 2):
+        delay, height = find_delay(monos[one], monos[other], stft)
+        links |= {(one, other): (height, delay), (other, one): (height, -delay)}
+    placed = {0: Placement()}
+    while len(placed) < len(monos):
+        outward = [(one, other) for one, other in links if one in placed and other not in placed]
+        one, other = max(outward, key=lambda pair: links[pair][0])
+        height, delay = links[one, other]
+        if height < CLEAR_PEAK:
+            return None
+        gain = find_gain(monos[one], delayed(monos[other], -delay, len(monos[one])), stft)
+        first, second = (float(level_gain(to_mono(recordings[at]))) for at in (one, other))
+        placed[other] = Placement(
+            placed[one].delay + delay, placed[one].gain * gain * first / second
+        )
+    return [placed[index] for index in range(len(monos))]
+
+
+def copied_sound(
+    recordings: Sequence[Tensor],
+    rate: int,
+    top_hz: Sequence[float],
+    placements: Sequence[Placement],
+    device: torch.device,
+    progress: Progress = no_progress,
+) -> list[Tensor]:
+    """The common sound as it is in each recording. They have one rate and number of channels.
+
+    Args:
+        top_hz: The highest frequency that each recording holds.
+    """
+    latest = math.ceil(max(each.delay for each in placements))
+    starts, lengths = (
+        [latest - each.delay for each in placements],
+        [r.shape[-1] for r in recordings],
+    )
+    frames = math.ceil(max(start + length for start, length in zip(starts, lengths, strict=True)))
+    timeline = torch.zeros(len(recordings), len(recordings[0]) + 1, frames)
+    for row, samples, start, each in zip(timeline, recordings, starts, placements, strict=True):
+        row[:-1] = delayed(samples, start, frames) / each.gain
+        row[-1, round(start) : round(start) + samples.shape[-1]] = 1  # Where it is present.
+    length = CHUNK_SECONDS * rate
+    pieces = list(chunks.split(timeline.split(rate, dim=-1), length, overlap=length // 8))
+    fitted = (
+        _fit(piece.to(device), rate, top_hz, part_of(progress, index, len(pieces))).cpu()
+        for index, piece in enumerate(pieces)
+    )
+    common = torch.cat(list(chunks.join(fitted, length // 8)), dim=-1)
+
+    # Where a recording is alone, all that can be told is the part of the sound that never stops.
+    shared, stft = timeline[:, -1].sum(dim=0) > 1, Stft.lasting(STEADY_WINDOW_SECONDS, rate)
+    if not shared.all():
+        steady = _steady_spectrum(common[:, shared], stft)
+        common = common.where(shared, _held_to(timeline[:, :-1].sum(dim=0), steady, stft))
+    return [
+        each.gain * delayed(common, -start, length)
+        for each, start, length in zip(placements, starts, lengths, strict=True)
+    ]
+
+
+def steady_sound(recordings: Sequence[Tensor], rate: int) -> list[Tensor]:
+    """For recordings that hold no copy of one waveform: the spectrum that never stops in any."""
+    stft = Stft.lasting(STEADY_WINDOW_SECONDS, rate)
+    spectra = torch.stack([_steady_spectrum(each, stft) for each in recordings]) + 1e-12
+    # Their gains are their levels at the bins that are loud in all.
+    weights = (4 * spectra.log().mean(dim=0)).softmax(dim=0)
+    gains = (spectra.log() @ weights).exp()[:, None]
+    shared = gains * (spectra / gains).amin(dim=0)
+    return [_held_to(each, own, stft) for each, own in zip(recordings, shared, strict=True)]
+
+
+def _fit(piece: Tensor, rate: int, top_hz: Sequence[float], progress: Progress) -> Tensor:
+    """The common sound, `(channel, time)`, of a piece of the timeline."""
+    samples, covered, stft = piece[:, :-1], piece[:, -1] > 0, Stft.lasting(WINDOW_SECONDS, rate)
+    if covered.sum(dim=0).max() < 2:
+        return torch.zeros_like(samples[0])
+    spectra = stft(samples)
+    bins, frames = (torch.arange(size, device=piece.device) for size in spectra.shape[-2:])
+    in_band = bins * rate / stft.window <= piece.new_tensor(top_hz)[:, None]
+    present = (
+        in_band[..., None] & covered[:, None, (frames * stft.hop).clamp_max(len(covered.T) - 1)]
+    )
+    fit = shared_fit.SharedFit(spectra.mean(dim=1) * level_gain(samples.flatten()), present)
+    fit.run(shared_fit.STEPS, progress)
+    filters = fit.filters() * (present.sum(dim=0) > 1)
+    return stft.inverse((filters[:, None] * spectra).sum(dim=0), piece.shape[-1])
+
+
+def _steady_spectrum(samples: Tensor, stft: Stft) -> Tensor:
+    """The magnitude, `(freq,)`, that each bin seldom falls below."""
+    magnitudes = stft(samples).abs().mean(dim=0)
+    return magnitudes.kthvalue(1 + int(STEADY_QUANTILE * magnitudes.shape[-1]), dim=-1).values
+
+
+def _held_to(samples: Tensor, spectrum: Tensor, stft: Stft) -> Tensor:
+    """The part of the samples that a steady spectrum explains."""
+    spectra = stft(samples)
+    masks = (1.3 * spectrum[:, None] / (spectra.abs().mean(dim=0) + 1e-20)).clamp_max(1)
+    return stft.inverse(masks.square() * spectra, samples.shape[-1])

@@ -1,0 +1,92 @@
+"""Deep Audio Prior, corrected by a listener's marks."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.chunks import StemOrder
+from lightning_sep.audio.read import Audio
+from lightning_sep.blind.bands import RATE, STFT
+from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
+from lightning_sep.errors import InputError
+from lightning_sep.marks import Edits
+from lightning_sep.methods.dap.fast import DeepAudioPrior, FastFit
+from lightning_sep.pipeline import chunking, seeded, to_stems
+
+REFINE_STEPS = 3
+
+
+@dataclass
+class _Fitted:
+    """A chunk's fit as it stood before any mark, and the order in which to take its sources."""
+
+    fit: FastFit
+    snapshot: dict[str, Any]
+    estimates: Tensor
+    order: list[int]
+
+
+class Edited(Separator):
+    """Fits each chunk, and goes on from there with the marks that fall in it.
+
+    Every refinement sets out from the first fit, so the stems depend on the marks alone, and not
+    on the order in which they were made or taken back.
+
+    Args:
+        edits: May be replaced by others of the same seed and number of sources.
+        keep_fits: Keep the first fits of one recording, so that new marks take little time.
+    """
+
+    sample_rate, stft = RATE, STFT
+
+    def __init__(self, edits: Edits, keep_fits: bool = False) -> None:
+        self.edits, self.keep_fits = edits, keep_fits
+        self.sources, self.recipe = edits.sources, DeepAudioPrior(len(edits.sources))
+        self._fits: dict[float, _Fitted] = {}
+        self._chunks_fitted = 0
+        self._order = StemOrder(chunking(self, RATE)[1], STFT)
+
+    def for_recording(self, audio: Audio) -> Separator:
+        if not self.edits.suits(audio.name):
+            raise InputError(f"{audio.name}: the edits were made for another file; give that one")
+        return self if self.keep_fits else Edited(self.edits)
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        answers = [Edited(self.edits).answer(Chunk(mono, mono[None])) for mono in mixture]
+        return torch.stack([answer.estimates for answer in answers])
+
+    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+        fitted = self._fits.get(chunk.start_seconds) or self._fit(chunk, progress)
+        marked = self._marked(chunk, fitted)
+        if not marked.any():
+            return Answer(fitted.estimates[fitted.order])
+        fitted.fit.restore(deepcopy(fitted.snapshot))
+        fitted.fit.mark(marked)
+        for _ in range(REFINE_STEPS):
+            fitted.fit.step()
+        return Answer(fitted.fit.estimates()[fitted.order])
+
+    def _fit(self, chunk: Chunk, progress: Progress) -> _Fitted:
+        with seeded(self.edits.seed + self._chunks_fitted, chunk.mixture.device):
+            fit = self.recipe.new_fit(STFT(chunk.mixture).abs()).to(chunk.mixture.device)
+        fit.run(self.recipe.steps_per_mixture, progress)
+        estimates = fit.estimates()
+        order = self._order(to_stems(self, estimates, chunk.mixture[None].cpu(), RATE))
+        fitted = _Fitted(fit, deepcopy(fit.snapshot()), estimates, order)
+        self._chunks_fitted += 1
+        if self.keep_fits:
+            self._fits[chunk.start_seconds] = fitted
+        return fitted
+
+    def _marked(self, chunk: Chunk, fitted: _Fitted) -> Tensor:
+        """The marks of the fit's own sources, `(source, frame)`."""
+        frames, step = fitted.estimates.shape[-1], STFT.hop / RATE
+        times = chunk.start_seconds + step * torch.arange(frames, device=chunk.mixture.device)
+        marked = times.new_zeros(len(self.sources), frames)
+        for mark in self.edits.marks:
+            inside = (times >= mark.start) & (times <= max(mark.end, mark.start + step))
+            marked[fitted.order[mark.source - 1], inside] = 1 if mark.kind == "sounds" else -1
+        return marked

@@ -1,0 +1,88 @@
+"""Co-separation: K + 1 generators draw the power of one common sound, and of K others.
+
+The paper fits magnitudes. Since the common sound has one phase in all the recordings, we fit the
+complex spectra instead, as `recording = common + own`, each a Gaussian of the power that is drawn.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import avg_pool2d
+
+from lightning_sep.blind.factorise import update_gains
+from lightning_sep.methods.dap.fit import Fit, LossWeights
+from lightning_sep.methods.dap.generator import SourceGenerator, weights_by_role
+from lightning_sep.methods.dap.noise import Schedule
+
+ROUNDS, COMPONENTS = 8, 16
+STEPS, GRAIN, LEARNING_RATES = 8, (8, 8), (0.01, 0.1)
+FLOOR = 1e-6
+
+
+class SharedFit(Fit):
+    """Each power is its start, times what its generator draws. The common sound's comes first.
+
+    Args:
+        spectra: Complex, `(recording, freq, frame)`, with the common sound alike in all.
+        present: In the same shape: False where a recording has ended, or lacks the frequency.
+    """
+
+    def __init__(self, spectra: Tensor, present: Tensor) -> None:
+        super().__init__(spectra.abs(), Schedule(0, 1), LossWeights(0, 0, 0, 0), masks_1d=True)
+        self.spectra, self.present = spectra, present.float()
+        self.start = self._expectation_maximisation()
+        self.generators = nn.ModuleList(
+            SourceGenerator(spectra.shape[1:], GRAIN) for _ in self.start
+        ).to(spectra.device)
+
+    def forward(self, dynamic_share: float) -> tuple[Tensor, Tensor]:
+        drawn = torch.stack([generator(dynamic_share) for generator in self.generators])
+        return self.start * drawn.clamp(-8, 8).exp(), drawn.new_ones(())
+
+    def fit_terms(self, sources: Tensor, estimates: Tensor) -> dict[str, Tensor]:
+        """The negative log-likelihood of the recordings, with the common sound summed out."""
+        with torch.no_grad():  # By Fisher's identity, the gradient is that of the expectation.
+            powers = self._expected_powers(estimates)
+        return {"reconstruction": (powers / estimates + estimates.log()).mean()}
+
+    def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
+        return list(zip(weights_by_role(self.generators), LEARNING_RATES, strict=True))
+
+    def as_magnitudes(self, estimates: Tensor) -> Tensor:
+        return estimates.sqrt()
+
+    def filters(self) -> Tensor:
+        """How much of each recording's bins goes into the common sound."""
+        return self._posterior(self.estimates().square())[0]
+
+    def _posterior(self, powers: Tensor) -> tuple[Tensor, Tensor]:
+        """A recording counts for more where its own sound is quiet. Also the variance left."""
+        precisions = self.present / powers[1:]
+        variance = 1 / (1 / powers[0] + precisions.sum(dim=0))
+        return precisions * variance, variance
+
+    def _expected_powers(self, powers: Tensor) -> Tensor:
+        filters, variance = self._posterior(powers)
+        common = (filters * self.spectra).sum(dim=0, keepdim=True)
+        parts = torch.cat([common, self.spectra - common])
+        return parts.real.square() + parts.imag.square() + variance + FLOOR
+
+    def _expectation_maximisation(self) -> Tensor:
+        """Start from each bin's quietest value. Keep the powers smooth, and near a low rank."""
+        sizes = self.mixture.square()
+        quietest = sizes.where(self.present > 0, sizes.amax(dim=0)).amin(dim=0, keepdim=True)
+        powers = _blurred(torch.cat([quietest, sizes]) + FLOOR)
+        count, bins, frames = powers.shape
+        atoms = 0.1 + torch.rand(count, bins, COMPONENTS, device=powers.device)
+        gains = 0.1 + torch.rand(count, COMPONENTS, frames, device=powers.device)
+        for _ in range(ROUNDS):
+            expected = self._expected_powers(powers)
+            magnitudes = expected.sqrt()
+            for _ in range(4):
+                gains = update_gains(magnitudes, atoms, gains)
+                atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT).mT
+            powers = _blurred(expected).sqrt() * (atoms @ gains) + FLOOR
+        return powers
+
+
+def _blurred(powers: Tensor) -> Tensor:
+    return avg_pool2d(powers, 3, stride=1, padding=1, count_include_pad=False)
