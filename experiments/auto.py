@@ -50,7 +50,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     )
     pairs, triples = sounds.mixtures(many), sounds.mixtures(few, [None] * 3)
     panned = sounds.mixtures(few, stereo="panned")
-    best = load()
+    unequal, best = sounds.mixtures(few, apart_db=10), load()
     cases = {
         "pairs, best": (best, pairs),
         "pairs, fast": (load(quality="fast"), pairs),
@@ -58,6 +58,8 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         "pairs, hpss": (load("hpss"), pairs),
         "a quarter of them": (best, pairs[:few]),
         "that quarter, at 44.1 kHz": (best, sounds.mixtures(few, rate=44_100)),
+        "that quarter, 10 dB apart": (best, unequal),
+        "10 dB apart, hpss": (load("hpss"), unequal),
         "panned": (best, panned),
         "panned, summed to mono": (best, in_mono(panned)),
         "spaced microphones": (best, sounds.mixtures(few, stereo="spaced")),

@@ -71,6 +71,7 @@ class Sounds:
         rate: int = 11_000,
         stereo: Literal["panned", "spaced", "room"] | None = None,
         seed: int = 0,
+        apart_db: float = 0.0,
     ) -> list[Recording]:
         """Mixtures of unlike classes, within 4 dB. A seed gives the same ones at any rate.
 
@@ -78,6 +79,7 @@ class Sounds:
             kinds: For each source, the classes that it may come from. None is all of them.
             stereo: Place each source at random, by its levels, by its times of arrival, or by both
                 in a room whose reverberation is 6 dB below the direct sound.
+            apart_db: Make the first source this much quieter still.
         """
         recordings = []
         for index in range(count):
@@ -85,6 +87,7 @@ class Sounds:
             for kind in kinds:
                 name = str(random.choice([n for n in kind or self.classes if n not in stems]))
                 gain = 0.5 * 10 ** (random.uniform(-SPREAD_DB, SPREAD_DB) / 20)
+                gain *= 1 if stems else 10 ** (-apart_db / 20)
                 stems[name] = gain * self.crop(self.classes[name], seconds, rate, random)[None]
             if stereo:
                 stems = {name: _placed(stem, rate, stereo, random) for name, stem in stems.items()}

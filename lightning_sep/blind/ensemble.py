@@ -39,11 +39,14 @@ class Ensemble:
         return cls(bands, components, None if channels is None else Stereo.of(channels))
 
     @cached_property
+    def energies(self) -> Tensor:
+        """Each component's, `(run, component)`."""
+        return self.components.collect(self.bands.magnitudes.square())
+
+    @cached_property
     def weights(self) -> Tensor:
         """How much each component matters, `(run, component)`."""
-        weights = self.components.collect(self.bands.magnitudes.square()) ** 0.75 + 1e-20
-        shares = weights / weights.sum(dim=-1, keepdim=True) + 1e-5
-        return shares / shares.sum(dim=-1, keepdim=True)
+        return _shares(self.energies**0.75)
 
     @cached_property
     def log_odds(self) -> Tensor:
@@ -59,7 +62,8 @@ class Ensemble:
 
     def masks(self, count: int) -> Tensor:
         """The runs' vote, `(source, row, frame)`, from the lowest sound to the highest."""
-        ballots = self.components.paint(group(self.log_odds, self.weights, count))
+        # A quiet sound has little of the energy, so here the quiet components count for more.
+        ballots = self.components.paint(group(self.log_odds, _shares(self.energies**0.25), count))
         masks = vote(ballots.transpose(0, 1), self.bands.magnitudes)
         spectra = (masks * self.bands.magnitudes).sum(dim=-1)
         heights = (spectra * (self.bands.hz / 100).log1p()).sum(dim=1) / spectra.sum(dim=1)
@@ -75,3 +79,8 @@ class Ensemble:
             if payoffs.min() > PAYOFF_NATS:
                 return by_direction
         return self.bands.spread(ratio_masks(masks, SHARPENING))
+
+
+def _shares(sizes: Tensor) -> Tensor:
+    shares = (sizes + 1e-20) / (sizes + 1e-20).sum(dim=-1, keepdim=True) + 1e-5
+    return shares / shares.sum(dim=-1, keepdim=True)

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 SHARPNESS = 4.0
+SETTLING_STEPS, SETTLING_SHARPNESS = 6, 9.0
 
 
 def group(log_odds: Tensor, weights: Tensor, count: int) -> Tensor:
@@ -13,7 +14,19 @@ def group(log_odds: Tensor, weights: Tensor, count: int) -> Tensor:
         log_odds: That two components are of one sound, `(run, component, component)`.
         weights: How much each component matters, `(run, component)`, adding up to one.
     """
-    places = _embed(log_odds, weights, count - 1)
+    others = 1 - torch.eye(weights.shape[-1], device=weights.device)
+    alike = (log_odds / 2).tanh() * others
+    shares = _cluster(_embed(alike, weights, count - 1), weights, count)
+    # Spectral clusters tend to be of one size, which a quiet sound is not. So each component then
+    # moves to the source whose other components are most like it, on average.
+    for _ in range(SETTLING_STEPS):
+        members = (shares * weights).unsqueeze(-1)
+        likeness = (alike @ members) / (others @ members + 1e-3)
+        shares = (SETTLING_SHARPNESS * likeness[..., 0]).softmax(dim=0)
+    return shares
+
+
+def _cluster(places: Tensor, weights: Tensor, count: int) -> Tensor:
     if count == 2:
         first = (SHARPNESS * places[..., 0]).sigmoid()
         return torch.stack([first, 1 - first])
@@ -30,9 +43,8 @@ def group(log_odds: Tensor, weights: Tensor, count: int) -> Tensor:
     return shares.movedim(1, 0)
 
 
-def _embed(log_odds: Tensor, weights: Tensor, axes: int) -> Tensor:
+def _embed(alike: Tensor, weights: Tensor, axes: int) -> Tensor:
     """Places, `(run, component, axis)`, that are near for components which belong together."""
-    alike = (log_odds / 2).tanh() * (1 - torch.eye(weights.shape[-1], device=weights.device))
     means = alike @ weights[..., None]
     alike = alike - means - means.mT + weights[:, None] @ means
     roots = weights.sqrt()[..., None]

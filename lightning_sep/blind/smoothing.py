@@ -1,7 +1,8 @@
-"""Running means."""
+"""Running means and medians."""
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 
 def running_mean(values: Tensor, width: int, dim: int = -1) -> Tensor:
@@ -10,3 +11,9 @@ def running_mean(values: Tensor, width: int, dim: int = -1) -> Tensor:
     near = ((places - places[:, None]).abs() <= width // 2).to(values.dtype)
     # As a product of matrices it is many times faster than pooling, at a spectrogram's size.
     return (values.movedim(dim, -1) @ (near / near.sum(dim=0))).movedim(-1, dim)
+
+
+def running_median(rows: Tensor, width: int) -> Tensor:
+    """The median of the `width` values around each one, along each row. `width` is odd."""
+    padded = pad(rows, (width // 2, width // 2), mode="replicate")
+    return padded.unfold(-1, width, 1).median(dim=-1).values

@@ -5,14 +5,14 @@ from torch import Tensor
 
 from lightning_sep.blind.bands import RATE, STFT
 from lightning_sep.blind.ensemble import Ensemble
-from lightning_sep.blind.neighbours import redraw
+from lightning_sep.blind.refinement import PASSES, refine
 from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.methods.registry import Named
 from lightning_sep.names import numbered_sources
 
-QUALITIES = {"fast": (2, 30, 0), "best": (8, 70, 2)}
-"""The runs of NMF, their steps, and the passes of `redraw`."""
+QUALITIES = {"fast": (2, 30, 0), "best": (8, 70, PASSES)}
+"""The runs of NMF, their steps, and the passes of `refine`."""
 
 
 class Auto(Separator, Named):
@@ -35,7 +35,5 @@ class Auto(Separator, Named):
     def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
         magnitudes = self.stft(chunk.mixture).abs()
         ensemble = Ensemble.of(magnitudes, self.runs, self.steps, chunk.channels)
-        masks = ensemble.masks(len(self.sources))
-        for _ in range(self.passes):
-            masks = redraw(masks, ensemble.bands.magnitudes)
+        masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes, self.passes)
         return Answer(ensemble.finish(masks) * magnitudes)

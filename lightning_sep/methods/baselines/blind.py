@@ -7,10 +7,11 @@ import torch
 from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.fft import dct
 from torch import Tensor
-from torch.nn.functional import normalize, pad
+from torch.nn.functional import normalize
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.blind.factorise import factorise
+from lightning_sep.blind.smoothing import running_median
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.methods.registry import Named
@@ -110,12 +111,7 @@ class Hpss(BlindBaseline):
     name = "hpss"
 
     def split(self, magnitudes: Tensor) -> Tensor:
-        return torch.stack([_running_median(magnitudes), _running_median(magnitudes.T).T])
-
-
-def _running_median(rows: Tensor, width: int = 31) -> Tensor:
-    padded = pad(rows, (width // 2, width // 2), mode="replicate")
-    return padded.unfold(-1, width, 1).median(dim=-1).values
+        return torch.stack([running_median(magnitudes, 31), running_median(magnitudes.T, 31).T])
 
 
 def _background_and_rest(magnitudes: Tensor, neighbours: Tensor) -> Tensor:

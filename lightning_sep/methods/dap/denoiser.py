@@ -7,7 +7,7 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.blind.bands import RATE, STFT
 from lightning_sep.blind.ensemble import SHARPENING, Ensemble
 from lightning_sep.blind.foreground import signal_log_odds
-from lightning_sep.blind.neighbours import redraw
+from lightning_sep.blind.refinement import refine
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.limits import check_strength
 from lightning_sep.methods.dap.fast import NMF_STEPS, DeepAudioPrior, FastFit
@@ -44,5 +44,6 @@ class Denoiser(Separator):
         odds, powers = signal_log_odds(bands), stems * bands.magnitudes.square()
         likeness = (powers * odds.sigmoid()).sum(dim=(1, 2)) / powers.sum(dim=(1, 2))
         odds = odds + self.vote_weight * stems[likeness.argmax()].logit(eps=0.01)
-        masks = redraw(torch.stack([odds, -odds]).sigmoid(), bands.magnitudes)
-        return FastFit(magnitudes, self.recipe, ensemble, ratio_masks(masks, 1 / SHARPENING))
+        masks = (torch.stack([odds, -odds]) / SHARPENING).sigmoid()
+        masks = refine(masks, bands.magnitudes, passes=1)
+        return FastFit(magnitudes, self.recipe, ensemble, masks)

@@ -9,6 +9,7 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.blind.bands import RATE, STFT
 from lightning_sep.blind.ensemble import SHARPENING, Ensemble
 from lightning_sep.blind.hints import corrected
+from lightning_sep.blind.refinement import refine
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.dap import losses
 from lightning_sep.methods.dap.fit import Fit, LossWeights
@@ -28,7 +29,7 @@ class DeepAudioPrior(MixtureFitter):
 
     Args:
         n_sources: How many sources to find. By default, as many as the data has, or else 2.
-        start: `vote` starts each source from a vote of clustered NMF runs, and `noise` from an
+        start: `vote` starts each source from the default method's masks, and `noise` from an
             even share of the mixture's mean spectrum.
         runs: How many runs of NMF vote.
         grain: The rows and the frames that one cell of a generator's noise spans.
@@ -83,7 +84,9 @@ class DeepAudioPrior(MixtureFitter):
 
     def new_fit(self, magnitudes: Tensor) -> "FastFit":
         ensemble = Ensemble.of(magnitudes, self.runs, NMF_STEPS)
-        masks = ensemble.masks(len(self.sources)) if self.from_vote else None
+        if not self.from_vote:
+            return FastFit(magnitudes, self, ensemble, None)
+        masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes)
         return FastFit(magnitudes, self, ensemble, masks)
 
 

@@ -1,0 +1,103 @@
+"""Judging each bin again, by what the masks say of each source where it is well heard.
+
+Rain under a bark, say, is as loud as just before it. The weights were fitted to SI-SDR on the
+tuning half of `experiments/development.py`, with sources up to 15 dB apart.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from lightning_sep.blind.smoothing import running_mean, running_median
+
+WEIGHTS = {
+    "mask": (0.33, 0.13, 0.47),
+    "low rank": (-0.03, 0.16, 0.18),
+    "like frames": (0.31, 0.25, 0.08),
+    "3 by 3": (0.44, 0.42, 0.27),
+    "1 by 5": (-0.16, -0.11, -0.04),
+    "1 by 21": (0.07, 0.02, 0.03),
+    "1 by 101": (0.16, 0.12, 0.01),
+    "5 by 1": (0.21, 0.02, 0.0),
+    "61 by 1": (0.1, 0.05, 0.01),
+    "share of frame": (-0.25, 0.01, -0.01),
+    "share of row": (-0.31, -0.09, -0.04),
+    "share of whole": (0.35, 0.06, 0.03),
+    "sudden 31": (0.23, 0.08, 0.06),
+    "peaked 11": (0.11, 0.11, 0.06),
+    "peaked 31": (0.29, 0.04, 0.01),
+}
+"""For each cue, its weight in each pass."""
+NEIGHBOURHOODS = ((3, 3), (1, 5), (1, 21), (1, 101), (5, 1), (61, 1))
+"""In rows and frames."""
+COMPONENTS, NMF_STEPS = 12, 20
+PASSES = 3
+
+
+def refine(masks: Tensor, magnitudes: Tensor, passes: int = PASSES) -> Tensor:
+    """Improve the `(source, row, frame)` masks of `(row, frame)` magnitudes."""
+    shapes = local_shapes(magnitudes) if passes else {}
+    for index in range(passes):
+        logits = torch.zeros_like(masks)
+        for name, cue in cues(masks, magnitudes, shapes).items():
+            logits = logits + WEIGHTS[name][index] * cue
+        masks = logits.softmax(dim=0)
+    return masks
+
+
+def local_shapes(magnitudes: Tensor) -> dict[str, Tensor]:
+    """How far each bin stands out along time and along frequency, from a running median."""
+    logs = (magnitudes + 0.02).log()
+    shapes = {
+        "sudden 31": logs - running_median(logs, 31),
+        "peaked 11": logs - running_median(logs.T, 11).T,
+        "peaked 31": logs - running_median(logs.T, 31).T,
+    }
+    return {name: shape.clamp(-3, 3) for name, shape in shapes.items()}
+
+
+def cues(masks: Tensor, magnitudes: Tensor, shapes: dict[str, Tensor]) -> dict[str, Tensor]:
+    """What `WEIGHTS` weighs. Each broadcasts to `(source, row, frame)`."""
+    sources, trust, power = masks * magnitudes, masks.square() + 1e-3, magnitudes.square()
+    trusted = torch.stack([trust * sources, trust])
+    guesses = {
+        "mask": masks,
+        "low rank": _low_rank(sources, trust),
+        "like frames": _from_like_frames(sources, trusted),
+    }
+    for rows, frames in NEIGHBOURHOODS:
+        means = running_mean(trusted, rows, dim=-2) if rows > 1 else trusted
+        means = running_mean(means, frames) if frames > 1 else means
+        guesses[f"{rows} by {frames}"] = means[0] / means[1]
+    for name, axes in {"frame": (-2,), "row": (-1,), "whole": (-2, -1)}.items():
+        guesses[f"share of {name}"] = (masks * power).sum(axes, True) / power.sum(axes, True)
+    found = {name: (guess + 1e-4).log() for name, guess in guesses.items()}
+
+    weights = magnitudes**1.5 / (magnitudes**1.5).sum()
+    for name, shape in shapes.items():
+        usual = _mean(masks * shape, weights) / (_mean(masks, weights) + 1e-9)
+        found[name] = -(shape - usual).square() / 2
+    return found
+
+
+def _low_rank(sources: Tensor, trust: Tensor) -> Tensor:
+    """NMF of each source, in which a bin counts as much as it is trusted."""
+    (count, rows, frames), heard = sources.shape, trust * sources
+    atoms = 0.1 + torch.rand(count, rows, COMPONENTS, device=sources.device)
+    gains = 0.1 + torch.rand(count, COMPONENTS, frames, device=sources.device)
+    for _ in range(NMF_STEPS):
+        gains = gains * (atoms.mT @ (heard / (atoms @ gains + 1e-9))) / (atoms.mT @ trust + 1e-9)
+        atoms = atoms * ((heard / (atoms @ gains + 1e-9)) @ gains.mT) / (trust @ gains.mT + 1e-9)
+    return atoms @ gains
+
+
+def _from_like_frames(sources: Tensor, trusted: Tensor) -> Tensor:
+    """Each frame as the mean of those, further off, in which the source sounds most alike."""
+    unit, frames = normalize(sources.sqrt(), dim=1), torch.arange(sources.shape[-1])
+    near = ((frames - frames[:, None]).abs() <= 2).to(sources.device)
+    means = trusted @ (30 * (unit.mT @ unit - near.float())).softmax(dim=1)
+    return means[0] / means[1]
+
+
+def _mean(values: Tensor, weights: Tensor) -> Tensor:
+    return (values * weights).sum(dim=(-2, -1), keepdim=True)
