@@ -95,8 +95,9 @@ class Sounds:
             recordings.append(Recording(f"{index}-{'+'.join(stems)}", rate, mixture, stems))
         return recordings
 
+    @staticmethod
     def crop(
-        self, clips: Sequence[Path], seconds: float, rate: int, random: np.random.Generator
+        clips: Sequence[Path], seconds: float, rate: int, random: np.random.Generator
     ) -> Tensor:
         """A stretch of one of the clips, `(time,)`, at one level. A short clip is looped."""
         while True:

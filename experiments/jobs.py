@@ -201,7 +201,7 @@ def trained(config: str, root: Path | None, run: Path, *more: object) -> tuple[P
 def shipped_run(method: str, root: Path | None, runs: Path, seed: int) -> tuple[Path, Row]:
     """`trained`, for a method's `cpu.yaml` as it stands. With no root, on the oscillators."""
     run = runs / (root.name if root else "oscillators") / f"{method}-seed{seed}"
-    words: list[object] = ["--seed_everything", seed]
+    words: list[object] = ["--seed_everything", seed, *([] if root else ["--data", "Oscillators"])]
     if method != "flow-posterior":
         return trained(f"{method}/cpu", root, run, *words)
     priors = shipped_run("flowavenet", root, runs, seed)[0]

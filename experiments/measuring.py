@@ -103,12 +103,7 @@ def run_experiment(
     parser.add_argument("--overwrite", action="store_true", help="replace that file")
     options = parser.parse_args()
     reuse_freed_memory()
-    commit = subprocess.run(
-        ["git", "describe", "--always", "--dirty"],
-        capture_output=True,
-        text=True,
-        cwd=Path(__file__).parent,
-    )
+    facts = provenance(options.seed)
     try:
         if options.json:
             check_new_file(options.json, options.overwrite)
@@ -119,15 +114,21 @@ def run_experiment(
         print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='z.2f')}")
     print(f"\nOn {hardware()}.")
     if options.json:
-        record = {
-            "format_version": FORMAT_VERSION,
-            "seed": options.seed,
-            "commit": commit.stdout.strip(),
-            "hardware": hardware(),
-            "tables": tables,
-        }
-        with atomic(options.json) as partial:
-            partial.write_text(json.dumps(record, indent=1) + "\n")
+        save_record(options.json, facts | {"tables": tables})
+
+
+def provenance(seed: int) -> Row:
+    """What a figure depends on, beside its command."""
+    describe = ["git", "describe", "--always", "--dirty"]
+    commit = subprocess.run(describe, capture_output=True, text=True, cwd=Path(__file__).parent)
+    facts = {"seed": seed, "commit": commit.stdout.strip(), "hardware": hardware()}
+    return {"format_version": FORMAT_VERSION, **facts}
+
+
+def save_record(path: Path, record: Row) -> None:
+    """Write figures as JSON."""
+    with atomic(path) as partial:
+        partial.write_text(json.dumps(record, indent=1) + "\n")
 
 
 def hardware() -> str:

@@ -6,6 +6,7 @@ from lightning_sep.errors import InputError
 from lightning_sep.limits import MAX_SOURCES, check_source_count
 
 MIXTURE = "mixture"
+REST = "rest"
 MAX_NAME_BYTES = 200
 
 

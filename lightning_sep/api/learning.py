@@ -11,9 +11,10 @@ import torch
 from lightning import Callback, LightningModule, Trainer, seed_everything
 
 from lightning_sep.api.devices import pick_device
-from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.api.loading import blind_methods
+from lightning_sep.contracts import Progress, SourcePrior, no_progress
 from lightning_sep.data import SoloClips
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath, atomic, check_new_file
 from lightning_sep.limits import MAX_MINUTES, check_seed
 from lightning_sep.methods.checkpoints import HEADER, read_checkpoint
@@ -25,39 +26,46 @@ from lightning_sep.training.checkpointing import BestWeights, FiniteLoss
 from lightning_sep.training.quiet import no_trainer_notes
 from lightning_sep.training.scoreboard import Scoreboard
 
-METHOD = "instglow"
+DEFAULT_METHOD = "remix-masks"
+"""The one that measures best in `docs/results.md`."""
+LONE_METHOD = "instglow"
+"""A single sound needs a prior, which `separate` can set beside a rest, or beside other priors."""
 
 
 def learn(
     clips: Mapping[str, StrPath],
     output: StrPath,
     *,
+    method: str | None = None,
     minutes: float = 20.0,
     device: str | torch.device = "auto",
     seed: int = 0,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> dict[str, float]:
-    """Learn a prior of each sound, and save a checkpoint for `separate`.
+    """Learn each sound, and save a checkpoint for `separate`.
 
     Args:
         clips: For each source's name, a folder of recordings of it alone, or one such file.
         output: The checkpoint to write.
+        method: Any that learns from solos alone. The default is `remix-masks`, or `instglow` for
+            a single sound.
         minutes: The most time to train for. Training ends sooner if its steps are done.
         progress: Takes the share of the training that is done, from 0 to 1.
 
     Returns:
         `sdr`, `sdr_floor` and `sdr_ceiling`, in dB, on mixtures of the held-out clips that chose
-        the weights. It is empty for a single source.
+        the weights. It is empty for a single source, or if the time ran out too soon.
     """
     sources, output, device = checked_sources(list(clips)), Path(output), pick_device(device)
     if not 0 < minutes <= MAX_MINUTES:
         raise InputError(f"minutes: {minutes} is outside the limit; give above 0, to {MAX_MINUTES}")
     check_seed(seed)
     check_new_file(output, overwrite)
-    config = cpu_config(METHOD)
+    method = method or (DEFAULT_METHOD if len(sources) > 1 else LONE_METHOD)
+    kind, config = _learner(method, len(sources)), cpu_config(method)
     seed_everything(seed, verbose=False)
-    model = method_classes()[METHOD](list(sources), **config["model"]["init_args"])
+    model = kind(list(sources), **config["model"]["init_args"])
     data = SoloClips(
         {name: Path(path) for name, path in clips.items()}, **config["data"]["init_args"]
     )
@@ -69,7 +77,7 @@ def learn(
             accelerator=device.type,
             devices=1 if device.index is None else [device.index],
             callbacks=[
-                LatentSearch.from_settings(config["search"]),
+                LatentSearch.from_settings(config.get("search", {})),
                 FiniteLoss(),
                 Scoreboard(),
                 BestWeights(),
@@ -99,6 +107,20 @@ def learn(
     return (
         {"sdr": best["sdr"], **{key: float(logged[f"val/{key}"]) for key in bounds}} if best else {}
     )
+
+
+def _learner(name: str, sources: int) -> type:
+    """The class of a method that can learn this many sounds from their solos."""
+    classes: dict[str, Any] = method_classes()
+    trained = [each for each in classes.keys() - blind_methods().keys() if cpu_config(each)]
+    able = [each for each in trained if not classes[each].needs_mixtures]
+    if name in trained and name not in able:
+        raise InputError(f"method: {name} needs mixtures too; train it with `lightning fit`")
+    if name not in able:
+        raise InputError(f"method: {name!r} is none that learns from solos; {suggest(name, able)}")
+    if sources == 1 and not issubclass(classes[name], SourcePrior):
+        raise InputError(f"method: {name} needs two sounds or more; add one, or use {LONE_METHOD}")
+    return classes[name]
 
 
 class _Reporter(Callback):

@@ -11,7 +11,7 @@ from lightning_sep.blind import affinity
 from lightning_sep.blind.bands import Bands
 from lightning_sep.blind.components import Components
 from lightning_sep.blind.directions import PAYOFF_NATS, Stereo
-from lightning_sep.blind.grouping import group
+from lightning_sep.blind.grouping import as_shares, group
 from lightning_sep.blind.voting import vote
 
 COMPONENTS = 24
@@ -46,7 +46,7 @@ class Ensemble:
     @cached_property
     def weights(self) -> Tensor:
         """How much each component matters, `(run, component)`."""
-        return _shares(self.energies**0.75)
+        return as_shares(self.energies**0.75)
 
     @cached_property
     def log_odds(self) -> Tensor:
@@ -62,8 +62,7 @@ class Ensemble:
 
     def masks(self, count: int) -> Tensor:
         """The runs' vote, `(source, row, frame)`, from the lowest sound to the highest."""
-        # A quiet sound has little of the energy, so here the quiet components count for more.
-        ballots = self.components.paint(group(self.log_odds, _shares(self.energies**0.25), count))
+        ballots = self.components.paint(group(self.log_odds, self.energies, count))
         masks = vote(ballots.transpose(0, 1), self.bands.magnitudes)
         spectra = (masks * self.bands.magnitudes).sum(dim=-1)
         heights = (spectra * (self.bands.hz / 100).log1p()).sum(dim=1) / spectra.sum(dim=1)
@@ -79,8 +78,3 @@ class Ensemble:
             if payoffs.min() > PAYOFF_NATS:
                 return by_direction
         return self.bands.spread(ratio_masks(masks, SHARPENING))
-
-
-def _shares(sizes: Tensor) -> Tensor:
-    shares = (sizes + 1e-20) / (sizes + 1e-20).sum(dim=-1, keepdim=True) + 1e-5
-    return shares / shares.sum(dim=-1, keepdim=True)

@@ -7,23 +7,30 @@ SHARPNESS = 4.0
 SETTLING_STEPS, SETTLING_SHARPNESS = 6, 9.0
 
 
-def group(log_odds: Tensor, weights: Tensor, count: int) -> Tensor:
+def group(log_odds: Tensor, energies: Tensor, count: int) -> Tensor:
     """Each source's share of each component, `(source, run, component)`.
 
     Args:
         log_odds: That two components are of one sound, `(run, component, component)`.
-        weights: How much each component matters, `(run, component)`, adding up to one.
+        energies: Each component's, `(run, component)`.
     """
-    others = 1 - torch.eye(weights.shape[-1], device=weights.device)
-    alike = (log_odds / 2).tanh() * others
+    others = 1 - torch.eye(energies.shape[-1], device=energies.device)
+    alike, weights = (log_odds / 2).tanh() * others, as_shares(energies)
     shares = _cluster(_embed(alike, weights, count - 1), weights, count)
-    # Spectral clusters tend to be of one size, which a quiet sound is not. So each component then
-    # moves to the source whose other components are most like it, on average.
+    # Spectral clusters tend to be equally loud, which sounds need not be. So each component then
+    # moves to the source whose other components, the quiet ones too, are most like it on average.
+    weights = as_shares(energies**0.25)
     for _ in range(SETTLING_STEPS):
         members = (shares * weights).unsqueeze(-1)
         likeness = (alike @ members) / (others @ members + 1e-3)
         shares = (SETTLING_SHARPNESS * likeness[..., 0]).softmax(dim=0)
     return shares
+
+
+def as_shares(sizes: Tensor) -> Tensor:
+    """Weights along the last axis that add up to one, and of which none is zero."""
+    shares = (sizes + 1e-20) / (sizes + 1e-20).sum(dim=-1, keepdim=True) + 1e-5
+    return shares / shares.sum(dim=-1, keepdim=True)
 
 
 def _cluster(places: Tensor, weights: Tensor, count: int) -> Tensor:

@@ -25,6 +25,11 @@ def add_to(commands: Any) -> None:
     add = parser.add_argument
     add("clips", nargs="+", metavar="NAME=FOLDER", help="a source's name, and its clips")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the checkpoint to write")
+    add(
+        "--method",
+        metavar="NAME",
+        help="remix-masks (default), instglow (default for one sound), ddsp, nmf-dictionaries",
+    )
     add("--minutes", type=float, default=20.0, help="train for at most this long (default: 20)")
     add_shared_options(parser, replaces="the checkpoint")
     parser.set_defaults(run=run)
@@ -43,6 +48,7 @@ def run(options: argparse.Namespace) -> int:
         scores = lightning_sep.learn(
             {name: folder for name, _, folder in pairs},
             options.output,
+            method=options.method,
             minutes=options.minutes,
             device=options.device,
             seed=options.seed,
@@ -50,9 +56,8 @@ def run(options: argparse.Namespace) -> int:
             progress=progress,
         )
     usage = f"lightning-sep separate INPUT -o out --checkpoint {shlex.quote(str(options.output))}"
-    if not scores:
-        usage += " --checkpoint OTHER_SOUNDS"
-    else:
+    usage += " --rest" if len(pairs) == 1 else ""
+    if scores:
         print(
             f"SDR on mixtures of held-out clips: {scores['sdr']:.1f} dB "
             f"(floor {scores['sdr_floor']:.1f}, ideal masks {scores['sdr_ceiling']:.1f})."

@@ -13,6 +13,7 @@ from lightning_sep.errors import InputError
 from lightning_sep.methods.baselines.bounds import IdealMasks
 from lightning_sep.metrics import best_order
 from lightning_sep.metrics.ratios import is_silent
+from lightning_sep.names import REST
 from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName
 
 System = Literal["estimate", "floor", "ceiling"]
@@ -34,7 +35,10 @@ def match(stems: Mapping[str, Tensor], recording: Recording, named: bool) -> dic
     sources = list(recording.references)
     if named:
         by_name = {name.lower(): stem for name, stem in stems.items()}
-        if missing := [source for source in sources if source.lower() not in by_name]:
+        missing = [source for source in sources if source.lower() not in by_name]
+        if len(missing) == 1 and REST in by_name.keys() - map(str.lower, sources):
+            by_name[missing[0].lower()] = by_name[REST]
+        elif missing:
             raise InputError(
                 f"{recording.name}: its source {missing[0]} has no estimate among "
                 f"{', '.join(stems)}; score the same sources that were separated"

@@ -9,12 +9,21 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from lightning_sep.contracts import Answer, Chunk, Progress, Separator, SourcePrior, no_progress
+from lightning_sep.contracts import (
+    Answer,
+    Chunk,
+    Progress,
+    Separator,
+    SourcePrior,
+    WaveformPrior,
+    no_progress,
+)
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.names import checked_sources
 from lightning_sep.search.fits import KlFit, SearchFit
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
 from lightning_sep.search.problem import PriorTerm, Problem
+from lightning_sep.search.rest import LowRankRest
 
 CHECKPOINT_KEY = "latent_search"
 NamedPriors = Sequence[tuple[str, Any]]
@@ -37,6 +46,8 @@ class LatentSearch(Callback):
             Those are as loud as one of two sources, so with two this changes nothing.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a recording is searched at once.
+        rest_prior_weight: In place of `prior_weight`, beside a rest. The rest explains little, so
+            the known sources must be held more firmly, or they would take up what it leaves.
     """
 
     others: NamedPriors = ()
@@ -52,13 +63,14 @@ class LatentSearch(Callback):
         match_level: bool = False,
         mask_power: float = 1.0,
         chunk_seconds: float = 12.0,
+        rest_prior_weight: float = 40.0,
     ) -> None:
         require_positive(mask_power=mask_power, chunk_seconds=chunk_seconds)
         if steps < 0:
             raise InputError(f"steps: {steps} is negative; give 0 or more")
         self.steps, self.optimizer, self.fit = steps, optimizer or AdamSearch(), fit or KlFit()
         self.prior_weight, self.prior_term = prior_weight, prior_term
-        self.match_level = match_level
+        self.match_level, self.rest_prior_weight = match_level, rest_prior_weight
         self.mask_power, self.chunk_seconds = mask_power, chunk_seconds
 
     @classmethod
@@ -82,9 +94,11 @@ class LatentSearch(Callback):
         return settings
 
     def separator(self, modules: NamedPriors, rest: bool = False) -> Separator:
-        """Join priors that agree on rate and STFT, and that name two sources or more.
+        """Join priors that agree on rate and STFT.
 
-        A module that is no prior must be able to give one of them its start.
+        Args:
+            modules: One that is no prior must be able to give one of the others its start.
+            rest: Add a source for all that they do not know. A single source always gets one.
         """
         priors = [(name, each) for name, each in modules if isinstance(each, SourcePrior)]
         for name, other in (named for named in modules if named not in priors):
@@ -94,6 +108,13 @@ class LatentSearch(Callback):
                     "pair it with priors of its own sources, rate and hop"
                 )
         (first_name, first), owners = priors[0], dict[str, str]()
+        if rest or sum(len(prior.sources) for _, prior in priors) == 1:
+            if isinstance(first, WaveformPrior):
+                raise InputError(
+                    f"{first_name}: holds waveform priors, which cannot leave a rest; "
+                    "add priors of the other sounds, or learn with --method instglow"
+                )
+            priors.append(("--rest", LowRankRest(first)))
         for name, prior in priors:
             if (prior.sample_rate, prior.stft) != (first.sample_rate, first.stft):
                 raise InputError(
@@ -107,14 +128,10 @@ class LatentSearch(Callback):
                         "leave one out, or learn it under another name"
                     )
                 owners[source.casefold()] = name
-        if len(owners) < 2:
-            raise InputError(
-                f"{first_name}: knows only {first.sources[0]}; add a checkpoint of the other sounds"
-            )
         return SearchedPriors([prior for _, prior in priors], self)
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        # One source can be trained alone, though not separated.
+        # One source can be trained alone, though there is no mixture to validate it on.
         if isinstance(module, SourcePrior) and (stage != "fit" or len(module.sources) > 1):
             others = () if stage == "fit" else self.others
             module.searched = self.separator([("model", module), *others])
@@ -134,6 +151,7 @@ class SearchedPriors(Separator):
         self.sources = checked_sources([source for prior in priors for source in prior.sources])
         self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
         self.mask_power, self.chunk_seconds = search.mask_power, search.chunk_seconds
+        self.has_rest = any(isinstance(prior, LowRankRest) for prior in priors)
         self.gain = (len(self.sources) / 2) ** 0.5 if search.match_level else 1.0
 
     def solve(
@@ -148,7 +166,7 @@ class SearchedPriors(Separator):
                 self.priors,
                 mixture * self.gain,
                 search.fit,
-                search.prior_weight,
+                search.rest_prior_weight if self.has_rest else search.prior_weight,
                 search.prior_term,
             )
             return problem, search.optimizer(problem, search.steps, progress)

@@ -44,7 +44,9 @@ class Problem:
             for prior, latent in zip(self.priors, latents, strict=True)
         ]
         if len({each.ndim for each in decoded}) > 1:
-            raise InputError("checkpoint: some give waveforms and some magnitudes; use one kind")
+            raise InputError(
+                "checkpoint: some give waveforms and some magnitudes; use one kind, or drop --raw"
+            )
         cut = [each[..., : self._observed(each).shape[-1]] for each in decoded]
         return cut[0] if len(cut) == 1 else torch.cat(cut, dim=1)
 

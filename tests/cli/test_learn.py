@@ -3,11 +3,11 @@ from pathlib import Path
 import pytest
 import torch
 
-from lightning_sep import separate
+from lightning_sep import evaluate, load, separate
 from lightning_sep.api import learning
 from lightning_sep.shipped import cpu_config
 from tests.runs import quick
-from tests.signals import band, hum_and_hiss, noise, read, save, snr
+from tests.signals import band, hum_and_hiss, noise, read, save, snr, tone
 
 
 @pytest.fixture(autouse=True)
@@ -15,10 +15,17 @@ def _clips_and_a_short_recipe(monkeypatch):
     save(Path("hum/long.flac"), band(100, 600, 6, 44_100), 44_100)
     for index in range(14):
         save(Path(f"hiss/takes/{index}.ogg"), band(2000, 3500, 0.5, seed=index).repeat(2, 1))
-    config = cpu_config(learning.METHOD)
-    config["trainer"] |= {"max_steps": 10, "val_check_interval": 5}
-    config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5, "batch_size": 2}
-    monkeypatch.setattr(learning, "cpu_config", lambda method: config)
+
+    def short(method):
+        config = cpu_config(method)
+        if "trainer" in config and "max_steps" in config["trainer"]:
+            steps = 10 if method != "remix-masks" else 40
+            config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
+            config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
+            config["data"]["init_args"] |= {"batch_size": 2}
+        return config
+
+    monkeypatch.setattr(learning, "cpu_config", short)
 
 
 def test_what_is_learned_together_or_apart_separates_a_new_mixture(command):
@@ -35,6 +42,32 @@ def test_what_is_learned_together_or_apart_separates_a_new_mixture(command):
         assert command("separate", "new.wav", "-o", out, *checkpoints).code == 0
         assert snr(read(f"{out}/new/hum.wav")[0], true["hum"]) > 15
         assert snr(read(f"{out}/new/Hiss é.wav")[0], true["hiss"]) > 15
+
+
+def test_one_known_sound_is_pulled_out_of_sounds_that_were_never_heard(command):
+    assert "--rest" in command("learn", "hum=hum", "-o", "hum.ckpt").out
+    hum, others = band(100, 600, 2, seed=9), tone(1500, 2) + band(2500, 3800, 2)
+    save(Path("true/hum.wav"), hum)
+    save(Path("true/others.wav"), others)
+    save(Path("new.wav"), hum + others)
+    assert command("separate", "new.wav", "-o", "out", "--checkpoint=hum.ckpt", "--rest").code == 0
+    assert snr(read("out/new/hum.wav")[0], hum) > 10
+    scored = evaluate("true", "out/new", protocols=["global"]).value("sdr", source="others")
+    assert scored == pytest.approx(snr(read("out/new/rest.wav")[0], others), abs=0.01)
+
+
+def test_a_mask_network_refuses_to_leave_a_rest(command):
+    command("learn", "hum=hum", "hiss=hiss", "-o", "a.ckpt", "--minutes", 1e-6)
+    outcome = command("separate", "hum", "-o", "out", "--checkpoint", "a.ckpt", "--rest")
+    assert "--method instglow" in outcome.errors[0]
+
+
+@pytest.mark.parametrize("method", ["nmf-dictionaries", "instglow", "ddsp", "flowavenet"])
+def test_learn_takes_any_method_that_needs_only_solos(command, method):
+    words = ["hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", method, "--minutes", 1e-6]
+    assert command("learn", *words).code == 0
+    assert torch.load("a.ckpt", weights_only=True)["lightning_sep"]["method"] == method
+    assert load(checkpoint="a.ckpt").sources == ("hum", "hiss")
 
 
 @pytest.mark.parametrize("config", ["nmf-dictionaries/cpu", "remix-masks/cpu"])
@@ -58,6 +91,9 @@ def test_the_minutes_end_the_training(command):
         (["short=short.wav"], "short: has only 1.0 s of sound"),
         (["gone=nowhere"], "nowhere: no such folder"),
         (["text=text.wav"], "text.wav: cannot be read"),
+        (["--method", "remix-masks"], "needs two sounds"),
+        (["hiss=hiss", "--method", "ssgan"], "needs mixtures too"),
+        (["hiss=hiss", "--method", "instglo"], "did you mean instglow?"),
         (["hiss"], "is not NAME=FOLDER"),
         (["Hum=hiss"], "given twice"),
         (["../up=hiss"], "cannot name a file"),

@@ -103,8 +103,8 @@ def test_priors_trained_apart_are_searched_together_with_the_saved_search(datase
     assert separator.sources == ("hum", "hiss")
     assert (separator.search.optimizer, separator.search.fit) == (AdamSearch(0.5), SquaredFit())
     assert separator.estimate(noise(1, 640)).shape == (1, 2, 33, 21)
-    with pytest.raises(InputError, match="knows only hum"):
-        load(checkpoint=paths[0])
+    assert load(checkpoint=paths[0]).sources == ("hum", "rest")
+    assert load(checkpoint=paths, rest=True).sources == ("hum", "hiss", "rest")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,82 @@
+"""Rerun rows of `docs/results.md`: train if need be, separate, and keep the figures."""
+
+import argparse
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from experiments.jobs import shipped_run
+from experiments.measuring import Row, provenance, save_record, try_on, with_datasets, with_runs
+from lightning_sep import InputError, load
+from lightning_sep.cli.allocator import reuse_freed_memory
+from lightning_sep.data import Oscillators, StemFolders
+from lightning_sep.errors import suggest
+from lightning_sep.files import check_new_file
+
+ROWS = Path(__file__).parent / "results" / "rows"
+BLIND = ("auto", "auto-fast", "dap", "nmf")
+TWO_SOURCES = ("hpss", "rpca", "repet", "kam")
+LEARNED = ("remix-masks", "nmf-dictionaries", "instglow", "ddsp", "ssgan")
+WAVEFORM = ("remix-masks", "nmf-dictionaries", "flowavenet", "flow-posterior")
+
+
+@dataclass(frozen=True)
+class TestSet:
+    """A dataset's test split, and the methods that suit it."""
+
+    about: str
+    metric: str
+    methods: tuple[str, ...]
+
+
+SETS = {
+    "showcase": TestSet("The Deep Audio Prior authors' four clips", "si_sdri", BLIND + TWO_SOURCES),
+    "pairs": TestSet("30 pairs of everyday sounds", "si_sdri", BLIND + TWO_SOURCES),
+    "mir1k": TestSet("Ten clips of singing over karaoke", "sdr", BLIND + TWO_SOURCES + LEARNED),
+    "bach10": TestSet("Two quartets", "sdr", BLIND + LEARNED),
+    "multitrack": TestSet("Three pop songs in four stereo stems", "sdr", BLIND),
+    "oscillators": TestSet("50 mixtures of four waves, 0.5 s each", "sdr", BLIND + WAVEFORM),
+}
+
+
+def measure_row(dataset: str, method: str, options: argparse.Namespace) -> Row:
+    root = None if dataset == "oscillators" else options.datasets / dataset
+    data, times = StemFolders(root) if root else Oscillators(test_seconds=0.5), Row()
+    if method in BLIND + TWO_SOURCES:
+        name, fast = method.removesuffix("-fast"), method.endswith("-fast")
+        separator = load(name, sources=data.source_count(), quality="fast" if fast else None)
+    else:
+        checkpoint, times = shipped_run(method, root, options.runs, options.seed)
+        separator = load(checkpoint=checkpoint)
+    trial = try_on(separator, [track.load() for track in data.tracks("test")], options.seed)
+    metric = SETS[dataset].metric
+    bounds = {kind: trial.report.value(metric, kind) for kind in ("floor", "ceiling")}
+    by_track = dict(zip(trial.report.tracks, trial.by_track(metric), strict=True))
+    return {"dataset": dataset} | trial.row(method, metric) | bounds | times | {"tracks": by_track}
+
+
+def main(options: argparse.Namespace) -> None:
+    suited = SETS[options.dataset].methods
+    paths = {name: options.output / f"{options.dataset}-{name}.json" for name in suited}
+    for method in options.methods or suited:
+        if method not in suited:
+            raise InputError(f"{method}: has no row on this dataset; {suggest(method, suited)}")
+        check_new_file(paths[method], options.overwrite)
+    reuse_freed_memory()
+    facts = provenance(options.seed)
+    for method in options.methods or suited:
+        save_record(paths[method], facts | measure_row(options.dataset, method, options))
+        print(paths[method])
+
+
+if __name__ == "__main__":
+    parser = with_runs(with_datasets(__doc__))
+    parser.add_argument("dataset", choices=SETS)
+    parser.add_argument("methods", nargs="*", help="by default, all that suit it")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("-o", "--output", type=Path, default=ROWS, help="the folder for the JSON")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier rows")
+    try:
+        main(parser.parse_args())
+    except InputError as error:
+        sys.exit(f"error: {error}")
