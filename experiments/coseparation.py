@@ -77,6 +77,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_datasets(__doc__)
-    parser.add_argument("--cases", type=int, default=16)
+    parser.add_argument("--cases", type=int, default=12)
     parser.add_argument("--half", choices=["tuning", "checking"], default="checking")
     run_experiment(parser, measure)

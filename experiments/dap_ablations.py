@@ -38,5 +38,5 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_datasets(__doc__)
-    parser.add_argument("--mixtures", type=int, default=40)
+    parser.add_argument("--mixtures", type=int, default=24)
     run_experiment(parser, measure)

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from experiments.jobs import CONFIGS, trained
+from experiments.jobs import CONFIGS, shipped_run, trained
 from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep import load
 from lightning_sep.audio.convert import resample, to_mono
@@ -102,7 +102,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     root, runs = options.root, options.runs / options.root.name
     seed = ("--seed_everything", options.seed)
     recordings = [track.load() for track in StemFolders(root).tracks("test")]
-    checkpoint, times = trained("ddsp/cpu", root, runs / "ddsp", *seed)
+    checkpoint, times = shipped_run("ddsp", root, options.runs, options.seed)
     model, saved = load_module(checkpoint)
     truths = [Truth(each, model, root / "test" / each.name / "f0.csv") for each in recordings]
 
@@ -136,9 +136,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     ]
     ceiling = Report(score for each in whole for score in each.report.scores)
     separations.append({"method": "true pitch and loudness", "sdr": ceiling.value("sdr")})
-    for name in ("nmf-dictionaries", "remix-masks"):
-        baseline = load(checkpoint=trained(f"{name}/cpu", root, runs / name, *seed)[0])
-        separations.append(try_on(baseline, recordings).row(name, "sdr"))
     return {
         "Resynthesis of the test solos": resynthesis(model, truths),
         "Voiced frames within 50 cents, and the error of loudness (dB)": lines,

@@ -12,6 +12,7 @@ from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.search import LangevinSearch, LatentSearch
 
 SHORT = 2000
+FROM_POSTERIOR = "one start, from the posterior"
 PRIORS: dict[str, list[object]] = {
     "cpu.yaml": ["--model.steps", SHORT],
     "a fine-tuned copy at each of six levels": [
@@ -27,16 +28,16 @@ PRIORS: dict[str, list[object]] = {
 }
 SEARCHES: dict[str, dict[str, Any]] = {
     "cpu.yaml": {},
-    "no swaps": {"swaps": 0},
     "one start": {"starts": 1},
     "one start, no swaps": {"starts": 1, "swaps": 0},
-    "the Gaussian mixing term": {"mixing": "gaussian", "step_size": 0.3},
-    "a temperature of 1": {"temperature": 1.0},
+    "one start, the Gaussian mixing term": {"starts": 1, "mixing": "gaussian", "step_size": 0.3},
+    "one start, from little noise": {"starts": 1, "highest": 0.1},
+    FROM_POSTERIOR: {"starts": 1, "highest": 0.1},
 }
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    data = Oscillators(valid_remixes=20, valid_seconds=0.28)
+    data = Oscillators(valid_remixes=options.mixtures, valid_seconds=0.28)
     recordings, runs = (
         [track.load() for track in data.tracks("valid")],
         options.runs / "oscillators",
@@ -53,6 +54,9 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         search = LatentSearch.of(checkpoint)
         assert isinstance(search.optimizer, LangevinSearch)
         search.optimizer = replace(search.optimizer, **change)
+        if name == FROM_POSTERIOR:
+            posterior = shipped_run("flow-posterior", None, options.runs, options.seed)[0]
+            module.start_from(load_module(posterior)[0])
         trial = try_on(search.separator([(name, module)]), recordings, options.seed)
         searches.append(trial.row(name, "sdr"))
     return {"Priors, after a short training": priors, "Searches": searches + trial.bounds("sdr")}
@@ -60,4 +64,5 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_runs(argparse.ArgumentParser(description=__doc__))
+    parser.add_argument("--mixtures", type=int, default=12)
     run_experiment(parser, measure)

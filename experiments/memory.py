@@ -37,6 +37,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", default="hpss")
+    parser.add_argument("--method", default="auto")
     parser.add_argument("--minutes", type=int, default=60)
     run_experiment(parser, measure)

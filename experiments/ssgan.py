@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 from torch import Tensor
 
-from experiments.jobs import trained
+from experiments.jobs import shipped_run, trained
 from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep import load
 from lightning_sep.audio.stft import Stft
@@ -74,9 +74,8 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recordings = [track.load() for track in data.tracks("test")]
     seed = ("--seed_everything", options.seed)
     separators, times = {}, {}
-    for name in ("ssgan", "nmf-dictionaries", "remix-masks"):
-        folder = runs / (f"ssgan-seed{options.seed}" if name == "ssgan" else name)
-        checkpoint, times[name] = trained(f"{name}/cpu", options.root, folder, *seed)
+    for name in ("ssgan", "nmf-dictionaries"):
+        checkpoint, times[name] = shipped_run(name, options.root, options.runs, options.seed)
         separators[name] = load(checkpoint=checkpoint)
     separators["mean spectra"] = MeanSpectra(data)
     if data.source_count() == 2:

@@ -99,6 +99,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_datasets(__doc__)
-    parser.add_argument("--clips", type=int, default=5, help="of each texture")
+    parser.add_argument("--clips", type=int, default=4, help="of each texture")
     parser.add_argument("--half", choices=["tuning", "checking"], default="checking")
     run_experiment(parser, measure)

@@ -1,0 +1,40 @@
+"""Time Deep Audio Prior against its published recipe, on a stem folder's first test track."""
+
+import argparse
+import time
+from pathlib import Path
+
+from experiments.measuring import Row, run_experiment, try_on
+from lightning_sep import load
+from lightning_sep.data import Universal150
+from lightning_sep.data.tracks import Recording
+from lightning_sep.methods.dap import PublishedDeepAudioPrior
+from lightning_sep.pipeline import as_heard
+
+
+def published_seconds(recording: Recording, steps: int) -> float:
+    """Time the fastest of a few steps of the published recipe, and scale it to all 5,000."""
+    recipe = PublishedDeepAudioPrior(len(recording.references))
+    fit = recipe.start(as_heard(recording.mixture, recording.rate, recipe.sample_rate)[0])
+    times = []
+    for _ in range(steps):
+        start = time.perf_counter()
+        fit.step()
+        times.append(time.perf_counter() - start)
+    return min(times) * recipe.steps_per_mixture
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    recording = Universal150(options.root).tracks("test")[0].load()
+    separator = load("dap", sources=len(recording.references))
+    ours = min(try_on(separator, [recording]).seconds for _ in range(2))
+    theirs = published_seconds(recording, options.paper_steps)
+    row = {"cpu.yaml": ours, "paper.yaml, scaled": theirs, "times faster": theirs / ours}
+    return {"Seconds for the first track": [row]}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("root", type=Path, help="a folder of test/<track>/<source>.wav")
+    parser.add_argument("--paper-steps", type=int, default=3, help="steps of paper.yaml to time")
+    run_experiment(parser, measure)
