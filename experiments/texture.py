@@ -7,6 +7,7 @@ from statistics import fmean
 
 import torch
 from scipy.signal import butter, fftconvolve, hilbert, sosfilt
+from scipy.signal.windows import tukey
 from torch import Tensor
 
 from experiments.development import Sounds
@@ -22,6 +23,7 @@ OCTAVES_HZ = [62.5 * 2**octave for octave in range(8)]
 
 def octaves(samples: Tensor) -> Tensor:
     """The samples in eight octave bands, by filters that the method does not use."""
+    samples = samples * torch.from_numpy(tukey(len(samples), 0.02 * RATE / len(samples)))
     filters = [butter(3, (hz, 2 * hz), "band", fs=RATE, output="sos") for hz in OCTAVES_HZ]
     return torch.stack([torch.from_numpy(sosfilt(each, samples.numpy())) for each in filters])
 

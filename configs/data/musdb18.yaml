@@ -1,3 +1,4 @@
+# The MUSDB18 or MUSDB18-HQ dataset. Goes after any method's config.
 data:
   class_path: MUSDB18
   init_args:

@@ -1,3 +1,4 @@
+# The Slakh2100 dataset. Goes after any method's config.
 data:
   class_path: Slakh2100
   init_args:

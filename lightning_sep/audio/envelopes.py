@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import torch
 from einops import einsum
+from scipy.signal.windows import tukey
 from torch import Tensor
 
 from lightning_sep.audio import chunks
@@ -11,7 +12,7 @@ from lightning_sep.audio.features import mel_filters
 from lightning_sep.audio.stft import Stft
 
 BANDS = 20
-ENVELOPE_SECONDS, COLOUR_SECONDS = 0.012, 0.19
+ENVELOPE_SECONDS, COLOUR_SECONDS, FADE_SECONDS = 0.012, 0.19, 0.01
 PHASE_STEPS = 6
 CHUNK_HOPS = 4096
 
@@ -29,13 +30,17 @@ class Envelopes:
         self.frame_rate, self.channels = rate / self.fast.hop, len(samples)
         hz = torch.fft.rfftfreq(self.fast.window, 1 / rate)
         self.filters = mel_filters(hz, min(BANDS, len(hz) // 4))
-        spectra = self.slow(samples)
+        # An abrupt end is a click, which would fill any band that is nearly empty.
+        fade, frames = round(FADE_SECONDS * rate), samples.shape[-1]
+        taper = torch.from_numpy(tukey(frames, 2 * fade / frames)).float()
+        spectra = self.slow(samples * taper)
         pattern = "one freq frame, other freq frame -> freq one other"
         sizes, axes = torch.linalg.eigh(einsum(spectra, spectra.conj(), pattern).to(torch.cdouble))
-        sizes = sizes.relu().float() / spectra.shape[-1]
-        self.colour = axes.cfloat() * sizes.sqrt()[:, None]
+        sizes = sizes.relu().float() * self.slow.hop / taper.square().sum()
+        # The Hermitian root: the axes have a random phase in each bin, which would smear time.
+        self.colour = axes.cfloat() * sizes.sqrt()[:, None] @ axes.cfloat().mH
         whitened = spectra / (sizes.sum(dim=1, keepdim=True) + 1e-8 * sizes.mean()).sqrt()
-        powers = self._band_powers(self.fast(self.slow.inverse(whitened, samples.shape[-1])))
+        powers = self._band_powers(self.fast(self.slow.inverse(whitened, frames)[:, fade:-fade]))
         self.powers = powers / (powers.mean(dim=1, keepdim=True) + 1e-30)
 
     def sound(self, powers: Tensor, frames: int) -> Tensor:

@@ -25,7 +25,7 @@ def expected_gain(stems: Tensor, rate: int) -> float:
     magnitudes = Stft.lasting(WINDOW_SECONDS, rate, overlaps=2)(stems).abs().sum(dim=1)
     power = magnitudes.sum(dim=0).square()
     chance, masks = power / (power.sum() + 1e-30), ratio_masks(magnitudes)
-    shares = (masks * chance).sum(dim=(1, 2))
+    shares = (masks * chance).sum(dim=(1, 2)).clamp_max(1)
     blur = ((entr(masks) * chance).sum() + 1e-9) / (entr(shares).sum() + 1e-9)
     balance = len(stems) * shares.min()
     return 0.8 - 7.3 * math.log(blur + 0.01) + 4.4 * math.log(balance + 0.01)

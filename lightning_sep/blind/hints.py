@@ -8,9 +8,11 @@ from torch import Tensor
 from lightning_sep.blind.ensemble import Ensemble
 from lightning_sep.blind.smoothing import running_mean
 
-TRUST = 0.76
+TRUST = 0.6
 """The power that is left to the masks, once a listener has found fault with them."""
-WEIGHTS = {"constant": -1.0, "presence": 0.53, "kin": -4.8, "explained": -1.15}
+DOUBT = 0.02
+"""Added to the masks, so that a mark can overturn even a sure one."""
+WEIGHTS = {"constant": -1.0, "presence": 0.53, "kin": -4.8, "explained": -1.15, "misplaced": -3.0}
 LEAST_SHARE = 0.5
 """A source that is said to sound gets at least this part of an even share."""
 
@@ -22,15 +24,15 @@ def corrected(masks: Tensor, ensemble: Ensemble, marked: Tensor) -> Tensor:
         marked: `(source, frame)`: -1 where a source is silent, 1 where it sounds, and else 0.
     """
     silent, sounds = (marked < 0).float(), (marked > 0).float()
-    logits = (masks + 1e-3).log()
+    logits = (masks + DOUBT).log()
     if silent.any():
-        logits = TRUST * logits + _from_silence(ensemble, silent)
+        logits = TRUST * logits + _from_silence(ensemble, masks, silent)
     if sounds.any():
         logits = logits + _from_sound(ensemble, logits.softmax(dim=0), sounds)
     return (logits - 12 * silent[:, None]).softmax(dim=0)
 
 
-def _from_silence(ensemble: Ensemble, silent: Tensor) -> Tensor:
+def _from_silence(ensemble: Ensemble, masks: Tensor, silent: Tensor) -> Tensor:
     """What is heard in a source's pause belongs to the others, and so does all that is like it."""
     components, weights, mixture = ensemble.components, ensemble.weights, ensemble.bands.magnitudes
     over_pause = (silent / silent.sum(dim=1, keepdim=True).clamp_min(1)).T
@@ -42,6 +44,10 @@ def _from_silence(ensemble: Ensemble, silent: Tensor) -> Tensor:
     explained = ((spectra / running_mean(mixture.square(), 3)).sqrt() + 0.1).log().clamp_max(0.5)
     by_component = WEIGHTS["presence"] * presence + WEIGHTS["kin"] * kin
     evidence = components.paint(by_component).mean(dim=1) + WEIGHTS["explained"] * explained
+    # Where the source was wrongly heard in its pause, a bin that is no louder is as wrong.
+    held = (masks * mixture).square() @ over_pause.T[..., None]
+    misplaced = (held / running_mean(mixture.square(), 3)).clamp_max(1)
+    evidence = evidence + WEIGHTS["misplaced"] * misplaced
     return silent.amax(dim=1)[:, None, None] * (evidence + WEIGHTS["constant"])
 
 

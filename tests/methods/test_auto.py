@@ -40,6 +40,12 @@ def test_sounds_that_differ_only_in_place_are_told_apart(delay):
     assert gain(separate(sources.sum(dim=0), 8000), sources) > 10
 
 
+def test_a_quiet_sound_is_found_under_a_loud_one():
+    notes = torch.cat([tone(hz, 0.5) + tone(2 * hz, 0.5) for hz in (300, 400, 350, 500, 450, 330)])
+    sources = torch.stack([notes, 0.3 * bursts(3)])
+    assert gain(separate(sources.sum(dim=0), 8000), sources) > 8
+
+
 def test_stems_come_from_the_lowest_sound_to_the_highest():
     low, high = tone(200, 3), band(2000, 3500, 3) * (bursts(3) != 0) * 3
     for seed in range(3):

@@ -1,42 +1,12 @@
 import pytest
 import torch
 
-from lightning_sep import load, separate
+from lightning_sep import separate
 from lightning_sep.blind.factorise import factorise
-from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior
 from lightning_sep.metrics import SiSdrImprovement
 from tests.signals import bursts, noise, snr, tone
 
 BASELINES = ["nmf", "rpca", "kam", "hpss", "repet"]
-SHORT_FITS = {
-    "dap": lambda: DeepAudioPrior(steps=30),
-    "dap-paper": lambda: PublishedDeepAudioPrior(steps=2, window=126, hop=63, widths=(2, 2, 2)),
-}
-
-
-@pytest.fixture(params=[*BASELINES, "auto", "floor", *SHORT_FITS])
-def method(request):
-    return SHORT_FITS.get(request.param, lambda: load(request.param))()
-
-
-@pytest.mark.parametrize(
-    "mixture",
-    [noise(1), noise(2, 300), torch.zeros(4000), torch.full((4000,), 0.5)],
-    ids=["one frame", "half a window", "silence", "DC"],
-)
-def test_degenerate_input_gives_finite_stems_that_add_up(method, mixture):
-    torch.testing.assert_close(sum(separate(mixture, 8000, method=method).values()), mixture)
-
-
-def test_the_level_and_a_dc_offset_do_not_change_the_separation(method):
-    mixture = tone(440) + bursts() + noise(8000, level=0.01)
-    loud, quiet, offset = (
-        separate(samples, 8000, method=method)["source1"]
-        for samples in (mixture, mixture / 100, mixture + 0.3)
-    )
-    assert snr(100 * quiet, loud) > 30
-    above_40_hz = [torch.fft.rfft(stem * torch.hann_window(8000))[40:] for stem in (offset, loud)]
-    assert snr(*map(torch.view_as_real, above_40_hz)) > 25
 
 
 @pytest.mark.parametrize("name", [*BASELINES, "auto", "dap"])

@@ -18,7 +18,7 @@ from lightning_sep.methods.dap import shared_fit
 WINDOW_SECONDS, STEADY_WINDOW_SECONDS, CHUNK_SECONDS = 0.128, 0.5, 12
 CLEAR_PEAK = 12.0
 """The least height of a delay's peak, in deviations of chance, that shows a copy of one sound."""
-STEADY_QUANTILE = 0.2
+STEADY_QUANTILE, STEADY_GAIN_RATIO = 0.2, 4.0
 
 
 @dataclass
@@ -103,6 +103,7 @@ def steady_sound(recordings: Sequence[Tensor], rate: int) -> list[Tensor]:
     # Their gains are their levels at the bins that are loud in all.
     weights = (4 * spectra.log().mean(dim=0)).softmax(dim=0)
     gains = (spectra.log() @ weights).exp()[:, None]
+    gains = gains.clamp_max(STEADY_GAIN_RATIO * gains.min())
     shared = gains * (spectra / gains).amin(dim=0)
     return [_held_to(each, own, stft) for each, own in zip(recordings, shared, strict=True)]
 
