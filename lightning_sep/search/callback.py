@@ -150,8 +150,9 @@ class SearchedPriors(Separator):
         self.priors, self.search = priors, search
         self.sources = checked_sources([source for prior in priors for source in prior.sources])
         self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
-        self.mask_power, self.chunk_seconds = search.mask_power, search.chunk_seconds
-        self.has_rest = any(isinstance(prior, LowRankRest) for prior in priors)
+        self.rest = priors[-1] if isinstance(priors[-1], LowRankRest) else None
+        self.mask_power = 1.0 if self.rest else search.mask_power
+        self.chunk_seconds = search.chunk_seconds
         self.gain = (len(self.sources) / 2) ** 0.5 if search.match_level else 1.0
 
     def solve(
@@ -166,7 +167,7 @@ class SearchedPriors(Separator):
                 self.priors,
                 mixture * self.gain,
                 search.fit,
-                search.rest_prior_weight if self.has_rest else search.prior_weight,
+                search.rest_prior_weight if self.rest else search.prior_weight,
                 search.prior_term,
             )
             return problem, search.optimizer(problem, search.steps, progress)
@@ -182,7 +183,10 @@ class SearchedPriors(Separator):
     def _samples(self, mixture: Tensor, raw: bool, progress: Progress) -> Tensor:
         """Each solution that the optimiser gives, `(sample, batch, source, ...)`."""
         problem, latents = self.solve(mixture, progress)
-        return problem.decode(latents, raw).unflatten(0, (-1, len(mixture))) / self.gain
+        estimates = problem.decode(latents, raw) / self.gain
+        if self.rest and not raw:
+            estimates = torch.stack(list(map(self.rest.second_opinion, estimates, mixture)))
+        return estimates.unflatten(0, (-1, len(mixture)))
 
     def move_to(self, device: torch.device) -> None:
         for prior in self.priors:

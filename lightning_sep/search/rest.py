@@ -3,7 +3,12 @@
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.convert import resample, to_length
+from lightning_sep.audio.masks import ratio_masks
+from lightning_sep.blind.bands import RATE, STFT
+from lightning_sep.blind.ensemble import Ensemble
 from lightning_sep.blind.factorise import factorise
+from lightning_sep.blind.refinement import refine
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.names import REST
 
@@ -36,3 +41,29 @@ class LowRankRest(SourcePrior):
     def log_prob(self, latent: Tensor) -> Tensor:
         """Any spectrogram of its rank is as likely as any other."""
         return latent.new_zeros(latent.shape[:2])
+
+    def second_opinion(self, estimates: Tensor, mixture: Tensor) -> Tensor:
+        """Move `(source, freq, frame)` estimates, the rest last, towards a blind separation.
+
+        That knows no sound, but it can follow a rest that changes. It counts as far as it agrees.
+        """
+        magnitudes, blind = self.stft(mixture).abs(), ratio_masks(self._blind_split(mixture))[0]
+        weights = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
+        agreement = _correlation(ratio_masks(estimates)[-1], blind, weights)
+        rest = estimates[-1] * (agreement * blind.logit(eps=0.01)).exp()
+        return ratio_masks(torch.cat([estimates[:-1], rest[None]])) * magnitudes
+
+    def _blind_split(self, mixture: Tensor) -> Tensor:
+        """The magnitudes of two stems, on this grid."""
+        samples = resample(mixture, self.sample_rate, RATE)
+        spectrum = STFT(samples)
+        ensemble = Ensemble.of(spectrum.abs(), runs=6, steps=60)
+        masks = ensemble.finish(refine(ensemble.masks(2), ensemble.bands.magnitudes))
+        stems = resample(STFT.inverse(masks * spectrum, len(samples)), RATE, self.sample_rate)
+        return self.stft(to_length(stems, len(mixture))).abs()
+
+
+def _correlation(first: Tensor, second: Tensor, weights: Tensor) -> Tensor:
+    first, second = first - (weights * first).sum(), second - (weights * second).sum()
+    variances = (weights * first.square()).sum() * (weights * second.square()).sum()
+    return (weights * first * second).sum() / (variances + 1e-12).sqrt()
