@@ -16,10 +16,11 @@ from lightning_sep.data.tracks import Recording
 
 def summary(name: str, trial: Trial) -> Row:
     gains = trial.by_track("si_sdri")
+    confidences = [trial.confidences[track] for track in trial.report.tracks]
     return trial.row(name, "si_sdri") | {
         "ceiling": trial.report.value("si_sdri", "ceiling"),
         "% worse": 100 * float(np.mean(np.less(gains, 0))),
-        "confidence, Spearman": float(spearmanr(trial.confidences, gains).statistic),
+        "confidence, Spearman": float(spearmanr(confidences, gains).statistic),
     }
 
 

@@ -35,7 +35,8 @@ def section(run: Path, folder: Path, site: Path) -> str:
 
     sounds = sorted(audio_files(folder), key=lambda path: path.stem != "mixture")
     rows = "".join(
-        f'<tr><th>{escape(path.stem)}<td><audio controls preload="none" src="{copied(path)}"></audio>'
+        f"<tr><th>{escape(path.stem)}<td>"
+        f'<audio controls preload="none" src="{copied(path)}"></audio>'
         for path in sounds
     )
     pictures = "".join(

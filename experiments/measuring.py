@@ -36,7 +36,7 @@ class Trial:
     report: Report
     seconds: float
     audio_seconds: float
-    confidences: list[float | None]
+    confidences: dict[str, float | None]
 
     def by_track(self, metric: str) -> list[float]:
         """Each track's mean over its sources."""
@@ -69,12 +69,12 @@ def try_on(
     protocols: Sequence[ProtocolName] = ("global",),
 ) -> Trial:
     """Separate each mixture as a user would, and score it."""
-    scores, confidences, seconds = [], [], 0.0
+    scores, confidences, seconds = [], {}, 0.0
     for recording in recordings:
         start = time.perf_counter()
         stems = separate(recording.mixture, recording.rate, method=separator, seed=seed)
         seconds += time.perf_counter() - start
-        confidences.append(stems.confidence)
+        confidences[recording.name] = stems.confidence
         scores += score_track(match(stems, recording, separator.named), recording, protocols)
     audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
     return Trial(Report(scores), seconds, audio_seconds, confidences)

@@ -18,10 +18,10 @@ BASELINES = ("nmf", *TWO_SOURCES, "nmf-dictionaries", "remix-masks")
 GROUPS = {"From the recording alone": True, "After training": False}
 OPENING = f"""# Results
 
-Every method on every [test set](../data/README.md) that it suits, in dB. The floor is the mixture shared
-evenly, and the ceiling is [ideal masks](metrics.md). The spread is the deviation over tracks. Each row is
-one run of one seed, so on the small sets, half a dB is noise. The [published figures](papers.md) stand
-apart, and were not rerun here.
+Every method on every [test set](../data/README.md) that it suits, in dB. The floor is the mixture
+shared evenly, and the ceiling is [ideal masks](metrics.md). The spread is the deviation over
+tracks. Each row is one run of one seed, so on the small sets, half a dB is noise. Times were taken
+with other jobs on the machine. The [published figures](papers.md) stand apart, and were not rerun.
 
     python -m experiments.rows DATASETS mir1k instglow --overwrite   # trains, and reruns one row
     python -m experiments.results_page                               # makes this page

@@ -6,6 +6,7 @@ import torch
 from hypothesis import settings
 
 from lightning_sep.cli.main import main
+from lightning_sep.shipped import cpu_config
 from tests.signals import stem_folders
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -71,3 +72,19 @@ def museval(tmp_path, monkeypatch):
     import museval
 
     return museval
+
+
+@pytest.fixture
+def short_recipes(monkeypatch):
+    """Cut what `learn` trains to a few steps."""
+
+    def short(method):
+        config = cpu_config(method)
+        if "max_steps" in config.get("trainer", {}):
+            steps = 40 if method == "remix-masks" else 10
+            config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
+            config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
+            config["data"]["init_args"] |= {"batch_size": 2}
+        return config
+
+    monkeypatch.setattr("lightning_sep.api.learning.cpu_config", short)

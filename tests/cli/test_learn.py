@@ -4,28 +4,15 @@ import pytest
 import torch
 
 from lightning_sep import evaluate, load, separate
-from lightning_sep.api import learning
-from lightning_sep.shipped import cpu_config
 from tests.runs import quick
 from tests.signals import band, hum_and_hiss, noise, read, save, snr, tone
 
 
 @pytest.fixture(autouse=True)
-def _clips_and_a_short_recipe(monkeypatch):
+def _clips(short_recipes):
     save(Path("hum/long.flac"), band(100, 600, 6, 44_100), 44_100)
     for index in range(14):
         save(Path(f"hiss/takes/{index}.ogg"), band(2000, 3500, 0.5, seed=index).repeat(2, 1))
-
-    def short(method):
-        config = cpu_config(method)
-        if "trainer" in config and "max_steps" in config["trainer"]:
-            steps = 10 if method != "remix-masks" else 40
-            config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
-            config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
-            config["data"]["init_args"] |= {"batch_size": 2}
-        return config
-
-    monkeypatch.setattr(learning, "cpu_config", short)
 
 
 def test_what_is_learned_together_or_apart_separates_a_new_mixture(command):

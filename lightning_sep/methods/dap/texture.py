@@ -48,13 +48,13 @@ class TextureGenerator(nn.Module):
         return self.target.mean(dim=1, keepdim=True) * (COMPRESSION * drawn).clamp_max(3).exp()
 
     @torch.enable_grad()
-    def fit(self, progress: Progress = no_progress, steps: int = STEPS) -> None:
+    def fit(self, progress: Progress = no_progress) -> None:
         """Learn the clip."""
         network = [weights for weights in self.parameters() if weights is not self.knots]
         optimizer = adam([(network, 0.01), ([self.knots], 0.1)], betas=(0.9, 0.98))
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: warm_then_cool(n, steps))
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda n: warm_then_cool(n, STEPS))
         frames = self.target.shape[-1]
-        for step in range(steps):
+        for step in range(STEPS):
             start = int(torch.randint(max(frames - CROP_FRAMES, 0) + 1, ()))
             crop = slice(start, min(start + CROP_FRAMES, frames))
             drawn, true = self(self._between(self.knots, self.span)[:, crop]), self.target[:, crop]
@@ -63,7 +63,7 @@ class TextureGenerator(nn.Module):
             (swells + statistics_distance(drawn, true)).backward()
             optimizer.step()
             schedule.step()
-            progress((step + 1) / steps)
+            progress((step + 1) / STEPS)
 
     @torch.no_grad()
     def extend(self, frames: int) -> Tensor:
