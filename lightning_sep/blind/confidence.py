@@ -28,4 +28,4 @@ def expected_gain(stems: Tensor, rate: int) -> float:
     shares = (masks * chance).sum(dim=(1, 2)).clamp_max(1)
     blur = ((entr(masks) * chance).sum() + 1e-9) / (entr(shares).sum() + 1e-9)
     balance = len(stems) * shares.min()
-    return 0.8 - 7.3 * math.log(blur + 0.01) + 4.4 * math.log(balance + 0.01)
+    return -0.2 - 7.9 * math.log(blur + 0.01) + 0.6 * math.log(balance + 0.01)
