@@ -22,10 +22,7 @@ from lightning_sep.data import StemFolders
 from lightning_sep.data.pairs import SPREAD_DB
 from lightning_sep.data.tracks import Recording
 
-EVENTS = ("baby", "clock", "dog", "fire", "rooster", "sneeze")
 NOISES = ("chainsaw", "fire", "helicopter", "rain", "sea")
-MUSIC = ("accompaniment", "bassoon", "clarinet", "saxophone", "violin")
-VOICES = ("speech", "vocals")
 CLIPS_OF_A_CLASS = 24
 MAX_DELAY_SECONDS = 0.0005
 """That of two microphones 17 cm apart."""
