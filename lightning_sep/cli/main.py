@@ -72,6 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(options.run(options))
         finally:
             signal.signal(signal.SIGTERM, before)
+    except BrokenPipeError:  # Its reader, such as `head`, has seen enough.
+        return 1
     except (InputError, OSError) as error:
         print_error(error)
         return 1
