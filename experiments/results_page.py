@@ -93,6 +93,7 @@ def draw(datasets: dict[str, list[Row]], path: Path) -> None:
             panel.axhline(rows[0][bound], color="grey", linestyle=style, linewidth=1)
         panel.set(title=name, ylabel=f"{METRICS[metric]}, dB")
         panel.margins(x=0.2)
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
     figure.supxlabel(
         "Seconds for a second of audio. Blue: no training. Orange: trained. Hollow: a baseline. "
         "Lines: the floor and the ceiling.",

@@ -34,7 +34,7 @@ SETS = {
     "pairs": TestSet("30 pairs of everyday sounds", "si_sdri", BLIND + TWO_SOURCES),
     "mir1k": TestSet("Ten clips of singing over karaoke", "sdr", BLIND + TWO_SOURCES + LEARNED),
     "bach10": TestSet("Two quartets", "sdr", BLIND + LEARNED),
-    "multitrack": TestSet("Three pop songs in four stereo stems", "sdr", BLIND),
+    "multitrack": TestSet("One pop song in four stereo stems", "sdr", BLIND),
     "oscillators": TestSet("50 mixtures of four waves, 0.5 s each", "sdr", BLIND + WAVEFORM),
 }
 

@@ -57,9 +57,9 @@ def test_a_source_that_is_said_to_sound_gets_sound():
 
 def test_a_mark_holds_across_the_border_of_two_chunks(monkeypatch):
     monkeypatch.setattr(Edited, "chunk_seconds", 1.0)
-    edits = Edits(NAMES, (Mark(1, "silent", 0.5, 2.2),))
-    stem = separate(tone(300, 2.75) + bursts(2.75), 8000, edits=edits)["a"]
-    assert rms(stem[5000:16_500]) < 0.01 * rms(stem[19_000:])
+    mixture, edits = tone(300, 2.75) + bursts(2.75), Edits(NAMES, (Mark(1, "silent", 0.5, 2.2),))
+    before, after = (separate(mixture, 8000, edits=each)["a"] for each in (Edits(NAMES), edits))
+    assert rms(after[5000:16_500]) < 0.01 * rms(before[5000:16_500])
 
 
 @pytest.mark.parametrize(

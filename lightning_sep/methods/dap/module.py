@@ -15,6 +15,7 @@ from lightning_sep.methods.base import Method
 from lightning_sep.methods.dap.fit import Fit
 from lightning_sep.methods.ranks import gather
 from lightning_sep.names import numbered_sources
+from lightning_sep.nn.precision import full_precision
 from lightning_sep.pipeline import as_heard, to_stems
 
 MAX_FIT_SECONDS = 120
@@ -44,7 +45,8 @@ class MixtureFitter(Method, Separator):
 
     def start(self, mixture: Tensor) -> Fit:
         """Begin to fit `(time,)` samples."""
-        return self.new_fit(self.stft(mixture).abs()).to(mixture.device)
+        with full_precision(mixture):
+            return self.new_fit(self.stft(mixture).abs()).to(mixture.device)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         estimates = []
