@@ -111,8 +111,7 @@ def run_experiment(
     except InputError as error:
         sys.exit(f"error: {error}")
     for title, rows in tables.items():
-        table = tabulate(rows, "keys", "github", floatfmt="z.2f", disable_numparse=[0])
-        print(f"\n{title}\n\n{table}")
+        print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='z.2f')}")
     print(f"\nOn {hardware()}.")
     if options.json:
         save_record(options.json, facts | {"tables": tables})

@@ -84,7 +84,9 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
         table = torch.stack([score(noisy(source, noise)) for source in pieces])
         right = (table.argmax(dim=-1) == torch.arange(len(sources))[:, None]).float()
         by_source = dict(zip(sources, (100 * right.mean(dim=1)).tolist(), strict=True))
-        own.append({"noise": f"{noise:g}", **by_source, "all": 100 * float(right.mean())})
+        own.append(
+            {"trained at": f"noise {noise:g}", **by_source, "all": 100 * float(right.mean())}
+        )
         _draw_table(panel, table.median(dim=1).values, sources, sources, f"Trained at {noise:g}")
     crosses.suptitle("Median log-likelihood of each source (row) under each prior (column)")
 
@@ -97,7 +99,7 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
             for noise in NOISES
         ]
         columns = {f"{noise:g}": float(value) for noise, value in zip(NOISES, values, strict=True)}
-        against.append({"trained at": f"{level:g}", **columns})
+        against.append({"trained at": f"noise {level:g}", **columns})
         curves.plot(list(columns), list(columns.values()), marker="o", label=f"{level:g}")
     curves.set(title="Under its own prior", xlabel="noise in the input", yscale="symlog")
     curves.legend(title="trained at")

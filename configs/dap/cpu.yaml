@@ -4,7 +4,7 @@ model:
   init_args:
     steps: 40
     start: vote
-    runs: 6
+    runs: 8
     learning_rate: 1e-3
     continuity: 0.04
     dynamic_from: 4

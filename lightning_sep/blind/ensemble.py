@@ -14,7 +14,7 @@ from lightning_sep.blind.directions import PAYOFF_NATS, Stereo
 from lightning_sep.blind.grouping import as_shares, group
 from lightning_sep.blind.voting import vote
 
-COMPONENTS = 24
+RUNS, COMPONENTS, STEPS = 8, 24, 70
 IMAGE_WEIGHT = 4.0
 """The log-odds that two components lose for a unit of distance between their stereo images."""
 SHARPENING = 1.4
@@ -31,7 +31,11 @@ class Ensemble:
 
     @classmethod
     def of(
-        cls, magnitudes: Tensor, runs: int, steps: int, channels: Tensor | None = None
+        cls,
+        magnitudes: Tensor,
+        runs: int = RUNS,
+        steps: int = STEPS,
+        channels: Tensor | None = None,
     ) -> "Ensemble":
         """Analyse `(freq, frame)` magnitudes, and the `(channel, time)` samples behind them."""
         bands = Bands.of(magnitudes)

@@ -32,7 +32,7 @@ def add_to(commands: Any) -> None:
         help=f"2 (default) to {limits.MAX_SOURCES}, or auto to count them",
     )
     add("--method", metavar="NAME", help="auto (default), dap, nmf, rpca, kam, hpss, repet, floor")
-    add("--quality", choices=["fast", "best"], help="fast takes a third of the time of best")
+    add("--quality", choices=["fast", "best"], help="fast takes a sixth of the time of best")
     add(
         "--checkpoint",
         type=Path,

@@ -4,14 +4,14 @@ import torch
 from torch import Tensor
 
 from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.blind.ensemble import Ensemble
+from lightning_sep.blind.ensemble import RUNS, STEPS, Ensemble
 from lightning_sep.blind.refinement import PASSES, refine
 from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.methods.registry import Named
 from lightning_sep.names import numbered_sources
 
-QUALITIES = {"fast": (2, 30, 0), "best": (8, 70, PASSES)}
+QUALITIES = {"fast": (2, 30, 0), "best": (RUNS, STEPS, PASSES)}
 """The runs of NMF, their steps, and the passes of `refine`."""
 
 

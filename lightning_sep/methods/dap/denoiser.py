@@ -10,7 +10,7 @@ from lightning_sep.blind.foreground import signal_log_odds
 from lightning_sep.blind.refinement import refine
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.limits import check_strength
-from lightning_sep.methods.dap.fast import NMF_STEPS, DeepAudioPrior, FastFit
+from lightning_sep.methods.dap.fast import DeepAudioPrior, FastFit
 
 
 class Denoiser(Separator):
@@ -39,7 +39,7 @@ class Denoiser(Separator):
         return torch.stack(estimates)
 
     def _start(self, magnitudes: Tensor) -> FastFit:
-        ensemble = Ensemble.of(magnitudes, self.recipe.runs, NMF_STEPS)
+        ensemble = Ensemble.of(magnitudes, self.recipe.runs)
         bands, stems = ensemble.bands, ensemble.masks(2)
         odds, powers = signal_log_odds(bands), stems * bands.magnitudes.square()
         likeness = (powers * odds.sigmoid()).sum(dim=(1, 2)) / powers.sum(dim=(1, 2))

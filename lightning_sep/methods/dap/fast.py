@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.blind.ensemble import SHARPENING, Ensemble
+from lightning_sep.blind.ensemble import RUNS, SHARPENING, Ensemble
 from lightning_sep.blind.hints import corrected
 from lightning_sep.blind.refinement import refine
 from lightning_sep.errors import require_positive
@@ -19,7 +19,6 @@ from lightning_sep.methods.dap.noise import Schedule
 from lightning_sep.nn.divergences import generalised_kl
 
 KL_FLOOR = 1e-3
-NMF_STEPS = 60
 OPEN_MASK = 3.0
 """The logit at which every mask starts."""
 
@@ -55,7 +54,7 @@ class DeepAudioPrior(MixtureFitter):
         n_sources: int | None = None,
         steps: int = 40,
         start: Literal["vote", "noise"] = "vote",
-        runs: int = 6,
+        runs: int = RUNS,
         grain: tuple[int, int] = (1, 1),
         learning_rate: float = 1e-3,
         noise_learning_rate: float = 0.1,
@@ -83,7 +82,7 @@ class DeepAudioPrior(MixtureFitter):
         self.weights = LossWeights(exclusion, 0.1 * non_zero_loss, binary, steps - steps // 10)
 
     def new_fit(self, magnitudes: Tensor) -> "FastFit":
-        ensemble = Ensemble.of(magnitudes, self.runs, NMF_STEPS)
+        ensemble = Ensemble.of(magnitudes, self.runs)
         if not self.from_vote:
             return FastFit(magnitudes, self, ensemble, None)
         masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes)
