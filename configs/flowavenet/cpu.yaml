@@ -18,7 +18,7 @@ data:
   init_args:
     batch_size: 4
     crop_seconds: 0.27864 # 4,096 samples
-    valid_remixes: 8
+    valid_remixes: 4
     valid_seconds: 0.28
 search:
   steps: 60
@@ -27,9 +27,9 @@ search:
     init_args:
       highest: 0.5
       lowest: 0.01
-      step_size: 0.5
+      step_size: 0.7 # Chains diverge near 1.
       temperature: 0.75
-      starts: 8
+      starts: 16
       swaps: 10
       samples: 2
       resample_from: 0.03
