@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from tabulate import tabulate
 
 from experiments.jobs import CHECKOUT
@@ -93,7 +94,9 @@ def draw(datasets: dict[str, list[Row]], path: Path) -> None:
             panel.axhline(rows[0][bound], color="grey", linestyle=style, linewidth=1)
         panel.set(title=name, ylabel=f"{METRICS[metric]}, dB")
         panel.margins(x=0.2)
-        panel.tick_params(axis="x", which="minor", labelbottom=False)
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
     figure.supxlabel(
         "Seconds for a second of audio. Blue: no training. Orange: trained. Hollow: a baseline. "
         "Lines: the floor and the ceiling.",
