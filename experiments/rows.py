@@ -17,7 +17,9 @@ ROWS = Path(__file__).parent / "results" / "rows"
 BLIND = ("auto", "auto-fast", "dap", "nmf")
 TWO_SOURCES = ("hpss", "rpca", "repet", "kam")
 LEARNED = ("remix-masks", "nmf-dictionaries", "instglow", "ddsp", "ssgan")
-WAVEFORM = ("remix-masks", "nmf-dictionaries", "flowavenet", "flow-posterior")
+WAVEFORM = ("remix-masks", "nmf-dictionaries", "flowavenet", "flow-posterior", "flow-guided")
+TOGETHER = {"flow-guided": ("flowavenet", "flow-posterior")}
+"""Rows that pass several checkpoints to `separate`."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,10 @@ def measure_row(dataset: str, method: str, options: argparse.Namespace) -> Row:
         name, fast = method.removesuffix("-fast"), method.endswith("-fast")
         separator = load(name, sources=data.source_count(), quality="fast" if fast else None)
     else:
-        checkpoint, times = shipped_run(method, root, options.runs, options.seed)
-        separator = load(checkpoint=checkpoint)
+        parts = TOGETHER.get(method, [method])
+        runs = [shipped_run(part, root, options.runs, options.seed) for part in parts]
+        separator = load(checkpoint=[checkpoint for checkpoint, _ in runs])
+        times = runs[0][1] | {"min to train": sum(each["min to train"] for _, each in runs)}
     trial = try_on(separator, [track.load() for track in data.tracks("test")], options.seed)
     metric = SETS[dataset].metric
     bounds = {kind: trial.report.value(metric, kind) for kind in ("floor", "ceiling")}

@@ -9,8 +9,9 @@ model:
     dilations: [1, 3]
     filter_window: 2048
     conditioning: told
-    noises: [0.004, 0.8]
-    steps: 12000
+    noises: [0.01, 0.6]
+    noise_emphasis: 0.7
+    steps: 9000
     learning_rate: 0.01
     decay: linear
 data:
@@ -26,13 +27,15 @@ search:
     class_path: LangevinSearch
     init_args:
       highest: 0.5
-      lowest: 0.01
-      step_size: 0.7 # Chains diverge near 1.
-      temperature: 0.75
-      starts: 16
-      swaps: 10
+      lowest: 0.015
+      step_size: 0.5 # Chains diverge at 0.7.
+      temperature: 0.4
+      starts: 12
+      swaps: 9
       samples: 2
       resample_from: 0.03
+      guided_steps: 20 # Beside a posterior's checkpoint.
+      guided_from: 0.15
   match_level: true
   mask_power: 2.0
   chunk_seconds: 1.0

@@ -5,10 +5,11 @@ model:
     frame: 16
     hidden: 16
     dilations: [1, 3]
-    filter_window: 2048
-    noises: [0.4, 0.1]
-    steps: 3000
-    learning_rate: 0.01
+    sorter_window: 2048
+    noises: [0.1, 0.1]
+    steps: 2200
+    lesson_steps: 800
+    learning_rate: 0.005
 data:
   class_path: Oscillators
   init_args:

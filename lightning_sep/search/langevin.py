@@ -1,7 +1,7 @@
 """Annealed Langevin dynamics (Jayaram and Thickstun, 2020), over waveform priors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count as count_up
 from typing import Literal
 
@@ -43,6 +43,9 @@ class LangevinSearch(SearchOptimizer):
             around the likeliest. Their spread then leaves out the other chains' answers.
         resample_from: The deviation at which the samples set out from that chain.
         swaps: How many times in a descent sources may change places, if that is likelier.
+        guided_steps: If not 0, and another model gives the priors their start, no chains compete.
+            The samples set out from that start and take this many steps, with their share of swaps.
+        guided_from: The deviation at which they set out.
     """
 
     highest: float = 0.1
@@ -55,6 +58,8 @@ class LangevinSearch(SearchOptimizer):
     starts: int = 1
     resample_from: float = 0.05
     swaps: int = 0
+    guided_steps: int = 0
+    guided_from: float = 0.1
 
     def __post_init__(self) -> None:
         require_positive(lowest=self.lowest, step_size=self.step_size, samples=self.samples)
@@ -62,16 +67,26 @@ class LangevinSearch(SearchOptimizer):
         require_positive(levels=1 if self.levels is None else self.levels)
         if self.highest < self.lowest:
             raise InputError(f"highest: {self.highest} is below lowest; put them in order")
-        if min(self.temperature, self.swaps) < 0:
-            raise InputError("temperature, swaps: one is negative; give 0 or more")
+        if self.guided_steps and self.guided_from < self.lowest:
+            raise InputError(f"guided_from: {self.guided_from} is below lowest; put them in order")
+        if min(self.temperature, self.swaps, self.guided_steps) < 0:
+            raise InputError("temperature, swaps, guided_steps: one is negative; give 0 or more")
 
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         priors = [prior for prior in problem.priors if isinstance(prior, WaveformPrior)]
         if len(priors) < len(problem.priors):
             raise InputError("search: LangevinSearch needs priors of waveforms; use AdamSearch")
-        posterior = _Posterior(priors, problem.mixture)
+        sampler, starts = self, problem.start()
+        if steps and self.guided_steps and all(start.any() for start in starts):
+            swaps, steps = self.swaps * self.guided_steps // steps, self.guided_steps
+            sampler = replace(self, highest=self.guided_from, starts=1, swaps=swaps)
+        chain = torch.cat(starts, dim=1).detach()[None]
+        return sampler._sample(_Posterior(priors, problem.mixture), chain, steps, progress)
+
+    def _sample(
+        self, posterior: "_Posterior", chains: Tensor, steps: int, progress: Progress
+    ) -> list[Tensor]:
         noises = self._noises(steps)
-        chains = torch.cat(problem.start(), dim=1).detach()[None]
         stages = [(self.samples, noises, False)]
         if self.starts > 1:
             later = [noise for noise in noises if noise <= self.resample_from]

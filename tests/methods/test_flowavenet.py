@@ -15,9 +15,11 @@ from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.data.oscillators import draw_waves
 from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.flowavenet import FloWaveNet
+from lightning_sep.methods.flowavenet.lessons import Lessons
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
 from lightning_sep.methods.instglow import InstGlow
-from tests.signals import noise, read_stems, save
+from tests.search.test_langevin import Gaussian
+from tests.signals import noise, read_stems, save, snr, tone
 
 SHAPES = {
     "sine": np.sin,
@@ -93,6 +95,8 @@ def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     )
     Path("a/checkpoints/last.ckpt").rename("priors.ckpt")
     posterior = ["--config", CONFIGS / "flowavenet/posterior.yaml", "--model.priors", "priors.ckpt"]
+    posterior += ["--model.lesson_steps", 2, "--model.lesson_mixtures", 4]
+    posterior += ["--model.lesson_search_steps", 2]
     assert command(*fit[:1], *posterior, *fit[1:], "--trainer.default_root_dir", "b").code == 0
     Path("b/checkpoints/last.ckpt").rename("posterior.ckpt")
 
@@ -108,6 +112,17 @@ def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     assert Path("out/waves/triangle.wav").exists()
     frozen = load(checkpoint="posterior.ckpt").priors.state_dict()
     assert all(frozen[key].equal(weights) for key, weights in priors.items())
+
+
+def test_lessons_remix_the_sources_of_their_first_mixtures_and_survive_a_restart():
+    tones = torch.stack([tone(400, 0.05), tone(1000, 0.05)])
+    priors = Gaussian("a", 0.01, tones)
+    priors.sources, priors.start = ("a", "b"), lambda mixture: torch.zeros(len(mixture), 2, 400)
+    first, resumed = Lessons(count=2, search_steps=20), Lessons(count=2, search_steps=20)
+    first(priors, tones.sum(dim=0).expand(2, -1))
+    resumed.load_state_dict(first.state_dict())
+    for sources in resumed(priors, noise(5, 400)):
+        assert snr(sources, tones) > 20
 
 
 @pytest.mark.parametrize("kind", ["waveforms", "magnitudes"])

@@ -78,6 +78,22 @@ def test_starts_and_swaps_escape_the_wrong_one_of_two_peaks(settings, least, mos
     assert least <= right <= most
 
 
+def test_a_given_start_shortens_the_search_and_settles_the_peak():
+    low, high = tone(400, 0.1), tone(1000, 0.1)
+    priors = [EitherTone("a", 0, [low, high]), EitherTone("b", 0, [high, low])]
+    method = searched(priors, 50, highest=0.02, lowest=0.005, guided_steps=30, guided_from=0.01)
+    shares = []
+    method.estimate((low + high)[None], shares.append)
+    assert len(shares) == 50
+
+    for prior in priors:  # Each starts near its less likely tone.
+        prior.start = lambda mixture, near=prior.mean[1]: 0.8 * near.expand_as(mixture)[:, None]
+    shares.clear()
+    estimates = method.estimate((low + high).expand(10, -1), shares.append)
+    assert len(shares) == 30
+    assert all(snr(each[0], high) > 10 for each in estimates)
+
+
 def test_priors_of_magnitudes_are_refused():
     glow = InstGlow(["a", "b"], window=64, hop=32, blocks=1, hidden=4)
     with pytest.raises(InputError, match="use AdamSearch"):

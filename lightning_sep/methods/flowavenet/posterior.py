@@ -15,8 +15,9 @@ from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.base import Method
 from lightning_sep.methods.checkpoints import load_module, settings_of
+from lightning_sep.methods.flowavenet.lessons import Lessons
+from lightning_sep.methods.flowavenet.partials import PartialSorter
 from lightning_sep.methods.flowavenet.priors import FloWaveNet
-from lightning_sep.methods.flowavenet.spectral import AdaptiveFilter
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
 from lightning_sep.nn.optimizers import warm_then_cool
 from lightning_sep.nn.wavenet import WaveNet
@@ -36,10 +37,14 @@ class FlowPosterior(Method, Separator):
         frame: How many samples the WaveNet takes as the channels of one step.
         hidden: Its width.
         dilations: The dilation of each of its layers.
-        filter_window: If not 0, each source starts as the mixture through an adaptive filter of
-            this many samples, and the WaveNet corrects that.
+        sorter_window: If not 0, a `PartialSorter` with a window of this many samples first
+            shares the mixture out, and the WaveNet corrects that.
         noises: `s` falls from the first of these to the second.
         steps: How long that takes. The learning rate ends at 0 then.
+        lesson_steps: For this many of those steps, it first learns to separate remixes of what
+            Langevin dynamics finds in a few mixtures. That starts it near the ELBO's best peak.
+        lesson_mixtures: How many mixtures those are.
+        lesson_search_steps: How many steps the search of each takes.
     """
 
     name = "flow-posterior"
@@ -53,22 +58,28 @@ class FlowPosterior(Method, Separator):
         frame: int = 16,
         hidden: int = 64,
         dilations: Sequence[int] = (1, 3, 9, 27, 1, 3, 9, 27),
-        filter_window: int = 0,
+        sorter_window: int = 0,
         noises: tuple[float, float] = (0.2, 0.03),
         steps: int = 2000,
+        lesson_steps: int = 0,
+        lesson_mixtures: int = 24,
+        lesson_search_steps: int = 40,
         learning_rate: float = 2e-3,
     ) -> None:
         super().__init__()
         self.save_hyperparameters()
         require_positive(frame=frame, hidden=hidden, steps=steps, learning_rate=learning_rate)
         require_positive(dilations=min(dilations, default=0), noises=min(noises))
+        require_positive(lesson_mixtures=lesson_mixtures, lesson_search_steps=lesson_search_steps)
         self.priors, self.hparams["priors"] = _frozen(priors)
         self.sources, self.sample_rate = self.priors.sources, self.priors.sample_rate
         self.stft, self.frame = self.priors.stft, frame
         self.noises, self.steps, self.learning_rate = noises, steps, learning_rate
+        self.lesson_steps = lesson_steps
+        self.lessons = Lessons(lesson_mixtures, lesson_search_steps)
         self.encoder = WaveNet(1, frame, 2 * len(self.sources) * frame, hidden, 3, dilations)
         groups = len(self.sources)
-        self.filter = AdaptiveFilter(groups, filter_window, 0.0) if filter_window > 0 else None
+        self.sorter = PartialSorter(groups, sorter_window) if sorter_window > 0 else None
         # The priors learned each source at the level of one of two.
         self.gain = (len(self.sources) / 2) ** 0.5
 
@@ -79,9 +90,8 @@ class FlowPosterior(Method, Separator):
         pattern = "batch 1 (kind source place) step -> kind batch source (step place)"
         outputs = rearrange(self.encoder(framed).float(), pattern, kind=2, place=self.frame)
         shift, log_scale = outputs[..., : mixture.shape[-1]]
-        if self.filter:
-            copies = (mixture / LEVEL)[:, None, None].expand(-1, len(self.sources), -1, -1)
-            shift = shift + self.filter(copies, mixture.new_ones(len(mixture), 1))[:, :, 0]
+        if self.sorter:
+            shift = shift + self.sorter(mixture / LEVEL)
         centre = mixture[:, None] / len(self.sources) + LEVEL * (shift - shift.mean(1, True))
         scale = noise * (log_scale.clamp(-4, 2) - 0.35).exp()
         return TruncatedNormal(centre.clamp(-FULL_SCALE, FULL_SCALE), scale, FULL_SCALE)
@@ -90,6 +100,10 @@ class FlowPosterior(Method, Separator):
         first, last = self.noises
         noise = first * (last / first) ** min(1.0, self.global_step / self.steps)
         mixtures = self.gain * batch["mixtures"]
+        if self.global_step < self.lesson_steps:
+            taught = self.lessons(self.priors, mixtures)
+            missed = self(taught.sum(dim=1), noise).mean() - taught
+            return {"lesson": (missed / LEVEL).square().mean()}
         posterior = self(mixtures, noise)
         sources = posterior.rsample()
         log_prior = self.priors.noisy_log_prob(sources, noise) / mixtures.shape[-1]

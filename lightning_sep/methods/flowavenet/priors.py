@@ -37,6 +37,8 @@ class FloWaveNet(Method, WaveformPrior):
         noises: Deviations of the added noise, from the least. A source's RMS is about 0.07.
         conditioning: `copies` trains at the least noise, and then fine-tunes a copy at each of
             the others in turn. `told` trains one flow on their whole range, and tells it the level.
+        noise_emphasis: A `told` flow weighs each crop by its noise to this power. Under strong
+            noise, where a search settles which source is which, the likelihood varies least.
         steps: How long it trains, for the learning rate's decay. Copies come after these.
         steps_a_copy: How long each copy is fine-tuned.
         decay: `stepwise` is the thesis's five steps of 0.6. `linear` ends at 0.
@@ -57,6 +59,7 @@ class FloWaveNet(Method, WaveformPrior):
         filter_window: int = 2048,
         noises: Sequence[float] = (1e-4, 0.001, 0.0028, 0.0077, 0.0215, 0.06, 0.1),
         conditioning: Literal["copies", "told"] = "copies",
+        noise_emphasis: float = 0.0,
         steps: int = 150_000,
         steps_a_copy: int = 10_000,
         learning_rate: float = 1e-4,
@@ -73,7 +76,7 @@ class FloWaveNet(Method, WaveformPrior):
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
         self.stft, self.noises = Stft(window, window // 4), list(noises)
         self.told, self.steps, self.steps_a_copy = conditioning == "told", steps, steps_a_copy
-        self.learning_rate, self.decay = learning_rate, decay
+        self.noise_emphasis, self.learning_rate, self.decay = noise_emphasis, learning_rate, decay
         groups, self.multiple = len(self.sources), 2**blocks
         if couplings == "wavenet":
             self.flow = build_published(groups, blocks, flows, hidden, dilations, self.told)
@@ -135,7 +138,8 @@ class FloWaveNet(Method, WaveformPrior):
         noisy = solos + noise[..., None] * torch.randn_like(solos)
         nll = -self._log_prob(self.flow, noisy, noise) / solos.shape[-1]
         # Less the noise's own entropy, which would swamp the curve.
-        by_source = (nll - noise.log() - math.log(2 * math.pi * math.e) / 2).mean(dim=0)
+        excess = nll - noise.log() - math.log(2 * math.pi * math.e) / 2
+        by_source = (excess * (noise / LEVEL) ** self.noise_emphasis).mean(dim=0)
         return {f"nll/{name}": nll for name, nll in zip(self.sources, by_source, strict=True)}
 
     def configure_optimizers(self) -> Any:

@@ -13,9 +13,10 @@ from einops import rearrange
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
+from lightning_sep.methods.flowavenet.frames import frame_spectra, overlap_add
 from lightning_sep.methods.flowavenet.levels import LEVEL_FEATURES, level_features
+from lightning_sep.methods.flowavenet.overtones import Wavetable
 from lightning_sep.nn.flows import Chain, Coupling, Flow, Split, Squeezed
-from lightning_sep.nn.precision import full_precision
 from lightning_sep.nn.wavenet import WaveNet
 
 FRAME = 8
@@ -126,23 +127,16 @@ class AdaptiveFilter(nn.Module):
         self.second, self.summary = _Dense(groups, width, width), _Dense(groups, width, width)
         self.last = _Dense(groups, width, 1, gain=0.1)
         self.biases = nn.Linear(LEVEL_FEATURES, groups * 2 * width)
+        self.wavetable = Wavetable(groups)
 
     def forward(self, x: Tensor, noise: Tensor, density: float = 1.0) -> Tensor:
-        hop, frames = self.hop, x.shape[-1]
-        window = torch.hann_window(2 * hop, dtype=x.dtype, device=x.device)
-
-        def framed(samples: Tensor) -> Tensor:
-            return pad(samples, (hop, hop + -frames % hop)).unfold(-1, 2 * hop, hop) * window
-
-        spectra = torch.fft.rfft(framed(x[:, :, 0]))
-        covered = framed(x.new_ones(frames)).sum(dim=-1)
-        power = torch.view_as_real(spectra).square().sum(dim=(2, 4)) * 4 / covered.square().sum()
+        hop = self.hop
+        spectra, power = frame_spectra(x[:, :, 0], hop)
         gains = self._gains(power, noise, floor=3 / hop * noise[..., None] ** 2 / density)
         turns = torch.linspace(0, math.pi * self.advance, hop + 1, dtype=x.dtype, device=x.device)
-        response = torch.polar(torch.ones_like(turns), turns) * gains.to(x.dtype)[:, :, None]
-        with full_precision(x):
-            pieces = torch.fft.irfft(spectra * response)
-        return (pieces[:, :, 1:, :hop] + pieces[:, :, :-1, hop:]).flatten(2)[:, :, None, :frames]
+        spectra = spectra * torch.polar(torch.ones_like(turns), turns)
+        passed = overlap_add(spectra * gains.to(x.dtype)[:, :, None], x.shape[-1])
+        return (passed + self.wavetable(spectra, power, noise, x.shape[-1]))[:, :, None]
 
     def _gains(self, power: Tensor, noise: Tensor, floor: Tensor) -> Tensor:
         """Map the squared amplitudes of `(batch, group, freq)` bins to their gains."""
