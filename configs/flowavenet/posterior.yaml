@@ -6,7 +6,7 @@ model:
     hidden: 16
     dilations: [1, 3]
     sorter_window: 2048
-    noises: [0.1, 0.1]
+    noises: [0.1, 0.05]
     steps: 2200
     lesson_steps: 800
     learning_rate: 0.005
