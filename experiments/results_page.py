@@ -10,7 +10,7 @@ from tabulate import tabulate
 
 from experiments.jobs import CHECKOUT
 from experiments.measuring import FORMAT_VERSION, Row
-from experiments.rows import BLIND, ROWS, SETS, TWO_SOURCES
+from experiments.rows import BLIND, ROWS, SETS, TOGETHER, TWO_SOURCES
 from lightning_sep.files import check_version
 
 PAGE, PLOT = CHECKOUT / "docs" / "results.md", "pictures/results.png"
@@ -69,6 +69,13 @@ def section(name: str, rows: list[Row]) -> str:
     headings = ["Method", "dB", "Spread", "Minutes to train", "Times real time"]
     table = tabulate(lines, headings, "github", floatfmt=("", "z.2f", ".1f", ".1f", ".3g"))
     about = f"{SETS[name].about}: {METRICS[metric]}."
+    for row in rows:
+        if parts := TOGETHER.get(row["method"]):
+            about += f"\n`{row['method']}` is `{'` and `'.join(parts)}` together."
+        if row[metric] > row["ceiling"]:
+            verdicts.append(
+                f"`{row['method']}` passes the ceiling, which is [no strict bound](metrics.md)."
+            )
     return f"## `{name}`\n\n{about}\n\n{table}\n\n" + "\n".join(verdicts) + "\n"
 
 
