@@ -19,7 +19,7 @@ def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Ro
     whole, broken = folder / "whole", folder / "broken"
     jobs.run_through(jobs.fit_words(whole, 2, *short), folder / "log")
     words = jobs.fit_words(broken, 2, *short)
-    left = jobs.run_with_kills(words, broken, options.kills, 0.6, options.seed)
+    left = jobs.run_with_kills(words, broken, options.kills, options.kill_seconds, options.seed)
     equal = jobs.same_weights(*(jobs.witnessed(run)["weights"] for run in (whole, broken)))
     result = f"{len(left)} checkpoints read, from {len(set(left))} steps; weights equal: {equal}"
     return {"check": "kill -9 of both ranks", "result": result}
@@ -63,4 +63,5 @@ if __name__ == "__main__":
     parser.add_argument("--checks", nargs="+", choices=CHECKS, default=list(CHECKS))
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--kill-steps", type=int, default=200, help="the length of the killed run")
+    parser.add_argument("--kill-seconds", type=float, default=3.0, help="should span several steps")
     run_experiment(parser, measure)
