@@ -1,0 +1,3 @@
+# One mixture, whose path is --data.root.
+data:
+  class_path: MixtureFile

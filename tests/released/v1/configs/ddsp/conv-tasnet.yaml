@@ -1,0 +1,6 @@
+# The paper's first alternative to Mini-Conv-TasNet. Goes after paper.yaml or cpu.yaml.
+model:
+  class_path: SmallConvTasNet
+  init_args:
+    hidden: 128
+    learning_rate: 2e-3

@@ -1,0 +1,3 @@
+# Only the decoders. Goes after paper.yaml.
+model:
+  class_path: DDSPAutoencoders

@@ -1,0 +1,5 @@
+# Only Mini-Conv-TasNet. Goes after paper.yaml.
+model:
+  class_path: MiniConvTasNet
+  init_args:
+    learning_rate: 1e-3

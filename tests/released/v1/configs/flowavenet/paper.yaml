@@ -1,0 +1,36 @@
+# The thesis's toy model, for a GPU, with BASIS's sampler. See docs/flowavenet.md.
+model:
+  class_path: FloWaveNet
+  init_args:
+    couplings: wavenet
+    blocks: 4
+    flows: 6
+    hidden: 32
+    dilations: [1, 2, 4, 8, 16, 32, 64, 128, 256, 512]
+    conditioning: copies
+    # A wave peaks near 0.1 here, so these are nearly none, and then 0.01 to 1 of the thesis's.
+    noises: [1e-4, 0.001, 0.0032, 0.01, 0.032, 0.1]
+    steps: 150000
+    steps_a_copy: 20000
+    learning_rate: 1e-4
+    decay: stepwise
+data:
+  class_path: Oscillators
+  init_args:
+    batch_size: 5
+    crop_seconds: 1.11456 # 16,384 samples
+    gain_db: 1.0
+    valid_seconds: 1.0
+search:
+  steps: 1000
+  optimizer:
+    class_path: LangevinSearch
+    init_args: {highest: 0.1, lowest: 0.001, levels: 5, step_size: 0.3, mixing: gaussian}
+  match_level: true
+  chunk_seconds: 3.0
+trainer:
+  max_steps: 250000
+  gradient_clip_val: 30.0
+  gradient_clip_algorithm: value
+  val_check_interval: 50000
+  check_val_every_n_epoch: null

@@ -1,0 +1,110 @@
+seed_everything: 0
+trainer:
+  accelerator: cpu
+  strategy: auto
+  devices: auto
+  num_nodes: 1
+  precision: null
+  logger: null
+  callbacks: null
+  fast_dev_run: false
+  max_epochs: null
+  min_epochs: null
+  max_steps: 2
+  min_steps: null
+  max_time: null
+  limit_train_batches: null
+  limit_val_batches: null
+  limit_test_batches: null
+  limit_predict_batches: null
+  overfit_batches: 0.0
+  val_check_interval: 2
+  check_val_every_n_epoch: null
+  num_sanity_val_steps: 0
+  log_every_n_steps: null
+  enable_checkpointing: null
+  enable_progress_bar: false
+  enable_model_summary: false
+  accumulate_grad_batches: 1
+  gradient_clip_val: null
+  gradient_clip_algorithm: null
+  deterministic: null
+  benchmark: null
+  inference_mode: true
+  use_distributed_sampler: true
+  profiler: null
+  detect_anomaly: false
+  barebones: false
+  plugins: null
+  sync_batchnorm: false
+  reload_dataloaders_every_n_epochs: 0
+  default_root_dir: HERE/runs/instglow-cpu
+  enable_autolog_hparams: true
+  model_registry: null
+model:
+  class_path: lightning_sep.methods.instglow.InstGlow
+  init_args:
+    sources:
+    - high
+    - low
+    sample_rate: 16000
+    window: 64
+    hop: 32
+    power: 0.5
+    noise: 0.2
+    blocks: 2
+    hidden: 4
+    dilations:
+    - 1
+    - 2
+    - 4
+    kernel: 3
+    dropout: 0.0
+    mix_channels: false
+    weight_norm: false
+    affine: false
+    learning_rate: 0.002
+    warmup_steps: 20
+    decay_steps: 500
+data:
+  class_path: lightning_sep.data.StemFolders
+  init_args:
+    root: HERE/data
+    sources: null
+    groups: null
+    batch_size: 2
+    crop_seconds: 0.3
+    gain_db: 3.0
+    semitones: 0.5
+    valid_remixes: 1
+    valid_seconds: 0.3
+    mixture_share: 0.5
+    mixtures: null
+    num_workers: 0
+    cache_dir: null
+search:
+  steps: 3
+  optimizer:
+    class_path: lightning_sep.search.AdamSearch
+    init_args:
+      learning_rate: 0.1
+      momentum: 0.7
+  fit:
+    class_path: lightning_sep.search.KlFit
+    init_args:
+      power: 1.0
+      floor: 0.001
+  prior_weight: 6.0
+  prior_term: latent
+  match_level: true
+  mask_power: 1.5
+  chunk_seconds: 12.0
+  rest_prior_weight: 40.0
+score:
+  protocols: []
+dashboard:
+  seconds: 10.0
+  every_seconds: 120.0
+checkpoint:
+  every_seconds: 60.0
+priors: []

@@ -1,0 +1,116 @@
+seed_everything: 0
+trainer:
+  accelerator: cpu
+  strategy: auto
+  devices: auto
+  num_nodes: 1
+  precision: null
+  logger: null
+  callbacks: null
+  fast_dev_run: false
+  max_epochs: null
+  min_epochs: null
+  max_steps: 2
+  min_steps: null
+  max_time: null
+  limit_train_batches: null
+  limit_val_batches: null
+  limit_test_batches: null
+  limit_predict_batches: null
+  overfit_batches: 0.0
+  val_check_interval: 2
+  check_val_every_n_epoch: null
+  num_sanity_val_steps: 0
+  log_every_n_steps: null
+  enable_checkpointing: null
+  enable_progress_bar: false
+  enable_model_summary: false
+  accumulate_grad_batches: 1
+  gradient_clip_val: null
+  gradient_clip_algorithm: null
+  deterministic: null
+  benchmark: null
+  inference_mode: true
+  use_distributed_sampler: true
+  profiler: null
+  detect_anomaly: false
+  barebones: false
+  plugins: null
+  sync_batchnorm: false
+  reload_dataloaders_every_n_epochs: 0
+  default_root_dir: HERE/runs/ssgan-cpu
+  enable_autolog_hparams: true
+  model_registry: null
+model:
+  class_path: lightning_sep.methods.ssgan.SSGAN
+  init_args:
+    sources:
+    - high
+    - low
+    sample_rate: 16000
+    window: 64
+    hop: 32
+    scale: 2.0
+    power: 0.5
+    critic_power: 0.75
+    masks: true
+    bins_as_channels: true
+    generator_widths:
+    - 2
+    - 4
+    generator_strides:
+    - 2
+    - 2
+    critic_widths:
+    - 2
+    - 2
+    critic_strides:
+    - 1
+    - 1
+    local_critics: true
+    code_noise: 0.1
+    critic_weights: null
+    wasserstein: 1.0
+    penalty: 10.0
+    energy: 0.0
+    critic_steps: 2
+    penalty_every: 4
+    gain_db: 3.0
+    average_decay: 0.99
+    generator_learning_rate: 0.002
+    critic_learning_rate: 0.001
+    mask_power: 1.0
+data:
+  class_path: lightning_sep.data.StemFolders
+  init_args:
+    root: HERE/data
+    sources: null
+    groups: null
+    batch_size: 2
+    crop_seconds: 0.3
+    gain_db: 3.0
+    semitones: 4.0
+    valid_remixes: 1
+    valid_seconds: 0.3
+    mixture_share: 0.5
+    mixtures: null
+    num_workers: 0
+    cache_dir: null
+search:
+  steps: 150
+  optimizer: null
+  fit: null
+  prior_weight: 0.0
+  prior_term: latent
+  match_level: false
+  mask_power: 1.0
+  chunk_seconds: 12.0
+  rest_prior_weight: 40.0
+score:
+  protocols: []
+dashboard:
+  seconds: 10.0
+  every_seconds: 120.0
+checkpoint:
+  every_seconds: 60.0
+priors: []
