@@ -9,13 +9,13 @@ from lightning_sep import load
 from lightning_sep.data import Universal150
 from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
-from lightning_sep.pipeline import as_heard
+from lightning_sep.pipeline import preprocess
 
 
 def published_seconds(recording: Recording, steps: int) -> float:
     """Time the fastest of a few steps of the published recipe, and scale it to all 5,000."""
     recipe = PublishedDeepAudioPrior(len(recording.references))
-    fit = recipe.start(as_heard(recording.mixture, recording.rate, recipe.sample_rate)[0])
+    fit = recipe.start(preprocess(recording.mixture, recording.rate, recipe.sample_rate)[0])
     times = []
     for _ in range(steps):
         start = time.perf_counter()

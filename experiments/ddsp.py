@@ -25,7 +25,7 @@ from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.ddsp.lines import Line, Reader, line_of
 from lightning_sep.methods.ddsp.losses import multi_scale_spectral
-from lightning_sep.pipeline import as_heard
+from lightning_sep.pipeline import preprocess
 from lightning_sep.scoring.report import Report
 from lightning_sep.search import LatentSearch
 
@@ -51,8 +51,8 @@ class Truth(Reader):
 
     def __init__(self, recording: Recording, model: Any, labels: Path) -> None:
         self.recording, self.sources = recording, model.sources
-        self.grid = rate, hop = model.sample_rate, model.stft.hop
-        self.mixture, gain = as_heard(recording.mixture, recording.rate, rate)
+        self.grid = rate, hop = model.sample_rate, model.stft.hop_length
+        self.mixture, gain = preprocess(recording.mixture, recording.rate, rate)
         monos = torch.stack([to_mono(recording.references[name]) for name in self.sources])
         self.solos = gain * resample(monos, recording.rate, rate)
         self.line = line_of(self.solos[None], rate, hop)

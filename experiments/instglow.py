@@ -16,7 +16,7 @@ from lightning_sep.data import StemFolders
 from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
-from lightning_sep.pipeline import as_heard
+from lightning_sep.pipeline import preprocess
 from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
 
@@ -33,7 +33,7 @@ def draw_likelihoods(glow: InstGlow, recordings: Sequence[Recording], path: Path
     figure = Figure(figsize=(2.6 * len(glow.sources), 3.2), layout="constrained")
     panels, rows = figure.subplots(1, len(glow.sources), sharey=True), []
     for index, (panel, source) in enumerate(zip(panels, glow.sources, strict=True)):
-        solos = [as_heard(r.references[source], r.rate, glow.sample_rate)[0] for r in recordings]
+        solos = [preprocess(r.references[source], r.rate, glow.sample_rate)[0] for r in recordings]
         pieces = torch.cat(solos).unfold(0, 2 * glow.sample_rate, 2 * glow.sample_rate)
         pieces = (pieces * level_gain(pieces) / 2**0.5)[:, None].expand(-1, len(glow.sources), -1)
         with torch.no_grad():

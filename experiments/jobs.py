@@ -15,7 +15,7 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from experiments.measuring import Row
+from experiments.measuring import Row, commit
 from lightning_sep.methods.checkpoints import HEADER, read_checkpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
@@ -23,6 +23,7 @@ from lightning_sep.training.run_folder import RunFolder
 CHECKOUT = Path(__file__).parent.parent
 CONFIGS = CHECKOUT / "configs"
 TIMEOUT_SECONDS = 1500
+TRAINING_TIMEOUT_SECONDS = 4 * 3600
 
 
 class Witness(Callback):
@@ -57,6 +58,7 @@ class Witness(Callback):
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.seen["seconds"] = time.perf_counter() - self.seen["times"][0]
+        self.seen |= {"core_seconds": time.process_time(), "commit": commit()}
         path = Path(trainer.default_root_dir, f"rank{trainer.global_rank}.pt")
         torch.save(self.seen | {"weights": module.state_dict()}, path)
 
@@ -93,10 +95,12 @@ def kill(process: "subprocess.Popen[bytes]") -> None:
     process.wait()
 
 
-def finish(processes: Sequence["subprocess.Popen[bytes]"], log: Path) -> None:
+def finish(
+    processes: Sequence["subprocess.Popen[bytes]"], log: Path, timeout: float = TIMEOUT_SECONDS
+) -> None:
     """Wait for jobs that must succeed."""
     try:
-        deadline = time.monotonic() + TIMEOUT_SECONDS
+        deadline = time.monotonic() + timeout
         # The others would wait for ever for one that has failed.
         while {process.poll() for process in processes} in ({None}, {None, 0}):
             if time.monotonic() > deadline:
@@ -178,31 +182,58 @@ def same_weights(first: Mapping[str, torch.Tensor], second: Mapping[str, torch.T
     return first.keys() == second.keys() and all(first[key].equal(second[key]) for key in first)
 
 
-def trained(config: str, root: Path | None, run: Path, *more: object) -> tuple[Path, Row]:
-    """Train a shipped config, such as `ssgan/cpu`, on one core, unless `run` has finished already.
+def trained(configs: str, root: Path | None, run: Path, *more: object) -> tuple[Path, Row]:
+    """Train on one core, unless `run` has finished already.
+
+    Args:
+        configs: Shipped configs in order, such as `ssgan/paper ssgan/small`.
 
     Returns:
-        Its checkpoint, and the columns that say how long it took.
+        Its checkpoint, and the columns that say how long it took and at which commit.
     """
-    words: list[object] = ["--config", CONFIGS / f"{config}.yaml"]
+    words: list[object] = [
+        word for config in configs.split() for word in ("--config", CONFIGS / f"{config}.yaml")
+    ]
     words += ["--data", "StemFolders", "--data.root", root] if root else []
     words += ["--config", CONFIGS / "trainer" / "wandb.yaml", *more]
     run.parent.mkdir(parents=True, exist_ok=True)
     if not (run / "rank0.pt").exists():
-        run_through(fit_words(run, 1, *words), run.with_suffix(".log"))
+        log = run.with_suffix(".log")
+        finish([launch(fit_words(run, 1, *words), log)], log, TRAINING_TIMEOUT_SECONDS)
     seen = witnessed(run)
     times = {
-        "min to train": seen["seconds"] / 60,
+        "min to train": seen["core_seconds"] / 60,
         "% dashboard": 100 * seen["dashboard"] / seen["seconds"],
+        "trained at": seen["commit"],
     }
     return RunFolder(run).checkpoint, times
 
 
-def shipped_run(method: str, root: Path | None, runs: Path, seed: int) -> tuple[Path, Row]:
-    """`trained`, for a method's `cpu.yaml` as it stands. With no root, on the oscillators."""
-    run = runs / (root.name if root else "oscillators") / f"{method}-seed{seed}"
+RECIPES = {
+    "remix-masks": "remix-masks/cpu",
+    "nmf-dictionaries": "nmf-dictionaries/cpu",
+    "nice-prior": "instglow/cpu",
+    "mask-gan": "ssgan/cpu",
+    "comb-synth": "ddsp/cpu",
+    "spectral-flow": "flowavenet/cpu",
+    "distilled-posterior": "flowavenet/posterior",
+    "flow-posterior": "flowavenet/elbo flowavenet/elbo-small",
+    **{name: f"{name}/paper {name}/small" for name in ("instglow", "ssgan", "ddsp", "flowavenet")},
+}
+"""The configs behind each method's name in the results."""
+PRIORS = {"distilled-posterior": "spectral-flow", "flow-posterior": "flowavenet"}
+
+
+def shipped_run(
+    method: str, root: Path | None, runs: Path, seed: int, *more: object, suffix: str = ""
+) -> tuple[Path, Row]:
+    """`trained`, for one of the `RECIPES`. With no root, on the oscillators.
+
+    Args:
+        more: Flags that change the recipe. The run then needs a `suffix` to its name.
+    """
+    run = runs / (root.name if root else "oscillators") / f"{method}{suffix}-seed{seed}"
     words: list[object] = ["--seed_everything", seed, *([] if root else ["--data", "Oscillators"])]
-    if method != "flow-posterior":
-        return trained(f"{method}/cpu", root, run, *words)
-    priors = shipped_run("flowavenet", root, runs, seed)[0]
-    return trained("flowavenet/posterior", root, run, "--model.priors", priors, *words)
+    if method in PRIORS:
+        words += ["--model.priors", shipped_run(PRIORS[method], root, runs, seed)[0]]
+    return trained(RECIPES[method], root, run, *words, *more)

@@ -67,12 +67,13 @@ def try_on(
     recordings: Sequence[Recording],
     seed: int = 0,
     protocols: Sequence[ProtocolName] = ("global",),
+    raw: bool = False,
 ) -> Trial:
     """Separate each mixture as a user would, and score it."""
     scores, confidences, seconds = [], {}, 0.0
     for recording in recordings:
         start = time.perf_counter()
-        stems = separate(recording.mixture, recording.rate, method=separator, seed=seed)
+        stems = separate(recording.mixture, recording.rate, method=separator, seed=seed, raw=raw)
         seconds += time.perf_counter() - start
         confidences[recording.name] = stems.confidence
         scores += score_track(match(stems, recording, separator.named), recording, protocols)
@@ -90,6 +91,7 @@ def with_datasets(description: str | None) -> argparse.ArgumentParser:
 def with_runs(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     """Add the option of an experiment that trains."""
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
+    parser.add_argument("--pictures", type=Path, default=Path("runs"), help="a folder for plots")
     return parser
 
 
@@ -119,10 +121,15 @@ def run_experiment(
 
 def provenance(seed: int) -> Row:
     """What a figure depends on, beside its command."""
-    describe = ["git", "describe", "--always", "--dirty"]
-    commit = subprocess.run(describe, capture_output=True, text=True, cwd=Path(__file__).parent)
-    facts = {"seed": seed, "commit": commit.stdout.strip(), "hardware": hardware()}
+    facts = {"seed": seed, "commit": commit(), "hardware": hardware()}
     return {"format_version": FORMAT_VERSION, **facts}
+
+
+def commit() -> str:
+    """That of the checkout, marked `-dirty` if it has uncommitted changes."""
+    describe = ["git", "describe", "--always", "--dirty"]
+    found = subprocess.run(describe, capture_output=True, text=True, cwd=Path(__file__).parent)
+    return found.stdout.strip()
 
 
 def save_record(path: Path, record: Row) -> None:

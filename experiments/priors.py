@@ -18,7 +18,7 @@ from lightning_sep.contracts import Density, WaveformPrior
 from lightning_sep.data import Oscillators, StemFolders, TrackDataModule
 from lightning_sep.files import atomic, check_new_file
 from lightning_sep.methods.checkpoints import load_module
-from lightning_sep.pipeline import as_heard
+from lightning_sep.pipeline import preprocess
 
 NOISES = (0.0, 0.003, 0.01, 0.03, 0.1)
 """Deviations, where a source's RMS is about 0.07."""
@@ -33,7 +33,7 @@ def held_out(prior: Density, data: TrackDataModule) -> Tensor:
     for track in data.tracks("test"):
         recording = track.load()
         solos = torch.stack([recording.references[source] for source in prior.sources])
-        heard = [as_heard(solo, recording.rate, prior.sample_rate) for solo in solos]
+        heard = [preprocess(solo, recording.rate, prior.sample_rate) for solo in solos]
         levelled = torch.stack([solo for solo, _ in heard]) / 2**0.5
         if isinstance(data, Oscillators):  # Their ratios are part of what was learned.
             levelled = solos[:, 0] * LEVEL * (len(solos) / 2) ** 0.5 / rms(recording.mixture)

@@ -91,7 +91,7 @@ def to_chunk(
     separator: Separator, samples: Tensor, rate: int, device: torch.device = CPU, start: int = 0
 ) -> Chunk:
     """What a method gets of `(channel, time)` samples that begin at frame `start`."""
-    mixture, gain = as_heard(samples, rate, separator.sample_rate)
+    mixture, gain = preprocess(samples, rate, separator.sample_rate)
     channels = mixture[None]
     if separator.hears_channels and len(samples) > 1:
         centred = samples - samples.mean(dim=-1, keepdim=True)
@@ -99,7 +99,7 @@ def to_chunk(
     return Chunk(mixture.to(device), channels.to(device), start / rate)
 
 
-def as_heard(samples: Tensor, rate: int, method_rate: int) -> tuple[Tensor, Tensor]:
+def preprocess(samples: Tensor, rate: int, method_rate: int) -> tuple[Tensor, Tensor]:
     """The mixture that a method gets, `(time,)`, and the gain that brought it to its level."""
     mixture = resample(to_mono(samples - samples.mean(dim=-1, keepdim=True)), rate, method_rate)
     gain = level_gain(mixture)
@@ -111,7 +111,7 @@ def to_stems(
 ) -> Tensor:
     """Turn one mixture's estimates into stems of the `(channel, time)` samples it came from."""
     estimates, stft = estimates.detach().float().cpu(), separator.stft
-    mixture, gain = as_heard(samples, rate, separator.sample_rate)
+    mixture, gain = preprocess(samples, rate, separator.sample_rate)
     spectrum = stft(mixture)
     are_waveforms = estimates.ndim == 2
     if raw:
@@ -133,7 +133,7 @@ def _rescaled(
     """Bring a `(source, time)` spread to the level and the length of the samples."""
     if spread is None:
         return None
-    gain = as_heard(samples, rate, separator.sample_rate)[1]
+    gain = preprocess(samples, rate, separator.sample_rate)[1]
     return interpolate(spread.cpu()[None] / gain, samples.shape[-1], mode="linear")[0]
 
 

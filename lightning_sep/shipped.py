@@ -18,6 +18,11 @@ def shipped_configs() -> dict[str, Path]:
     return {f"{path.parent.name}/{path.name}": path for path in paths}
 
 
+def cpu_methods() -> list[str]:
+    """The folders that have a `cpu.yaml`."""
+    return sorted(path.parent.name for path in configs_folder().glob("*/cpu.yaml"))
+
+
 def cpu_config(method: str) -> dict[str, Any]:
     """A method's `cpu.yaml`, resolved. It is empty for a method that has none."""
     path = configs_folder() / method / "cpu.yaml"

@@ -13,7 +13,7 @@ import uvicorn
 
 import lightning_sep
 from experiments.jobs import CHECKOUT, CONFIGS
-from lightning_sep.methods.dap import texture
+from lightning_sep.applications import texture
 from tests.runs import QUICK
 from tests.signals import band, encode, read, save, snr
 

@@ -14,7 +14,7 @@ from lightning_sep import Edits, InputError, Mark, Separator, load, separate, se
 from lightning_sep.api.loading import blind_methods
 from lightning_sep.audio.read import Audio
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior
-from lightning_sep.methods.dap.denoiser import Denoiser
+from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.methods.flowavenet import FlowPosterior
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.pipeline import stream_stems

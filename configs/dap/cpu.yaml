@@ -1,14 +1,8 @@
-# Deep Audio Prior in seconds. This is what `separate --method dap` runs. See docs/dap.md.
+# Deep Audio Prior from noise, in seconds. This is what `separate --method dap` runs.
+# --print_config shows its generators, loss and schedule. See docs/dap.md.
 model:
   class_path: DeepAudioPrior
   init_args:
-    steps: 40
-    start: vote
-    runs: 8
-    learning_rate: 1e-3
-    continuity: 0.04
-    dynamic_from: 4
-    dynamic_until: 8
     # The paper's five ablations.
     temporal_noise: true
     dynamic_noise: true

@@ -2,5 +2,5 @@
 model:
   class_path: SmallConvTasNet
   init_args:
-    hidden: 128
+    hidden_channels: 128
     learning_rate: 2e-3

@@ -1,20 +1,22 @@
-# DDSP decoders and their reader, in one fit, for two cores. See docs/ddsp.md.
+# Our variant of the DDSP separator, for two cores. See docs/ddsp.md.
 model:
-  class_path: DDSP
+  class_path: CombSynth
   init_args:
     sample_rate: 16000
-    window: 2048
-    hop: 512
-    hidden: 48
-    depth: 1
-    harmonics: 40
-    noise_bands: 33
-    timbre: 4
-    follow_loudness: true
-    loss_windows: [2048, 512]
-    loss_floor: 0.02
-    decoder_examples: 1
-    reader: {front_end: harmonics, window: 2048, classify: true, hidden: 32, blocks: 4}
+    n_fft: 2048
+    hop_length: 512
+    decoder:
+      class_path: LoudnessScaledDecoder
+      init_args: {hidden_size: 48, n_layers: 1, n_harmonics: 40, n_noise_bands: 33, z_size: 4}
+    decoder_loss:
+      class_path: MultiScaleSpectralLoss
+      init_args: {n_ffts: [2048, 512], eps: 0.02}
+    decoder_batch_size: 1
+    encoder:
+      class_path: HarmonicCombEncoder
+      init_args: {n_fft: 2048, hidden_channels: 32, n_blocks: 4}
+    encoder_loss:
+      class_path: NoteCrossEntropyLoss
     learning_rate: 4e-3
     decay_steps: 25
 data:
@@ -30,9 +32,9 @@ search:
   optimizer:
     class_path: AdamSearch
     init_args: {learning_rate: 0.08, momentum: 0.7}
-  fit:
-    class_path: KlFit
-    init_args: {floor: 1e-2}
+  loss:
+    class_path: GeneralizedKL
+    init_args: {eps: 1e-2}
   prior_weight: 1.0
   mask_power: 1.5
 trainer:

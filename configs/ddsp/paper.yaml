@@ -4,14 +4,20 @@ model:
   class_path: DDSP
   init_args:
     sample_rate: 16000
-    hop: 64
-    hidden: 512
-    depth: 3
-    harmonics: 60
-    noise_bands: 65
+    hop_length: 64
+    decoder:
+      class_path: Decoder
+      init_args: {hidden_size: 512, n_layers: 3, n_harmonics: 60, n_noise_bands: 65}
     learning_rate: 3e-4
     decay_steps: 10000
-    reader: {front_end: filters, classify: false, filters: 128, bottleneck: 256, hidden: 512, blocks: 8}
+    encoder: # Mini-Conv-TasNet
+      class_path: TCNEncoder
+      init_args: {n_filters: 128, bottleneck_channels: 256, hidden_channels: 512, n_blocks: 8}
+    encoder_loss:
+      class_path: WeightedL1Loss
+      init_args: {alpha: 0.1}
+    encoder_learning_rate: 1e-3
+    epoch_steps: 340 # three hours of audio, in 4 s excerpts with a hop of 1 s
 data:
   class_path: DSD100
   init_args:
@@ -19,10 +25,11 @@ data:
     sources: [vocals, bass, drums]
     batch_size: 32
     crop_seconds: 4.0
+    crops: aligned # Mini-Conv-TasNet learns from true mixtures.
     gain_db: 0.0
     num_workers: 2
 search:
-  steps: 0 # The paper plays the reader's answer as it is.
+  steps: 0 # The report plays the encoder's output as it is.
 trainer:
   max_steps: 14000
   gradient_clip_val: 3.0

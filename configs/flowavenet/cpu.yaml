@@ -1,19 +1,15 @@
-# Waveform flow priors for two cores, on the toy oscillators. See docs/flowavenet.md.
+# Our variant of the waveform priors, for two cores, on the toy oscillators. See docs/flowavenet.md.
 model:
-  class_path: FloWaveNet
+  class_path: SpectralFlow
   init_args:
-    window: 4096
-    couplings: spectral
-    blocks: 3
-    hidden: 24
-    dilations: [1, 3]
-    filter_window: 2048
-    conditioning: told
-    noises: [0.01, 0.6]
-    noise_emphasis: 0.7
+    n_fft: 4096
+    flow:
+      class_path: AdaptiveFilterFlow
+      init_args: {n_blocks: 3, hidden_channels: 24, dilations: [1, 3], n_fft: 2048}
+    sigmas: [0.01, 0.6]
+    sigma_weighting: 0.7
     steps: 9000
     learning_rate: 0.01
-    decay: linear
 data:
   class_path: Oscillators
   init_args:
@@ -24,18 +20,18 @@ data:
 search:
   steps: 60
   optimizer:
-    class_path: LangevinSearch
+    class_path: MultiStartLangevin
     init_args:
-      highest: 0.5
-      lowest: 0.015
+      sigma_max: 0.5
+      sigma_min: 0.015
       step_size: 0.5 # Chains diverge at 0.7.
       temperature: 0.4
       starts: 12
       swaps: 9
       samples: 2
-      resample_from: 0.03
+      resample_sigma: 0.03
       guided_steps: 20 # Beside a posterior's checkpoint.
-      guided_from: 0.15
+      guided_sigma: 0.15
   match_level: true
   mask_power: 2.0
   chunk_seconds: 1.0

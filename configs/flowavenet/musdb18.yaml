@@ -1,8 +1,8 @@
 # The thesis's MUSDB18 model. Goes after paper.yaml.
 model:
   init_args:
-    blocks: 8
-    hidden: 48
+    flow:
+      init_args: {n_blocks: 8, hidden_channels: 48}
 data:
   class_path: MUSDB18
   init_args:

@@ -2,18 +2,18 @@
 model:
   class_path: FloWaveNet
   init_args:
-    couplings: wavenet
-    blocks: 4
-    flows: 6
-    hidden: 32
-    dilations: [1, 2, 4, 8, 16, 32, 64, 128, 256, 512]
-    conditioning: copies
+    flow: # table 1
+      class_path: WaveNetFlow
+      init_args:
+        n_blocks: 4
+        n_flows: 6
+        hidden_channels: 32
+        dilations: [1, 2, 4, 8, 16, 32, 64, 128, 256, 512]
     # A wave peaks near 0.1 here, so these are nearly none, and then 0.01 to 1 of the thesis's.
-    noises: [1e-4, 0.001, 0.0032, 0.01, 0.032, 0.1]
+    sigmas: [1e-4, 0.001, 0.0032, 0.01, 0.032, 0.1]
     steps: 150000
-    steps_a_copy: 20000
+    fine_tuning_steps: 20000
     learning_rate: 1e-4
-    decay: stepwise
 data:
   class_path: Oscillators
   init_args:
@@ -24,8 +24,8 @@ data:
 search:
   steps: 1000
   optimizer:
-    class_path: LangevinSearch
-    init_args: {highest: 0.1, lowest: 0.001, levels: 5, step_size: 0.3, mixing: gaussian}
+    class_path: AnnealedLangevin
+    init_args: {sigma_max: 0.1, sigma_min: 0.001, levels: 5, step_size: 0.3, samples: 1}
   match_level: true
   chunk_seconds: 3.0
 trainer:

@@ -1,14 +1,13 @@
-# The variational posterior. Give it trained priors, as --model.priors RUN/checkpoints/last.ckpt.
+# Our variant of the posterior. Give it cpu.yaml's priors, as --model.priors RUN/checkpoints/last.ckpt.
 model:
-  class_path: FlowPosterior
+  class_path: DistilledPosterior
   init_args:
-    frame: 16
-    hidden: 16
-    dilations: [1, 3]
-    sorter_window: 2048
-    noises: [0.1, 0.05]
+    encoder:
+      class_path: FramedEncoder
+      init_args: {frame_length: 16, hidden_channels: 16, dilations: [1, 3], n_fft: 2048}
+    sigma_range: [0.1, 0.05]
     steps: 2200
-    lesson_steps: 800
+    distillation_steps: 800
     learning_rate: 0.005
 data:
   class_path: Oscillators

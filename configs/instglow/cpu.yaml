@@ -1,22 +1,24 @@
-# InstGlow for two cores. See docs/instglow.md.
+# Our variant of InstGlow, for two cores. See docs/instglow.md.
 model:
-  class_path: InstGlow
+  class_path: NicePrior
   init_args:
     sample_rate: 16000
-    window: 1024
-    hop: 256
-    power: 0.5
-    noise: 0.2
-    blocks: 4
-    hidden: 64
-    dilations: [1, 2, 4]
-    kernel: 3
-    dropout: 0.0
-    mix_channels: false
-    weight_norm: false
-    affine: false
+    n_fft: 1024
+    hop_length: 256
+    magnitude_power: 0.5
+    noise_std: 0.2
+    flow:
+      class_path: Nice
+      init_args:
+        n_blocks: 4
+        hidden_channels: 64
+        dilations: [1, 2, 4]
+        kernel_size: 3
+        dropout: 0.0
+        weight_norm: false
+        affine: false
     learning_rate: 2e-3
-    warmup_steps: 20
+    warmup: 20
     decay_steps: 500
 data:
   class_path: StemFolders
@@ -32,9 +34,9 @@ search:
   optimizer:
     class_path: AdamSearch
     init_args: {learning_rate: 0.1, momentum: 0.7}
-  fit:
-    class_path: KlFit
-    init_args: {floor: 1e-3}
+  loss:
+    class_path: GeneralizedKL
+    init_args: {eps: 1e-3}
   prior_weight: 6.0
   match_level: true
   mask_power: 1.5

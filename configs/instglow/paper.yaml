@@ -3,17 +3,16 @@ model:
   class_path: InstGlow
   init_args:
     sample_rate: 22050
-    window: 1024
-    hop: 256
-    power: 1.0
-    noise: 2e-4
-    blocks: 12
-    hidden: 128
-    dilations: [1, 1, 1, 1]
-    kernel: 5
-    dropout: 0.05
-    mix_channels: true
-    weight_norm: true
+    n_fft: 1024
+    hop_length: 256
+    flow:
+      class_path: Glow
+      init_args:
+        n_blocks: 12
+        hidden_channels: 128
+        dilations: [1, 1, 1, 1]
+        kernel_size: 5
+        dropout: 0.05
     learning_rate: 1e-4
     decay_steps: 80000
 data:
@@ -28,8 +27,10 @@ search:
   optimizer:
     class_path: AdamSearch
     init_args: {learning_rate: 0.01}
-  fit: KlFit
+  loss:
+    class_path: GeneralizedKL
   prior_weight: 0.0 # MLE. The paper's MAP is 1.0.
+  prior_term: source # log p(s_i), as in equation 6
   chunk_seconds: 60.0
 score:
   protocols: [instglow, museval]

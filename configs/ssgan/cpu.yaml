@@ -1,27 +1,25 @@
-# SSGAN for two cores. See docs/ssgan.md.
+# Our variant of SSGAN, for two cores. See docs/ssgan.md.
 model:
-  class_path: SSGAN
+  class_path: MaskGAN
   init_args:
     sample_rate: 16000
-    window: 1024
-    hop: 256
-    scale: 2.0
-    power: 0.5
-    critic_power: 0.75
-    masks: true
-    bins_as_channels: true
-    generator_widths: [8, 16, 16]
-    generator_strides: [2, 2, 2]
-    critic_widths: [96, 96]
-    critic_strides: [1, 1]
-    local_critics: true
-    code_noise: 0.1
-    penalty: 10.0
-    energy: 0.0
+    n_fft: 1024
+    hop_length: 256
+    magnitude_scale: 2.0
+    generator:
+      class_path: MaskGenerator
+      init_args: {widths: [8, 16, 16], strides: [2, 2, 2], noise_std: 0.1, power: 0.5}
+    critic:
+      class_path: FrameCritic
+      init_args: {widths: [96, 96], strides: [1, 1], local: true}
+    loss:
+      class_path: EnergyPreservedWassersteinLoss
+      init_args: {gradient_penalty: 10.0, energy: 0.0}
     critic_steps: 2
-    penalty_every: 4
-    gain_db: 3.0
-    average_decay: 0.99
+    critic_input_power: 0.75
+    critic_gain_db: 3.0
+    penalty_interval: 4
+    ema_decay: 0.99
     generator_learning_rate: 2e-3
     critic_learning_rate: 1e-3
 data:

@@ -3,16 +3,20 @@ model:
   class_path: SSGAN
   init_args:
     sample_rate: 44100
-    window: 1024
-    hop: 512 # The paper's windows do not overlap, and a Hann window cannot be inverted that way.
-    generator_widths: [16, 32, 64, 128, 256]
-    generator_strides: [2, 2, 2, 2, 2]
-    critic_widths: [64, 64, 128, 128, 256, 256]
-    critic_strides: [2, 2, 1, 2, 2, 1]
-    critic_weights: {bass: 0.25, drums: 0.25, vocals: 0.4, other: 0.1}
-    wasserstein: 1.0
-    penalty: 10.0
-    energy: 10.0
+    n_fft: 1024
+    hop_length: 512 # The paper's windows do not overlap, and a Hann window cannot be inverted so.
+    generator: # table 2
+      class_path: Generator
+      init_args: {widths: [16, 32, 64, 128, 256], strides: [2, 2, 2, 2, 2]}
+    critic: # table 3
+      class_path: Critic
+      init_args: {widths: [64, 64, 128, 128, 256, 256], strides: [2, 2, 1, 2, 2, 1]}
+    loss: # table 1
+      class_path: EnergyPreservedWassersteinLoss
+      init_args:
+        critic_weights: {bass: 0.25, drums: 0.25, vocals: 0.4, other: 0.1}
+        gradient_penalty: 10.0
+        energy: 10.0
     critic_steps: 5
     generator_learning_rate: 1e-4
     critic_learning_rate: 1e-4
@@ -20,8 +24,9 @@ data:
   class_path: DSD100
   init_args:
     root: data/dsd100
-    batch_size: 80 # 16 for each critic step
+    batch_size: 96 # 16 for the generator, and for each critic step
     crop_seconds: 0.4
+    crops: stem # Or level alone would tell a real solo from an estimate.
     gain_db: 0.0
     num_workers: 2
 score:

@@ -1,7 +1,9 @@
 # The paper's SSGAN-V: vocals against the rest. Goes after paper.yaml.
 model:
   init_args:
-    critic_weights: {vocals: 0.5, accompaniment: 0.5}
+    loss:
+      init_args:
+        critic_weights: {vocals: 0.5, accompaniment: 0.5}
 data:
   init_args:
     groups:

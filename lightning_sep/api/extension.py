@@ -5,6 +5,7 @@ from torch import Tensor
 
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import Mixture, open_mixture
+from lightning_sep.applications.texture import TextureGenerator
 from lightning_sep.audio.convert import level_gain, rms
 from lightning_sep.audio.envelopes import Envelopes
 from lightning_sep.contracts import Progress, no_progress
@@ -15,7 +16,6 @@ from lightning_sep.limits import (
     check_extended_seconds,
     check_seed,
 )
-from lightning_sep.methods.dap.texture import TextureGenerator
 from lightning_sep.pipeline import seeded
 
 

@@ -21,14 +21,15 @@ from lightning_sep.methods.checkpoints import HEADER, read_checkpoint
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.names import checked_sources
 from lightning_sep.search import LatentSearch
-from lightning_sep.shipped import cpu_config
+from lightning_sep.settings.specs import find_class
+from lightning_sep.shipped import cpu_config, cpu_methods
 from lightning_sep.training.checkpointing import BestWeights, FiniteLoss
 from lightning_sep.training.quiet import no_trainer_notes
 from lightning_sep.training.scoreboard import Scoreboard
 
 DEFAULT_METHOD = "remix-masks"
 """The one that measures best in `docs/results.md`."""
-LONE_METHOD = "instglow"
+LONE_METHOD = "nice-prior"
 """A single sound needs a prior, which `separate` can set beside a rest, or beside other priors."""
 
 
@@ -48,7 +49,7 @@ def learn(
     Args:
         clips: For each source's name, a folder of recordings of it alone, or one such file.
         output: The checkpoint to write.
-        method: Any that learns from solos alone. The default is `remix-masks`, or `instglow` for
+        method: Any that learns from solos alone. The default is `remix-masks`, or `nice-prior` for
             a single sound.
         minutes: The most time to train for. Training ends sooner if its steps are done.
         progress: Takes the share of the training that is done, from 0 to 1.
@@ -63,7 +64,7 @@ def learn(
     check_seed(seed)
     check_new_file(output, overwrite)
     method = method or (DEFAULT_METHOD if len(sources) > 1 else LONE_METHOD)
-    kind, config = _learner(method, len(sources)), cpu_config(method)
+    kind, config = _learner(method, len(sources))
     seed_everything(seed, verbose=False)
     model = kind(list(sources), **config["model"]["init_args"])
     data = SoloClips(
@@ -109,18 +110,26 @@ def learn(
     )
 
 
-def _learner(name: str, sources: int) -> type:
-    """The class of a method that can learn this many sounds from their solos."""
-    classes: dict[str, Any] = method_classes()
-    trained = [each for each in classes.keys() - blind_methods().keys() if cpu_config(each)]
-    able = [each for each in trained if not classes[each].needs_mixtures]
-    if name in trained and name not in able:
+def _learner(name: str, sources: int) -> tuple[type, dict[str, Any]]:
+    """The class and the `cpu.yaml` of a method that can learn this many sounds from their solos.
+
+    The name of a config's folder stands for the method that the config trains.
+    """
+    method_classes()
+    recipes: dict[str, tuple[Any, dict[str, Any]]] = {}
+    for folder in cpu_methods():
+        config = cpu_config(folder)
+        kind = find_class(config["model"]["class_path"])
+        if kind not in blind_methods().values():
+            recipes[folder] = recipes[kind.name] = kind, config
+    able = [each for each, (kind, _) in recipes.items() if not kind.needs_mixtures]
+    if name in recipes and name not in able:
         raise InputError(f"method: {name} needs mixtures too; train it with `lightning fit`")
     if name not in able:
         raise InputError(f"method: {name!r} is none that learns from solos; {suggest(name, able)}")
-    if sources == 1 and not issubclass(classes[name], SourcePrior):
+    if sources == 1 and not issubclass(recipes[name][0], SourcePrior):
         raise InputError(f"method: {name} needs two sounds or more; add one, or use {LONE_METHOD}")
-    return classes[name]
+    return recipes[name]
 
 
 class _Reporter(Callback):

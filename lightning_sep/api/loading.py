@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Literal
 
 from lightning_sep.api.counting import Counting
+from lightning_sep.applications.edited import Edited
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
 from lightning_sep.marks import Edits
 from lightning_sep.methods.checkpoints import HEADER, load_module
-from lightning_sep.methods.dap import DeepAudioPrior
-from lightning_sep.methods.dap.edited import Edited
+from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
@@ -57,7 +57,7 @@ def load(
     owner = "edits file" if edits else "checkpoint"
     if quality:
         raise InputError(f"quality: the {owner} has its own settings; leave it out")
-    if edits and (paths or method not in (None, DeepAudioPrior.name)):
+    if edits and (paths or method not in (None, DeepAudioPrior.name, RefinedVote.name)):
         raise InputError("edits: correct only the dap method; leave out --method and --checkpoint")
     if edits:
         separator: Separator = Edited(edits if isinstance(edits, Edits) else Edits.read(edits))
@@ -99,7 +99,7 @@ def _blind(name: str, quality: str | None, count: int) -> Separator:
 
 def _trained(paths: Sequence[Path], name: str | None, rest: bool) -> Separator:
     modules, checkpoints = zip(*map(load_module, paths), strict=True)
-    if name not in (None, modules[0].name):
+    if name not in (None, *(vars(kind).get("name") for kind in type(modules[0]).__mro__)):
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {name}; leave it out")
     named = list(zip(map(str, paths), modules, strict=True))
     if len(modules) > 1 or not isinstance(modules[0], Separator):
@@ -107,6 +107,6 @@ def _trained(paths: Sequence[Path], name: str | None, rest: bool) -> Separator:
     if rest or len(modules[0].sources) == 1:
         raise InputError(
             f"{paths[0]}: holds {checkpoints[0][HEADER]['method']}, which cannot leave a rest; "
-            "learn the sounds with --method instglow"
+            "learn the sounds with --method nice-prior"
         )
     return modules[0]

@@ -13,7 +13,7 @@ from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
 from lightning_sep.limits import MAX_SEMITONES, MAX_SOLO_MINUTES, check_seed
 from lightning_sep.methods.checkpoints import load_module
-from lightning_sep.pipeline import as_heard, seeded
+from lightning_sep.pipeline import preprocess, seeded
 
 
 def resynthesize(
@@ -49,7 +49,7 @@ def resynthesize(
     if source not in module.sources:
         raise InputError(f"source: {checkpoint} has no {source}; {suggest(source, module.sources)}")
     samples = audio.read(max_seconds=60 * MAX_SOLO_MINUTES)
-    heard, gain = as_heard(samples, audio.rate, module.sample_rate)
+    heard, gain = preprocess(samples, audio.rate, module.sample_rate)
     if isinstance(module, torch.nn.Module):
         module.to(device)
     with torch.no_grad(), seeded(seed, device):

@@ -12,6 +12,8 @@ from lightning_sep.audio.stft import Stft
 
 TRACKER_RATE = 16_000
 TRACKER_HOP = 256
+LOWEST_TRACKED_NOTE = 30.5
+"""47.6 Hz, at the end of SwiftF0's own range."""
 FLOOR_DB = -80.0
 
 
@@ -19,10 +21,19 @@ def track_pitch(samples: Tensor, rate: int) -> Tensor:
     """Follow one voice in `(time,)` samples with SwiftF0, whose weights come in its package.
 
     Returns:
-        `(2, frame)`, every `TRACKER_HOP / TRACKER_RATE` seconds: the pitch as a MIDI note, from 47
+        `(2, frame)`, every `TRACKER_HOP / TRACKER_RATE` seconds: the pitch as a MIDI note, from 24
         to 2,094 Hz, and the confidence that there is one, from 0 to 1.
     """
-    samples = resample(samples.detach().cpu().float(), rate, TRACKER_RATE)
+    samples = samples.detach().cpu().float()
+    tracked = _track(resample(samples, rate, TRACKER_RATE))
+    # The tracker stops above a bass's lowest notes, so it is also run at twice the speed.
+    faster = _track(resample(samples, rate, TRACKER_RATE // 2))
+    frames = ((torch.arange(tracked.shape[-1]) + 1) // 2).clamp_max(faster.shape[-1] - 1)
+    low = faster[:, frames] - torch.tensor([[12], [0]])
+    return low.where((low[0] < LOWEST_TRACKED_NOTE) & (low[1] > tracked[1].clamp_min(0.5)), tracked)
+
+
+def _track(samples: Tensor) -> Tensor:
     padded = torch.cat([samples * level_gain(samples), torch.zeros(TRACKER_HOP)])
     found = _tracker().detect(padded.numpy(), TRACKER_RATE)
     f0_hz, confidence = torch.from_numpy(np.stack([found.pitch_hz, found.confidence])).float()
@@ -38,10 +49,10 @@ def pitch_at(tracked: Tensor, seconds: Tensor) -> Tensor:
 def loudness(samples: Tensor, rate: int, hop: int) -> Tensor:
     """The A-weighted level of `(..., time)` samples in dB. A full-scale 1 kHz sine is at -3."""
     stft = Stft(max(512, 2 * hop), hop)
-    hz = torch.fft.rfftfreq(stft.window, 1 / rate, device=samples.device)
+    hz = torch.fft.rfftfreq(stft.n_fft, 1 / rate, device=samples.device)
     power = (stft(samples).abs() * a_weighting(hz)[:, None]).square().sum(dim=-2)
     # By Parseval's theorem, for half a spectrum and a Hann window, whose mean square is 3/8.
-    mean_square = power * 2 / (3 / 8 * stft.window**2)
+    mean_square = power * 2 / (3 / 8 * stft.n_fft**2)
     return 10 * mean_square.clamp_min(10 ** (FLOOR_DB / 10)).log10()
 
 

@@ -8,42 +8,45 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from lightning_sep.errors import InputError
+from lightning_sep.settings.specs import Configurable
+from lightning_sep.settings.upgrade import configurable
 
 
+@configurable
 @dataclass(frozen=True)
-class Stft:
+class Stft(Configurable):
     """A centred, unnormalised STFT with a Hann window. It inverts at any length."""
 
-    window: int = 1024
-    hop: int = 256
+    n_fft: int = 1024
+    hop_length: int = 256
 
     def __post_init__(self) -> None:
-        if not 0 < self.hop <= self.window // 2:
+        if not 0 < self.hop_length <= self.n_fft // 2:
             raise InputError(
-                f"hop: {self.hop} does not suit a window of {self.window}; "
-                "give between 1 and half the window"
+                f"hop_length: {self.hop_length} does not suit an n_fft of {self.n_fft}; "
+                "give between 1 and half of n_fft"
             )
 
     @classmethod
     def lasting(cls, seconds: float, rate: int, overlaps: int = 4) -> "Stft":
         """That whose window is the power of two nearest to `seconds`."""
-        window = 2 ** round(math.log2(seconds * rate))
-        return cls(window, window // overlaps)
+        n_fft = 2 ** round(math.log2(seconds * rate))
+        return cls(n_fft, n_fft // overlaps)
 
     @property
     def bins(self) -> int:
         """The number of frequencies."""
-        return self.window // 2 + 1
+        return self.n_fft // 2 + 1
 
     def __call__(self, samples: Tensor) -> Tensor:
         """Map `(..., time)` to a complex `(..., freq, frame)`."""
         # A frame at or past the last sample keeps the inverse well conditioned there.
-        padded = pad(samples, (0, -samples.shape[-1] % self.hop + self.window % 2))
+        padded = pad(samples, (0, -samples.shape[-1] % self.hop_length + self.n_fft % 2))
         spectrum = torch.stft(
             padded.reshape(-1, padded.shape[-1]),
-            self.window,
-            self.hop,
-            window=torch.hann_window(self.window, dtype=samples.dtype, device=samples.device),
+            self.n_fft,
+            self.hop_length,
+            window=torch.hann_window(self.n_fft, dtype=samples.dtype, device=samples.device),
             pad_mode="constant",
             return_complex=True,
         )
@@ -53,16 +56,14 @@ class Stft:
         """Map a complex `(..., freq, frame)` to `(..., length)`."""
         samples = torch.istft(
             spectrum.reshape(-1, *spectrum.shape[-2:]),
-            self.window,
-            self.hop,
-            window=torch.hann_window(
-                self.window, dtype=spectrum.real.dtype, device=spectrum.device
-            ),
+            self.n_fft,
+            self.hop_length,
+            window=torch.hann_window(self.n_fft, dtype=spectrum.real.dtype, device=spectrum.device),
             length=length,
         )
         return samples.reshape(*spectrum.shape[:-2], length)
 
     def scaled(self, ratio: float) -> "Stft":
         """The STFT of the same durations, at `ratio` times the sample rate."""
-        window = max(2, round(self.window * ratio))
-        return Stft(window, min(max(1, round(self.hop * ratio)), window // 2))
+        n_fft = max(2, round(self.n_fft * ratio))
+        return Stft(n_fft, min(max(1, round(self.hop_length * ratio)), n_fft // 2))

@@ -61,7 +61,7 @@ def _gap(values: Tensor) -> Tensor:
 def _timbres(spectra: Tensor, hz: Tensor) -> Tensor:
     """Cepstra without the level, on as many mel bands as the recording fills."""
     mels = (hz / 700).log1p() / MEL_SPACING
-    count = 20 if hz.is_meta else max(4, round(float(mels[-1])) - 1)
+    count = max(4, round(float(mels[-1])) - 1)
     places = torch.arange(1, count + 1, device=hz.device)
     filters = (1 - (mels[:, None] - places).abs()).relu()
     waves = torch.cos(math.pi * (places[:, None] - 0.5) * places[: count * 9 // 20] / count)

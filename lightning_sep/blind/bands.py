@@ -35,13 +35,12 @@ class Bands:
         wide = SINGLE_BINS * (2 - SINGLE_BINS / bins.clamp_min(1))
         rows = torch.where(bins <= SINGLE_BINS, bins, wide).round().long()
         power = _pooled(magnitudes.square(), rows, _row_count(len(magnitudes)))
-        if not power.is_meta:
-            heard = (power.sum(dim=1) >= EMPTY * power.sum(dim=1).mean()).nonzero()
-            power = power[: max(int(heard.max()) + 1, SINGLE_BINS)]
+        heard = (power.sum(dim=1) >= EMPTY * power.sum(dim=1).mean()).nonzero()
+        power = power[: max(int(heard.max()) + 1, SINGLE_BINS)]
         rows = rows.clamp_max(len(power) - 1)
         first_bins = torch.searchsorted(rows, bins[: len(power)])
         pooled = power.sqrt()
-        return cls(pooled / (pooled.mean() + 1e-20) + 1e-6, rows, first_bins * RATE / STFT.window)
+        return cls(pooled / (pooled.mean() + 1e-20) + 1e-6, rows, first_bins * RATE / STFT.n_fft)
 
     def pool(self, values: Tensor) -> Tensor:
         """Sum `(..., freq, frame)` values into `(..., row, frame)`."""

@@ -50,7 +50,7 @@ class Stereo:
         images = self.images()
         power, *image = images
         unit = torch.stack(image) / (power + 1e-20)
-        hz = (torch.arange(len(power), device=power.device) * RATE / STFT.window)[:, None]
+        hz = (torch.arange(len(power), device=power.device) * RATE / STFT.n_fft)[:, None]
         weights, loudest = power.flatten().topk(min(LOUDEST_BINS, power.numel()))
         weights = weights.sqrt() / (weights.sqrt().sum() + 1e-20)
         few, few_hz = unit.flatten(1)[:, loudest], hz.expand_as(power).flatten()[loudest]

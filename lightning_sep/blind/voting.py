@@ -13,13 +13,15 @@ def vote(masks: Tensor, magnitudes: Tensor) -> Tensor:
         masks: `(voter, source, freq, frame)`.
         magnitudes: The mixture's, `(freq, frame)`.
     """
-    if masks.is_meta:
-        return masks.mean(dim=0)
     agreed = masks[0]
     for _ in range(3):
-        pattern = "mine freq frame, voter its freq frame -> voter mine its"
-        tables = einsum(agreed * magnitudes.square(), masks, pattern).cpu().float().numpy()
-        orders = [linear_sum_assignment(table, maximize=True)[1] for table in tables]
-        aligned = [voter[order] for voter, order in zip(masks, orders, strict=True)]
-        agreed = torch.stack(aligned).mean(dim=0)
+        agreed = in_order_of(agreed, masks, magnitudes).mean(dim=0)
     return agreed
+
+
+def in_order_of(leader: Tensor, masks: Tensor, magnitudes: Tensor) -> Tensor:
+    """Permute each voter's sources to overlap most with the `(source, freq, frame)` leader's."""
+    pattern = "mine freq frame, voter its freq frame -> voter mine its"
+    tables = einsum(leader * magnitudes.square(), masks, pattern).cpu().float().numpy()
+    orders = [linear_sum_assignment(table, maximize=True)[1] for table in tables]
+    return torch.stack([voter[order] for voter, order in zip(masks, orders, strict=True)])

@@ -28,7 +28,8 @@ def add_to(commands: Any) -> None:
     add(
         "--method",
         metavar="NAME",
-        help="remix-masks (default), instglow (default for one sound), ddsp, nmf-dictionaries",
+        help="remix-masks (default), nice-prior (default for one sound), comb-synth, "
+        "nmf-dictionaries",
     )
     add("--minutes", type=float, default=20.0, help="train for at most this long (default: 20)")
     add_shared_options(parser, replaces="the checkpoint")

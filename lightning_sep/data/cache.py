@@ -43,7 +43,7 @@ class Clip:
 
 def cached_pitch(path: Path, rate: int) -> Tensor:
     """The tracked pitch of a cached file, `(2, frame)`. It is tracked once, and kept beside it."""
-    beside = path.with_suffix(".pitch")
+    beside = path.with_suffix(".f0")
     if not beside.exists():
         with atomic(beside) as partial:
             tracked = track_pitch(torch.from_numpy(np.fromfile(path, SAMPLE)), rate)
@@ -56,28 +56,46 @@ def default_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lightning-sep"
 
 
-def cached_clip(parts: Sequence[Part], rate: int, folder: Path) -> Clip:
-    """The sum of some parts, decoded now unless their files are as they were last time."""
-    files = [(str(part.path.resolve()), part.stream, part.path.stat()) for part in parts]
-    key = [(path, stream, status.st_size, status.st_mtime_ns) for path, stream, status in files]
-    path = folder / f"{hashlib.sha256(ascii((FORMAT_VERSION, rate, key)).encode()).hexdigest()}.f32"
+def cached_clip(
+    parts: Sequence[Part], rate: int, folder: Path, track: Sequence[Sequence[Part]] = ()
+) -> Clip:
+    """The sum of some parts, decoded now unless their files are as they were last time.
+
+    Args:
+        track: All the stems of their track. If given, their sum decides the silences and the
+            level, so that the stems keep their balance, their rests and their timing.
+    """
+    whole = [part for stem in track for part in stem]
+    key = (FORMAT_VERSION, rate, _identity(parts), *([_identity(whole)] if whole else []))
+    path = folder / f"{hashlib.sha256(ascii(key).encode()).hexdigest()}.f32"
     if not path.exists():
-        audios = [part.open() for part in parts]
-        monos = [resample_blocks(map(to_mono, each.blocks()), each.rate, rate) for each in audios]
-        samples = drop_silence(add(monos), rate)
+        samples = _decoded(parts, rate)
+        reference = _decoded(whole, rate) if whole else samples
+        samples, reference = drop_silence(to_length(samples, len(reference)), reference, rate)
+        gain = level_gain(reference) * max(1, len(track)) ** 0.5  # An average stem is at `LEVEL`.
         with atomic(path) as partial:
-            (samples * level_gain(samples)).numpy().astype(SAMPLE).tofile(partial)
+            (samples * gain).numpy().astype(SAMPLE).tofile(partial)
     return Clip(path, 0, path.stat().st_size // SAMPLE.itemsize)
 
 
-def drop_silence(samples: Tensor, rate: int) -> Tensor:
-    """Cut out of `(time,)` samples whatever lies more than half a second from any sound."""
+def drop_silence(samples: Tensor, reference: Tensor, rate: int) -> tuple[Tensor, Tensor]:
+    """Cut out of two `(time,)` signals what lies over half a second from sound in the second."""
     if len(samples) == 0:
-        return samples
+        return samples, reference
     block, margin = rate // 20, 10
-    blocks = to_length(samples - samples.mean(), len(samples) + -len(samples) % block)
-    blocks = blocks.reshape(-1, block)
-    levels = rms(blocks)
+    both = torch.stack([samples - samples.mean(), reference - reference.mean()])
+    blocks = to_length(both, len(samples) + -len(samples) % block).unflatten(1, (-1, block))
+    levels = rms(blocks[1])
     loud = levels > max(float(levels.max()) * 10 ** (-SILENT_BELOW_PEAK_DB / 20), SILENT_RMS)
     near_sound = max_pool1d(loud.float()[None], 2 * margin + 1, 1, margin)[0].bool()
-    return blocks[near_sound].flatten()
+    return blocks[0, near_sound].flatten(), blocks[1, near_sound].flatten()
+
+
+def _identity(parts: Sequence[Part]) -> list[tuple[str, int, int, int]]:
+    files = [(str(part.path.resolve()), part.stream, part.path.stat()) for part in parts]
+    return [(path, stream, status.st_size, status.st_mtime_ns) for path, stream, status in files]
+
+
+def _decoded(parts: Sequence[Part], rate: int) -> Tensor:
+    audios = [part.open() for part in parts]
+    return add([resample_blocks(map(to_mono, each.blocks()), each.rate, rate) for each in audios])

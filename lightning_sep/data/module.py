@@ -45,6 +45,9 @@ class TrackDataModule(LightningDataModule):
         mixtures: In place of that share: a plain folder of mixtures, with no stems.
         num_workers: Loader processes on each rank.
         cache_dir: Where decoded audio is kept. By default, `~/.cache/lightning-sep`.
+        crops: `solo` levels each recording alone, and cuts its silences out. `stem` keeps the
+            level and the rests that it has in its track, as the sources of a mixture do. `aligned`
+            also takes an example's crops from one moment of one track: a true mixture's sources.
     """
 
     layout: ClassVar[str]
@@ -66,6 +69,7 @@ class TrackDataModule(LightningDataModule):
         mixtures: str | Path | None = None,
         num_workers: int = 0,
         cache_dir: str | Path | None = None,
+        crops: Literal["solo", "stem", "aligned"] = "solo",
     ) -> None:
         super().__init__()
         require_positive(
@@ -88,7 +92,7 @@ class TrackDataModule(LightningDataModule):
         self.gain_db, self.semitones = gain_db, semitones
         self.valid_remixes, self.valid_seconds = valid_remixes, valid_seconds
         self.mixture_share, self.mixtures = mixture_share, mixtures and Path(mixtures).expanduser()
-        self.num_workers = num_workers
+        self.num_workers, self.crops = num_workers, crops
         self.cache_dir = Path(cache_dir).expanduser() if cache_dir else cache.default_folder()
 
     @abstractmethod
@@ -119,14 +123,16 @@ class TrackDataModule(LightningDataModule):
         With `with_mixtures`, the tracks that serve as mixtures are left out.
         """
         tracks = self._shares(sources)[1] if with_mixtures else self.tracks("train")
+        for track in [*tracks, *self.tracks("valid")] if self.crops == "aligned" else ():
+            if missing := [source for source in sources if source not in track.stems]:
+                raise InputError(
+                    f"{track.name}: has no {missing[0]}, which aligned crops need; "
+                    "add it, or pass --data.crops stem"
+                )
         train, valid = {}, {}
         for source in sources:
             clips = [
-                [
-                    cache.cached_clip(track.stems[source], rate, self.cache_dir)
-                    for track in split
-                    if source in track.stems
-                ]
+                [self._clip(track, source, rate) for track in split if source in track.stems]
                 for split in (tracks, self.tracks("valid"))
             ]
             if not any(clips):
@@ -176,6 +182,7 @@ class TrackDataModule(LightningDataModule):
             self.semitones,
             seed=run_seed(),
             pitch_rate=rate if with_pitch else None,
+            aligned=self.crops == "aligned",
         )
         for pool in solos.pools.values() if with_pitch else ():
             for clip in (clip for clip in pool.clips if clip.frames):
@@ -196,7 +203,11 @@ class TrackDataModule(LightningDataModule):
         rate = learner.sample_rate
         pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
         frames = ceil(self.valid_seconds * rate)
-        return [partial(remix, pools, frames, rate, index) for index in range(self.valid_remixes)]
+        aligned = self.crops == "aligned"
+        return [
+            partial(remix, pools, frames, rate, index, aligned)
+            for index in range(self.valid_remixes)
+        ]
 
     def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
         learner = self._learner
@@ -220,6 +231,10 @@ class TrackDataModule(LightningDataModule):
         if "recording" in batch:
             return batch
         return super().transfer_batch_to_device(batch, device, index)
+
+    def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
+        stems = [] if self.crops == "solo" else list(track.stems.values())
+        return cache.cached_clip(track.stems[source], rate, self.cache_dir, stems)
 
     def _shares(self, sources: Sequence[str]) -> tuple[list[Track], list[Track]]:
         """The training tracks that serve as mixtures, and those that serve as solos."""

@@ -1,6 +1,6 @@
 """Random crops of solo recordings. Each is a function of the seed and its index alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,9 +63,10 @@ class Crop:
 
 @dataclass
 class SoloBatches(Dataset[dict[str, Tensor]]):
-    """Endless batches of `solos`, `(batch, source, time)`, whose crops are all drawn apart.
+    """Endless batches of `solos`, `(batch, source, time)`, whose crops are drawn apart.
 
     With `pitch_rate`, which is the clips' rate, they have `pitch` too, `(batch, source, 2, time)`.
+    With `aligned`, the pools hold the stems of the same tracks, and an example is one moment.
     """
 
     pools: Mapping[str, ClipPool]
@@ -75,6 +76,7 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
     semitones: float
     seed: int
     pitch_rate: int | None = None
+    aligned: bool = False
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         return self.draw(list(self.pools.values()), np.random.default_rng([self.seed, index]))
@@ -82,7 +84,11 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
     def draw(self, pools: Sequence[ClipPool], random: np.random.Generator) -> dict[str, Tensor]:
         """One crop from each pool for each example, at about the level of one of two sources."""
         shape = self.batch_size, len(pools)
-        crops = [pool.crop(self.frames, random, self.semitones) for pool in list(pools) * shape[0]]
+        crops = [
+            crop
+            for _ in range(self.batch_size)
+            for crop in crop_each(pools, self.frames, random, self.semitones, self.aligned)
+        ]
         decibels = random.uniform(-self.gain_db, self.gain_db, (*shape, 1))
         gains = torch.from_numpy(10 ** (decibels / 20) / 2**0.5).float()
         batch = {
@@ -94,11 +100,23 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
         return batch
 
 
-def remix(pools: Mapping[str, ClipPool], frames: int, rate: int, index: int) -> Recording:
-    """A mixture of unrelated crops. It is the same in every run, so that scores compare."""
-    random = np.random.default_rng(index)
-    references = {
-        source: pool.crop(frames, random).samples()[None] for source, pool in pools.items()
-    }
+def crop_each(
+    pools: Iterable[ClipPool],
+    frames: int,
+    random: np.random.Generator,
+    semitones: float = 0.0,
+    aligned: bool = False,
+) -> list[Crop]:
+    """One crop from each pool: unrelated ones, or all by the same draws."""
+    seed = random.integers(2**63) if aligned else random
+    return [pool.crop(frames, np.random.default_rng(seed), semitones) for pool in pools]
+
+
+def remix(
+    pools: Mapping[str, ClipPool], frames: int, rate: int, index: int, aligned: bool = False
+) -> Recording:
+    """A mixture of one crop a source. It is the same in every run, so that scores compare."""
+    crops = crop_each(pools.values(), frames, np.random.default_rng(index), aligned=aligned)
+    references = {source: crop.samples()[None] for source, crop in zip(pools, crops, strict=True)}
     mixture = torch.stack(list(references.values())).sum(dim=0)
     return Recording(f"remix{index + 1}", rate, mixture, references)

@@ -28,7 +28,7 @@ def preview(samples: Tensor, rate: int) -> bytes:
 def picture(samples: Tensor, mixture: Tensor, rate: int) -> bytes:
     """A PNG of the spectrogram, with rows in mels."""
     stft = Stft.lasting(0.046, rate)
-    hz = torch.fft.rfftfreq(stft.window, 1 / rate)
+    hz = torch.fft.rfftfreq(stft.n_fft, 1 / rate)
     filters = mel_filters(hz[hz <= TOP_HZ], min(ROWS, len(hz) // 3))
     own, whole = (
         filters @ stft(to_mono(each))[: filters.shape[1]].abs().square()

@@ -12,17 +12,22 @@ from lightning_sep.audio.read import from_samples
 from lightning_sep.contracts import Separator
 from lightning_sep.data.sharing import Slot
 from lightning_sep.errors import InputError
-from lightning_sep.methods.checkpoints import FORMAT_VERSION, HEADER
+from lightning_sep.methods.checkpoints import FORMAT_VERSION, HEADER, migrate
 from lightning_sep.methods.registry import Named
 from lightning_sep.nn.optimizers import adam
 from lightning_sep.pipeline import run_seed, stream_stems
+from lightning_sep.settings.specs import Configurable
 
 
-class Method(LightningModule, Named):
+class Method(LightningModule, Named, Configurable):
     """Gives a method its logging, checkpoints, resuming, testing and prediction.
 
     A method sets `name`, `sample_rate` and `sources`, calls `save_hyperparameters()`, and writes
-    `loss_terms` and `configure_optimizers`. Its constructor takes plain values only.
+    `loss_terms` and `configure_optimizers`. Its constructor takes plain values. With the
+    decorator `configurable` in place of that call, it may take networks and losses too.
+
+    Attributes:
+        raw: Its stems are its own output, with no masks. `--score.raw` sets this.
     """
 
     sample_rate: int
@@ -31,6 +36,7 @@ class Method(LightningModule, Named):
     needs_mixtures = False
     needs_pitch = False
     batches_done = 0
+    raw = False
 
     def loss_terms(self, batch: Any) -> dict[str, Tensor]:
         """The weighted terms of the loss, by name."""
@@ -39,6 +45,10 @@ class Method(LightningModule, Named):
     def can_separate(self) -> bool:
         """Whether it gives stems as it stands. A lone prior, or one stage of a method, does not."""
         return isinstance(self, Separator) or getattr(self, "searched", None) is not None
+
+    def is_in_last_stage(self) -> bool:
+        """False while some of its weights have yet to begin training. None is then the best."""
+        return True
 
     def separator(self) -> Separator:
         """What separates with this method: the module itself, or a search of its latents."""
@@ -50,9 +60,16 @@ class Method(LightningModule, Named):
         return self if isinstance(self, Separator) else vars(self)["searched"]
 
     def adam(self, weights: Iterable[Tensor], rate: float, **settings: Any) -> torch.optim.Adam:
-        """Adam for `configure_optimizers`. In mixed precision, a fused one cannot be clipped."""
+        """Adam for `configure_optimizers`."""
+        return self.grouped_adam([(weights, rate)], **settings)
+
+    def grouped_adam(
+        self, groups: Iterable[tuple[Iterable[Tensor], float]], **settings: Any
+    ) -> torch.optim.Adam:
+        """Adam with a learning rate for each group of weights."""
+        # In mixed precision, a fused optimiser cannot be clipped.
         unfused = {} if self.trainer.precision == "32-true" else {"fused": False}
-        return adam([(weights, rate)], **settings | unfused)
+        return adam(groups, **settings | unfused)
 
     def training_step(self, batch: Any, index: int) -> dict[str, Any]:
         terms = self.loss_terms(batch)
@@ -76,7 +93,7 @@ class Method(LightningModule, Named):
             return {}
         recording, separator = batch["recording"], self.separator()
         audio = from_samples(recording.mixture, recording.rate, recording.name)
-        blocks = stream_stems(separator, audio, device=self.device, seed=run_seed())
+        blocks = stream_stems(separator, audio, device=self.device, seed=run_seed(), raw=self.raw)
         return {"stems": dict(zip(separator.sources, torch.cat(list(blocks), -1), strict=True))}
 
     def validation_step(self, batch: Slot, index: int) -> dict[str, Any]:
@@ -95,4 +112,5 @@ class Method(LightningModule, Named):
         )
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        migrate(checkpoint)
         self.batches_done = checkpoint[HEADER]["batches_done"]

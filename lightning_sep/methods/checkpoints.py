@@ -7,11 +7,12 @@ import torch
 
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_version
+from lightning_sep.methods.migrations import from_version_1
 from lightning_sep.methods.registry import method_classes
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -33,7 +34,16 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
             f"{path}: holds the method {header['method']}, which is not known here; "
             "upgrade lightning-sep, or import the code that defines it"
         )
+    migrate(checkpoint)
     return checkpoint
+
+
+def migrate(checkpoint: dict[str, Any]) -> None:
+    """Bring a checkpoint of an earlier format up to this one, in place."""
+    header = checkpoint[HEADER]
+    if header["format_version"] == 1:
+        from_version_1(checkpoint, header)
+    header["format_version"] = FORMAT_VERSION
 
 
 def settings_of(checkpoint: dict[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 
-def generalised_kl(modelled: Tensor, observed: Tensor, floor: float = 1e-8) -> Tensor:
-    """`X log(X / V) - X + V`: the Poisson fit of `V` to `X`, both raised by `floor`."""
-    modelled, observed = modelled + floor, observed + floor
+def generalized_kl(modelled: Tensor, observed: Tensor, eps: float = 1e-8) -> Tensor:
+    """`X log(X / V) - X + V`: the Poisson fit of `V` to `X`, both raised by `eps`."""
+    modelled, observed = modelled + eps, observed + eps
     return observed * (observed.log() - 1 - modelled.log()) + modelled

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import torch
 from einops import rearrange
 from torch import Tensor, nn
-from torch.nn.utils.parametrizations import weight_norm
+from torch.nn.utils import parametrizations
 
 
 class WaveNet(nn.Module):
@@ -13,7 +14,9 @@ class WaveNet(nn.Module):
     Args:
         dilations: One for each gated layer.
         conditions: The size of the `(batch, feature)` condition, if it takes one.
-        normalise: Use weight normalisation.
+        output_layers: With 1, the sum of the skip connections goes straight to the last layer.
+            With 2 it is WaveNet's own head, ReLU, 1x1, ReLU, 1x1, with FloWaveNet's learned gain
+            `exp(3 g)`, and the hidden layers have He's initialisation.
     """
 
     def __init__(
@@ -26,7 +29,8 @@ class WaveNet(nn.Module):
         dilations: Sequence[int],
         dropout: float = 0.0,
         conditions: int = 0,
-        normalise: bool = False,
+        weight_norm: bool = False,
+        output_layers: int = 1,
     ) -> None:
         super().__init__()
 
@@ -34,7 +38,9 @@ class WaveNet(nn.Module):
             layer = nn.Conv1d(
                 groups * before, groups * after, kernel, 1, "same", dilation, groups=groups
             )
-            return weight_norm(layer) if normalise else layer
+            if output_layers > 1:
+                nn.init.kaiming_normal_(layer.weight)
+            return parametrizations.weight_norm(layer) if weight_norm else layer
 
         self.groups = groups
         self.start = convolution(inputs, hidden)
@@ -46,6 +52,8 @@ class WaveNet(nn.Module):
         self.biases = (
             nn.Linear(conditions, groups * 2 * hidden * len(parts)) if conditions else None
         )
+        self.head = nn.ModuleList(convolution(hidden, hidden) for _ in range(output_layers - 1))
+        self.log_gain = nn.Parameter(torch.zeros(groups, outputs, 1)) if self.head else None
         self.end = nn.Conv1d(groups * hidden, groups * outputs, 1, groups=groups)
         for weights in self.end.parameters():
             nn.init.zeros_(weights)
@@ -60,13 +68,18 @@ class WaveNet(nn.Module):
         skips = []
         for gate, exit, bias in zip(self.gates, self.exits, biases, strict=True):
             gated = self.dropout(self._run(gate, hidden))
-            signal, opening = (gated if bias is None else gated + bias).chunk(2, dim=2)
-            skip, *onward = self._run(exit, signal.tanh() * opening.sigmoid()).split(
+            signal, gate_logit = (gated if bias is None else gated + bias).chunk(2, dim=2)
+            skip, *onward = self._run(exit, signal.tanh() * gate_logit.sigmoid()).split(
                 hidden.shape[2], dim=2
             )
             skips.append(skip)
             hidden = sum(onward, hidden)
-        return self._run(self.end, sum(skips[1:], skips[0]))
+        total = sum(skips[1:], skips[0])
+        if self.log_gain is None:
+            return self._run(self.end, total)
+        for layer in self.head:
+            total = self._run(layer, total.relu())
+        return self._run(self.end, total.relu()) * (3 * self.log_gain).exp()
 
     def _run(self, layer: nn.Module, x: Tensor) -> Tensor:
         return layer(x.flatten(1, 2)).unflatten(1, (self.groups, -1))

@@ -1,16 +1,20 @@
 """Separating with priors: the search for latents whose sources add up to the mixture."""
 
 from lightning_sep.search.callback import LatentSearch
-from lightning_sep.search.fits import KlFit, SearchFit, SquaredFit
-from lightning_sep.search.langevin import LangevinSearch
+from lightning_sep.search.langevin import AnnealedLangevin
+from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss, SquaredError
+from lightning_sep.search.multi_start import MultiStartLangevin
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
+from lightning_sep.settings.upgrade import export_aliases
 
 __all__ = [
     "AdamSearch",
-    "KlFit",
-    "LangevinSearch",
+    "AnnealedLangevin",
+    "GeneralizedKL",
     "LatentSearch",
-    "SearchFit",
+    "MultiStartLangevin",
+    "ReconstructionLoss",
     "SearchOptimizer",
-    "SquaredFit",
+    "SquaredError",
 ]
+export_aliases(globals())

@@ -1,8 +1,7 @@
 """`LatentSearch`: the one place where latents are optimised against a mixture."""
 
-import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from copy import copy
 from typing import Any
 
 import torch
@@ -20,27 +19,30 @@ from lightning_sep.contracts import (
 )
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.names import checked_sources
-from lightning_sep.search.fits import KlFit, SearchFit
+from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
 from lightning_sep.search.problem import PriorTerm, Problem
 from lightning_sep.search.rest import LowRankRest
+from lightning_sep.settings.specs import Configurable, from_plain, parameters_of, to_plain
+from lightning_sep.settings.upgrade import configurable, upgrade
 
 CHECKPOINT_KEY = "latent_search"
 NamedPriors = Sequence[tuple[str, Any]]
 """Priors, each with what messages call it."""
 
 
-class LatentSearch(Callback):
+@configurable
+class LatentSearch(Callback, Configurable):
     """Makes a Separator of a module that is a SourcePrior, in every loop of a Trainer.
 
     Its settings go into each checkpoint, for `separate`. A Trainer never reads them back, so a
     config or a flag can change the search of a trained prior. The defaults are InstGlow's.
 
     Args:
-        steps: How many steps the optimiser takes. With 0, the priors' start is the answer.
-        optimizer: How the latents move. By default, `AdamSearch`.
-        fit: How the sources' sum is held to the mixture. By default, `KlFit`.
-        prior_weight: 0 for maximum likelihood (MLE), and above 0 for MAP.
+        steps: How many steps the optimiser takes. With 0, the priors' start is the estimate.
+        optimizer: How the latents move.
+        loss: How the sources' sum is held to the mixture.
+        prior_weight: The paper's gamma: 0 for maximum likelihood (MLE), and above 0 for MAP.
         prior_term: In MAP, whose density counts: the latent's, or the decoded source's.
         match_level: Scale the mixture so that each source is as loud as training crops are.
             Those are as loud as one of two sources, so with two this changes nothing.
@@ -56,8 +58,8 @@ class LatentSearch(Callback):
     def __init__(
         self,
         steps: int = 150,
-        optimizer: SearchOptimizer | None = None,
-        fit: SearchFit | None = None,
+        optimizer: SearchOptimizer | None = AdamSearch(),
+        loss: ReconstructionLoss | None = GeneralizedKL(),
         prior_weight: float = 0.0,
         prior_term: PriorTerm = "latent",
         match_level: bool = False,
@@ -68,7 +70,8 @@ class LatentSearch(Callback):
         require_positive(mask_power=mask_power, chunk_seconds=chunk_seconds)
         if steps < 0:
             raise InputError(f"steps: {steps} is negative; give 0 or more")
-        self.steps, self.optimizer, self.fit = steps, optimizer or AdamSearch(), fit or KlFit()
+        self.steps, self.optimizer = steps, copy(optimizer) or AdamSearch()
+        self.loss = copy(loss) or GeneralizedKL()
         self.prior_weight, self.prior_term = prior_weight, prior_term
         self.match_level, self.rest_prior_weight = match_level, rest_prior_weight
         self.mask_power, self.chunk_seconds = mask_power, chunk_seconds
@@ -81,17 +84,11 @@ class LatentSearch(Callback):
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "LatentSearch":
         """Undo `settings`. A class is looked for among those defined, and never imported."""
-        bases = {"optimizer": SearchOptimizer, "fit": SearchFit}
-        built = {key: _build(base, settings[key]) for key, base in bases.items() if key in settings}
-        return cls(**{**settings, **built})
+        return from_plain(upgrade({"class_path": cls.__name__, "init_args": settings}))
 
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments as plain values, spelt as a config spells them."""
-        settings = {key: getattr(self, key) for key in inspect.signature(LatentSearch).parameters}
-        for key in ("optimizer", "fit"):
-            part = settings[key]
-            settings[key] = {"class_path": type(part).__name__, "init_args": asdict(part)}
-        return settings
+        return {key: to_plain(getattr(self, key)) for key in parameters_of(LatentSearch)}
 
     def separator(self, modules: NamedPriors, rest: bool = False) -> Separator:
         """Join priors that agree on rate and STFT.
@@ -105,14 +102,14 @@ class LatentSearch(Callback):
             if not sum(prior.start_from(other) for _, prior in priors):
                 raise InputError(
                     f"{name}: holds no priors, and can start none that were given; "
-                    "pair it with priors of its own sources, rate and hop"
+                    "pair it with priors of its own sources, rate and hop_length"
                 )
         (first_name, first), owners = priors[0], dict[str, str]()
         if rest or sum(len(prior.sources) for _, prior in priors) == 1:
             if isinstance(first, WaveformPrior):
                 raise InputError(
                     f"{first_name}: holds waveform priors, which cannot leave a rest; "
-                    "add priors of the other sounds, or learn with --method instglow"
+                    "add priors of the other sounds, or learn with --method nice-prior"
                 )
             priors.append(("--rest", LowRankRest(first)))
         for name, prior in priors:
@@ -166,7 +163,7 @@ class SearchedPriors(Separator):
             problem = Problem(
                 self.priors,
                 mixture * self.gain,
-                search.fit,
+                search.loss,
                 search.rest_prior_weight if self.rest else search.prior_weight,
                 search.prior_term,
             )
@@ -195,12 +192,5 @@ class SearchedPriors(Separator):
 
 
 def _grid(prior: SourcePrior) -> str:
-    return f"{prior.sample_rate} Hz with window {prior.stft.window} and hop {prior.stft.hop}"
-
-
-def _build(base: type[Any], config: Mapping[str, Any]) -> Any:
-    name = config["class_path"].rpartition(".")[-1]
-    for kind in base.__subclasses__():
-        if kind.__name__ == name:
-            return kind(**config.get("init_args", {}))
-    raise InputError(f"search: {name} is not known here; import the code that defines it first")
+    stft = prior.stft
+    return f"{prior.sample_rate} Hz with n_fft {stft.n_fft} and hop_length {stft.hop_length}"

@@ -9,22 +9,27 @@ from lightning_sep.contracts import Progress
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.nn.optimizers import adam
 from lightning_sep.search.problem import Problem
+from lightning_sep.settings.specs import Configurable
 
 
-class SearchOptimizer(ABC):
+class SearchOptimizer(ABC, Configurable):
     """Solves a `Problem`."""
 
     @abstractmethod
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         """Take `steps` steps, and give each prior's latent.
 
-        A sampler gives several for each mixture, along `(sample batch)`. Their mean is the answer.
+        A sampler gives several for each mixture, along `(sample batch)`, which are then averaged.
         """
 
 
 @dataclass
 class AdamSearch(SearchOptimizer):
-    """Adam, from each prior's own start."""
+    """Gradient descent on the latents by Adam (InstGlow, section III-B).
+
+    Args:
+        momentum: Adam's first beta.
+    """
 
     learning_rate: float = 0.01
     momentum: float = 0.9

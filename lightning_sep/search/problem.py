@@ -10,21 +10,28 @@ from torch import Tensor
 
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.errors import InputError
-from lightning_sep.search.fits import SearchFit
+from lightning_sep.search.losses import ReconstructionLoss
 
 PriorTerm = Literal["latent", "source"]
 
 
 @dataclass
 class Problem:
-    """`fit(sum of decoded sources, mixture) - prior_weight * log p`, for a `(batch, time)` mixture.
+    """The negative of InstGlow's equation 6, with the weight gamma of its section III-C.
+
+        -log p(x | s_1, ..., s_n) - gamma sum_i log p(s_i),   s_i = f_i(z_i)
 
     It is a sum, and not a mean, so that an optimiser's settings suit a mixture of any length.
+
+    Attributes:
+        mixture: x, `(batch, time)`.
+        prior_weight: gamma.
+        prior_term: `source` for p(s_i), or `latent` for p(z_i) in its place.
     """
 
     priors: Sequence[SourcePrior]
     mixture: Tensor
-    fit: SearchFit
+    reconstruction: ReconstructionLoss
     prior_weight: float
     prior_term: PriorTerm
 
@@ -51,12 +58,12 @@ class Problem:
         return cut[0] if len(cut) == 1 else torch.cat(cut, dim=1)
 
     def loss(self, latents: Sequence[Tensor]) -> Tensor:
-        """What the search lowers."""
+        """What the search minimises."""
         estimates = self.decode(latents)
-        loss = self.fit(estimates, self._observed(estimates)).sum()
+        loss = self.reconstruction(estimates, self._observed(estimates)).sum()
         for prior, latent in zip(self.priors, latents, strict=True) if self.prior_weight else ():
-            score = prior.log_prob if self.prior_term == "latent" else prior.log_likelihood
-            loss = loss - self.prior_weight * score(latent).sum()
+            log_prior = prior.log_prob if self.prior_term == "latent" else prior.log_likelihood
+            loss = loss - self.prior_weight * log_prior(latent).sum()
         return loss
 
     def _observed(self, estimates: Tensor) -> Tensor:

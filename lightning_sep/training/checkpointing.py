@@ -15,6 +15,7 @@ from torch import Tensor
 
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.files import atomic
+from lightning_sep.methods.base import Method
 from lightning_sep.methods.checkpoints import HEADER
 from lightning_sep.methods.ranks import gather
 
@@ -124,7 +125,8 @@ class BestWeights(Callback):
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         score = trainer.callback_metrics.get("val/sdr")
-        if score is None or trainer.sanity_checking:
+        is_whole = not isinstance(module, Method) or module.is_in_last_stage()
+        if score is None or trainer.sanity_checking or not is_whole:
             return
         if self.best is None or score > self.best["sdr"]:
             self.best = {"sdr": float(score), "step": trainer.global_step}

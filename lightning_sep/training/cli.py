@@ -30,12 +30,14 @@ from lightning_sep.methods.checkpoints import (
 )
 from lightning_sep.methods.ranks import is_first_rank
 from lightning_sep.methods.registry import method_classes
-from lightning_sep.search import LatentSearch, SearchFit, SearchOptimizer
+from lightning_sep.search import LatentSearch
+from lightning_sep.settings.specs import Configurable
 from lightning_sep.training import config_files
 from lightning_sep.training.assembly import assemble_trainer, place_wandb
 from lightning_sep.training.checkpointing import LastCheckpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.quiet import silence_harmless_advice
+from lightning_sep.training.released_settings import model_section, upgrade_words
 from lightning_sep.training.run_folder import LENGTH_KEYS, RunFolder
 from lightning_sep.training.scoreboard import Scoreboard
 
@@ -99,19 +101,14 @@ class SeparationCLI(LightningCLI):
             checkpoint = read_checkpoint(Path(paths[-1]))
             defaults["model"] = method_classes()[checkpoint[HEADER]["method"]].__name__
             defaults["search"] = LatentSearch.of(checkpoint).settings()
-        words = [command, "--config", json.dumps(defaults), *config_files.inline_configs(words)]
+        words = ["--config", json.dumps(defaults), *config_files.inline_configs(words)]
+        self.config = self._parse(parser, command, words)
+
+    def _parse(self, parser: LightningArgumentParser, command: str, words: list[str]) -> Any:
         try:
-            self.config = parser.parse_args(words)
+            return parser.parse_args([command, *upgrade_words(words)])
         except (ArgumentError, OmegaConfBaseException, TypeError, ValueError) as error:
-            bases = (
-                Method,
-                TrackDataModule,
-                Callback,
-                Logger,
-                Strategy,
-                SearchFit,
-                SearchOptimizer,
-            )
+            bases = Configurable, TrackDataModule, Callback, Logger, Strategy
             raise config_files.explain(error, self._parser(command), bases) from error
 
     def _parse_ckpt_path(self) -> None:
@@ -126,15 +123,23 @@ class SeparationCLI(LightningCLI):
         if given is None:
             return
         self.checkpoint = read_checkpoint(given)
-        if self.checkpoint[HEADER]["method"] != self._method_class().name:
+        saved = method_classes()[self.checkpoint[HEADER]["method"]]
+        if (
+            not issubclass(saved, self._method_class())
+            and saved not in self._method_class().__mro__
+        ):
             raise InputError(
-                f"{given}: is a checkpoint of {self.checkpoint[HEADER]['method']}, "
+                f"{given}: is a checkpoint of {saved.name}, "
                 f"not {self._method_class().name}; give that method's config"
             )
-        flags = {word.split("=")[0].replace(".init_args", "") for word in self.words}
-        for key, value in settings_of(self.checkpoint).items():
-            if f"--model.{key}" not in flags:
-                settings.model.init_args[key] = value
+        model = {"class_path": saved.__name__, "init_args": settings_of(self.checkpoint)}
+        words = [
+            "--config",
+            json.dumps({"model": model, "data": "StemFolders"}),
+            *model_section(self.words),
+        ]
+        command = self.config.subcommand
+        settings.model = self._parse(self.parser, command, words)[command].model
 
     def before_instantiate_classes(self) -> None:
         self._take_sources_from_data()
@@ -206,13 +211,13 @@ class SeparationCLI(LightningCLI):
             its_run = RunFolder(Path(self.settings.ckpt_path).absolute().parent.parent)
             if its_run.record.exists():
                 return its_run
-        return RunFolder.named_for(self._method_class().name, self._dump())
+        return RunFolder.named_for(self._method_class().name, self._dump(), self._in_todays_names)
 
     def _resume_or_start(self) -> None:
         if is_first_rank():
             self.held.enter_context(self.folder.locked())
             self.folder.run_id()
-        self.folder.check_same(self.resolved)
+        self.folder.check_same(self.resolved, self._in_todays_names)
         if self.folder.checkpoint.exists():
             self.checkpoint = read_checkpoint(self.folder.checkpoint)
             self.settings.ckpt_path = str(self.folder.checkpoint)
@@ -227,8 +232,13 @@ class SeparationCLI(LightningCLI):
         if self.checkpoint:
             self.steps_done = self.checkpoint["global_step"]
 
-    def _dump(self) -> dict[str, Any]:
-        dump = self._parser(self.subcommand).dump(self.settings, skip_none=False, format="yaml")
+    def _in_todays_names(self, stored: str) -> dict[str, Any]:
+        """A run's stored config, as this release would have written it."""
+        return self._dump(self._parse(self.parser, "fit", ["--config", stored]).fit)
+
+    def _dump(self, settings: Any = None) -> dict[str, Any]:
+        settings = settings or self.settings
+        dump = self._parser(self.subcommand).dump(settings, skip_none=False, format="yaml")
         shared = ("seed_everything", "trainer", "model", "data", "priors", *SHARED_CALLBACKS)
         # Without a command's own arguments, the config of `fit` serves `test` as well.
         return {key: value for key, value in yaml.safe_load(dump).items() if key in shared}

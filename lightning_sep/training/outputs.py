@@ -53,6 +53,8 @@ class StemCallback(Callback):
     def _on_batch(
         self, stage: str, trainer: Trainer, module: LightningModule, outputs: Any, batch: Slot
     ) -> None:
+        if outputs and callable(outputs.get("stems")):  # A fit's, due after the optimiser's step.
+            outputs["stems"] = outputs["stems"]()
         if outputs and outputs.get("stems") and not trainer.sanity_checking:
             self.on_stems(trainer, stage, batch["recording"], outputs["stems"])
 

@@ -3,22 +3,23 @@
 import hashlib
 import json
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-import yaml
 from filelock import FileLock, Timeout
 
 from lightning_sep.errors import InputError
 from lightning_sep.files import atomic, check_version, check_writable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LENGTH_KEYS = ("max_steps", "max_epochs", "max_time")
 """The trainer's settings that a run may raise when it goes on."""
 PLACE_KEYS = ("ckpt_path", "trainer.default_root_dir")
+Parse = Callable[[str], Mapping[str, Any]]
+"""Reads the text of a stored config, which an earlier release may have written."""
 
 
 class RunFolder:
@@ -32,13 +33,23 @@ class RunFolder:
         self.metrics = root / "metrics.csv"
 
     @classmethod
-    def named_for(cls, method: str, config: Mapping[str, Any]) -> "RunFolder":
-        """The default folder: the same for the same command, however long it trains."""
-        ignored = {*PLACE_KEYS, *(f"trainer.{key}" for key in LENGTH_KEYS)}
-        settings = sorted(item for item in flatten(config).items() if item[0] not in ignored)
-        return cls(
-            Path("runs", f"{method}-{hashlib.sha256(ascii(settings).encode()).hexdigest()[:8]}")
-        )
+    def named_for(cls, method: str, config: Mapping[str, Any], parse: Parse) -> "RunFolder":
+        """The default folder: the same for the same command, however long it trains.
+
+        A run of an earlier format was named for its config as it was spelt then, and is found too.
+        """
+        folder = cls(Path("runs", f"{method}-{_digest(config)}"))
+        for path in () if folder.root.exists() else sorted(Path("runs").glob("*-????????")):
+            earlier = cls(path)
+            with suppress(InputError, OSError, KeyError, TypeError, ValueError):
+                is_earlier = (
+                    json.loads(earlier.record.read_bytes())["format_version"] < FORMAT_VERSION
+                )
+                if is_earlier and _digest(parse(earlier.config.read_text("utf-8"))) == _digest(
+                    config
+                ):
+                    return earlier
+        return folder
 
     def check_ours(self) -> None:
         """Refuse a folder in which a run would replace files that no run wrote."""
@@ -67,11 +78,11 @@ class RunFolder:
         check_version(self.record, version, FORMAT_VERSION)
         return run_id
 
-    def check_same(self, config: Mapping[str, Any]) -> None:
+    def check_same(self, config: Mapping[str, Any], parse: Parse) -> None:
         """Refuse a config that differs from the run's, unless it only trains longer."""
         if not (self.checkpoint.exists() and self.config.exists()):
             return
-        old, new = flatten(yaml.safe_load(self.config.read_bytes())), flatten(config)
+        old, new = flatten(parse(self.config.read_text("utf-8"))), flatten(config)
         changed = [
             f"{key} ({old.get(key)} -> {new.get(key)})"
             for key in sorted(old.keys() | new.keys())
@@ -120,6 +131,12 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def _digest(config: Mapping[str, Any]) -> str:
+    ignored = {*PLACE_KEYS, *(f"trainer.{key}" for key in LENGTH_KEYS)}
+    settings = sorted(item for item in flatten(config).items() if item[0] not in ignored)
+    return hashlib.sha256(ascii(settings).encode()).hexdigest()[:8]
 
 
 def _trains_longer(key: str, old: Any, new: Any) -> bool:

@@ -20,6 +20,7 @@ class Scoreboard(StemCallback):
 
     Args:
         protocols: How to score, besides `global`. Validation during `fit` uses that alone.
+        raw: Score the method's own output, as the papers do, and not the masked mixture.
     """
 
     results: Results
@@ -28,10 +29,14 @@ class Scoreboard(StemCallback):
     matched: tuple[Recording, dict[str, Tensor]] | None = None
     """The latest recording, with its references, and the stem of each."""
 
-    def __init__(self, protocols: tuple[ProtocolName, ...] = ()) -> None:
+    def __init__(self, protocols: tuple[ProtocolName, ...] = (), raw: bool = False) -> None:
+        self.raw = raw
         self.protocols = tuple(dict.fromkeys(("global", *protocols)))
         self._mine: list[Score] = []
         self._pooled: list[Score] = []
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        vars(module)["raw"] = self.raw
 
     def on_stems(
         self, trainer: Trainer, stage: str, recording: Recording, stems: dict[str, Tensor]

@@ -99,7 +99,7 @@ class Repet(BlindBaseline):
     def split(self, magnitudes: Tensor) -> Tensor:
         unit = normalize(magnitudes, dim=0)
         similarity = unit.T @ unit
-        reach = round(0.25 * self.sample_rate / self.stft.hop)
+        reach = round(0.25 * self.sample_rate / self.stft.hop_length)
         peaks = similarity == torch.max_pool1d(similarity, 2 * reach + 1, 1, reach)
         count = max(1, magnitudes.shape[-1] // (4 * reach))
         return _background_and_rest(magnitudes, (similarity * peaks).topk(count).indices)

@@ -12,9 +12,11 @@ from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.base import Method
 from lightning_sep.names import checked_sources
-from lightning_sep.nn.divergences import generalised_kl
+from lightning_sep.nn.divergences import generalized_kl
+from lightning_sep.settings.upgrade import configurable
 
 
+@configurable
 class NmfDictionaries(Method, Separator):
     """A dictionary of spectra for each source. A mixture is explained by all of them together."""
 
@@ -24,16 +26,15 @@ class NmfDictionaries(Method, Separator):
         self,
         sources: Sequence[str] | None = None,
         sample_rate: int = 16_000,
-        window: int = 1024,
-        hop: int = 256,
+        n_fft: int = 1024,
+        hop_length: int = 256,
         atoms: int = 32,
         learning_rate: float = 0.1,
     ) -> None:
         super().__init__()
-        self.save_hyperparameters()
         require_positive(sample_rate=sample_rate, atoms=atoms, learning_rate=learning_rate)
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
-        self.stft, self.learning_rate = Stft(window, hop), learning_rate
+        self.stft, self.learning_rate = Stft(n_fft, hop_length), learning_rate
         self.log_atoms = nn.Parameter(torch.randn(len(self.sources), self.stft.bins, atoms))
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -41,7 +42,7 @@ class NmfDictionaries(Method, Separator):
         magnitudes = rearrange(magnitudes, "batch source freq frame -> source freq (batch frame)")
         atoms = self.log_atoms.softmax(dim=1)
         gains = fit_gains(magnitudes, atoms.detach(), steps=15)
-        return {"kl": generalised_kl(atoms @ gains, magnitudes).mean()}
+        return {"kl": generalized_kl(atoms @ gains, magnitudes).mean()}
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         atoms = self.log_atoms.softmax(dim=1)

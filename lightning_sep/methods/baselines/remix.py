@@ -15,12 +15,14 @@ from lightning_sep.errors import require_positive
 from lightning_sep.methods.base import Method
 from lightning_sep.names import checked_sources
 from lightning_sep.nn.optimizers import warm_then_cool
+from lightning_sep.settings.upgrade import configurable
 
 FOLD = 4
 """The bins that one row of the network's features stands for."""
 DILATIONS = ((1, 1), (2, 2), (4, 4), (8, 8), (16, 1), (1, 1))
 
 
+@configurable
 class RemixMasks(Method, Separator):
     """Unlike the priors it does see mixtures with their own sources, though it makes them itself.
 
@@ -37,19 +39,18 @@ class RemixMasks(Method, Separator):
         self,
         sources: Sequence[str] | None = None,
         sample_rate: int = 16_000,
-        window: int = 1024,
-        hop: int = 512,
+        n_fft: int = 1024,
+        hop_length: int = 512,
         channels: int = 16,
         hidden: int = 48,
         learning_rate: float = 4e-3,
         steps: int = 5000,
     ) -> None:
         super().__init__()
-        self.save_hyperparameters()
         require_positive(sample_rate=sample_rate, channels=channels, hidden=hidden)
         require_positive(learning_rate=learning_rate, steps=steps)
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
-        self.stft, self.learning_rate, self.steps = Stft(window, hop), learning_rate, steps
+        self.stft, self.learning_rate, self.steps = Stft(n_fft, hop_length), learning_rate, steps
         self.network = MaskNetwork(self.stft.bins, len(self.sources), channels, hidden)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:

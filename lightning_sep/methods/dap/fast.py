@@ -1,50 +1,81 @@
-"""Our recipe: the paper's model and losses, on small generators that start from a cheap split."""
+"""Deep Audio Prior in seconds: equation 1, fitted from noise by small generators."""
 
-from typing import Literal
+import math
+from typing import TypedDict
 
 import torch
 from torch import Tensor, nn
+from torch.special import entr
 
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.blind.ensemble import RUNS, SHARPENING, Ensemble
-from lightning_sep.blind.hints import corrected
-from lightning_sep.blind.refinement import refine
-from lightning_sep.errors import require_positive
-from lightning_sep.methods.dap import losses
-from lightning_sep.methods.dap.fit import Fit, LossWeights
-from lightning_sep.methods.dap.generator import SourceGenerator, weights_by_role
+from lightning_sep.audio.stft import Stft
+from lightning_sep.blind.voting import in_order_of
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.methods.dap.generator import CoarseGenerator, weights_by_role
+from lightning_sep.methods.dap.losses import MaskedKLLoss, TotalLoss
+from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
 from lightning_sep.methods.dap.module import MixtureFitter
-from lightning_sep.methods.dap.noise import Schedule
-from lightning_sep.nn.divergences import generalised_kl
-
-KL_FLOOR = 1e-3
-OPEN_MASK = 3.0
-"""The logit at which every mask starts."""
+from lightning_sep.methods.dap.noise import NoiseSchedule
+from lightning_sep.nn.divergences import generalized_kl
+from lightning_sep.settings.upgrade import configurable
 
 
+class GeneratorShape(TypedDict):
+    """The kind of sound that a source generator favours.
+
+    Attributes:
+        bins: The frequency bins that one cell of its noise spans.
+        frames: The frames that it spans. None is all of them: one spectrum, times the mask.
+        continuity: The weights of the continuity loss along frequency and along time.
+    """
+
+    bins: int
+    frames: int | None
+    continuity: tuple[float, float]
+
+
+class Member(TypedDict):
+    """One model of the ensemble.
+
+    Attributes:
+        generators: That of each source in turn. The list repeats if it is too short.
+        bias: Added to the member's score, in bits.
+    """
+
+    generators: list[GeneratorShape]
+    bias: float
+
+
+HARMONIC = GeneratorShape(bins=1, frames=4, continuity=(0.0, 0.9))
+PERCUSSIVE = GeneratorShape(bins=8, frames=1, continuity=(0.3, 0.0))
+INTERMEDIATE = GeneratorShape(bins=2, frames=2, continuity=(0.1, 0.3))
+STATIONARY = GeneratorShape(bins=1, frames=None, continuity=(0.0, 0.0))
+ENSEMBLE = [
+    Member(generators=[HARMONIC, PERCUSSIVE, INTERMEDIATE], bias=0.15),
+    Member(generators=[STATIONARY], bias=0.0),
+]
+SOFTMAX_TEMPERATURE_BITS = 0.1
+
+
+@configurable
 class DeepAudioPrior(MixtureFitter):
-    """Deep Audio Prior in seconds, on a CPU. `docs/dap.md` says what each change buys.
+    """Deep Audio Prior from noise, in seconds on a CPU. `docs/dap.md` lists what differs.
 
     Args:
         n_sources: How many sources to find. By default, as many as the data has, or else 2.
-        start: `vote` starts each source from the default method's masks, and `noise` from an
-            even share of the mixture's mean spectrum.
-        runs: How many runs of NMF vote.
-        grain: The rows and the frames that one cell of a generator's noise spans.
-        learning_rate: For the networks.
-        noise_learning_rate: For their input.
+        ensemble: The models that are fitted side by side, and whose masks are then averaged.
+        steps: How many steps the fit of each mixture takes.
+        learning_rate: For the generators' networks.
+        noise_learning_rate: For the offset of their input, and their mean spectra.
         mask_learning_rate: For the masks' logits.
-        continuity: The weight of the continuity loss, along both time and frequency.
-        dynamic_from: The step at which dynamic noise comes in.
-        dynamic_until: The step from which the noise is wholly dynamic.
-        exclusion: The weight of the exclusion loss.
-        binary: The weight of the binary loss, which acts in the last tenth of the steps.
+        dynamic_from: T1 of equation 6, the step at which dynamic noise comes in.
+        dynamic_until: T2, the step from which the noise is wholly dynamic.
         temporal_noise: False for the paper's ablation "w/o TN".
         dynamic_noise: False for "w/o DN".
         abrupt_change: False for "w/o AC".
         masks_1d: False for "w/o 1D".
         non_zero_loss: False for "w/o NZ".
+        mask_power: Averaging blurs the masks, and this power sharpens them again.
     """
 
     name = "dap"
@@ -52,108 +83,118 @@ class DeepAudioPrior(MixtureFitter):
     def __init__(
         self,
         n_sources: int | None = None,
-        steps: int = 40,
-        start: Literal["vote", "noise"] = "vote",
-        runs: int = RUNS,
-        grain: tuple[int, int] = (1, 1),
-        learning_rate: float = 1e-3,
-        noise_learning_rate: float = 0.1,
-        mask_learning_rate: float = 0.03,
-        continuity: float = 0.04,
-        dynamic_from: int = 4,
-        dynamic_until: int = 8,
-        exclusion: float = 0.0,
-        binary: float = 0.0,
+        *,
+        sample_rate: int = 11_000,
+        n_fft: int = 1024,
+        hop_length: int = 256,
+        ensemble: list[Member] = ENSEMBLE,
+        loss: TotalLoss = MaskedKLLoss(),
+        steps: int = 120,
+        learning_rate: float = 0.01,
+        noise_learning_rate: float = 0.08,
+        mask_learning_rate: float = 0.25,
+        dynamic_from: int = 20,
+        dynamic_until: int = 40,
         temporal_noise: bool = True,
         dynamic_noise: bool = True,
         abrupt_change: bool = True,
         masks_1d: bool = True,
         non_zero_loss: bool = True,
+        mask_power: float = 1.4,
     ) -> None:
-        super().__init__(n_sources, RATE, STFT, steps)
-        self.save_hyperparameters()
-        require_positive(runs=runs, grain=min(grain), learning_rate=learning_rate)
-        self.from_vote, self.runs, self.grain = start == "vote", runs, grain
-        self.learning_rates = learning_rate, noise_learning_rate, mask_learning_rate
-        self.continuity, self.masks_1d = continuity, masks_1d
-        self.schedule = Schedule(
+        schedule = NoiseSchedule(
             dynamic_from, dynamic_until, temporal_noise, dynamic_noise, abrupt_change
         )
-        self.weights = LossWeights(exclusion, 0.1 * non_zero_loss, binary, steps - steps // 10)
+        stft = Stft(n_fft, hop_length)
+        super().__init__(
+            n_sources, sample_rate, stft, steps, schedule, loss, masks_1d, non_zero_loss
+        )
+        if not ensemble or not all(member["generators"] for member in ensemble):
+            raise InputError("ensemble: a list is empty; give each member at least one generator")
+        require_positive(learning_rate=learning_rate, mask_power=mask_power)
+        for shape in (shape for member in ensemble for shape in member["generators"]):
+            frames = 1 if shape["frames"] is None else shape["frames"]
+            require_positive(bins=shape["bins"], frames=frames)
+        self.ensemble, self.mask_power = ensemble, mask_power
+        self.learning_rates = learning_rate, noise_learning_rate, mask_learning_rate
+        self.model = self.placeholder_model()
 
-    def new_fit(self, magnitudes: Tensor) -> "FastFit":
-        ensemble = Ensemble.of(magnitudes, self.runs)
-        if not self.from_vote:
-            return FastFit(magnitudes, self, ensemble, None)
-        masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes)
-        return FastFit(magnitudes, self, ensemble, masks)
+    def new_model(self, magnitudes: Tensor) -> MixtureModel:
+        return EnsembleModel(magnitudes, self.settings, self.ensemble, self.learning_rates)
 
 
-class FastFit(Fit):
-    """Each source is its start, times what its generator draws. The masks are plain logits."""
+class EnsembleModel(MixtureModel):
+    """Several models at once, along the axis of segments. The masks are plain logits."""
 
-    log_start: Tensor
+    log_spectrum: Tensor
     smoothness: Tensor
-    marked: Tensor | None = None
+    biases: Tensor
 
     def __init__(
-        self, magnitudes: Tensor, recipe: DeepAudioPrior, ensemble: Ensemble, masks: Tensor | None
+        self,
+        magnitudes: Tensor,
+        settings: FitSettings,
+        members: list[Member],
+        learning_rates: tuple[float, float, float],
     ) -> None:
-        mixture, count = ensemble.bands.magnitudes, len(recipe.sources)
-        super().__init__(mixture[None], recipe.schedule, recipe.weights, recipe.masks_1d)
-        self.ensemble, self.magnitudes, self.recipe = ensemble, magnitudes, [recipe]
-        start = mixture.mean(dim=-1, keepdim=True).expand(count, *mixture.shape) / count
-        if masks is not None:
-            start = masks.clamp_min(1e-3) * mixture
-        self.register_buffer("log_start", start.log())
-        # Along each axis, the source that is the smoother there is asked to be smoother still.
-        steps = [start.diff(dim=dim).abs().sum(dim=(1, 2)) for dim in (-2, -1)]
-        roughness = (torch.stack(steps) / start.sum(dim=(1, 2)) + 1e-6).log()
-        self.register_buffer("smoothness", (roughness.mean(dim=1, keepdim=True) - roughness).exp())
-        self.generators = nn.ModuleList(
-            SourceGenerator(mixture.shape, recipe.grain, guides=count) for _ in range(count)
-        )
-        rows, frames = mixture.shape
-        shape = count, 1, 1 if recipe.masks_1d else rows, frames
-        self.logits = nn.Parameter(torch.full(shape, OPEN_MASK))
-
-    def forward(self, dynamic_share: float) -> tuple[Tensor, Tensor]:
-        guides = (self.log_start.exp() + 0.1).log() / 2
-        drawn = torch.stack([generator(dynamic_share, guides) for generator in self.generators])
-        return (self.log_start + drawn).clamp_max(12).exp()[:, None], self.logits.sigmoid()
-
-    def fit_terms(self, sources: Tensor, estimates: Tensor) -> dict[str, Tensor]:
-        # On the masked sources, or a steady source would draw a click with its mask for free.
-        steps = [
-            weight * losses.continuity(estimate, dim)
-            for dim, weights in zip((-2, -1), self.smoothness, strict=True)
-            for estimate, weight in zip(estimates, weights, strict=True)
+        self.scale = magnitudes.mean() + 1e-12
+        super().__init__(magnitudes[None] / self.scale, settings)
+        self.learning_rates, self.shape = learning_rates, (settings.n_sources, len(members))
+        shapes = [
+            member["generators"][source % len(member["generators"])]
+            for source in range(settings.n_sources)
+            for member in members
         ]
-        terms = {
-            "reconstruction": generalised_kl(estimates.sum(dim=0), self.mixture, KL_FLOOR).mean(),
-            "continuity": self.recipe[0].continuity * torch.stack(steps).sum(),
+        bins, frames = magnitudes.shape
+        self.generators = nn.ModuleList(
+            CoarseGenerator((bins, frames), (shape["bins"], shape["frames"] or frames))
+            for shape in shapes
+        )
+        rows = 1 if settings.masks_1d else bins
+        self.logits = nn.Parameter(0.1 * torch.randn(*self.shape, rows, frames))
+        constants = {
+            "log_spectrum": (self.mixture[0].mean(dim=-1, keepdim=True) + 1e-3).log(),
+            "smoothness": torch.tensor([each["continuity"] for each in shapes]).T.float(),
+            "biases": torch.tensor([member["bias"] for member in members]),
         }
-        if self.marked is not None:
-            terms["activation"] = losses.activation(self.logits.sigmoid(), self.marked)
-            terms["deactivation"] = losses.deactivation(self.logits.sigmoid(), self.marked)
-        return terms
+        for name, values in constants.items():
+            self.register_buffer(name, values, persistent=False)
 
-    @torch.no_grad()
-    def mark(self, marked: Tensor) -> None:
-        """From here on, heed `(source, frame)` marks: -1 for silent, and 1 for sounds.
+    def forward(self, alpha: float) -> tuple[Tensor, Tensor]:
+        logs = [generator(alpha) + self.log_spectrum for generator in self.generators]
+        sources = [log.clamp_max(12).exp().expand_as(self.mixture[0]) for log in logs]
+        return torch.stack(sources).unflatten(0, self.shape), self.logits.sigmoid()
 
-        The losses alone would mend only the marked frames, and slowly. So the start and the masks
-        first move to where the marks point.
-        """
-        shares = corrected(self.log_start.softmax(dim=0), self.ensemble, marked)
-        self.log_start = (shares * self.mixture[0] + 1e-12).log()
-        self.marked = marked[:, None, None]
-        self.logits.copy_(torch.where(self.marked == 0, self.logits, OPEN_MASK * self.marked))
+    def continuity_weights(self) -> Tensor:
+        return self.smoothness.unflatten(1, self.shape)
 
-    def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
+    def parameter_groups(self) -> ParameterGroups:
         groups = *weights_by_role(self.generators), [self.logits]
-        return list(zip(groups, self.recipe[0].learning_rates, strict=True))
+        return list(zip(groups, self.learning_rates, strict=True))
 
-    def as_magnitudes(self, estimates: Tensor) -> Tensor:
-        masks = ratio_masks(estimates[:, 0], SHARPENING)
-        return self.ensemble.bands.spread(masks) * self.magnitudes
+    def to_magnitudes(self, estimates: Tensor) -> Tensor:
+        """Average the members' masks. One counts for more as it tells more, and fits better."""
+        masks, mixture = ratio_masks(estimates.transpose(0, 1)), self.mixture[0]
+        # One spectrum a source splits a melody crisply too, by its notes, but it fits it badly.
+        divergence = generalized_kl(estimates.sum(dim=0), mixture, 1e-4).mean(dim=(1, 2))
+        scores = mutual_information(masks, mixture) - divergence / 2 + self.biases
+        weights = (scores / SOFTMAX_TEMPERATURE_BITS).softmax(dim=0)
+        aligned = in_order_of(masks[weights.argmax()], masks, mixture)
+        mean = (weights[:, None, None, None] * aligned).sum(dim=0)
+        return mean * estimates.sum(dim=0).mean(dim=0) * self.scale
+
+
+def mutual_information(masks: Tensor, magnitudes: Tensor) -> Tensor:
+    """The bits between a bin, drawn in proportion to its power, and the source that owns it.
+
+    It is high for masks that are nearly binary and give every source a fair share. It is 0 both
+    for an even split and for one source that takes all.
+
+    Args:
+        masks: `(..., source, freq, frame)`.
+        magnitudes: The mixture's, `(freq, frame)`.
+    """
+    chance = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
+    of_sources = entr((masks * chance).sum(dim=(-2, -1))).sum(dim=-1)
+    given_bin = (entr(masks) * chance).sum(dim=(-3, -2, -1))
+    return (of_sources - given_bin) / math.log(2)

@@ -1,4 +1,4 @@
-"""The small source generator of the fast recipe."""
+"""Our small source generators. Each column of their input noise is one of the paper's segments."""
 
 from collections.abc import Sequence
 from math import ceil
@@ -9,57 +9,83 @@ from torch.nn.functional import adaptive_avg_pool2d, interpolate
 
 from lightning_sep.methods.dap.noise import InputNoise
 
-NOISE_CHANNELS = 2
-HIDDEN_CHANNELS = 8
+
+class CoarseGenerator(nn.Module):
+    """Decodes coarse noise into a log spectrogram, around a mean spectrum that it learns.
+
+    Args:
+        size: The bins and the frames of the spectrogram.
+        cell_size: Those that one cell of the noise spans. Cells that are long in time make tones
+            easy and clicks hard to generate, and cells that are tall do the opposite.
+    """
+
+    def __init__(self, size: Sequence[int], cell_size: Sequence[int]) -> None:
+        super().__init__()
+        self.size, cells = tuple(size), _cells(size, cell_size)
+        self.noise = InputNoise((1, 4, *cells), axis=-1)
+        self.offset = nn.Parameter(torch.zeros(1, 4, *cells))
+        self.spectrum = nn.Parameter(torch.zeros(cells[0] if cells[1] == 1 else size[0], 1))
+        self.network = _two_layers(4, nn.Conv2d(12, 1, 1))
+
+    def forward(self, alpha: float) -> Tensor:
+        """The log magnitudes, `(freq, frame)`, or `(freq, 1)` if one cell spans all frames."""
+        coarse = self.network(self.noise(alpha) - 0.5 + (1 - alpha) * self.offset)[0].float()
+        if coarse.shape[-1] == 1:
+            return _upsampled(coarse + self.spectrum, (self.size[0], 1))
+        return _upsampled(coarse, self.size) + self.spectrum
 
 
-class SourceGenerator(nn.Module):
-    """Decodes noise into a log spectrogram, `(freq, frame)`, that starts near zero.
-
-    Each column of the noise is one of the paper's segments.
+class ResidualGenerator(nn.Module):
+    """Decodes noise into a correction, near zero at first, to a `(freq, frame)` log spectrogram.
 
     Args:
         size: The rows and the frames of the spectrogram.
-        grain: Those that one cell of the noise spans. Cells that are long in time make tones easy
-            and clicks hard to draw, and cells that are tall do the opposite.
-        guides: How many pictures of the same size the network sees beside the noise.
+        cell_size: Those that one cell of the noise spans.
+        conditions: How many spectrograms of the same size the network takes beside the noise.
     """
 
-    def __init__(self, size: Sequence[int], grain: Sequence[int], guides: int = 0) -> None:
+    def __init__(self, size: Sequence[int], cell_size: Sequence[int], conditions: int = 0) -> None:
         super().__init__()
-        self.size = tuple(size)
-        self.cells = ceil(size[0] / grain[0]), ceil(size[1] / grain[1])
-        self.noise = InputNoise((NOISE_CHANNELS, *self.cells), axis=-1)
+        self.size, self.cells = tuple(size), _cells(size, cell_size)
+        self.noise = InputNoise((2, *self.cells), axis=-1)
         self.offset = nn.Parameter(torch.zeros(1, *self.cells))
-        last = nn.Conv2d(HIDDEN_CHANNELS, 1, 1)
+        last = nn.Conv2d(8, 1, 1)
         for weights in last.parameters():
             nn.init.normal_(weights, std=0.02)
-        self.network = nn.Sequential(
-            nn.Conv2d(NOISE_CHANNELS + guides, HIDDEN_CHANNELS, 3, padding=1),
-            nn.LeakyReLU(0.2),
-            last,
-        ).to(memory_format=torch.channels_last)
+        self.network = _two_layers(2 + conditions, last)
 
-    def forward(self, dynamic_share: float, guides: Tensor | None = None) -> Tensor:
-        inputs = self.noise(dynamic_share) - 0.5
-        if guides is not None:
-            coarse = guides if self.cells == self.size else adaptive_avg_pool2d(guides, self.cells)
-            inputs = torch.cat([inputs, coarse])
+    def forward(self, alpha: float, conditions: Tensor | None = None) -> Tensor:
+        inputs = self.noise(alpha) - 0.5
+        if conditions is not None:
+            if self.cells != self.size:
+                conditions = adaptive_avg_pool2d(conditions, self.cells)
+            inputs = torch.cat([inputs, conditions])
         inputs = inputs[None].contiguous(memory_format=torch.channels_last)
-        drawn = self.network(inputs)[0].float() + dynamic_share * self.offset
-        rows, frames = self.size
-        # One axis at a time: the backward pass of bilinear interpolation is slow on a CPU.
-        if drawn.shape[-2] != rows:
-            drawn = interpolate(drawn.mT, rows, mode="linear").mT
-        if drawn.shape[-1] != frames:
-            drawn = interpolate(drawn, frames, mode="linear")
-        return drawn[0]
+        return _upsampled(self.network(inputs)[0].float() + (1 - alpha) * self.offset, self.size)
 
 
 def weights_by_role(generators: nn.Module) -> tuple[list[nn.Parameter], list[nn.Parameter]]:
-    """The weights of some generators' networks, and the offsets that their input learns."""
+    """The weights of some generators' networks, and all their other parameters."""
     named = list(generators.named_parameters())
     return (
         [weights for name, weights in named if ".network." in name],
         [weights for name, weights in named if ".network." not in name],
     )
+
+
+def _cells(size: Sequence[int], cell_size: Sequence[int]) -> tuple[int, int]:
+    return ceil(size[0] / cell_size[0]), ceil(size[1] / cell_size[1])
+
+
+def _two_layers(inputs: int, last: nn.Conv2d) -> nn.Module:
+    first = nn.Conv2d(inputs, last.in_channels, 3, padding=1)
+    return nn.Sequential(first, nn.LeakyReLU(0.2), last).to(memory_format=torch.channels_last)
+
+
+def _upsampled(coarse: Tensor, size: Sequence[int]) -> Tensor:
+    """Map `(1, row, column)` to `size`, an axis at a time: bilinear gradients are slow on a CPU."""
+    if coarse.shape[-2] != size[0]:
+        coarse = interpolate(coarse.mT, size[0], mode="linear").mT
+    if coarse.shape[-1] != size[1]:
+        coarse = interpolate(coarse, size[1], mode="linear")
+    return coarse[0]

@@ -1,10 +1,14 @@
-"""The LightningModule of both recipes. It fits one mixture after another, each from scratch."""
+"""The base of the LightningModules. They fit one mixture after another, each from scratch."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities import move_data_to_device
+from torch import Tensor
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
@@ -12,88 +16,146 @@ from lightning_sep.data.sharing import Slot
 from lightning_sep.data.tracks import Recording
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.base import Method
-from lightning_sep.methods.dap.fit import Fit
+from lightning_sep.methods.dap.losses import TotalLoss
+from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
+from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.methods.ranks import gather
 from lightning_sep.names import numbered_sources
 from lightning_sep.nn.precision import full_precision
-from lightning_sep.pipeline import as_heard, to_stems
+from lightning_sep.pipeline import preprocess, seeded, to_stems
 
 MAX_FIT_SECONDS = 120
 """`fit` takes a mixture whole. `separate`, `test` and `predict` take any length, in chunks."""
 
 
 class MixtureFitter(Method, Separator):
-    """Drives a `Fit`: a step a batch under `lightning fit`, or all of its steps in `estimate`."""
+    """Its parameters are the generators of the mixture that it is fitting, `model`.
+
+    Under `lightning fit` a batch is one step on that mixture, which Lightning's optimiser takes.
+    `estimate` fits a model of its own, and leaves the module's alone.
+    """
 
     named = False
     steps_per_mixture: int
+    model: MixtureModel
 
-    def __init__(self, n_sources: int | None, sample_rate: int, stft: Stft, steps: int) -> None:
+    def __init__(
+        self,
+        n_sources: int | None,
+        sample_rate: int,
+        stft: Stft,
+        steps: int,
+        schedule: NoiseSchedule,
+        loss: TotalLoss,
+        masks_1d: bool,
+        non_zero_loss: bool,
+    ) -> None:
         super().__init__()
         require_positive(sample_rate=sample_rate, steps=steps)
         self.sources = numbered_sources(2 if n_sources is None else n_sources)
         self.sample_rate, self.stft, self.steps_per_mixture = sample_rate, stft, steps
-        # Each rank fits its own mixture, so a fit's weights are kept out of this module, where
-        # DDP would average them. DDP and Lightning's step count still need one weight to act on.
-        self.anchor = nn.Parameter(torch.zeros(()))
-        self._current: list[Fit] = []
-        self._snapshots: list[dict[str, Any] | None] = []
+        loss = loss if non_zero_loss else replace(loss, non_zero=0.0)
+        self.settings = FitSettings(len(self.sources), steps, schedule, loss, masks_1d)
+        self._has_mixture = False
+        self._saved_fits: list[dict[str, Any] | None] = []
 
     @abstractmethod
-    def new_fit(self, magnitudes: Tensor) -> Fit:
+    def new_model(self, magnitudes: Tensor) -> MixtureModel:
         """Untrained generators for a mixture's `(freq, frame)` magnitudes."""
 
-    def start(self, mixture: Tensor) -> Fit:
-        """Begin to fit `(time,)` samples."""
+    def model_of(self, mixture: Tensor) -> MixtureModel:
+        """Untrained generators for `(time,)` samples, on their device."""
         with full_precision(mixture):
-            return self.new_fit(self.stft(mixture).abs()).to(mixture.device)
+            return self.new_model(self.stft(mixture).abs()).to(mixture.device)
+
+    def placeholder_model(self) -> MixtureModel:
+        """The module's generators until a mixture arrives, whose length sets some shapes."""
+        with seeded(0):
+            return self.new_model(torch.rand(self.stft.bins, 4))
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         estimates = []
         with torch.inference_mode(False):
             for index, samples in enumerate(mixture.clone()):
-                fit = self.start(samples)
-                fit.run(self.steps_per_mixture, part_of(progress, index, len(mixture)))
-                estimates.append(fit.estimates())
+                model = self.model_of(samples)
+                fit(model, self.steps_per_mixture, part_of(progress, index, len(mixture)))
+                estimates.append(model.estimates())
         return torch.stack(estimates)
 
-    def training_step(self, batch: Slot, index: int) -> dict[str, Any]:
-        outputs: dict[str, Any] = {"loss": 0 * self.anchor, "terms": {}}
-        step = (self.batches_done - 1) % self.steps_per_mixture + 1
-        if step == self.steps_per_mixture or self.global_step + 1 == self.trainer.max_steps:
-            outputs["stems"] = {}
-        if self.batches_done >= self.trainer.num_training_batches:
-            self.trainer.should_stop = True  # Every mixture has had its fit.
-        if not batch:
-            return outputs
-        recording = batch["recording"]
-        if step == 1 or not self._current:
-            self._current = [self._start_or_resume(recording, resume=step > 1)]
-        outputs["terms"] = self.log_terms(self._current[0].step())
-        if "stems" in outputs:
-            stems = to_stems(self, self._current[0].estimates(), recording.mixture, recording.rate)
-            outputs["stems"] = dict(zip(self.sources, stems, strict=True))
-        return outputs
+    def setup(self, stage: str) -> None:
+        # Each rank fits its own mixtures, so no weights and no gradients may be averaged.
+        if isinstance(self.trainer.strategy, DDPStrategy):
+            vars(self.trainer.strategy)["configure_ddp"] = lambda: None
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.SGD([self.anchor], lr=0.0)
+        return self.grouped_adam(self.model.parameter_groups())
+
+    def loss_terms(self, batch: Slot) -> dict[str, Tensor]:
+        return self.model.loss_terms()
+
+    def training_step(self, batch: Slot, index: int) -> dict[str, Any]:
+        step = (self.batches_done - 1) % self.steps_per_mixture + 1
+        is_last = step == self.steps_per_mixture or self.global_step + 1 == self.trainer.max_steps
+        if self.batches_done >= self.trainer.num_training_batches:
+            self.trainer.should_stop = True  # Every mixture has had its fit.
+        if not batch:  # This rank has no mixture left, and only keeps in step with the others.
+            self._has_mixture = False
+            idle = {"loss": 0 * next(self.parameters()).sum(), "terms": {}}
+            return idle | ({"stems": {}} if is_last else {})
+        recording = batch["recording"]
+        if step == 1 or not self._has_mixture:
+            self._start(recording, resume=step > 1)
+        outputs = super().training_step(batch, index)
+        self.model.steps_done += 1
+        # A function, since the stems are due only after the optimiser's step.
+        return outputs | ({"stems": lambda: self._stems(recording)} if is_last else {})
+
+    def optimizer_step(self, *args: Any, **kwargs: Any) -> None:
+        super().optimizer_step(*args, **kwargs)
+        if self._has_mixture:
+            self.model.after_step(self.trainer.optimizers[0])
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Lightning keeps the state of rank 0 alone, so `fits` has that of every rank."""
         super().on_save_checkpoint(checkpoint)
-        checkpoint["fits"] = gather([self._current[0].snapshot() if self._current else None])
+        state = None
+        if self._has_mixture:
+            optimizer = self.trainer.optimizers[0].state_dict()
+            state = {"weights": self.model.state_dict(), "optimizer": optimizer}
+            state = move_data_to_device(state, "cpu") | {"steps_done": self.model.steps_done}
+        checkpoint["fits"] = gather([state])
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
-        self._snapshots = checkpoint["fits"]
+        self._saved_fits = checkpoint["fits"]
 
-    def _start_or_resume(self, recording: Recording, resume: bool) -> Fit:
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """Take on the shapes of the mixture that the weights were fitted to."""
+        for key, own in self.state_dict(keep_vars=True).items():
+            if key in state_dict:
+                own.data = own.new_empty(state_dict[key].shape)
+        return super().load_state_dict(state_dict, strict=False)
+
+    def _start(self, recording: Recording, resume: bool) -> None:
+        """Replace the generators, and point the optimiser at the new ones."""
         if recording.mixture.shape[-1] > MAX_FIT_SECONDS * recording.rate:
             raise InputError(
                 f"{recording.name}: is longer than the {MAX_FIT_SECONDS} s that one fit takes; "
                 "use `predict`, `test` or `separate`, which work in chunks"
             )
-        mixture, _ = as_heard(recording.mixture, recording.rate, self.sample_rate)
-        fit = self.start(mixture.to(self.device))
-        if resume and (snapshot := self._snapshots[self.global_rank]):
-            fit.restore(snapshot)
-        return fit
+        mixture, _ = preprocess(recording.mixture, recording.rate, self.sample_rate)
+        self.model, self._has_mixture = self.model_of(mixture.to(self.device)), True
+        optimizer = self.trainer.optimizers[0]
+        optimizer.state.clear()
+        groups = zip(optimizer.param_groups, self.model.parameter_groups(), strict=True)
+        for group, (weights, _) in groups:
+            group["params"] = weights
+        if resume and (saved := self._saved_fits[self.global_rank]):
+            self.model.load_state_dict(saved["weights"])
+            optimizer.load_state_dict(saved["optimizer"])
+            self.model.steps_done = saved["steps_done"]
+
+    def _stems(self, recording: Recording) -> dict[str, Tensor]:
+        estimates = self.model.estimates()
+        stems = to_stems(self, estimates, recording.mixture, recording.rate, self.raw)
+        return dict(zip(self.sources, stems, strict=True))

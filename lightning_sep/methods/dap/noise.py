@@ -1,4 +1,4 @@
-"""The generators' input: noise that is first coherent in time, and then dynamic."""
+"""The generators' input: temporally coherent noise that becomes dynamic (section 2.1)."""
 
 from dataclasses import dataclass
 
@@ -9,45 +9,49 @@ from lightning_sep.errors import InputError
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """How much of the input noise differs from segment to segment, at each step.
+class NoiseSchedule:
+    """The weight of the coherent noise at each step (equation 6).
+
+        alpha(t) = 1 if t < T1,   (T2 - t) / T2 if T1 <= t <= T2,   0 if t > T2
 
     Attributes:
-        start: The step at which dynamic noise comes in.
-        end: The step from which the noise is wholly dynamic.
-        temporal: False for noise that is never coherent (the paper's "w/o TN").
-        dynamic: False for noise that is never dynamic ("w/o DN").
-        abrupt: False to fade in from 0, where the paper jumps to `start / end` ("w/o AC").
+        temporal: False for the ablation "w/o TN": alpha is always 0.
+        dynamic: False for "w/o DN": alpha is always 1.
+        abrupt: False for "w/o AC": alpha falls from 1 at T1 with no jump.
     """
 
-    start: int
-    end: int
+    t1: int
+    t2: int
     temporal: bool = True
     dynamic: bool = True
     abrupt: bool = True
 
     def __post_init__(self) -> None:
-        if not 0 <= self.start < self.end:
+        if not 0 <= self.t1 < self.t2:
             raise InputError(
-                f"dynamic_from: {self.start} is not between 0 and dynamic_until ({self.end}); "
+                f"dynamic_from: {self.t1} is not between 0 and dynamic_until ({self.t2}); "
                 "put them in order"
             )
 
-    def __call__(self, step: int) -> float:
+    def alpha(self, step: int) -> float:
+        """alpha(t)."""
         if not self.temporal:
-            return 1.0
-        if not self.dynamic or step < self.start:
             return 0.0
-        origin = 0 if self.abrupt else self.start
-        return min(1.0, (step - origin) / (self.end - origin))
+        if not self.dynamic or step < self.t1:
+            return 1.0
+        return max(0.0, (self.t2 - step) / (self.t2 - (0 if self.abrupt else self.t1)))
 
 
 class InputNoise(nn.Module):
-    """`drift_n + (1 - a) shared + a own_n` for each segment `n`: uniform, and drawn once.
+    """The input of each segment i (equations 3 and 5, as the authors' code has them).
+
+        z_i = u_i + alpha n* + (1 - alpha) n_i,   u_i = u_(i-1) + delta u_i
+
+    All of it is uniform, and drawn once. n* is `shared`, n_i is `own`, and u_i is `walk`.
 
     Args:
         shape: The shape of the noise, in which `axis` counts the segments.
-        drift: The greatest step of the random walk from one segment to the next.
+        drift: The greatest delta u.
     """
 
     shared: Tensor
@@ -62,5 +66,5 @@ class InputNoise(nn.Module):
         steps.narrow(axis, 0, 1).uniform_(-5 * drift, 5 * drift)
         self.register_buffer("walk", steps.cumsum(axis))
 
-    def forward(self, dynamic_share: float) -> Tensor:
-        return self.walk + self.shared.lerp(self.own, dynamic_share)
+    def forward(self, alpha: float) -> Tensor:
+        return self.walk + self.shared.lerp(self.own, 1 - alpha)

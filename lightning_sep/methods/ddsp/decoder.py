@@ -1,4 +1,4 @@
-"""One instrument: from pitch, loudness and timbre to the synthesisers' controls, and to sound."""
+"""One instrument (figure 4): from f0, loudness and z to the synthesisers' inputs, and to sound."""
 
 import math
 from typing import NamedTuple
@@ -9,10 +9,12 @@ from torch.nn.functional import adaptive_avg_pool1d
 
 from lightning_sep.audio.features import FLOOR_DB, midi_to_hz
 from lightning_sep.audio.stft import Stft
+from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.synths import Reverb, filtered_noise, harmonic_tone
+from lightning_sep.nn.network import Network
 
 
-class Controls(NamedTuple):
+class SynthParameters(NamedTuple):
     """What the synthesisers take: `(batch, frame)`, and `(batch, frame, harmonic or band)`."""
 
     f0_hz: Tensor
@@ -20,68 +22,99 @@ class Controls(NamedTuple):
     noise_gains: Tensor
 
 
-class Decoder(nn.Module):
-    """An MLP for each input, a GRU, and an MLP. `DDSPAutoencoders` describes its settings."""
+class Decoder(Network):
+    """An MLP for each input, a GRU, and an MLP, into an additive synthesiser and filtered noise.
 
-    def __init__(
-        self,
-        rate: int,
-        hop: int,
-        hidden: int,
-        depth: int,
-        harmonics: int,
-        noise_bands: int,
-        timbre: int,
-        reverb_taps: int,
-        follow_loudness: bool,
-    ) -> None:
-        super().__init__()
-        self.rate, self.hop, self.follow_loudness = rate, hop, follow_loudness
-        self.sizes = [1, harmonics, noise_bands]
-        widths = [1, 1, timbre] if timbre else [1, 1]
-        self.inputs = nn.ModuleList(_mlp(width, hidden, depth) for width in widths)
+    Args:
+        hidden_size: The width of the MLPs and of the GRU.
+        n_layers: The layers of each MLP.
+        z_size: The size of the latent z(t). The report has none.
+        reverb_length: The taps of a learned reverb. The report has none.
+    """
+
+    hidden_size: int = 512
+    n_layers: int = 3
+    n_harmonics: int = 60
+    n_noise_bands: int = 65
+    z_size: int = 0
+    reverb_length: int = 0
+
+    def check(self) -> None:
+        require_positive(hidden_size=self.hidden_size, n_layers=self.n_layers)
+        require_positive(n_harmonics=self.n_harmonics, n_noise_bands=self.n_noise_bands)
+        if min(self.z_size, self.reverb_length) < 0:
+            raise InputError("z_size, reverb_length: one is negative; give 0 or more")
+
+    def create_layers(self, sample_rate: int, hop_length: int) -> None:
+        self.sample_rate, self.hop_length, hidden = sample_rate, hop_length, self.hidden_size
+        self.sizes = [1, self.n_harmonics, self.n_noise_bands]
+        widths = [1, 1, self.z_size] if self.z_size else [1, 1]
+        self.inputs = nn.ModuleList(_mlp(width, hidden, self.n_layers) for width in widths)
         self.gru = nn.GRU(len(widths) * hidden, hidden, batch_first=True)
-        self.mlp = _mlp((len(widths) + 1) * hidden, hidden, depth)
+        self.mlp = _mlp((len(widths) + 1) * hidden, hidden, self.n_layers)
         self.out = nn.Linear(hidden, sum(self.sizes))
-        self.reverb = Reverb(reverb_taps) if reverb_taps else nn.Identity()
+        self.reverb = Reverb(self.reverb_length) if self.reverb_length else nn.Identity()
 
-    def forward(self, notes: Tensor, loudness_db: Tensor, timbre: Tensor) -> Controls:
-        """Take MIDI notes and loudness, `(batch, frame)`, and timbre, `(batch, frame, feature)`."""
-        scaled = [(notes[..., None] - 60) / 12, (loudness_db[..., None] + 30) / 20, timbre]
+    def forward(self, notes: Tensor, loudness_db: Tensor, z: Tensor) -> SynthParameters:
+        """Take MIDI notes and loudness, `(batch, frame)`, and z, `(batch, frame, feature)`."""
+        scaled = [(notes[..., None] - 60) / 12, (loudness_db[..., None] + 30) / 20, z]
         features = torch.cat([mlp(x) for mlp, x in zip(self.inputs, scaled, strict=False)], dim=-1)
         # cuDNN gives a GRU's gradients only in training mode, and the search needs them.
-        remembered = self.gru.train()(features)[0]
-        outputs = self.out(self.mlp(torch.cat([features, remembered], dim=-1))).float()
-        level, shares, noise = outputs.split(self.sizes, dim=-1)
+        states = self.gru.train()(features)[0]
+        outputs = self.out(self.mlp(torch.cat([features, states], dim=-1))).float()
+        amplitude, distribution, noise = outputs.split(self.sizes, dim=-1)
 
+        # Section 2.1: scale, remove what lies above Nyquist, and normalise the distribution.
         f0_hz = midi_to_hz(notes)
-        numbers = torch.arange(1, shares.shape[-1] + 1, device=notes.device)
-        shares = _squash(shares) * (f0_hz[..., None] * numbers < self.rate / 2)
-        amplitudes = _squash(level) * shares / shares.sum(dim=-1, keepdim=True).clamp_min(1e-7)
-        if not self.follow_loudness:
-            return Controls(f0_hz, amplitudes, _squash(noise - 5))
-        gain = 10 * 10 ** (loudness_db.clamp(FLOOR_DB, 10)[..., None] / 20)
-        return Controls(f0_hz, gain * amplitudes, gain * _squash(noise - 2.5))
+        numbers = torch.arange(1, self.n_harmonics + 1, device=notes.device)
+        distribution = exp_sigmoid(distribution) * (
+            f0_hz[..., None] * numbers < self.sample_rate / 2
+        )
+        distribution = distribution / distribution.sum(dim=-1, keepdim=True).clamp_min(1e-7)
+        gains = self.scale(exp_sigmoid(amplitude) * distribution, noise, loudness_db)
+        return SynthParameters(f0_hz, *gains)
 
-    def sound(self, controls: Controls) -> Tensor:
+    def scale(
+        self, amplitudes: Tensor, noise: Tensor, loudness_db: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The harmonics' amplitudes, and the noise's gains from their logits."""
+        return amplitudes, exp_sigmoid(noise - 5)
+
+    def synthesize(self, parameters: SynthParameters) -> Tensor:
         """Run the synthesisers, giving `(batch, time)`."""
-        tone = harmonic_tone(controls.f0_hz, controls.amplitudes, self.hop, self.rate)
-        return self.reverb(tone + filtered_noise(controls.noise_gains, self.hop))
+        f0_hz, amplitudes, noise_gains = parameters
+        tone = harmonic_tone(f0_hz, amplitudes, self.hop_length, self.sample_rate)
+        return self.reverb(tone + filtered_noise(noise_gains, self.hop_length))
 
 
-class TimbreEncoder(nn.Module):
-    """Maps `(batch, time)` to `(batch, frame, feature)`: what pitch and loudness leave out."""
+class LoudnessScaledDecoder(Decoder):
+    """Ours: its outputs are multiplied by the loudness, so that gain need not be learned."""
 
-    def __init__(self, hop: int, hidden: int, timbre: int, bands: int = 64) -> None:
+    def scale(
+        self, amplitudes: Tensor, noise: Tensor, loudness_db: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        gain = 10 * 10 ** (loudness_db.clamp(FLOOR_DB, 10)[..., None] / 20)
+        return gain * amplitudes, gain * exp_sigmoid(noise - 2.5)
+
+
+class ZEncoder(nn.Module):
+    """Maps `(batch, time)` to z, `(batch, frame, feature)`: what f0 and loudness leave out."""
+
+    def __init__(self, hop_length: int, hidden_size: int, z_size: int, bands: int = 64) -> None:
         super().__init__()
-        self.stft, self.bands = Stft(max(1024, 2 * hop), hop), bands
-        self.norm = nn.LayerNorm(bands)  # It takes the level away, which loudness already tells.
-        self.gru = nn.GRU(bands, hidden, batch_first=True)
-        self.out = nn.Linear(hidden, timbre)
+        self.stft, self.bands = Stft(max(1024, 2 * hop_length), hop_length), bands
+        self.norm = nn.LayerNorm(bands)  # It takes the level away, which loudness already gives.
+        self.gru = nn.GRU(bands, hidden_size, batch_first=True)
+        self.out = nn.Linear(hidden_size, z_size)
 
     def forward(self, samples: Tensor) -> Tensor:
         power = adaptive_avg_pool1d(self.stft(samples).abs().square().mT, self.bands)
         return self.out(self.gru(self.norm((power + 1e-4).log()))[0]).float()
+
+
+def exp_sigmoid(values: Tensor) -> Tensor:
+    """DDSP's "exponentiated sigmoid": `2 sigmoid(x)^log(10) + 1e-7`."""
+    return 2 * values.sigmoid() ** math.log(10) + 1e-7
 
 
 def _mlp(inputs: int, hidden: int, depth: int) -> nn.Module:
@@ -89,7 +122,3 @@ def _mlp(inputs: int, hidden: int, depth: int) -> nn.Module:
     for width in [inputs] + [hidden] * (depth - 1):
         layers += [nn.Linear(width, hidden), nn.LayerNorm(hidden), nn.LeakyReLU()]
     return nn.Sequential(*layers)
-
-
-def _squash(values: Tensor) -> Tensor:
-    return 2 * values.sigmoid() ** math.log(10) + 1e-7

@@ -1,35 +1,120 @@
-"""The losses of the decoders and of the readers."""
+"""The losses of the decoders (section 3.4) and of the encoder (sections 3.2 and 4.2)."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.functional import softplus
 
+from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.stft import Stft
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.methods.ddsp.controls import Controls
+from lightning_sep.settings.specs import Configurable
 
-WINDOWS = (2048, 1024, 512, 256, 128, 64)
+NOTES = 128
+IMPOSSIBLE = -1e4
+"""The logit of a note outside an encoder's range."""
 
 
-def multi_scale_spectral(
-    made: Tensor, true: Tensor, windows: Sequence[int] = WINDOWS, floor: float = 1e-5
-) -> Tensor:
-    """The L1 distances of magnitudes and of their logarithms, summed over window sizes."""
-    total = made.new_zeros(())
-    for window in windows:
-        stft = Stft(window, window // 4)
-        ours, theirs = stft(made).abs(), stft(true).abs()
-        logs = ((ours + floor) / (theirs + floor)).log()
-        total = total + (ours - theirs).abs().mean() + logs.abs().mean()
-    return total
+@dataclass
+class MultiScaleSpectralLoss(Configurable):
+    """`sum_i |S_i - S_hat_i|_1 + |log S_i - log S_hat_i|_1`, over spectrograms of several sizes.
+
+    Args:
+        n_ffts: The sizes i.
+        eps: Added to magnitudes before their logarithms are taken.
+    """
+
+    n_ffts: Sequence[int] = (2048, 1024, 512, 256, 128, 64)
+    eps: float = 1e-5
+
+    def __post_init__(self) -> None:
+        require_positive(n_ffts=min(self.n_ffts, default=0), eps=self.eps)
+
+    def __call__(self, estimate: Tensor, target: Tensor) -> Tensor:
+        """Compare two `(batch, time)` waveforms."""
+        total = estimate.new_zeros(())
+        for n_fft in self.n_ffts:
+            stft = Stft(n_fft, n_fft // 4)
+            ours, theirs = stft(estimate).abs(), stft(target).abs()
+            log_ratio = ((ours + self.eps) / (theirs + self.eps)).log()
+            total = total + (ours - theirs).abs().mean() + log_ratio.abs().mean()
+        return total
+
+
+class EncoderLoss(ABC, Configurable):
+    """How an encoder's `(..., note, frame)` logits are trained, and so how they give an f0."""
+
+    @abstractmethod
+    def notes(self, logits: Tensor) -> Tensor:
+        """The f0, as fractional MIDI notes, `(..., frame)`."""
+
+    @abstractmethod
+    def __call__(
+        self, logits: Tensor, loudness_db: Tensor, target: Controls, confidence: Tensor
+    ) -> dict[str, Tensor]:
+        """The weighted terms. `confidence` is the pitch tracker's, in each frame."""
+
+
+@dataclass
+class WeightedL1Loss(EncoderLoss):
+    """The report's: `alpha L1(f0) + (1 - alpha) L1(l)`, with f0 in Hz and l in dB."""
+
+    alpha: float = 0.1
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.alpha <= 1:
+            raise InputError(f"alpha: {self.alpha} is out of range; give from 0 to 1")
+
+    def notes(self, logits: Tensor) -> Tensor:
+        """The mean of all notes, weighted by a softplus (section 3.2)."""
+        return _mean_note(softplus(logits) + 1e-7)
+
+    def __call__(
+        self, logits: Tensor, loudness_db: Tensor, target: Controls, confidence: Tensor
+    ) -> dict[str, Tensor]:
+        f0_error_hz = midi_to_hz(self.notes(logits)) - midi_to_hz(target.notes)
+        return {
+            "pitch": self.alpha * f0_error_hz.abs().mean(),
+            "loudness": (1 - self.alpha) * (loudness_db - target.loudness_db).abs().mean(),
+        }
+
+
+@dataclass
+class NoteCrossEntropyLoss(EncoderLoss):
+    """Ours: cross-entropy over the notes in voiced frames, and L1 on loudness in units of 20 dB."""
+
+    def notes(self, logits: Tensor) -> Tensor:
+        """The mean around the likeliest note. That of all would fall between two likely ones."""
+        near_best = (_note_numbers(logits) - logits.argmax(dim=-2, keepdim=True)).abs() <= 1
+        return _mean_note(logits.softmax(dim=-2) * near_best)
+
+    def __call__(
+        self, logits: Tensor, loudness_db: Tensor, target: Controls, confidence: Tensor
+    ) -> dict[str, Tensor]:
+        return {
+            "pitch": (note_cross_entropy(logits, target.notes) * (confidence > 0.5)).mean(),
+            "loudness": (loudness_db - target.loudness_db).abs().mean() / 20,
+        }
 
 
 def note_cross_entropy(logits: Tensor, notes: Tensor) -> Tensor:
     """Cross-entropy with a label that is shared between the two notes around the true pitch.
 
     Args:
-        logits: `(..., note, frame)`.
+        logits: `(..., note, frame)`. A note that is `IMPOSSIBLE` is never a label.
         notes: Fractional MIDI notes, `(..., frame)`.
     """
-    grid = torch.arange(logits.shape[-2], device=logits.device)[:, None]
-    label = (1 - (grid - notes.unsqueeze(-2)).abs()).relu()
+    label = (1 - (_note_numbers(logits) - notes.unsqueeze(-2)).abs()).relu() * (logits > IMPOSSIBLE)
     return -(label * logits.log_softmax(dim=-2)).sum(dim=-2)
+
+
+def _note_numbers(logits: Tensor) -> Tensor:
+    return torch.arange(logits.shape[-2], device=logits.device)[:, None]
+
+
+def _mean_note(weights: Tensor) -> Tensor:
+    return (weights * _note_numbers(weights)).sum(dim=-2) / weights.sum(dim=-2)

@@ -1,6 +1,7 @@
 """Differentiable synthesisers (Engel et al., 2020).
 
-Control frame `n` is centred on sample `n * hop`, so `frames` of them make `(frames - 1) * hop`.
+Control frame `n` is centred on sample `n * hop_length`, so `frames` of them make
+`(frames - 1) * hop_length` samples.
 """
 
 import math
@@ -14,17 +15,17 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.nn.precision import full_precision
 
 BLOCK_FRAMES = 256
-"""Sines are made this many frames at a time, so that a long line needs little memory."""
+"""Sines are made this many frames at a time, so that a long tone needs little memory."""
 
 
-def harmonic_tone(f0_hz: Tensor, amplitudes: Tensor, hop: int, rate: int) -> Tensor:
+def harmonic_tone(f0_hz: Tensor, amplitudes: Tensor, hop_length: int, rate: int) -> Tensor:
     """A sum of sines at multiples of a pitch, with none at or above Nyquist.
 
     Args:
         f0_hz: `(batch, frame)`. It and the amplitudes change linearly from frame to frame.
         amplitudes: `(batch, frame, harmonic)`.
     """
-    ramp = torch.arange(hop, device=f0_hz.device) / hop
+    ramp = torch.arange(hop_length, device=f0_hz.device) / hop_length
     numbers = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device)
     hz = f0_hz[:, :-1, None].lerp(f0_hz[:, 1:, None], ramp)
     # Summed in single precision, the phase would wander within seconds. Apple's GPUs have no more.
@@ -42,9 +43,9 @@ def harmonic_tone(f0_hz: Tensor, amplitudes: Tensor, hop: int, rate: int) -> Ten
     return torch.cat(blocks, dim=1).flatten(1)
 
 
-def filtered_noise(gains: Tensor, hop: int) -> Tensor:
+def filtered_noise(gains: Tensor, hop_length: int) -> Tensor:
     """White noise of variance 1, filtered by `(batch, frame, band)` gains from 0 Hz to Nyquist."""
-    stft, length = Stft(2 * hop, hop), (gains.shape[1] - 1) * hop
+    stft, length = Stft(2 * hop_length, hop_length), (gains.shape[1] - 1) * hop_length
     white = torch.randn(len(gains), length, device=gains.device)
     return stft.inverse(stft(white) * _to_bins(gains, stft), length)
 
@@ -74,16 +75,16 @@ def expected_magnitudes(
         spread: How far a harmonic wavers within a window, as a share of its frequency.
     """
     bins = torch.arange(stft.bins, device=f0_hz.device)
-    spacing = (f0_hz * stft.window / rate)[..., None]
+    spacing = (f0_hz * stft.n_fft / rate)[..., None]
     nearest = (bins / spacing.detach()).round().clamp(1, amplitudes.shape[-1])
     # A Hann window's main lobe is close to a Gaussian of this variance, in bins.
     lobe = 0.72
     variance = lobe + (spread * bins).square()
     heights = amplitudes.gather(-1, nearest.long() - 1) * (lobe / variance) ** 0.25
     exponent = (bins - nearest * spacing).square() / (-2 * variance)
-    peaks = stft.window / 4 * heights * exponent.clamp_min(-20).exp()
+    peaks = stft.n_fft / 4 * heights * exponent.clamp_min(-20).exp()
     # The mean of a Rayleigh magnitude is the root of pi/4 of its power.
-    floor = math.sqrt(math.pi / 4 * 3 / 8 * stft.window) * _to_bins(noise_gains, stft)
+    floor = math.sqrt(math.pi / 4 * 3 / 8 * stft.n_fft) * _to_bins(noise_gains, stft)
     return peaks.mT + floor
 
 

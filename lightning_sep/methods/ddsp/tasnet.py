@@ -1,4 +1,4 @@
-"""Mini-Conv-TasNet as published: Conv-TasNet's encoder, TCN and masks, under two small heads."""
+"""Mini-Conv-TasNet (section 3.2): Conv-TasNet's encoder, TCN and masks, under two small MLPs."""
 
 import torch
 from einops import rearrange
@@ -6,63 +6,80 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from lightning_sep.audio.stft import Stft
+from lightning_sep.errors import require_positive
+from lightning_sep.methods.ddsp.encoder import Encoder
+from lightning_sep.methods.ddsp.losses import NOTES
 
-NOTES = 128
 
-
-class MaskingNetwork(nn.Module):
-    """Maps `(batch, time)` to `(batch, source, note + 1, frame)`: note scores, then loudness.
+class TCNEncoder(Encoder):
+    """The report's network, with P = 3 and R = 1. Its filters' length L and stride are one hop.
 
     Args:
-        window: Take a spectrogram with this window, or with 0, the paper's learned filters.
-        filters: The paper's N.
-        bottleneck: B.
-        hidden: H.
-        blocks: X.
+        n_filters: N of figure 5.
+        bottleneck_channels: B.
+        hidden_channels: H.
+        n_blocks: X.
     """
 
-    def __init__(
-        self,
-        sources: int,
-        hop: int,
-        window: int,
-        filters: int,
-        bottleneck: int,
-        hidden: int,
-        blocks: int,
-    ) -> None:
-        super().__init__()
-        self.sources, self.hop = sources, hop
-        self.stft = Stft(window, hop) if window else None
-        self.encoder = (
-            nn.Conv1d(self.stft.bins, filters, 1) if self.stft else nn.Conv1d(1, filters, hop, hop)
-        )
+    n_filters: int = 128
+    bottleneck_channels: int = 256
+    hidden_channels: int = 512
+    n_blocks: int = 8
+
+    def check(self) -> None:
+        require_positive(n_filters=self.n_filters, bottleneck_channels=self.bottleneck_channels)
+        require_positive(hidden_channels=self.hidden_channels, n_blocks=self.n_blocks)
+
+    def create_layers(self, n_sources: int, sample_rate: int, hop_length: int) -> None:
+        filters, bottleneck = self.n_filters, self.bottleneck_channels
+        self.n_sources, self.hop_length = n_sources, hop_length
+        self.encoder = self.front_end()
         self.squeeze = nn.Sequential(nn.GroupNorm(1, filters), nn.Conv1d(filters, bottleneck, 1))
-        self.blocks = nn.ModuleList(_block(bottleneck, hidden, 2**n) for n in range(blocks))
-        self.masks = nn.Sequential(
-            nn.PReLU(), nn.Conv1d(bottleneck, sources * filters, 1), nn.Sigmoid()
+        self.blocks = nn.ModuleList(
+            _block(bottleneck, self.hidden_channels, 2**n) for n in range(self.n_blocks)
         )
-        self.pitch, self.loudness = _head(filters, NOTES), _head(filters, 1)
+        self.masks = nn.Sequential(
+            nn.PReLU(), nn.Conv1d(bottleneck, n_sources * filters, 1), nn.Sigmoid()
+        )
+        self.pitch, self.loudness = _mlp(filters, NOTES), _mlp(filters, 1)
+
+    def front_end(self) -> nn.Module:
+        """The layer that gives the representation w."""
+        return nn.Conv1d(1, self.n_filters, self.hop_length, self.hop_length)
+
+    def inputs(self, mixture: Tensor) -> Tensor:
+        """What the front end takes. Frame `n` is centred on sample `n * hop_length`."""
+        hop = self.hop_length
+        return pad(mixture, (hop // 2, hop - hop // 2 + -mixture.shape[-1] % hop))[:, None]
 
     def forward(self, mixture: Tensor) -> Tensor:
-        if self.stft:
-            inputs = self.stft(mixture).abs().log1p()
-        else:
-            edges = self.hop // 2, self.hop - self.hop // 2 + -mixture.shape[-1] % self.hop
-            inputs = pad(mixture, edges)[:, None]
-        encoded = self.encoder(inputs).relu()
+        encoded = self.encoder(self.inputs(mixture)).relu()
         features = self.squeeze(encoded)
         skips = torch.zeros_like(features)
         for block in self.blocks:
             residual, skip = block(features).chunk(2, dim=1)
             features, skips = features + residual, skips + skip
-        masked = self.masks(skips).unflatten(1, (self.sources, -1)) * encoded[:, None]
+        masked = self.masks(skips).unflatten(1, (self.n_sources, -1)) * encoded[:, None]  # D_i
         masked = rearrange(masked, "batch source filter frame -> (batch source) filter frame")
         outputs = torch.cat([self.pitch(masked), self.loudness(masked)], dim=1)
-        return outputs.unflatten(0, (-1, self.sources))
+        return outputs.unflatten(0, (-1, self.n_sources))
+
+
+class SpectrogramTCNEncoder(TCNEncoder):
+    """The same network on a log spectrogram, in place of filters that are one hop long."""
+
+    n_fft: int = 2048
+
+    def front_end(self) -> nn.Module:
+        self.stft = Stft(self.n_fft, self.hop_length)
+        return nn.Conv1d(self.stft.bins, self.n_filters, 1)
+
+    def inputs(self, mixture: Tensor) -> Tensor:
+        return self.stft(mixture).abs().log1p()
 
 
 def _block(bottleneck: int, hidden: int, dilation: int) -> nn.Module:
+    """Conv-TasNet's block. Its output is the residual path, and then the skip path."""
     return nn.Sequential(
         nn.Conv1d(bottleneck, hidden, 1),
         nn.PReLU(),
@@ -74,7 +91,7 @@ def _block(bottleneck: int, hidden: int, dilation: int) -> nn.Module:
     )
 
 
-def _head(filters: int, outputs: int) -> nn.Module:
+def _mlp(filters: int, outputs: int) -> nn.Module:
     return nn.Sequential(
         nn.Conv1d(filters, filters, 1),
         nn.BatchNorm1d(filters),

@@ -8,12 +8,13 @@ from itertools import combinations
 import torch
 from torch import Tensor
 
+from lightning_sep.applications.common_sound import CommonSoundModel
 from lightning_sep.audio import chunks
 from lightning_sep.audio.alignment import delayed, find_delay, find_gain
 from lightning_sep.audio.convert import level_gain, to_mono
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, no_progress, part_of
-from lightning_sep.methods.dap import shared_fit
+from lightning_sep.methods.dap.model import fit
 
 WINDOW_SECONDS, STEADY_WINDOW_SECONDS, CHUNK_SECONDS = 0.128, 0.5, 12
 CLEAR_PEAK = 12.0
@@ -115,13 +116,14 @@ def _fit(piece: Tensor, rate: int, top_hz: Sequence[float], progress: Progress) 
         return torch.zeros_like(samples[0])
     spectra = stft(samples)
     bins, frames = (torch.arange(size, device=piece.device) for size in spectra.shape[-2:])
-    in_band = bins * rate / stft.window <= piece.new_tensor(top_hz)[:, None]
+    in_band = bins * rate / stft.n_fft <= piece.new_tensor(top_hz)[:, None]
     present = (
-        in_band[..., None] & covered[:, None, (frames * stft.hop).clamp_max(len(covered.T) - 1)]
+        in_band[..., None]
+        & covered[:, None, (frames * stft.hop_length).clamp_max(len(covered.T) - 1)]
     )
-    fit = shared_fit.SharedFit(spectra.mean(dim=1) * level_gain(samples.flatten()), present)
-    fit.run(shared_fit.STEPS, progress)
-    filters = fit.filters() * (present.sum(dim=0) > 1)
+    model = CommonSoundModel(spectra.mean(dim=1) * level_gain(samples.flatten()), present)
+    fit(model, model.settings.steps, progress)
+    filters = model.filters() * (present.sum(dim=0) > 1)
     return stft.inverse((filters[:, None] * spectra).sum(dim=0), piece.shape[-1])
 
 

@@ -1,4 +1,4 @@
-"""How far the sources are from explaining the mixture. Each is a dataclass of plain values."""
+"""The reconstruction term of a search: `-log p(x | s_1, ..., s_n)`, up to a constant."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,43 +6,48 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from lightning_sep.errors import require_positive
-from lightning_sep.nn.divergences import generalised_kl
+from lightning_sep.nn.divergences import generalized_kl
+from lightning_sep.settings.specs import Configurable
+from lightning_sep.settings.upgrade import configurable
 
 
-class SearchFit(ABC):
-    """A negative log-likelihood of the mixture."""
+class ReconstructionLoss(ABC, Configurable):
+    """A negative log-likelihood of the mixture. Subclass it as a dataclass of plain values."""
 
     @abstractmethod
     def __call__(self, estimates: Tensor, mixture: Tensor) -> Tensor:
         """Compare `(batch, source, ...)` estimates with a `(batch, ...)` mixture, bin by bin."""
 
 
+@configurable
 @dataclass
-class KlFit(SearchFit):
-    """The generalised KL divergence, for magnitudes.
+class GeneralizedKL(ReconstructionLoss):
+    """The Poisson likelihood of magnitudes (InstGlow, section III-B).
+
+        x log(x / v) - x + v,   v = |sum_i s_i|
 
     Args:
         power: What adds up in a mixture: 1 for magnitudes, as in InstGlow, or 2 for powers.
-        floor: Added to both sides, so that bins far below it count for little.
+        eps: Added to x and v, so that bins far below it count for little.
     """
 
     power: float = 1.0
-    floor: float = 1e-8
+    eps: float = 1e-8
 
     def __post_init__(self) -> None:
-        require_positive(power=self.power, floor=self.floor)
+        require_positive(power=self.power, eps=self.eps)
 
     def __call__(self, estimates: Tensor, mixture: Tensor) -> Tensor:
         if self.power == 1:
             total = estimates.sum(dim=1).abs()
         else:
             total = (estimates.abs().pow(self.power).sum(dim=1) + 1e-12).pow(1 / self.power)
-        return generalised_kl(total, mixture, self.floor)
+        return generalized_kl(total, mixture, self.eps)
 
 
 @dataclass
-class SquaredFit(SearchFit):
-    """Gaussian noise of standard deviation `sigma`, for magnitudes or waveforms."""
+class SquaredError(ReconstructionLoss):
+    """The Gaussian likelihood of magnitudes or waveforms: `(x - sum_i s_i)^2 / (2 sigma^2)`."""
 
     sigma: float = 1.0
 

@@ -2,7 +2,6 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -13,7 +12,8 @@ from lightning_sep.blind.bands import RATE, STFT
 from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.marks import Edits
-from lightning_sep.methods.dap.fast import DeepAudioPrior, FastFit
+from lightning_sep.methods.dap.model import fit
+from lightning_sep.methods.dap.vote import RefinedModel, RefinedVote
 from lightning_sep.pipeline import chunking, seeded, to_stems
 
 REFINE_STEPS = 3
@@ -23,8 +23,8 @@ REFINE_STEPS = 3
 class _Fitted:
     """A chunk's fit as it stood before any mark, and the order in which to take its sources."""
 
-    fit: FastFit
-    snapshot: dict[str, Any]
+    model: RefinedModel
+    optimizer: torch.optim.Optimizer
     estimates: Tensor
     order: list[int]
 
@@ -44,7 +44,7 @@ class Edited(Separator):
 
     def __init__(self, edits: Edits, keep_fits: bool = False) -> None:
         self.edits, self.keep_fits = edits, keep_fits
-        self.sources, self.recipe = edits.sources, DeepAudioPrior(len(edits.sources))
+        self.sources, self.method = edits.sources, RefinedVote(len(edits.sources))
         self._fits: dict[float, _Fitted] = {}
         self._chunks_fitted = 0
         self._order = StemOrder(chunking(self, RATE)[1], STFT)
@@ -63,19 +63,18 @@ class Edited(Separator):
         marked = self._marked(chunk, fitted)
         if not marked.any():
             return Answer(fitted.estimates[fitted.order])
-        fitted.fit.restore(deepcopy(fitted.snapshot))
-        fitted.fit.mark(marked)
-        for _ in range(REFINE_STEPS):
-            fitted.fit.step()
-        return Answer(fitted.fit.estimates()[fitted.order])
+        model, optimizer = deepcopy((fitted.model, fitted.optimizer))
+        model.mark(marked)
+        fit(model, REFINE_STEPS, optimizer=optimizer)
+        return Answer(model.estimates()[fitted.order])
 
     def _fit(self, chunk: Chunk, progress: Progress) -> _Fitted:
         with seeded(self.edits.seed + self._chunks_fitted, chunk.mixture.device):
-            fit = self.recipe.new_fit(STFT(chunk.mixture).abs()).to(chunk.mixture.device)
-        fit.run(self.recipe.steps_per_mixture, progress)
-        estimates = fit.estimates()
+            model = self.method.new_model(STFT(chunk.mixture).abs()).to(chunk.mixture.device)
+        optimizer = fit(model, self.method.steps_per_mixture, progress)
+        estimates = model.estimates()
         order = self._order(to_stems(self, estimates, chunk.mixture[None].cpu(), RATE))
-        fitted = _Fitted(fit, deepcopy(fit.snapshot()), estimates, order)
+        fitted = _Fitted(model, optimizer, estimates, order)
         self._chunks_fitted += 1
         if self.keep_fits:
             self._fits[chunk.start_seconds] = fitted
@@ -83,7 +82,7 @@ class Edited(Separator):
 
     def _marked(self, chunk: Chunk, fitted: _Fitted) -> Tensor:
         """The marks of the fit's own sources, `(source, frame)`."""
-        frames, step = fitted.estimates.shape[-1], STFT.hop / RATE
+        frames, step = fitted.estimates.shape[-1], STFT.hop_length / RATE
         times = chunk.start_seconds + step * torch.arange(frames, device=chunk.mixture.device)
         marked = times.new_zeros(len(self.sources), frames)
         for mark in self.edits.marks:

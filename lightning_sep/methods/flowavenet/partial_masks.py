@@ -1,7 +1,7 @@
-"""A network that shares a steady mixture's partials out among sources.
+"""A network that predicts one mask for each partial of a steady mixture.
 
 Whose a partial is shows in its overtones and its fundamental, which lie far off in the spectrum.
-So each layer lets a bin hear the bins at whole multiples and fractions of its frequency.
+So each layer passes a bin messages from the bins at whole multiples and fractions of its frequency.
 """
 
 import torch
@@ -16,12 +16,12 @@ MESSAGE_CHANNELS = 6
 FEATURES = 4
 
 
-class PartialSorter(nn.Module):
+class PartialMasker(nn.Module):
     """Splits `(batch, time)` into `(batch, source, time)`, by one mask for each bin."""
 
-    def __init__(self, sources: int, window: int, hidden: int = 32, layers: int = 3) -> None:
+    def __init__(self, sources: int, n_fft: int, hidden: int = 32, layers: int = 3) -> None:
         super().__init__()
-        self.hop = max(window // 2, 1)
+        self.hop = max(n_fft // 2, 1)
         self.first = nn.Linear(FEATURES + 2 * len(RATIOS), hidden)
         self.layers = nn.ModuleList(_Layer(hidden) for _ in range(layers))
         self.last = nn.Linear(hidden, sources)
@@ -64,18 +64,22 @@ class _Layer(nn.Module):
     def __init__(self, hidden: int) -> None:
         super().__init__()
         self.norm = nn.LayerNorm(hidden)
-        self.send = nn.Linear(hidden, MESSAGE_CHANNELS)
-        self.hear = nn.Linear(hidden + MESSAGE_CHANNELS * (len(RATIOS) + 2), hidden)
-        self.summary, self.recall = nn.Linear(hidden, hidden), nn.Linear(2 * hidden, hidden)
+        self.message = nn.Linear(hidden, MESSAGE_CHANNELS)
+        self.update = nn.Linear(hidden + MESSAGE_CHANNELS * (len(RATIOS) + 2), hidden)
+        self.summary, self.from_summary = nn.Linear(hidden, hidden), nn.Linear(2 * hidden, hidden)
         self.last = nn.Linear(hidden, hidden)
 
     def forward(self, hidden: Tensor, related: Tensor, in_tune: Tensor, power: Tensor) -> Tensor:
         hidden = self.norm(hidden)
-        messages = self.send(hidden)
+        messages = self.message(hidden)
         offsets = torch.arange(len(hidden), device=hidden.device)[:, None, None] * hidden.shape[1]
         far = messages.flatten(0, 1).index_select(0, (related + offsets).flatten())
         far = (far.view(*related.shape, -1) * in_tune[..., None]).flatten(2)
-        heard = self.hear(torch.cat([hidden, far, messages.roll(1, 1), messages.roll(-1, 1)], -1))
-        told = silu(self.summary(hidden))
-        whole = torch.cat([told.amax(dim=1, keepdim=True), power[:, None].to(told) @ told / 3], -1)
-        return self.last(silu(heard + self.recall(whole)))
+        updated = self.update(
+            torch.cat([hidden, far, messages.roll(1, 1), messages.roll(-1, 1)], -1)
+        )
+        summaries = silu(self.summary(hidden))
+        whole = torch.cat(
+            [summaries.amax(dim=1, keepdim=True), power[:, None].to(summaries) @ summaries / 3], -1
+        )
+        return self.last(silu(updated + self.from_summary(whole)))

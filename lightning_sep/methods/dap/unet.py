@@ -1,4 +1,4 @@
-"""The U-Net of Deep Image Prior (Ulyanov et al., 2018), as Deep Audio Prior uses it."""
+"""The U-Net of Deep Image Prior (Ulyanov et al., 2018): figure 10 and appendix A.1."""
 
 from collections.abc import Sequence
 
@@ -6,28 +6,45 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate
 
-SKIP_CHANNELS = 4
+from lightning_sep.errors import require_positive
+from lightning_sep.nn.network import Network
 
 
-class Hourglass(nn.Module):
-    """Maps `(segment, 1, freq, frame)` to that shape. Only its deepest scale has a skip."""
+class UNet(Network):
+    """The architecture that the source generators S_i and the mask generators M_i share.
 
-    def __init__(self, widths: Sequence[int]) -> None:
-        super().__init__()
+    Args:
+        widths: The filters at each depth, n_d = n_u.
+        kernel_size: k_d = k_u.
+        skip_channels: n_s at the deepest scale. No other has a skip connection.
+    """
+
+    widths: Sequence[int] = (16, 32, 64)
+    kernel_size: int = 5
+    skip_channels: int = 4
+
+    def check(self) -> None:
+        require_positive(widths=min(self.widths, default=0))
+        require_positive(kernel_size=self.kernel_size, skip_channels=self.skip_channels)
+
+    def create_layers(self) -> None:
+        widths, kernel = self.widths, self.kernel_size
         inputs = [1, *widths[:-1]]
-        joined = [*widths[1:], widths[-1] + SKIP_CHANNELS]
+        joined = [*widths[1:], widths[-1] + self.skip_channels]
         self.down = nn.ModuleList(
-            nn.Sequential(_block(before, width, 5, stride=2), _block(width, width, 5))
+            nn.Sequential(_block(before, width, kernel, stride=2), _block(width, width, kernel))
             for before, width in zip(inputs, widths, strict=True)
         )
-        self.skip = _block(inputs[-1], SKIP_CHANNELS, 1)
+        self.skip = _block(inputs[-1], self.skip_channels, 1)
         self.up = nn.ModuleList(
-            nn.Sequential(_norm(before), _block(before, width, 5), _block(width, width, 1))
+            nn.Sequential(_norm(before), _block(before, width, kernel), _block(width, width, 1))
             for before, width in zip(joined, widths, strict=True)
         )
         self.out = nn.Conv2d(widths[0], 1, 1)
+        self.to(memory_format=torch.channels_last)  # A third faster on a CPU.
 
     def forward(self, noise: Tensor) -> Tensor:
+        """Map `(segment, 1, freq, frame)` to that shape, before any activation."""
         scales = [noise]
         for down in self.down:
             scales.append(down(scales[-1]))

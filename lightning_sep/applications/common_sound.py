@@ -9,16 +9,17 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d
 
 from lightning_sep.blind.factorise import update_gains
-from lightning_sep.methods.dap.fit import Fit, LossWeights
-from lightning_sep.methods.dap.generator import SourceGenerator, weights_by_role
-from lightning_sep.methods.dap.noise import Schedule
+from lightning_sep.methods.dap.generator import ResidualGenerator, weights_by_role
+from lightning_sep.methods.dap.losses import TotalLoss
+from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
+from lightning_sep.methods.dap.noise import NoiseSchedule
 
 ROUNDS, COMPONENTS = 8, 16
-STEPS, GRAIN, LEARNING_RATES = 8, (8, 8), (0.01, 0.1)
-FLOOR = 1e-6
+STEPS, CELL_SIZE, LEARNING_RATES = 8, (8, 8), (0.01, 0.1)
+EPS = 1e-6
 
 
-class SharedFit(Fit):
+class CommonSoundModel(MixtureModel):
     """Each power is its start, times what its generator draws. The common sound's comes first.
 
     Args:
@@ -27,27 +28,29 @@ class SharedFit(Fit):
     """
 
     def __init__(self, spectra: Tensor, present: Tensor) -> None:
-        super().__init__(spectra.abs(), Schedule(0, 1), LossWeights(0, 0, 0, 0), masks_1d=True)
+        settings = FitSettings(len(spectra) + 1, STEPS, NoiseSchedule(0, 1), TotalLoss())
+        super().__init__(spectra.abs(), settings)
         self.spectra, self.present = spectra, present.float()
         self.start = self._expectation_maximisation()
         self.generators = nn.ModuleList(
-            SourceGenerator(spectra.shape[1:], GRAIN) for _ in self.start
+            ResidualGenerator(spectra.shape[1:], CELL_SIZE) for _ in self.start
         ).to(spectra.device)
 
-    def forward(self, dynamic_share: float) -> tuple[Tensor, Tensor]:
-        drawn = torch.stack([generator(dynamic_share) for generator in self.generators])
+    def forward(self, alpha: float) -> tuple[Tensor, Tensor]:
+        drawn = torch.stack([generator(alpha) for generator in self.generators])
         return self.start * drawn.clamp(-8, 8).exp(), drawn.new_ones(())
 
-    def fit_terms(self, sources: Tensor, estimates: Tensor) -> dict[str, Tensor]:
+    def loss_terms(self) -> dict[str, Tensor]:
         """The negative log-likelihood of the recordings, with the common sound summed out."""
+        estimates = self(self.settings.schedule.alpha(self.steps_done))[0]
         with torch.no_grad():  # By Fisher's identity, the gradient is that of the expectation.
             powers = self._expected_powers(estimates)
         return {"reconstruction": (powers / estimates + estimates.log()).mean()}
 
-    def parameter_groups(self) -> list[tuple[list[nn.Parameter], float]]:
+    def parameter_groups(self) -> ParameterGroups:
         return list(zip(weights_by_role(self.generators), LEARNING_RATES, strict=True))
 
-    def as_magnitudes(self, estimates: Tensor) -> Tensor:
+    def to_magnitudes(self, estimates: Tensor) -> Tensor:
         return estimates.sqrt()
 
     def filters(self) -> Tensor:
@@ -64,13 +67,13 @@ class SharedFit(Fit):
         filters, variance = self._posterior(powers)
         common = (filters * self.spectra).sum(dim=0, keepdim=True)
         parts = torch.cat([common, self.spectra - common])
-        return parts.real.square() + parts.imag.square() + variance + FLOOR
+        return parts.real.square() + parts.imag.square() + variance + EPS
 
     def _expectation_maximisation(self) -> Tensor:
         """Start from each bin's quietest value. Keep the powers smooth, and near a low rank."""
         sizes = self.mixture.square()
         quietest = sizes.where(self.present > 0, sizes.amax(dim=0)).amin(dim=0, keepdim=True)
-        powers = _blurred(torch.cat([quietest, sizes]) + FLOOR)
+        powers = _blurred(torch.cat([quietest, sizes]) + EPS)
         count, bins, frames = powers.shape
         atoms = 0.1 + torch.rand(count, bins, COMPONENTS, device=powers.device)
         gains = 0.1 + torch.rand(count, COMPONENTS, frames, device=powers.device)
@@ -80,7 +83,7 @@ class SharedFit(Fit):
             for _ in range(4):
                 gains = update_gains(magnitudes, atoms, gains)
                 atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT).mT
-            powers = _blurred(expected).sqrt() * (atoms @ gains) + FLOOR
+            powers = _blurred(expected).sqrt() * (atoms @ gains) + EPS
         return powers
 
 

@@ -1,0 +1,77 @@
+"""Run Deep Audio Prior's `paper.yaml` to its end on an excerpt, beside the authors' own output."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from experiments.curves import draw_curves
+from experiments.jobs import trained
+from experiments.measuring import Row, run_experiment, try_on, with_datasets, with_runs
+from lightning_sep import load
+from lightning_sep.audio.write import write_audio
+from lightning_sep.data.tracks import Recording, read_folder
+from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.pipeline import preprocess, to_stems
+from lightning_sep.scoring.report import Report
+from lightning_sep.scoring.tracks import match, score_track
+
+SAMPLES = 191 * 172
+"""Six segments of 32 frames, which is 3 s."""
+COLUMNS = {"si_sdri": "SI-SDRi", "sdr": "SDR", "bss_sir": "SIR", "lsd": "LSD"}
+
+
+def opening(folder: Path) -> Recording:
+    whole = read_folder(folder).load()
+    references = {name: samples[:, :SAMPLES] for name, samples in whole.references.items()}
+    return Recording(whole.name, whole.rate, whole.mixture[:, :SAMPLES], references)
+
+
+def scored(stems: Mapping[str, Tensor], excerpt: Recording) -> Report:
+    return Report(score_track(match(stems, excerpt, False), excerpt, ("global", "museval")))
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    showcase, folder = options.datasets / "showcase", options.runs / "showcase" / options.clip
+    excerpt = opening(showcase / "test" / options.clip)
+    if not (folder / "mixture.wav").exists():
+        write_audio(folder, {"mixture": excerpt.mixture}, excerpt.rate)
+    run = folder / f"dap-paper-seed{options.seed}"
+    flags = ["--data.root", folder / "mixture.wav", "--seed_everything", options.seed]
+    flags += ["--trainer.precision", options.precision]
+    checkpoint, times = trained("dap/paper data/file", None, run, *flags)
+    draw_curves(run, options.pictures / "dap-curves.png")
+
+    module, saved = load_module(checkpoint)
+    model = module.model_of(preprocess(excerpt.mixture, excerpt.rate, module.sample_rate)[0])
+    model.load_state_dict(saved["fits"][0]["weights"])
+    model.steps_done = saved["fits"][0]["steps_done"]
+    authors = opening(showcase / "authors" / options.clip).references
+    reports = {}
+    for raw, output in ((True, "raw"), (False, "with masks")):
+        stems = to_stems(module, model.estimates(), excerpt.mixture, excerpt.rate, raw)
+        reports[f"dap-paper, {output}"] = scored(dict(zip("12", stems, strict=True)), excerpt)
+    reports["the authors' output, which is raw"] = scored(authors, excerpt)
+    for name in ("dap", "hpss", "nmf"):
+        reports[name] = try_on(load(name), [excerpt], options.seed, ("global", "museval")).report
+
+    def row(name: str, report: Report, *system: str) -> Row:
+        return {"method": name} | {h: report.value(key, *system) for key, h in COLUMNS.items()}  # type: ignore[arg-type]
+
+    rows = [row(name, report) for name, report in reports.items()]
+    rows += [row("mixture baseline", reports["dap"], "floor")]
+    rows += [row("oracle masks", reports["dap"], "ceiling")]
+    fit = {"steps": model.steps_done, "precision": options.precision} | times
+    return {f"The first 3 s of {options.clip} (dB)": rows, "The fit": [fit]}
+
+
+if __name__ == "__main__":
+    parser = with_runs(with_datasets(__doc__))
+    parser.add_argument("--clip", default="dog+violin", help="a track of showcase")
+    parser.add_argument(
+        "--precision", default="bf16-mixed", help="32-true takes half as long again"
+    )
+    with torch.no_grad():
+        run_experiment(parser, measure)

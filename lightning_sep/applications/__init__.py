@@ -1,0 +1,1 @@
+"""Denoising, co-separation, textures and edits, which are built on the methods."""

@@ -1,0 +1,75 @@
+"""Training a network to find f0 and loudness in a mixture (section 3.2, figure 6)."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.optim.lr_scheduler import ReduceLROnPlateau
+
+from lightning_sep.audio.convert import level_remix
+from lightning_sep.audio.features import loudness
+from lightning_sep.methods.base import Method
+from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, pitch_of_batch
+from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss
+from lightning_sep.nn.network import Network
+
+
+class Encoder(Network):
+    """Maps `(batch, time)` to `(batch, source, note + 1, frame)`: note logits, then loudness."""
+
+    def create_layers(self, n_sources: int, sample_rate: int, hop_length: int) -> None:
+        raise NotImplementedError
+
+
+class EpochPlateau(ReduceLROnPlateau):
+    """Cuts the last group's learning rate by 20% after three epochs with no gain (section 3.2).
+
+    It takes the loss of every step, and compares the means of `epoch_steps` of them.
+    """
+
+    def __init__(self, optimizer: torch.optim.Optimizer, epoch_steps: int) -> None:
+        floors = [float("inf")] * (len(optimizer.param_groups) - 1) + [0.0]
+        super().__init__(optimizer, factor=0.8, patience=2, min_lr=floors)
+        self.epoch_steps, self.losses = epoch_steps, list[float]()
+
+    def step(self, metrics: Any, epoch: Any = None) -> None:
+        self.losses.append(float(metrics))
+        if len(self.losses) == self.epoch_steps:
+            super().step(sum(self.losses) / self.epoch_steps)
+            self.losses = []
+
+    def config(self) -> dict[str, Any]:
+        """For `configure_optimizers`. `EncoderTraining` steps it, so Lightning monitors nothing."""
+        return {"scheduler": self, "interval": "step", "reduce_on_plateau": False}
+
+
+class EncoderTraining(Method, ControlsEncoder):
+    """What the LightningModules that hold an `Encoder` share."""
+
+    needs_pitch = True
+    encoder: Encoder
+    encoder_loss: EncoderLoss
+
+    def encoder_outputs(self, mixture: Tensor) -> tuple[Tensor, Tensor]:
+        """Logits, `(batch, source, note, frame)`, and loudness in dB, `(batch, source, frame)`."""
+        outputs = self.encoder(mixture).float()
+        return outputs[:, :, :NOTES], 20 * outputs[:, :, NOTES] - 30
+
+    def encode(self, mixture: Tensor) -> Controls:
+        logits, loudness_db = self.encoder_outputs(mixture)
+        return Controls(self.encoder_loss.notes(logits), loudness_db)
+
+    def encoder_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Mix a batch's solos, and compare what the encoder finds with their own controls."""
+        solos = level_remix(batch["solos"])
+        notes, confidence = pitch_of_batch(batch, self.hop_length)
+        target = Controls(notes, loudness(solos, self.sample_rate, self.hop_length))
+        terms = self.encoder_loss(*self.encoder_outputs(solos.sum(dim=1)), target, confidence)
+        self._latest_loss = torch.stack(list(terms.values())).sum().detach()
+        return terms
+
+    def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
+        if isinstance(scheduler, EpochPlateau):
+            scheduler.step(self.trainer.strategy.reduce(self._latest_loss))
+        else:
+            scheduler.step()

@@ -1,0 +1,109 @@
+"""The LightningModules that train an f0 and loudness encoder apart from the decoders."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.convert import level_remix
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.methods.base import Method
+from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
+from lightning_sep.methods.ddsp.encoder import Encoder, EncoderTraining, EpochPlateau
+from lightning_sep.methods.ddsp.losses import EncoderLoss, WeightedL1Loss
+from lightning_sep.methods.ddsp.tasnet import TCNEncoder
+from lightning_sep.names import checked_sources
+from lightning_sep.settings.upgrade import configurable
+
+
+@configurable
+class MiniConvTasNet(EncoderTraining):
+    """Finds each source's f0 and loudness in a mixture. It separates only with decoders.
+
+    It is supervised: it sees mixtures together with the controls of their own sources.
+
+    Args:
+        epoch_steps: How many steps the learning rate's schedule counts as an epoch.
+    """
+
+    name = "mini-conv-tasnet"
+
+    def __init__(
+        self,
+        sources: Sequence[str] | None = None,
+        sample_rate: int = 16_000,
+        hop_length: int = 64,
+        *,
+        encoder: Encoder = TCNEncoder(),
+        encoder_loss: EncoderLoss = WeightedL1Loss(),
+        learning_rate: float = 1e-3,
+        epoch_steps: int = 340,
+    ) -> None:
+        super().__init__()
+        require_positive(sample_rate=sample_rate, hop_length=hop_length)
+        require_positive(learning_rate=learning_rate, epoch_steps=epoch_steps)
+        self.sources, self.sample_rate = checked_sources(sources), sample_rate
+        self.hop_length, self.encoder_loss = hop_length, encoder_loss
+        self.learning_rate, self.epoch_steps = learning_rate, epoch_steps
+        self.encoder = encoder.build(len(self.sources), sample_rate, hop_length)
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        return self.encoder_terms(batch)
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self.adam(self.parameters(), self.learning_rate)
+        return [optimizer], [EpochPlateau(optimizer, self.epoch_steps).config()]
+
+
+@configurable
+class SmallConvTasNet(Method, Separator, ControlsEncoder):
+    """The first alternative of section 3.5: a small Conv-TasNet, and the tracker on its stems.
+
+    It is supervised on sums of the solos, and is also a separator by itself.
+    """
+
+    name = "conv-tasnet"
+
+    def __init__(
+        self,
+        sources: Sequence[str] | None = None,
+        sample_rate: int = 16_000,
+        hop_length: int = 64,
+        kernel_size: int = 64,
+        n_filters: int = 128,
+        bottleneck_channels: int = 64,
+        hidden_channels: int = 128,
+        n_blocks: int = 8,
+        learning_rate: float = 1e-3,
+    ) -> None:
+        super().__init__()
+        require_positive(sample_rate=sample_rate, hop_length=hop_length)
+        require_positive(learning_rate=learning_rate)
+        self.sources, self.sample_rate, self.stft = checked_sources(sources), sample_rate, Stft()
+        self.hop_length, self.learning_rate = hop_length, learning_rate
+        try:
+            from torchaudio.models import ConvTasNet
+        except (ImportError, OSError, RuntimeError) as error:
+            raise InputError(
+                "torchaudio: fails to import, as its CUDA build does beside a CPU-only torch; "
+                "install both from the same index"
+            ) from error
+        sizes = kernel_size, n_filters, 3, bottleneck_channels, hidden_channels, n_blocks
+        self.network = ConvTasNet(len(self.sources), *sizes, msk_num_stacks=1)
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        return self.network(mixture[:, None]).float()
+
+    def encode(self, mixture: Tensor) -> Controls:
+        return measure_controls(self.estimate(mixture), self.sample_rate, self.hop_length)
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        solos = level_remix(batch["solos"])
+        error = (self.estimate(solos.sum(dim=1)) - solos).square().mean(dim=-1)
+        return {"error_db": 10 * (error + 1e-6).log10().mean()}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.adam(self.parameters(), self.learning_rate)

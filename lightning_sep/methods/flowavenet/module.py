@@ -1,0 +1,161 @@
+"""Each source's flow, trained by maximum likelihood, and then fine-tuned under rising noise."""
+
+import math
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+from torch.optim.lr_scheduler import LambdaLR
+
+from lightning_sep.audio.convert import LEVEL
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Separator, WaveformPrior
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.methods.base import Method
+from lightning_sep.methods.flowavenet.flow import WaveformFlow, WaveNetFlow
+from lightning_sep.names import checked_sources
+from lightning_sep.nn.flows import Flow
+from lightning_sep.settings.upgrade import configurable
+
+MILESTONES = (0.36, 0.52, 0.68, 0.84, 1.0)
+"""The shares of a stage at which the thesis's code multiplies the learning rate by 0.6."""
+
+
+@configurable
+class FloWaveNet(Method, WaveformPrior):
+    """Flow priors `p_sigma(s_k)` on waveforms, one group a source. The defaults are the thesis's.
+
+    It trains at the least sigma, and is then fine-tuned at each of the others in turn. Each of
+    those stages leaves a frozen copy behind, so there is one flow for each sigma.
+
+    Args:
+        sources: The sources' names. `lightning fit` takes them from the data.
+        n_fft: That of the masks which are made from the estimates, with a quarter as the hop.
+        sigmas: Standard deviations of the added noise, from the least. A source's RMS is 0.07.
+        steps: The length of the first stage.
+        fine_tuning_steps: That of each later one.
+    """
+
+    name = "flowavenet"
+    noise_conditional = False
+    betas = (0.9, 0.999)
+
+    def __init__(
+        self,
+        sources: Sequence[str] | None = None,
+        sample_rate: int = 14_700,
+        n_fft: int = 1024,
+        *,
+        flow: WaveformFlow = WaveNetFlow(),
+        sigmas: Sequence[float] = (1e-4, 0.001, 0.0032, 0.01, 0.032, 0.1),
+        steps: int = 150_000,
+        fine_tuning_steps: int = 10_000,
+        learning_rate: float = 1e-4,
+    ) -> None:
+        super().__init__()
+        require_positive(sample_rate=sample_rate, sigmas=min(sigmas, default=0))
+        require_positive(steps=steps, fine_tuning_steps=fine_tuning_steps)
+        require_positive(learning_rate=learning_rate)
+        if list(sigmas) != sorted(sigmas):
+            raise InputError(f"sigmas: {list(sigmas)} are out of order; list them from the least")
+        self.sources, self.sample_rate = checked_sources(sources), sample_rate
+        self.stft, self.sigmas = Stft(n_fft, n_fft // 4), list(sigmas)
+        self.steps, self.fine_tuning_steps = steps, fine_tuning_steps
+        self.learning_rate = learning_rate
+        self.flow = flow.build(len(self.sources), self.noise_conditional)
+        copies = [deepcopy(self.flow) for _ in ([] if self.noise_conditional else sigmas[1:])]
+        self.fine_tuned = nn.ModuleList(copies).requires_grad_(False)
+        self.stage = 0
+        self._initialiser: list[Separator] = []  # In a list, so that its weights are not saved.
+
+    def flow_at(self, sigma: float) -> tuple[Flow, float]:
+        """The flow that was trained nearest to this sigma, and the sigma that it was trained at."""
+        distances = [abs(math.log(each / max(sigma, 1e-12))) for each in self.sigmas]
+        nearest = min(range(self.stage + 1), key=distances.__getitem__)
+        flow = self.flow if nearest == self.stage else self.fine_tuned[nearest]
+        assert isinstance(flow, Flow)
+        return flow, self.sigmas[nearest]
+
+    def log_density(self, flow: Flow, waveforms: Tensor, sigma: Tensor) -> Tensor:
+        """Equation 38, `log p(f(x)) + log |det df / dx|`, of `(batch, source, time)` waveforms."""
+        scaled = pad(waveforms / LEVEL, (0, -waveforms.shape[-1] % self.flow.length_multiple))
+        return flow.log_prob(scaled[:, :, None], sigma / LEVEL) - scaled.shape[-1] * math.log(LEVEL)
+
+    def noisy_log_prob(self, waveforms: Tensor, noise: float) -> Tensor:
+        flow, sigma = self.flow_at(noise)
+        return self.log_density(flow, waveforms, waveforms.new_full((len(waveforms), 1), sigma))
+
+    def negative_log_likelihood(self, solos: Tensor) -> Tensor:
+        """Nats a sample, `(batch, source)`, under the priors of the least sigma."""
+        return -self.log_prob(solos) / solos.shape[-1]
+
+    def noisy_nll(self, solos: Tensor, sigma: Tensor) -> Tensor:
+        """Nats a sample, `(batch, source)`, under the flow in training, with the noise added."""
+        noisy = solos + sigma[..., None] * torch.randn_like(solos)
+        return -self.log_density(self.flow, noisy, sigma) / solos.shape[-1]
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        solos = batch["solos"]
+        nll = self.noisy_nll(solos, solos.new_full((len(solos), 1), self.sigmas[self.stage]))
+        return {f"nll/{name}": each for name, each in zip(self.sources, nll.mean(0), strict=True)}
+
+    @torch.no_grad()
+    def sample(self, frames: int) -> Tensor:
+        """This many samples, `(source, time)`, drawn from the priors of the least sigma."""
+        flow, sigma = self.flow_at(0.0)
+        latent = torch.randn(1, len(self.sources), 1, frames + -frames % self.flow.length_multiple)
+        condition = torch.tensor([[sigma / LEVEL]], device=self.device)
+        return LEVEL * flow.inverse(latent.to(self.device), condition)[0][0, :, 0, :frames]
+
+    def start(self, mixture: Tensor) -> Tensor:
+        """Zeros, or the estimates of a posterior that `start_from` was given."""
+        for posterior in self._initialiser:
+            posterior.move_to(mixture.device)
+            mine = [posterior.sources.index(source) for source in self.sources]
+            with torch.no_grad():
+                # It takes the level of a whole mixture, where that of a search may be higher.
+                gain = LEVEL / mixture.square().mean().sqrt().clamp_min(1e-9)
+                return posterior.estimate(gain * mixture)[:, mine] / gain
+        return torch.zeros_like(mixture)[:, None].expand(-1, len(self.sources), -1).clone()
+
+    def start_from(self, other: Any) -> bool:
+        fits = getattr(other, "starts_waveforms", False) and other.sample_rate == self.sample_rate
+        if fits and set(self.sources) <= set(other.sources):
+            self._initialiser = [other]
+            return True
+        return False
+
+    def is_in_last_stage(self) -> bool:
+        return self.stage == len(self.fine_tuned)
+
+    def on_train_batch_start(self, batch: Any, index: int) -> None:
+        super().on_train_batch_start(batch, index)
+        due = self.steps + self.stage * self.fine_tuning_steps
+        if not self.is_in_last_stage() and self.global_step >= due:
+            self.fine_tuned[self.stage].load_state_dict(self.flow.state_dict())
+            self.stage += 1
+
+    def place_in_stage(self, step: int) -> tuple[int, int]:
+        """How many steps of its stage come before a step, and how many that stage has."""
+        if step < self.steps or not self.fine_tuned:
+            return step, self.steps
+        return (step - self.steps) % self.fine_tuning_steps, self.fine_tuning_steps
+
+    def learning_rate_factor(self, step: int) -> float:
+        """Each stage starts at the full learning rate."""
+        done, length = self.place_in_stage(step)
+        return 0.6 ** sum(done >= share * length for share in MILESTONES)
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self.adam(self.flow.parameters(), self.learning_rate, betas=self.betas)
+        schedule = LambdaLR(optimizer, lambda step: self.learning_rate_factor(step))
+        return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+    def get_extra_state(self) -> Tensor:
+        return torch.tensor(self.stage, device="cpu")
+
+    def set_extra_state(self, state: Tensor) -> None:
+        self.stage = int(state)

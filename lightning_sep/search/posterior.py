@@ -1,0 +1,52 @@
+"""The posterior of waveforms given their sum, as a sampler needs it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from lightning_sep.contracts import WaveformPrior
+from lightning_sep.errors import InputError
+from lightning_sep.search.problem import Problem
+
+SAMPLES_AT_ONCE = 2**18
+"""Chains go through the priors in groups of this many samples, which fit a processor's cache."""
+
+
+@dataclass
+class Posterior:
+    """`p_sigma(s_1, ..., s_N | m)`. Chains are `(chain, batch, source, time)`."""
+
+    priors: Sequence[WaveformPrior]
+    mixture: Tensor
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Posterior":
+        """Refuse priors that are not of waveforms."""
+        priors = [prior for prior in problem.priors if isinstance(prior, WaveformPrior)]
+        if len(priors) < len(problem.priors):
+            raise InputError("search: Langevin dynamics needs priors of waveforms; use AdamSearch")
+        return cls(priors, problem.mixture)
+
+    def by_prior(self, chains: Tensor) -> list[Tensor]:
+        """The sources of each prior, `((chain batch), source, time)`."""
+        return list(chains.flatten(0, 1).split([len(each.sources) for each in self.priors], dim=1))
+
+    def residual(self, chains: Tensor) -> Tensor:
+        """`m - sum_k s_k`, with an axis of one source."""
+        return (self.mixture - chains.sum(dim=2)).unsqueeze(2)
+
+    def log_prior(self, chains: Tensor, sigma: float) -> Tensor:
+        """`log p_sigma(s_k)`, `(chain, batch, source)`."""
+        parts = zip(self.priors, self.by_prior(chains), strict=True)
+        log_probs = torch.cat([prior.noisy_log_prob(part, sigma) for prior, part in parts], dim=1)
+        return log_probs.unflatten(0, chains.shape[:2])
+
+    def prior_score(self, chains: Tensor, sigma: float) -> Tensor:
+        """`grad log p_sigma(s_k)`, in the shape of the chains."""
+        scores = []
+        for group in chains.detach().split(max(1, SAMPLES_AT_ONCE // chains[0].numel())):
+            total = self.log_prior(group.requires_grad_(), sigma).sum()
+            scores.append(torch.autograd.grad(total, group)[0])
+        return torch.cat(scores).nan_to_num()

@@ -1,0 +1,1 @@
+"""Objects that configs name and checkpoints store, and the released names that still reach them."""
