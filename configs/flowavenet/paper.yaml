@@ -2,6 +2,7 @@
 model:
   class_path: FloWaveNet
   init_args:
+    n_fft: 4096 # of the masks
     flow: # table 1
       class_path: WaveNetFlow
       init_args:
@@ -27,10 +28,11 @@ search:
     class_path: AnnealedLangevin
     init_args: {sigma_max: 0.1, sigma_min: 0.001, levels: 5, step_size: 0.3, samples: 1}
   match_level: true
+  mask_power: 2.0
   chunk_seconds: 3.0
 trainer:
   max_steps: 250000
   gradient_clip_val: 30.0
   gradient_clip_algorithm: value
-  val_check_interval: 50000
+  val_check_interval: ${trainer.max_steps} # The sampler needs every stage.
   check_val_every_n_epoch: null

@@ -21,7 +21,7 @@ from lightning_sep.nn.flows import Flow
 from lightning_sep.settings.upgrade import configurable
 
 MILESTONES = (0.36, 0.52, 0.68, 0.84, 1.0)
-"""The shares of a stage at which the thesis's code multiplies the learning rate by 0.6."""
+"""The shares of `steps` at which the thesis's code multiplies the learning rate by 0.6."""
 
 
 @configurable
@@ -138,16 +138,11 @@ class FloWaveNet(Method, WaveformPrior):
             self.fine_tuned[self.stage].load_state_dict(self.flow.state_dict())
             self.stage += 1
 
-    def place_in_stage(self, step: int) -> tuple[int, int]:
-        """How many steps of its stage come before a step, and how many that stage has."""
-        if step < self.steps or not self.fine_tuned:
-            return step, self.steps
-        return (step - self.steps) % self.fine_tuning_steps, self.fine_tuning_steps
-
     def learning_rate_factor(self, step: int) -> float:
-        """Each stage starts at the full learning rate."""
-        done, length = self.place_in_stage(step)
-        return 0.6 ** sum(done >= share * length for share in MILESTONES)
+        """The thesis's schedule. It gives none for fine-tuning, which runs at the first rate."""
+        if step >= self.steps and self.fine_tuned:
+            return 1.0
+        return 0.6 ** sum(step >= share * self.steps for share in MILESTONES)
 
     def configure_optimizers(self) -> Any:
         optimizer = self.adam(self.flow.parameters(), self.learning_rate, betas=self.betas)

@@ -65,4 +65,6 @@ class SpectralFlow(FloWaveNet):
     def learning_rate_factor(self, step: int) -> float:
         if not self.linear_decay:
             return super().learning_rate_factor(step)
-        return warm_then_cool(*self.place_in_stage(step))
+        if step < self.steps or self.noise_conditional:
+            return warm_then_cool(step, self.steps)
+        return warm_then_cool((step - self.steps) % self.fine_tuning_steps, self.fine_tuning_steps)
