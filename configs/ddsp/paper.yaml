@@ -5,6 +5,7 @@ model:
   init_args:
     sample_rate: 16000
     hop_length: 64
+    harmonic_spread: 0.02 # of the masks
     decoder:
       class_path: Decoder
       init_args: {hidden_size: 512, n_layers: 3, n_harmonics: 60, n_noise_bands: 65}

@@ -7,7 +7,7 @@ model:
     hop_length: 512 # The paper's windows do not overlap, and a Hann window cannot be inverted so.
     generator: # table 2
       class_path: Generator
-      init_args: {widths: [16, 32, 64, 128, 256], strides: [2, 2, 2, 2, 2]}
+      init_args: {widths: [16, 32, 64, 128, 256], strides: [2, 2, 2, 2, 2], noise_std: 0.1}
     critic: # table 3
       class_path: Critic
       init_args: {widths: [64, 64, 128, 128, 256, 256], strides: [2, 2, 1, 2, 2, 1]}
@@ -20,6 +20,7 @@ model:
     critic_steps: 5
     generator_learning_rate: 1e-4
     critic_learning_rate: 1e-4
+    mask_power: 2.0 # It is the energies of its estimates that add up.
 data:
   class_path: DSD100
   init_args:
