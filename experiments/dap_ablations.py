@@ -1,4 +1,4 @@
-"""What Deep Audio Prior's fit adds to its start, and each setting to the fit."""
+"""The paper's five ablations, on Deep Audio Prior's fit from noise."""
 
 import argparse
 from typing import Any
@@ -6,21 +6,17 @@ from typing import Any
 from experiments.development import Sounds
 from experiments.measuring import Row, run_experiment, try_on, with_datasets
 from lightning_sep import load
-from lightning_sep.methods.dap import DeepAudioPrior
+from lightning_sep.methods.dap import DeepAudioPrior, MaskedKLLoss
 from lightning_sep.shipped import cpu_config
 
-FROZEN = {"steps": 1, "learning_rate": 1e-12, "noise_learning_rate": 0, "mask_learning_rate": 0}
 CHANGES: dict[str, dict[str, Any]] = {
-    "the start alone": FROZEN,
     "cpu.yaml": {},
-    "the fit alone, from noise": {"start": "noise", "learning_rate": 0.01, "grain": (2, 2)},
-    "w/o continuity": {"continuity": 0.0},
     "w/o temporal noise": {"temporal_noise": False},
     "w/o dynamic noise": {"dynamic_noise": False},
     "w/o abrupt change": {"abrupt_change": False},
     "w/o 1-D masks": {"masks_1d": False},
     "w/o non-zero loss": {"non_zero_loss": False},
-    "with exclusion and binary losses": {"exclusion": 1.0, "binary": 0.01},
+    "with exclusion and binary losses": {"loss": MaskedKLLoss(exclusion=1.0, binary=0.01)},
 }
 
 
@@ -38,5 +34,5 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_datasets(__doc__)
-    parser.add_argument("--mixtures", type=int, default=24)
+    parser.add_argument("--mixtures", type=int, default=12)
     run_experiment(parser, measure)

@@ -2,35 +2,36 @@
 
 import argparse
 import time
+from itertools import pairwise
 from pathlib import Path
 
-from experiments.measuring import Row, run_experiment, try_on
-from lightning_sep import load
+from experiments.measuring import Row, run_experiment
+from lightning_sep import load, separate
 from lightning_sep.data import Universal150
 from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
+from lightning_sep.methods.dap.model import fit
 from lightning_sep.pipeline import preprocess
 
 
 def published_seconds(recording: Recording, steps: int) -> float:
     """Time the fastest of a few steps of the published recipe, and scale it to all 5,000."""
-    recipe = PublishedDeepAudioPrior(len(recording.references))
-    fit = recipe.start(preprocess(recording.mixture, recording.rate, recipe.sample_rate)[0])
-    times = []
-    for _ in range(steps):
-        start = time.perf_counter()
-        fit.step()
-        times.append(time.perf_counter() - start)
-    return min(times) * recipe.steps_per_mixture
+    method = PublishedDeepAudioPrior(len(recording.references))
+    model = method.model_of(preprocess(recording.mixture, recording.rate, method.sample_rate)[0])
+    times = [time.process_time()]
+    fit(model, steps, lambda share: times.append(time.process_time()))
+    return min(after - before for before, after in pairwise(times)) * method.steps_per_mixture
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recording = Universal150(options.root).tracks("test")[0].load()
     separator = load("dap", sources=len(recording.references))
-    ours = min(try_on(separator, [recording]).seconds for _ in range(2))
+    start = time.process_time()
+    separate(recording.mixture, recording.rate, method=separator, device="cpu")
+    ours = time.process_time() - start
     theirs = published_seconds(recording, options.paper_steps)
     row = {"cpu.yaml": ours, "paper.yaml, scaled": theirs, "times faster": theirs / ours}
-    return {"Seconds for the first track": [row]}
+    return {"Core-seconds for the first track": [row]}
 
 
 if __name__ == "__main__":

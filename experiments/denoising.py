@@ -9,11 +9,11 @@ from torch import Tensor
 
 from experiments.development import NOISES, Sounds
 from experiments.measuring import Row, run_experiment, try_on, with_datasets
+from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.data.tracks import Recording
-from lightning_sep.applications.denoiser import Denoiser
 
 RATE = 16_000
 

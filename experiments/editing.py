@@ -12,9 +12,9 @@ from torch import Tensor
 from experiments.development import Sounds
 from experiments.measuring import Row, run_experiment, with_datasets
 from lightning_sep import Edits, Mark, separate
+from lightning_sep.applications.edited import Edited
 from lightning_sep.data import Universal150
 from lightning_sep.data.tracks import Recording
-from lightning_sep.applications.edited import Edited
 from lightning_sep.metrics import SiSdrImprovement
 from lightning_sep.metrics.order import best_order
 

@@ -1,35 +1,38 @@
-"""InstGlow on a stem folder: MLE against MAP, each source under each prior, and grouping."""
+"""Train InstGlow's `small.yaml` on a stem folder, and repeat its paper's table I and figure 2."""
 
 import argparse
-import time
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import torch
 from matplotlib.figure import Figure
 
+from experiments.curves import draw_curves
 from experiments.jobs import shipped_run
 from experiments.measuring import Row, run_experiment, try_on, with_runs
+from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
+from experiments.rows import keep_row
 from lightning_sep.audio.convert import level_gain
-from lightning_sep.data import StemFolders
 from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.pipeline import preprocess
-from lightning_sep.search import LatentSearch
-from lightning_sep.shipped import cpu_config
+from lightning_sep.search import AdamSearch, LatentSearch
+from lightning_sep.settings.specs import to_plain
 
-OPENING_SECONDS = 6
-SEARCHES: dict[str, dict[str, float]] = {
-    "cpu.yaml": {},
-    "MLE": {"prior_weight": 0.0},
-    "MAP, weight 1": {"prior_weight": 1.0},
+OBJECTIVES = {"MLE": 0.0, "MAP": 1.0}
+COLUMNS = {"sdr": "mean global SDR", "piece_sdr": "median SDR, the paper's protocol"}
+OTHER_SEARCHES: dict[str, dict[str, Any]] = {
+    "small.yaml": {},
+    "50 steps": {"steps": 50},
+    "a learning rate of 0.03": {"optimizer": to_plain(AdamSearch(0.03))},
+    "MAP on the latent's density": {"prior_weight": 1.0, "prior_term": "latent"},
 }
 
 
 def draw_likelihoods(glow: InstGlow, recordings: Sequence[Recording], path: Path) -> list[Row]:
-    """Plot the NLL of 2 s pieces of each source under each prior, as the paper's figure 2 does."""
+    """Figure 2: the NLL of 2 s pieces of each source, under each prior."""
     figure = Figure(figsize=(2.6 * len(glow.sources), 3.2), layout="constrained")
     panels, rows = figure.subplots(1, len(glow.sources), sharey=True), []
     for index, (panel, source) in enumerate(zip(panels, glow.sources, strict=True)):
@@ -41,61 +44,55 @@ def draw_likelihoods(glow: InstGlow, recordings: Sequence[Recording], path: Path
         panel.boxplot(nll.numpy(), tick_labels=glow.sources, showfliers=False)
         panel.set_title(source, parse_math=False)
         panel.tick_params(axis="x", rotation=30)
+        medians = zip(glow.sources, nll.median(dim=0).values.tolist(), strict=True)
         own = 100 * float((nll.argmin(dim=1) == index).float().mean())
-        rows.append({"source": source, "% likeliest under its own prior": own})
+        rows.append(
+            {"source": source}
+            | {f"median NLL under {prior}": value for prior, value in medians}
+            | {"% likeliest under its own": own}
+        )
     figure.supxlabel("prior")
     figure.supylabel("NLL, nats a bin")
-    figure.savefig(path)
+    figure.savefig(path, dpi=80)
     return rows
 
 
-def grouped_speedup(sources: Sequence[str]) -> float:
-    """The time of a training step with a network a source, over that with one grouped network."""
-    config = cpu_config("instglow")
-    settings, data = config["model"]["init_args"], config["data"]["init_args"]
-    frames = round(data["crop_seconds"] * settings["sample_rate"])
-    solos = 0.1 * torch.randn(data["batch_size"], len(sources), frames)
-    grouped = [(InstGlow(sources, **settings), solos)]
-    looped = [(InstGlow([name], **settings), solos[:, [n]]) for n, name in enumerate(sources)]
-
-    def seconds(models: list[tuple[InstGlow, torch.Tensor]]) -> float:
-        start = time.perf_counter()
-        for model, batch in models:
-            model.negative_log_likelihood(batch).sum().backward()
-        return time.perf_counter() - start
-
-    times = torch.tensor([[seconds(looped), seconds(grouped)] for _ in range(15)]).median(0).values
-    return float(times[0] / times[1])
-
-
-def opening(recording: Recording) -> Recording:
-    frames = OPENING_SECONDS * recording.rate
-    references = {name: samples[:, :frames] for name, samples in recording.references.items()}
-    return replace(recording, mixture=recording.mixture[:, :frames], references=references)
-
-
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    recordings = [track.load() for track in StemFolders(options.root).tracks("test")]
-    glow, checkpoint = load_module(
-        shipped_run("instglow", options.root, options.runs, options.seed)[0]
-    )
-    searches, recordings = [], [opening(each) for each in recordings]
-    for name, change in SEARCHES.items():
-        search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | change)
-        searches.append(try_on(search.separator([(name, glow)]), recordings).row(name, "sdr"))
-    picture = options.runs / options.root.name / "likelihoods.png"
-    return {
-        f"Other searches, on the first {OPENING_SECONDS} s of each track": searches,
-        "Each source under each prior (likelihoods.png)": draw_likelihoods(
-            glow, recordings, picture
-        ),
-        "A training step": [
-            {"a loop over sources / one grouped network": grouped_speedup(glow.sources)}
-        ],
+    path, times = shipped_run("instglow", options.root, options.runs, options.seed)
+    draw_curves(path.parent.parent, options.pictures / "instglow-curves.png")
+    glow, checkpoint = load_module(path)
+
+    def searched(**changes: Any) -> Remembering:
+        search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
+        return Remembering(search.separator([("instglow", glow)]))
+
+    others, valid = [], recordings_of(options.root, "valid", 4)
+    for name, changes in OTHER_SEARCHES.items():
+        separator, row = searched(**changes), Row(search=name)
+        for masks, separator.mask_power in (("ratio masks", 1), ("Wiener masks", 2)):
+            row[masks] = try_on(separator, valid).report.value("sdr")
+        others.append(row)
+    tables = {"Other searches, on four validation tracks: mean global SDR (dB)": others}
+    if options.validation_only:
+        return tables
+
+    test, trials = recordings_of(options.root, "test"), {}
+    for name, gamma in OBJECTIVES.items():
+        pair = masked_and_raw(
+            searched(prior_weight=gamma), test, options.seed, ("global", "instglow")
+        )
+        trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
+    keep_row(options, "instglow", trials["MLE, with masks"], times)
+    picture = options.pictures / "instglow-likelihoods.png"
+    return tables | {
+        "Table I, on the test split (dB)": score_rows(trials, COLUMNS),
+        "Figure 2, in nats a bin": draw_likelihoods(glow, test, picture),
+        "Training": [times],
     }
 
 
 if __name__ == "__main__":
     parser = with_runs(argparse.ArgumentParser(description=__doc__))
     parser.add_argument("root", type=Path, help="a stem folder")
+    parser.add_argument("--validation-only", action="store_true", help="leave the test split alone")
     run_experiment(parser, measure)

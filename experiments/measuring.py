@@ -105,10 +105,12 @@ def run_experiment(
     parser.add_argument("--overwrite", action="store_true", help="replace that file")
     options = parser.parse_args()
     reuse_freed_memory()
-    facts = provenance(options.seed)
+    facts = options.provenance = provenance(options.seed)
     try:
         if options.json:
             check_new_file(options.json, options.overwrite)
+        if "pictures" in options:
+            options.pictures.mkdir(parents=True, exist_ok=True)
         tables = measure(options)
     except InputError as error:
         sys.exit(f"error: {error}")

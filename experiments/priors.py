@@ -13,16 +13,16 @@ from torch import Tensor
 
 from experiments.measuring import Row, run_experiment
 from lightning_sep import InputError
-from lightning_sep.audio.convert import LEVEL, rms
+from lightning_sep.audio.convert import LEVEL, resample, rms
 from lightning_sep.contracts import Density, WaveformPrior
 from lightning_sep.data import Oscillators, StemFolders, TrackDataModule
 from lightning_sep.files import atomic, check_new_file
 from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.pipeline import preprocess
 
-NOISES = (0.0, 0.003, 0.01, 0.03, 0.1)
-"""Deviations, where a source's RMS is about 0.07."""
-PIECES, PIECE_SECONDS, TUNING_STEPS = 50, 1.0, 40
+NOISES = (0.0, 0.001, 0.0032, 0.01, 0.032, 0.1)
+"""Standard deviations, where a source's RMS is about 0.07: those of `flowavenet/paper.yaml`."""
+PIECES, PIECE_SECONDS, TUNING_STEPS = 24, 0.5, 40
 Scorer = Callable[[Tensor], Tensor]
 """Maps `(piece, time)` audio to its log-likelihood a value under each prior, `(piece, prior)`."""
 
@@ -33,10 +33,11 @@ def held_out(prior: Density, data: TrackDataModule) -> Tensor:
     for track in data.tracks("test"):
         recording = track.load()
         solos = torch.stack([recording.references[source] for source in prior.sources])
-        heard = [preprocess(solo, recording.rate, prior.sample_rate) for solo in solos]
-        levelled = torch.stack([solo for solo, _ in heard]) / 2**0.5
+        monos = [preprocess(solo, recording.rate, prior.sample_rate) for solo in solos]
+        levelled = torch.stack([solo for solo, _ in monos]) / 2**0.5
         if isinstance(data, Oscillators):  # Their ratios are part of what was learned.
-            levelled = solos[:, 0] * LEVEL * (len(solos) / 2) ** 0.5 / rms(recording.mixture)
+            gain = LEVEL * (len(solos) / 2) ** 0.5 / rms(recording.mixture)
+            levelled = resample(solos[:, 0] * gain, recording.rate, prior.sample_rate)
         pieces.append(levelled.unfold(-1, frames, frames))
     joined = torch.cat(pieces, dim=1)
     audible = joined[:, (rms(joined) > LEVEL / 10).all(dim=0)]
@@ -73,7 +74,7 @@ def noisy(samples: Tensor, noise: float) -> Tensor:
 def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, list[Row]]:
     """Draw all five analyses in one picture, and give their tables."""
     pieces, sources = held_out(prior, data), list(prior.sources)
-    figure = Figure(figsize=(15, 9), layout="constrained")
+    figure = Figure(figsize=(18, 9), layout="constrained")
     crosses, middle, last = np.ravel(np.array(figure.subfigures(3, 1)))
     scorers = {noise: conditioned(prior, noise, data) for noise in NOISES}
 
@@ -84,10 +85,12 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
         table = torch.stack([score(noisy(source, noise)) for source in pieces])
         right = (table.argmax(dim=-1) == torch.arange(len(sources))[:, None]).float()
         by_source = dict(zip(sources, (100 * right.mean(dim=1)).tolist(), strict=True))
-        own.append(
-            {"trained at": f"noise {noise:g}", **by_source, "all": 100 * float(right.mean())}
-        )
-        _draw_table(panel, table.median(dim=1).values, sources, sources, f"Trained at {noise:g}")
+        medians = table.median(dim=1).values
+        others = medians.masked_fill(torch.eye(len(sources), dtype=torch.bool), -torch.inf)
+        margin = float((medians.diagonal() - others.amax(dim=1)).mean())
+        summary = {"all": 100 * float(right.mean()), "margin, nats": margin}
+        own.append({"trained at": f"noise {noise:g}", **by_source, **summary})
+        _draw_table(panel, medians, sources, sources, f"Trained at {noise:g}")
     crosses.suptitle("Median log-likelihood of each source (row) under each prior (column)")
 
     curves, odd = middle.subplots(1, 2)
@@ -110,6 +113,8 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
         "white noise": noisy(torch.zeros_like(pieces[0, :1]), LEVEL / 2**0.5),
     }
     scores = {name: scorers[0.0](samples)[0] for name, samples in inputs.items()}
+    for name in ("zeros", "a constant"):
+        scores[f"{name}, trained at {NOISES[-2]:g}"] = scorers[NOISES[-2]](inputs[name])[0]
     scores["its own source"] = torch.stack(
         [scorers[0.0](each[:8])[:, k].median() for k, each in enumerate(pieces)]
     )
@@ -118,12 +123,12 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
     drawn = prior.sample(prior.sample_rate)
     for panel, source, sample in zip(last.subplots(1, len(sources)), sources, drawn, strict=True):
         if sample.ndim == 1:
-            panel.plot(sample[4000:5000], linewidth=0.6)
+            panel.plot(sample[2000:2400], linewidth=0.6)
         else:
             panel.imshow((sample.abs() + 1e-3).log(), origin="lower", aspect="auto", cmap="magma")
         panel.set_title(f"A sample of {source}", parse_math=False)
     with atomic(picture) as partial:
-        figure.savefig(partial, format="png", dpi=80)
+        figure.savefig(partial, format="png", dpi=70)
     return {
         "% of sources likeliest under their own prior, by the noise of both": own,
         "Log-likelihood under its own prior, by the noise in the input": against,

@@ -10,7 +10,7 @@ from tabulate import tabulate
 
 from experiments.jobs import CHECKOUT
 from experiments.measuring import FORMAT_VERSION, Row
-from experiments.rows import BLIND, ROWS, SETS, TOGETHER, TWO_SOURCES
+from experiments.rows import BLIND, PUBLISHED, ROWS, SETS, TOGETHER, TWO_SOURCES
 from lightning_sep.files import check_version
 
 PAGE, PLOT = CHECKOUT / "docs" / "results.md", "pictures/results.png"
@@ -23,8 +23,11 @@ Every method on every [test set](../data/README.md) that it suits, in dB. The fl
 shared evenly, and the ceiling is [ideal masks](metrics.md). The spread is the deviation over
 tracks. Each row is one run of one seed, so on the small sets, half a dB is noise. Times were taken
 with other jobs on the machine. The [published figures](papers.md) stand apart, and were not rerun.
+A row marked `small.yaml` is its paper's own method, trained at a small scale. Our variants have
+their own names: `nice-prior`, `mask-gan`, `comb-synth`, `spectral-flow`, `distilled-posterior` and
+`refined-vote`.
 
-    python -m experiments.rows DATASETS mir1k instglow --overwrite   # trains, and reruns one row
+    python -m experiments.rows DATASETS mir1k mask-gan --overwrite   # trains, and reruns one row
     python -m experiments.results_page                               # makes this page
 
 ![Quality against the time to separate]({PLOT})
@@ -53,6 +56,7 @@ def section(name: str, rows: list[Row]) -> str:
     lines = [["ceiling", rows[0]["ceiling"]]]
     for row in rows:
         label = f"`{row['method']}`" + " (baseline)" * (row["method"] in BASELINES)
+        label += " (`small.yaml`)" * (row["method"] in PUBLISHED)
         lines.append(
             [label, row[metric], row["spread"], row.get("min to train"), row["x real time"]]
         )

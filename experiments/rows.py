@@ -6,20 +6,36 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, provenance, save_record, try_on, with_datasets, with_runs
+from experiments.measuring import (
+    Row,
+    Trial,
+    provenance,
+    save_record,
+    try_on,
+    with_datasets,
+    with_runs,
+)
+from experiments.published import recordings_of
 from lightning_sep import InputError, load
 from lightning_sep.cli.allocator import reuse_freed_memory
-from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.errors import suggest
 from lightning_sep.files import check_new_file
 
 ROWS = Path(__file__).parent / "results" / "rows"
-BLIND = ("auto", "auto-fast", "dap", "nmf")
+BLIND = ("auto", "auto-fast", "dap", "refined-vote", "nmf")
 TWO_SOURCES = ("hpss", "rpca", "repet", "kam")
-LEARNED = ("remix-masks", "nmf-dictionaries", "instglow", "ddsp", "ssgan")
-WAVEFORM = ("remix-masks", "nmf-dictionaries", "flowavenet", "flow-posterior", "flow-guided")
-TOGETHER = {"flow-guided": ("flowavenet", "flow-posterior")}
+LEARNED = ("remix-masks", "nmf-dictionaries", "nice-prior", "comb-synth", "mask-gan")
+WAVEFORM = (
+    "remix-masks",
+    "nmf-dictionaries",
+    "spectral-flow",
+    "distilled-posterior",
+    "flow-guided",
+)
+TOGETHER = {"flow-guided": ("spectral-flow", "distilled-posterior")}
 """Rows that pass several checkpoints to `separate`."""
+PUBLISHED = ("instglow", "ssgan", "ddsp", "flowavenet", "flow-posterior")
+"""The papers' own methods, each trained by its `small.yaml`."""
 
 
 @dataclass(frozen=True)
@@ -34,25 +50,46 @@ class TestSet:
 SETS = {
     "showcase": TestSet("The Deep Audio Prior authors' four clips", "si_sdri", BLIND + TWO_SOURCES),
     "pairs": TestSet("30 pairs of everyday sounds", "si_sdri", BLIND + TWO_SOURCES),
-    "mir1k": TestSet("Ten clips of singing over karaoke", "sdr", BLIND + TWO_SOURCES + LEARNED),
-    "bach10": TestSet("Two quartets", "sdr", BLIND + LEARNED),
+    "mir1k": TestSet(
+        "Ten clips of singing over karaoke",
+        "sdr",
+        (*BLIND, *TWO_SOURCES, *LEARNED, "instglow", "ssgan"),
+    ),
+    "bach10": TestSet("Two quartets", "sdr", (*BLIND, *LEARNED, "ddsp")),
     "multitrack": TestSet("One pop song in four stereo stems", "sdr", BLIND),
-    "oscillators": TestSet("50 mixtures of four waves, 0.5 s each", "sdr", BLIND + WAVEFORM),
+    "oscillators": TestSet(
+        "50 mixtures of four waves, 0.5 s each",
+        "sdr",
+        (*BLIND, *WAVEFORM, "flowavenet", "flow-posterior"),
+    ),
 }
 
 
 def measure_row(dataset: str, method: str, options: argparse.Namespace) -> Row:
     root = None if dataset == "oscillators" else options.datasets / dataset
-    data, times = StemFolders(root) if root else Oscillators(test_seconds=0.5), Row()
+    recordings, times = recordings_of(root, "test"), Row()
     if method in BLIND + TWO_SOURCES:
         name, fast = method.removesuffix("-fast"), method.endswith("-fast")
-        separator = load(name, sources=data.source_count(), quality="fast" if fast else None)
+        count = max(len(recording.references) for recording in recordings)
+        separator = load(name, sources=count, quality="fast" if fast else None)
     else:
         parts = TOGETHER.get(method, [method])
         runs = [shipped_run(part, root, options.runs, options.seed) for part in parts]
         separator = load(checkpoint=[checkpoint for checkpoint, _ in runs])
         times = runs[0][1] | {"min to train": sum(each["min to train"] for _, each in runs)}
-    trial = try_on(separator, [track.load() for track in data.tracks("test")], options.seed)
+    return as_row(dataset, method, try_on(separator, recordings, options.seed), times)
+
+
+def keep_row(options: argparse.Namespace, method: str, trial: Trial, times: Row) -> None:
+    """Beside an experiment's `--json`, in `rows/`, keep the row that it has measured anyway."""
+    dataset = options.root.name if getattr(options, "root", None) else "oscillators"
+    if options.json and dataset in SETS:
+        path = options.json.parent / "rows" / f"{dataset}-{method}.json"
+        check_new_file(path, options.overwrite)
+        save_record(path, options.provenance | as_row(dataset, method, trial, times))
+
+
+def as_row(dataset: str, method: str, trial: Trial, times: Row) -> Row:
     metric = SETS[dataset].metric
     bounds = {kind: trial.report.value(metric, kind) for kind in ("floor", "ceiling")}
     by_track = dict(zip(trial.report.tracks, trial.by_track(metric), strict=True))

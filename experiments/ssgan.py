@@ -1,4 +1,4 @@
-"""Train SSGAN on a stem folder, and compare it with the baselines as its paper does."""
+"""Train SSGAN's `small.yaml` on a stem folder, with its energy term and without, and score it."""
 
 import argparse
 from collections.abc import Mapping
@@ -10,27 +10,26 @@ from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 from torch import Tensor
 
-from experiments.jobs import shipped_run, trained
+from experiments.curves import draw_curves, read_curves
+from experiments.jobs import shipped_run
 from experiments.measuring import Row, run_experiment, try_on, with_runs
+from experiments.published import masked_and_raw, recordings_of, score_rows
+from experiments.rows import keep_row
 from lightning_sep import load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.data import StemFolders
-from lightning_sep.scoring.protocols import PROTOCOLS
+from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName
 from lightning_sep.scoring.report import Report
 
-SMALL = [
-    *("--model.sample_rate", 16_000, "--model.hop", 256, "--data.crop_seconds", 0.55),
-    *("--model.generator_widths", "[8,16,16]", "--model.generator_strides", "[2,2,2]"),
-    *("--model.critic_widths", "[8,16,16]", "--model.critic_strides", "[2,2,2]"),
-    *("--model.critic_weights", "null", "--data.batch_size", 20, "--data.num_workers", 0),
-]
-MASKS = [*SMALL, "--model.masks", "true", "--model.power", 0.5]
-STEPS: dict[str, tuple[str, list[object]]] = {
-    "paper.yaml, with networks cut to fit a CPU": ("paper", SMALL),
-    "+ masks, from compressed magnitudes": ("paper", MASKS),
-    "+ no energy term": ("paper", [*MASKS, "--model.energy", 0]),
-    "+ cpu.yaml's networks, rates and schedule": ("cpu", []),
+PROTOCOL_NAMES: tuple[ProtocolName, ...] = ("global", "museval")
+COLUMNS = {"sdr": "mean global SDR"} | dict(PROTOCOLS["museval"].metrics)
+RUNS: dict[str, tuple[str, list[object]]] = {
+    "SSGAN": ("", []),
+    "no energy term, 2,000 steps": (
+        "-no-energy",
+        ["--model.loss.energy", 0, "--trainer.max_steps", 2000],
+    ),
 }
 
 
@@ -66,29 +65,42 @@ def draw_boxes(reports: Mapping[str, Report], path: Path) -> None:
             panel.boxplot(values, orientation="horizontal")
             panel.set_yticks(range(1, len(reports) + 1), list(reports))
             panel.set_title(f"{source}: {heading} (dB)", fontsize=10, parse_math=False)
-    figure.savefig(path)
+    figure.savefig(path, dpi=80)
+
+
+def distances(name: str, run: Path) -> list[Row]:
+    """Each critic's estimate of the Wasserstein distance, in each quarter of a run."""
+    return [
+        {"run": name, "critic": key.removeprefix("distance/")}
+        | {
+            f"quarter {n + 1}": float(part.mean())
+            for n, part in enumerate(np.array_split(values, 4))
+        }
+        for key, (_, values) in read_curves(run).items()
+        if key.startswith("distance/")
+    ]
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    data, runs = StemFolders(options.root), options.runs / options.root.name
-    recordings = [track.load() for track in data.tracks("test")]
-    seed = ("--seed_everything", options.seed)
-    separators, times = {}, {}
-    for name in ("ssgan", "nmf-dictionaries"):
-        checkpoint, times[name] = shipped_run(name, options.root, options.runs, options.seed)
-        separators[name] = load(checkpoint=checkpoint)
-    separators["mean spectra"] = MeanSpectra(data)
-    if data.source_count() == 2:
-        separators |= {name: load(name) for name in ("kam", "repet", "rpca", "hpss")}
-    trials = {
-        name: try_on(each, recordings, 0, ("global", "museval"))
-        for name, each in separators.items()
-    }
-    reports = {name: trial.report for name, trial in trials.items()}
-    draw_boxes(reports, runs / "boxes.png")
+    test, trials, critics, training = recordings_of(options.root, "test"), {}, [], []
+    for name, (suffix, flags) in RUNS.items():
+        path, times = shipped_run(
+            "ssgan", options.root, options.runs, options.seed, *flags, suffix=suffix
+        )
+        draw_curves(path.parent.parent, options.pictures / f"ssgan{suffix}-curves.png")
+        critics += distances(name, path.parent.parent)
+        training.append({"run": name} | times)
+        pair = masked_and_raw(load(checkpoint=path), test, options.seed, PROTOCOL_NAMES)
+        trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
+        if not suffix:
+            keep_row(options, "ssgan", pair["with masks"], times)
 
-    rows = [trial.row(name, "sdr") | times.get(name, {}) for name, trial in trials.items()]
-    ours = reports.pop("ssgan")
+    baselines = {"a fixed mask": MeanSpectra(StemFolders(options.root)), "KAM": load("kam")}
+    for name in list(baselines)[: 1 + (len(test[0].references) == 2)]:
+        trials[name] = try_on(baselines[name], test, options.seed, PROTOCOL_NAMES)
+    compared = {name: trials[name].report for name in ("SSGAN, raw", *baselines) if name in trials}
+    draw_boxes(compared, options.pictures / "ssgan-boxes.png")
+    ours = compared.pop("SSGAN, raw")
     tests = [
         {"against": name}
         | {
@@ -97,24 +109,17 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
             ).pvalue
             for source in ours.sources
         }
-        for name, report in reports.items()
+        for name, report in compared.items()
     ]
-    tables = {
-        "Mean global SDR (dB); BSS Eval is drawn in boxes.png": rows
-        + trials["ssgan"].bounds("sdr"),
-        "Two-sided Mann-Whitney p of SSGAN's BSS Eval SDR, over tracks": tests,
+    return {
+        "The test split (dB). The last four columns are BSS Eval's": score_rows(trials, COLUMNS),
+        "The critics' distances": critics,
+        "Two-sided Mann-Whitney p of the raw output's BSS Eval SDR, over tracks": tests,
+        "Training": training,
     }
-    for index, (name, (config, flags)) in enumerate(STEPS.items() if options.step_seconds else ()):
-        limit = ("--trainer.max_time", f"{{seconds: {options.step_seconds}}}")
-        run = runs / f"ssgan-step{index}"
-        checkpoint, _ = trained(f"ssgan/{config}", options.root, run, *flags, *limit, *seed)
-        row = try_on(load(checkpoint=checkpoint), recordings).row(name, "sdr")
-        tables.setdefault(f"From the paper to ours, {options.step_seconds} s each", []).append(row)
-    return tables
 
 
 if __name__ == "__main__":
     parser = with_runs(argparse.ArgumentParser(description=__doc__))
     parser.add_argument("root", type=Path, help="a stem folder")
-    parser.add_argument("--step-seconds", type=int, default=60, help="0 skips the steps' table")
     run_experiment(parser, measure)

@@ -18,7 +18,8 @@ QUICK = {
     "data.num_workers": 0,
     "search.steps": 2,
 }
-SMALL_GLOW = ["--model.hidden", 8, "--model.blocks", 2, "--model.window", 128, "--model.hop", 64]
+SMALL_GLOW = ["--model.flow.hidden_channels", 8, "--model.flow.n_blocks", 2]
+SMALL_GLOW += ["--model.n_fft", 128, "--model.hop_length", 64]
 
 
 def quick(config, root):

@@ -65,7 +65,8 @@ def test_a_pages_examples_run(command, monkeypatch, page):
     for words in commands(page):
         if "papers" in page.name and words[0] == "test":
             words = ["test", "--config", CONFIGS / "instglow/paper.yaml", *words[3:]]
-        needs_a_gpu = any("paper.yaml" in str(word) for word in words)
+        line = " ".join(map(str, words))
+        needs_a_gpu = "paper.yaml" in line and "small.yaml" not in line
         more = ["--print_config"] if needs_a_gpu else quick if words[0] == "fit" else []
         outcome = command(*words, *more)
         assert outcome.code == 0, (words, outcome.errors)

@@ -12,43 +12,45 @@ import torch
 
 from lightning_sep import Edits, InputError, Mark, Separator, load, separate, separate_to_folder
 from lightning_sep.api.loading import blind_methods
-from lightning_sep.audio.read import Audio
-from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior
 from lightning_sep.applications.denoiser import Denoiser
-from lightning_sep.methods.flowavenet import FlowPosterior
-from lightning_sep.methods.registry import method_classes
+from lightning_sep.audio.read import Audio
+from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote, UNet
+from lightning_sep.methods.flowavenet import DistilledPosterior
 from lightning_sep.pipeline import stream_stems
 from lightning_sep.search import LatentSearch
-from lightning_sep.shipped import cpu_config
+from lightning_sep.settings.specs import from_plain
+from lightning_sep.shipped import cpu_config, cpu_methods
 from tests.signals import bursts, encode, noise, read, read_stems, save, snr, tone
 
 
-def settings(method):
-    return cpu_config(method)["model"]["init_args"]
-
-
-def untrained(method, sources=("a", "b")):
-    module = method_classes()[method](sources, **settings(method)).eval()
+def untrained(folder, sources=("a", "b")):
+    config = cpu_config(folder)
+    config["model"]["init_args"]["sources"] = sources
+    module = from_plain(config["model"]).eval()
     if isinstance(module, Separator):
         return module
-    search = LatentSearch.from_settings(cpu_config(method)["search"] | {"chunk_seconds": 1.0})
+    search = LatentSearch.from_settings(config["search"] | {"chunk_seconds": 1.0})
     search.steps = 1
-    if method == "flowavenet":
+    if folder == "flowavenet":
         search.optimizer.starts = search.optimizer.samples = 1
         search.optimizer.swaps = 0
-    return search.separator([(method, module)])
+    return search.separator([(folder, module)])
+
+
+def posterior():
+    priors = cpu_config("flowavenet")["model"]["init_args"]
+    return DistilledPosterior(priors | {"method": "spectral-flow", "sources": ["a", "b"]})
 
 
 SEPARATORS = {
+    **{name: lambda name=name: untrained(name) for name in cpu_methods()},
     **{name: lambda name=name: load(name) for name in blind_methods()},
-    **{
-        name: lambda name=name: untrained(name)
-        for name in method_classes().keys() - blind_methods().keys()
-        if cpu_config(name)
-    },
-    "dap": lambda: DeepAudioPrior(steps=3, runs=2),
-    "dap-paper": lambda: PublishedDeepAudioPrior(steps=2, window=126, hop=63, widths=(2, 2, 2)),
-    "flow-posterior": lambda: FlowPosterior(settings("flowavenet") | {"sources": ["a", "b"]}),
+    "dap": lambda: DeepAudioPrior(steps=3),
+    "refined-vote": lambda: RefinedVote(steps=3, nmf_runs=2),
+    "dap-paper": lambda: PublishedDeepAudioPrior(
+        steps=2, n_fft=126, hop_length=63, network=UNet((2, 2, 2))
+    ),
+    "distilled-posterior": posterior,
     "rest": lambda: untrained("instglow", ["a"]),
     "denoise": lambda: Denoiser(steps=2),
     "edits": lambda: load(edits=Edits(("a", "b"), (Mark(1, "silent", 0.0, 0.01),))),
@@ -141,7 +143,7 @@ def test_a_separator_is_free_of_a_fault(name, fault):
 @pytest.mark.parametrize("name", ["auto", "dap", "nmf", "hpss", "edits"])
 def test_unnamed_sources_keep_their_stems_over_three_chunks(name):
     steady = tone(300, 2.75) + tone(450, 2.75)
-    unmarked = load(edits=Edits(("a", "b")))
-    stems = stems_of(unmarked if name == "edits" else SEPARATORS[name](), steady + bursts(2.75))
+    separator = load(edits=Edits(("a", "b"))) if name == "edits" else load(name)
+    stems = stems_of(separator, steady + bursts(2.75))
     shares = (stems * steady).unflatten(-1, (11, -1)).sum(dim=-1)
     assert len(set(shares.argmax(dim=0).tolist())) == 1

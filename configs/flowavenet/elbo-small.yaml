@@ -8,5 +8,5 @@ data:
     batch_size: 4
     crop_seconds: 0.07837 # 384 samples
 trainer:
-  max_steps: 5000
+  max_steps: 3000
   val_check_interval: 500

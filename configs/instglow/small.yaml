@@ -12,5 +12,5 @@ data:
     valid_seconds: 2.0
     num_workers: 0
 trainer:
-  max_steps: 12000
+  max_steps: 8000
   val_check_interval: 2000

@@ -46,10 +46,9 @@ def upgrade_words(words: Sequence[str]) -> list[str]:
         else:
             others += [option] if text is None else [option, text]
     upgraded = {key: upgrade(spec) for key, spec in specs.items()}
-    if upgraded == specs:
-        return list(words)
-    config = {"model": upgraded["model"], "search": upgraded["search"]["init_args"]}
-    words = ["--config", json.dumps(config), *others]
+    if upgraded != specs:
+        config = {"model": upgraded["model"], "search": upgraded["search"]["init_args"]}
+        words = ["--config", json.dumps(config), *others]
     return [_with_references_upgraded(word, upgraded["model"]["class_path"]) for word in words]
 
 

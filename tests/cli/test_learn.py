@@ -46,10 +46,10 @@ def test_one_known_sound_is_pulled_out_of_sounds_that_were_never_heard(command):
 def test_a_mask_network_refuses_to_leave_a_rest(command):
     command("learn", "hum=hum", "hiss=hiss", "-o", "a.ckpt", "--minutes", 1e-6)
     outcome = command("separate", "hum", "-o", "out", "--checkpoint", "a.ckpt", "--rest")
-    assert "--method instglow" in outcome.errors[0]
+    assert "--method nice-prior" in outcome.errors[0]
 
 
-@pytest.mark.parametrize("method", ["nmf-dictionaries", "instglow", "ddsp", "flowavenet"])
+@pytest.mark.parametrize("method", ["nmf-dictionaries", "instglow", "comb-synth", "flowavenet"])
 def test_learn_takes_any_method_that_needs_only_solos(command, method):
     words = ["hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", method, "--minutes", 1e-6]
     assert command("learn", *words).code == 0

@@ -1,15 +1,29 @@
-import copy
 import math
+from copy import deepcopy
 
 import pytest
 import torch
+from lightning import Callback, Trainer
 
 from lightning_sep import load, separate
-from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, losses
-from lightning_sep.methods.dap.noise import InputNoise, Schedule
+from lightning_sep.blind.components import Components
+from lightning_sep.data import StemFolders
+from lightning_sep.methods.dap import (
+    DeepAudioPrior,
+    MaskedKLLoss,
+    PublishedDeepAudioPrior,
+    RefinedVote,
+    TotalLoss,
+    UNet,
+    losses,
+)
+from lightning_sep.methods.dap.fast import mutual_information
+from lightning_sep.methods.dap.model import fit
+from lightning_sep.methods.dap.noise import InputNoise, NoiseSchedule
 from lightning_sep.metrics import SiSdrImprovement
 from tests.signals import noise
 
+METHODS = [DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote]
 TIME = torch.arange(44_000) / 11_000
 
 
@@ -20,83 +34,130 @@ def sung(hz, start, end):
 
 
 @pytest.mark.parametrize("depth_hz", [0, 150], ids=["flat tones", "cosine curves"])
-def test_the_papers_synthetic_mixtures_are_separated(depth_hz):
+def test_the_fit_from_noise_separates_the_papers_synthetic_mixtures(depth_hz, monkeypatch):
+    monkeypatch.delattr(Components, "of")  # It may use no NMF.
     curve = depth_hz * torch.cos(2 * torch.pi * TIME)
     sources = torch.stack([sung(1000 + curve, 0, 2.7), sung(3000 - curve, 1.3, 4)])
-    stems = separate(sources.sum(dim=0), 11_000, method="dap")
-    assert SiSdrImprovement(named=False)(torch.stack(list(stems.values())), sources) > 15
+
+    def gain(method):
+        stems = separate(sources.sum(dim=0), 11_000, method=method)
+        return SiSdrImprovement(named=False)(torch.stack(list(stems.values())), sources)
+
+    # Our generators have no convolution that follows a curve, so it needs cells as tall as itself.
+    tall = [{"generators": [{"bins": 32, "frames": None, "continuity": (0, 0)}], "bias": 0}]
+    settings = {"ensemble": tall} if depth_hz else {}
+    assert gain(DeepAudioPrior(**settings)) > 15
+    assert gain(DeepAudioPrior(**settings, steps=1)) < 2
 
 
-def test_the_schedule_jumps_to_a_half_and_each_ablation_changes_it():
-    def shares(**switches):
-        return [Schedule(2000, 4000, **switches)(step) for step in (1999, 2000, 3000, 4000, 4999)]
+def test_alpha_is_equation_6_and_each_ablation_changes_it():
+    def alphas(**switches):
+        schedule = NoiseSchedule(2000, 4000, **switches)
+        return [schedule.alpha(step) for step in (1999, 2000, 3000, 4000, 4999)]
 
-    assert shares() == [0, 0.5, 0.75, 1, 1]
-    assert shares(abrupt=False) == [0, 0, 0.5, 1, 1]
-    assert shares(dynamic=False) == [0] * 5
-    assert shares(temporal=False) == [1] * 5
+    assert alphas() == [1, 0.5, 0.25, 0, 0]
+    assert alphas(abrupt=False) == [1, 1, 0.5, 0, 0]
+    assert alphas(dynamic=False) == [1] * 5
+    assert alphas(temporal=False) == [0] * 5
 
 
 def test_coherent_noise_only_drifts_and_dynamic_noise_is_independent():
     inputs = InputNoise((6, 2000), axis=0)
-    assert 0 < inputs(0.0).diff(dim=0).abs().max() <= 1 / 2000 + 1e-6
-    assert (inputs(1.0).corrcoef() - torch.eye(6)).abs().max() < 0.1
+    assert 0 < inputs(alpha=1.0).diff(dim=0).abs().max() <= 1 / 2000 + 1e-6
+    assert (inputs(alpha=0.0).corrcoef() - torch.eye(6)).abs().max() < 0.1
 
 
 def test_the_losses_have_their_closed_forms():
     ramp = torch.arange(8.0).expand(1, 1, 8, 8)
-    assert losses.continuity(3 * ramp) == 3
-    assert losses.continuity(3 * ramp, dim=-2) == 0
-    masks = torch.full((2, 1, 1, 8), 0.25)
-    assert losses.non_zero(masks, torch.ones(1, 1, 8)) == pytest.approx(2, rel=1e-4)
-    assert losses.non_zero(3 * masks, torch.ones(1, 1, 8)) == pytest.approx(1, rel=1e-4)
-    assert losses.binary(masks) == pytest.approx(2 * 4, rel=1e-4)
+    assert losses.reconstruction_loss(torch.cat([ramp, ramp]), ramp[0]) == 3.5
+    assert losses.continuity_loss(3 * ramp) == 3
+    assert losses.continuity_loss(3 * ramp, dim=-2) == 0
+    masks, loud = torch.full((2, 1, 1, 8), 0.25), torch.full((1, 4, 8), 9.0)
+    assert losses.non_zero_loss(masks, loud) == pytest.approx(2, rel=1e-4)
+    assert losses.non_zero_loss(3 * masks, loud) == pytest.approx(1, rel=1e-4)
+    assert losses.non_zero_loss(masks, 0 * loud) == 0
+    assert losses.binary_loss(masks) == pytest.approx(2 * 4, rel=1e-4)
     # Each pooling doubles a ramp's slope, and only the axis of time has edges.
     expected = sum(math.tanh(slope / 2) for slope in (1, 2, 4)) / 54
-    assert losses.exclusion(torch.cat([ramp, ramp])) == pytest.approx(expected, rel=1e-3)
-    assert losses.exclusion(torch.cat([ramp, ramp.mT])) < expected / 100
+    assert losses.exclusion_loss(torch.cat([ramp, ramp])) == pytest.approx(expected, rel=1e-3)
+    assert losses.exclusion_loss(torch.cat([ramp, ramp.mT])) < expected / 100
 
 
-def small(recipe, **settings):
-    schedule = {"steps": 6, "dynamic_from": 2, "dynamic_until": 5}
-    if recipe is PublishedDeepAudioPrior:
-        return recipe(**schedule, window=126, hop=32, widths=(4, 4, 4), binary_from=0, **settings)
-    return recipe(**schedule, exclusion=1.0, binary=0.01, **settings)
+def test_binary_masks_of_equal_power_tell_one_bit_and_even_ones_none():
+    halves = torch.eye(2)[:, :, None].expand(2, 2, 5)
+    assert mutual_information(halves, torch.ones(2, 5)) == pytest.approx(1)
+    assert mutual_information(torch.full((2, 2, 5), 0.5), torch.ones(2, 5)) < 1e-6
 
 
-@pytest.mark.parametrize("recipe", [DeepAudioPrior, PublishedDeepAudioPrior])
+def small(method, **settings):
+    settings |= {"steps": 6, "dynamic_from": 2, "dynamic_until": 5}
+    if method is PublishedDeepAudioPrior:
+        sizes = {"n_fft": 126, "hop_length": 32, "network": UNet((4, 4, 4))}
+        return method(**sizes, loss=TotalLoss(binary_from=0), **settings)
+    return method(loss=MaskedKLLoss(exclusion=1.0, binary=0.01, binary_from=0), **settings)
+
+
+@pytest.mark.parametrize("method", METHODS[:2])
 @pytest.mark.parametrize(
     "switch", ["temporal_noise", "dynamic_noise", "abrupt_change", "masks_1d", "non_zero_loss"]
 )
-def test_each_ablation_changes_the_fit(recipe, switch):
-    def fitted(on):
+def test_each_ablation_changes_the_estimates(method, switch):
+    def estimates(on):
+        module = small(method, **{switch: on})
         torch.manual_seed(0)
-        fit = small(recipe, **{switch: on}).start(noise(2000))
-        return [float(sum(fit.step().values()).detach()) for _ in range(6)]
+        return module.estimate(noise(1, 4000))
 
-    assert fitted(True) != fitted(False)
-
-
-@pytest.mark.parametrize("recipe", [DeepAudioPrior, PublishedDeepAudioPrior])
-def test_a_fit_has_all_five_losses_and_goes_on_from_a_snapshot(recipe):
-    method = small(recipe, n_sources=3)
-    unbroken, resumed = method.start(noise(2000)), method.start(noise(2000))
-    for _ in range(6):
-        unbroken.step()
-    resumed.restore(copy.deepcopy(unbroken.snapshot()))
-    terms = unbroken.step()
-    assert set(terms) == {"reconstruction", "continuity", "exclusion", "non_zero", "binary"}
-    resumed.step()
-    assert resumed.estimates().equal(unbroken.estimates())
+    assert not torch.allclose(estimates(True), estimates(False), rtol=1e-3, atol=0)
 
 
-def test_the_published_recipe_cuts_12_s_into_24_segments():
-    fit = load("dap-paper").start(noise(767 * 172))
-    assert fit.mixture.shape == (24, 512, 32)
+@pytest.mark.parametrize("method", METHODS)
+def test_a_model_has_all_five_losses_and_a_copy_of_its_fit_goes_on_alike(method):
+    model = small(method, n_sources=3).model_of(noise(2000))
+    optimizer = fit(model, 3)
+    copy, its_optimizer = deepcopy((model, optimizer))
+    fit(model, 2, optimizer=optimizer)
+    fit(copy, 2, optimizer=its_optimizer)
+    assert copy.estimates().equal(model.estimates())
+    terms = {"reconstruction", "continuity", "exclusion", "non_zero", "binary"}
+    assert set(model.loss_terms()) == terms
 
 
-def test_the_published_recipe_starts_again_when_a_source_dies():
-    fit = small(PublishedDeepAudioPrior).start(noise(2000))
-    fit.source_networks[0].out.bias.data.fill_(-100)
-    fit.step()
-    assert fit.source_networks[0].out.bias.abs() < 1
+@pytest.mark.parametrize("method", METHODS)
+def test_lightning_steps_the_generators_and_can_clip_their_gradients(method, dataset):
+    norms, moved = [], []
+
+    class Watcher(Callback):
+        def on_before_optimizer_step(self, trainer, module, optimizer):
+            stepped = [each for group in optimizer.param_groups for each in group["params"]]
+            assert {*map(id, stepped)} == {*map(id, module.parameters())}
+            self.before = [each.clone() for each in stepped]
+
+        def on_train_batch_end(self, trainer, module, outputs, *_):
+            assert outputs["loss"].isclose(sum(outputs["terms"].values()))
+            stepped = [
+                each for group in trainer.optimizers[0].param_groups for each in group["params"]
+            ]
+            norms.append(torch.stack([each.grad.norm() for each in stepped]).norm().item())
+            moved.append(not all(map(torch.equal, self.before, stepped)))
+
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = Trainer(max_steps=8, gradient_clip_val=1e-4, callbacks=[Watcher()], **quiet)
+    trainer.fit(small(method), StemFolders(dataset))  # Into its second mixture.
+    assert moved == [True] * 8
+    assert norms == pytest.approx([1e-4] * 8, rel=0.01)
+
+
+def test_start_vote_selects_the_editors_model():
+    assert type(DeepAudioPrior(start="vote")) is RefinedVote
+    assert type(DeepAudioPrior(start="noise")) is type(load("dap")) is DeepAudioPrior
+
+
+def test_the_published_model_cuts_12_s_into_24_segments():
+    assert load("dap-paper").model_of(noise(767 * 172)).mixture.shape == (24, 512, 32)
+
+
+def test_the_published_model_starts_again_when_a_source_dies():
+    model = small(PublishedDeepAudioPrior).model_of(noise(2000))
+    model.source_networks[0].out.bias.data.fill_(-100)
+    fit(model, 1)
+    assert model.source_networks[0].out.bias.abs() < 1

@@ -14,17 +14,27 @@ from lightning_sep.audio import features
 from lightning_sep.audio.features import hz_to_midi, loudness, midi_to_hz, track_pitch
 from lightning_sep.audio.stft import Stft
 from lightning_sep.data import StemFolders, cache
-from lightning_sep.methods.ddsp import DDSPAutoencoders
-from lightning_sep.methods.ddsp.line_network import LineNetwork
-from lightning_sep.methods.ddsp.lines import Line, Reader
-from lightning_sep.methods.ddsp.losses import multi_scale_spectral, note_cross_entropy
+from lightning_sep.methods.ddsp import (
+    DDSPAutoencoders,
+    HarmonicCombEncoder,
+    LoudnessScaledDecoder,
+    MiniConvTasNet,
+    MultiScaleSpectralLoss,
+    NoteCrossEntropyLoss,
+    SpectrogramTCNEncoder,
+    TCNEncoder,
+    WeightedL1Loss,
+)
+from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder
+from lightning_sep.methods.ddsp.encoder import EpochPlateau
+from lightning_sep.methods.ddsp.losses import note_cross_entropy
 from lightning_sep.methods.ddsp.synths import (
     Reverb,
     expected_magnitudes,
     filtered_noise,
     harmonic_tone,
 )
-from lightning_sep.search import AdamSearch, KlFit, LatentSearch
+from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch
 from tests.runs import quick
 from tests.signals import noise, read, save, snr, tone
 
@@ -92,7 +102,7 @@ def test_loudness_follows_iec_61672(hz, weight_db):
     assert measured == pytest.approx(-3.01 + weight_db, abs=0.15)
 
 
-@pytest.mark.parametrize("hz", [98, 440, 880])
+@pytest.mark.parametrize("hz", [31, 41.2, 55, 98, 440, 880])
 def test_the_tracker_finds_a_known_pitch_at_any_rate(hz):
     notes, confidence = track_pitch(sung(hz, rate=22_050), 22_050)[:, 10:-10]
     assert (notes - 69 - 12 * np.log2(hz / 440)).abs().max() < 0.25
@@ -102,7 +112,7 @@ def test_the_tracker_finds_a_known_pitch_at_any_rate(hz):
 def test_the_losses_have_their_closed_forms():
     true = noise(1, 8000)
     expected = sum(Stft(size, size // 4)(true).abs().mean() + np.log(2) for size in (512, 64))
-    assert multi_scale_spectral(2 * true, true, (512, 64), 1e-9) == pytest.approx(
+    assert MultiScaleSpectralLoss((512, 64), 1e-9)(2 * true, true) == pytest.approx(
         float(expected), rel=1e-4
     )
     logits = torch.tensor([0.1, 0.2, 0.3, 0.4]).log()[:, None]
@@ -121,46 +131,103 @@ def test_a_crops_cached_pitch_is_that_of_its_shifted_sound(tmp_path, monkeypatch
     assert heard.std() > 1
 
 
-@pytest.mark.parametrize("front_end", ["filters", "spectrogram", "harmonics"])
-def test_each_reader_learns_the_notes_of_a_batch(front_end):
-    sizes = {"filters": 16, "bottleneck": 16, "hidden": 16, "blocks": 1}
-    network = LineNetwork(("a", "b"), RATE, 256, {"front_end": front_end, "classify": True} | sizes)
+def test_the_reports_loss_is_a_tenth_of_the_hz_and_nine_tenths_of_the_db():
+    logits = torch.full((1, 128, 5), -40.0)
+    logits[:, [57, 81]] = 3.0  # Their mean is note 69, which is 440 Hz.
+    target = Controls(torch.full((1, 5), 57.0), torch.full((1, 5), -20.0))
+    terms = WeightedL1Loss()(logits, target.loudness_db - 7, target, torch.zeros(1, 5))
+    assert terms["pitch"] == pytest.approx(0.1 * 220, rel=1e-3)
+    assert terms["loudness"] == pytest.approx(0.9 * 7)
+
+
+def test_the_encoders_rate_alone_falls_by_a_fifth_after_three_epochs_with_no_gain():
+    groups = [{"params": [torch.zeros(1, requires_grad=True)], "lr": 1.0} for _ in range(2)]
+    optimizer, rates = torch.optim.Adam(groups), []
+    plateau = EpochPlateau(optimizer, epoch_steps=2)
+    for epoch in ([5, 5], [1, 7], [0, 9], [4, 4], [9, 0], [4, 5], [4, 5], [4, 5]):
+        for loss in epoch:
+            plateau.step(loss)
+        rates.append(optimizer.param_groups[1]["lr"])
+    assert rates == pytest.approx([1, 1, 1, 1, 0.8, 0.8, 0.8, 0.64])
+    assert optimizer.param_groups[0]["lr"] == 1
+
+
+def test_aligned_crops_are_one_moment_of_one_track(tmp_path):
+    for index in range(2):
+        for source, gain in (("a", 1), ("b", -0.5)):
+            save(
+                tmp_path / "train" / str(index) / f"{source}.wav", gain * noise(48_000, seed=index)
+            )
+    data = StemFolders(tmp_path, batch_size=6, crop_seconds=0.1, gain_db=0, crops="aligned")
+    first, second = data.training_batches(8000, ["a", "b"])[0]["solos"].unbind(dim=1)
+    torch.testing.assert_close(second, -0.5 * first)
+    assert not first[0].equal(first[1])
+    (tmp_path / "train/1/b.wav").unlink()
+    with pytest.raises(InputError, match="1: has no b, which aligned crops need"):
+        StemFolders(tmp_path, crops="aligned").training_batches(8000, ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "encoder",
+    [
+        TCNEncoder(16, 16, 16, 1),
+        SpectrogramTCNEncoder(16, 16, 16, 1),
+        HarmonicCombEncoder(hidden_channels=16, n_blocks=1),
+    ],
+    ids=lambda encoder: type(encoder).__name__,
+)
+def test_each_encoder_learns_the_notes_of_a_batch(encoder):
+    loss = NoteCrossEntropyLoss()
+    network = MiniConvTasNet(("a", "b"), RATE, 256, encoder=encoder, encoder_loss=loss)
     notes = torch.tensor([[50.0, 71.0]])
     pitch = torch.stack([notes, torch.ones(1, 2)], dim=2)[..., None].expand(-1, -1, -1, 4000)
     solos = torch.stack([sung(float(hz), 0.25) for hz in midi_to_hz(notes[0])])[None]
+    mixture, errors = solos.sum(dim=1) / solos.sum(dim=1).std() / 10, []
     adam = torch.optim.Adam(network.parameters(), 0.02)
     for _ in range(80):
+        errors.append((network.encode(mixture).notes.median(dim=-1).values - notes).abs().max())
         adam.zero_grad()
         sum(network.loss_terms({"solos": solos, "pitch": pitch}).values()).backward()
         adam.step()
-    found = network.read(solos.sum(dim=1) / solos.sum(dim=1).std() / 10).notes
-    assert (found.median(dim=-1).values - notes).abs().max() < 0.5
+    assert errors[-1] < 0.5 < errors[0]
 
 
-def test_the_search_mends_a_readers_pitch_and_loudness():
-    decoders = DDSPAutoencoders(["a", "b"], hop=512, hidden=8, follow_loudness=True, harmonics=6)
-    true = Line(torch.tensor([[[57.0], [64.5]]]).expand(1, 2, 33), torch.full((1, 2, 33), -30.0))
+def test_the_search_mends_an_encoders_pitch_and_loudness():
+    decoder = LoudnessScaledDecoder(hidden_size=8, n_harmonics=6)
+    decoders = DDSPAutoencoders(["a", "b"], hop_length=512, decoder=decoder)
+    true = Controls(
+        torch.tensor([[[57.0], [64.5]]]).expand(1, 2, 33), torch.full((1, 2, 33), -30.0)
+    )
 
-    class Rough(Reader):
-        sources, grid = ("b", "a"), (RATE, 512)
+    class Rough(ControlsEncoder):
+        sources, sample_rate, hop_length = ("b", "a"), RATE, 512
 
-        def read(self, mixture):
-            return Line(true.notes.flip(1) + 0.3, true.loudness_db - 6)
+        def encode(self, mixture):
+            return Controls(true.notes.flip(1) + 0.3, true.loudness_db - 6)
 
     with torch.no_grad():
         mixture = decoders.render(decoders.to_latent(true)).sum(dim=1)
-    search = LatentSearch(60, AdamSearch(0.05), KlFit(floor=0.01))
+    search = LatentSearch(60, AdamSearch(0.05), GeneralizedKL(eps=0.01))
     _, (latent,) = search.separator([("a", decoders), ("b", Rough())]).solve(mixture)
-    found = decoders.to_line(latent)
+    found = decoders.to_controls(latent)
     assert (found.notes - true.notes).abs().median() < 0.05
     assert (found.loudness_db - true.loudness_db).abs().median() < 2.5
 
 
 def fit(command, dataset, run, *overlay):
-    small = ["--model.hidden", 8, "--trainer.max_steps", 1, "--trainer.default_root_dir", run]
+    small = [
+        "--model.decoder.hidden_size",
+        8,
+        "--trainer.max_steps",
+        1,
+        "--trainer.default_root_dir",
+        run,
+    ]
     overlays = [word for name in overlay for word in ("--config", CONFIGS / f"ddsp/{name}.yaml")]
     words = ["fit", *quick("ddsp/paper", dataset), *overlays, "--data.sources", "[hum,hiss]"]
-    assert command(*words, *(small[2:] if "reader" in overlay else small)).code == 0
+    assert (
+        command(*words, *(small[2:] if {"reader", "conv-tasnet"} & {*overlay} else small)).code == 0
+    )
     return f"{run}/checkpoints/last.ckpt"
 
 
@@ -170,7 +237,7 @@ def test_stages_that_were_trained_apart_separate_together(command, dataset, read
     stems = separate(noise(3000), 8000, checkpoint=stages)
     torch.testing.assert_close(stems["hum"] + stems["hiss"], noise(3000))
     assert command("test", "--config", "decoders/config.yaml", "--priors+", stages[0]).code == 0
-    with pytest.raises(InputError, match="add a reader"):
+    with pytest.raises(InputError, match="add an encoder"):
         separate(noise(3000), 8000, method=load(checkpoint=stages[1]))
 
 

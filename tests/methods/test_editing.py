@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_sep import Edits, InputError, Mark, separate
-from lightning_sep.audio.convert import rms
 from lightning_sep.applications.edited import Edited
+from lightning_sep.audio.convert import rms
 from tests.signals import bursts, noise, save, snr, tone
 
 NAMES = ("a", "b")

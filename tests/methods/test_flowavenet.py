@@ -14,10 +14,11 @@ from lightning_sep import load
 from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.data.oscillators import draw_waves
 from lightning_sep.methods.checkpoints import load_module
-from lightning_sep.methods.flowavenet import FloWaveNet
-from lightning_sep.methods.flowavenet.lessons import Lessons
+from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior, WaveNetEncoder, WaveNetFlow
+from lightning_sep.methods.flowavenet.distillation import Teacher
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
-from lightning_sep.methods.instglow import InstGlow
+from lightning_sep.methods.instglow import Glow, InstGlow
+from tests.runs import last_checkpoint
 from tests.search.test_langevin import Gaussian
 from tests.signals import noise, read_stems, save, snr, tone
 
@@ -65,14 +66,28 @@ def test_the_truncated_normal_is_scipys(centre, scale):
 def test_a_new_flow_is_a_normal_density_in_the_units_of_its_samples():
     solos = noise(2, 1, 64)
     expected = norm(0, 0.1).logpdf(solos).sum(axis=-1)
-    flow = FloWaveNet(["a"], flows=1, hidden=2, dilations=[1]).eval()
+    flow = FloWaveNet(["a"], flow=WaveNetFlow(4, 2, [1], 1)).eval()
     assert flow.log_prob(solos).detach().numpy() == pytest.approx(expected, rel=1e-4)
 
 
 def test_each_level_keeps_the_copy_that_was_tuned_at_it(command):
     small = ["--config", CONFIGS / "flowavenet/paper.yaml", *SHORT, "--data.batch_size", 1]
-    small += ["--model.blocks", 1, "--model.flows", 1, "--model.dilations", "[1]"]
-    small += ["--model.noises", "[0.001,0.01,0.1]", "--model.steps", 2, "--model.steps_a_copy", 1]
+    small += [
+        "--model.flow.n_blocks",
+        1,
+        "--model.flow.n_flows",
+        1,
+        "--model.flow.dilations",
+        "[1]",
+    ]
+    small += [
+        "--model.sigmas",
+        "[0.001,0.01,0.1]",
+        "--model.steps",
+        2,
+        "--model.fine_tuning_steps",
+        1,
+    ]
     small += ["--trainer.limit_val_batches", 0, "--trainer.val_check_interval", 1]
     modules = []
     for steps in (2, 3, 4):
@@ -85,6 +100,41 @@ def test_each_level_keeps_the_copy_that_was_tuned_at_it(command):
     assert not scores[0].equal(scores[1])
 
 
+def test_the_logged_nll_is_the_negative_log_density_of_the_noisy_solos():
+    flow, solos = (
+        FloWaveNet(["a"], flow=WaveNetFlow(1, 2, [1], 1), sigmas=[0.05]),
+        noise(8, 1, 4000),
+    )
+    # A new flow is N(0, 0.1^2), and its input has a variance of 0.1^2 + 0.05^2.
+    expected = np.log(0.1 * np.sqrt(2 * np.pi)) + (0.1**2 + 0.05**2) / (2 * 0.1**2)
+    nll = flow.eval().loss_terms({"solos": solos})["nll/a"]
+    assert nll.item() == pytest.approx(expected, abs=0.02)
+
+
+def test_no_weights_are_the_best_before_every_sigma_has_its_flow(command):
+    words = ["fit", "--config", CONFIGS / "flowavenet/paper.yaml", *SHORT, "--data.batch_size", 1]
+    words += ["--model.flow", "{n_blocks: 1, n_flows: 1, dilations: [1]}", "--search.steps", 1]
+    words += ["--model.sigmas", "[0.01,0.1]", "--model.steps", 2, "--trainer.val_check_interval", 1]
+    steps = []
+    for max_steps in (2, 3):
+        command(*words, "--trainer.max_steps", max_steps, "--trainer.default_root_dir", "run")
+        best = last_checkpoint("run")["lightning_sep"]["best"]
+        steps.append(best and best["step"])
+    assert steps == [None, 3]
+
+
+def test_the_elbo_of_gaussian_priors_has_its_closed_form():
+    """A new flow is N(0, 0.1^2)."""
+    settings = {"sources": ["a", "b"], "flow": WaveNetFlow(1, 2, [1], 1), "sigmas": [0.1]}
+    posterior = FlowPosterior(settings, encoder=WaveNetEncoder(2, [1]), sigma=0.1).eval()
+    mixtures, variance = noise(4, 8000), (0.1 * np.exp(-0.35)) ** 2  # q starts as N(0, variance).
+    terms = posterior.loss_terms({"mixtures": mixtures})
+    divergence = 2 * (np.log(0.1 / variance**0.5) + variance / 0.02 - 0.5)
+    mixing = (mixtures.square().mean() + 2 * variance) / 0.02 + np.log(0.1 * np.sqrt(2 * np.pi))
+    assert terms["kl"].item() == pytest.approx(divergence, abs=0.01)
+    assert terms["mixing"].item() == pytest.approx(float(mixing), abs=0.02)
+
+
 def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     fit = ["fit", *SHORT, "--model.steps", 3, "--trainer.val_check_interval", 3]
     assert (
@@ -95,8 +145,8 @@ def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     )
     Path("a/checkpoints/last.ckpt").rename("priors.ckpt")
     posterior = ["--config", CONFIGS / "flowavenet/posterior.yaml", "--model.priors", "priors.ckpt"]
-    posterior += ["--model.lesson_steps", 2, "--model.lesson_mixtures", 4]
-    posterior += ["--model.lesson_search_steps", 2]
+    posterior += ["--model.distillation_steps", 2, "--model.teacher_mixtures", 4]
+    posterior += ["--model.teacher_steps", 2]
     assert command(*fit[:1], *posterior, *fit[1:], "--trainer.default_root_dir", "b").code == 0
     Path("b/checkpoints/last.ckpt").rename("posterior.ckpt")
 
@@ -114,11 +164,11 @@ def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     assert all(frozen[key].equal(weights) for key, weights in priors.items())
 
 
-def test_lessons_remix_the_sources_of_their_first_mixtures_and_survive_a_restart():
+def test_the_teacher_remixes_the_sources_of_its_first_mixtures_and_survives_a_restart():
     tones = torch.stack([tone(400, 0.05), tone(1000, 0.05)])
     priors = Gaussian("a", 0.01, tones)
     priors.sources, priors.start = ("a", "b"), lambda mixture: torch.zeros(len(mixture), 2, 400)
-    first, resumed = Lessons(count=2, search_steps=20), Lessons(count=2, search_steps=20)
+    first, resumed = Teacher(n_mixtures=2, steps=20), Teacher(n_mixtures=2, steps=20)
     first(priors, tones.sum(dim=0).expand(2, -1))
     resumed.load_state_dict(first.state_dict())
     for sources in resumed(priors, noise(5, 400)):
@@ -129,11 +179,11 @@ def test_lessons_remix_the_sources_of_their_first_mixtures_and_survive_a_restart
 def test_the_analyses_are_drawn_for_either_kind_of_prior(dataset, kind, monkeypatch):
     monkeypatch.setattr("experiments.priors.TUNING_STEPS", 1)
     names, data = ["hum", "hiss"], StemFolders(dataset, batch_size=1, crop_seconds=0.1)
-    prior = InstGlow(names, 8000, window=64, hop=32, blocks=1, hidden=4)
+    prior = InstGlow(names, 8000, n_fft=64, hop_length=32, flow=Glow(1, 4))
     if kind == "waveforms":
-        prior = FloWaveNet(names, 8000, blocks=1, flows=1, hidden=2, dilations=[1])
+        prior = FloWaveNet(names, 8000, flow=WaveNetFlow(1, 2, [1], 1))
     prior.loss_terms(data.training_batches(8000, names)[0])  # ActNorm sees its first batch.
-    zeros, _, white, _ = analyse(prior.eval(), data, Path("a.png"))[
+    zeros, _, white, *_ = analyse(prior.eval(), data, Path("a.png"))[
         "Log-likelihood of other inputs"
     ]
     assert zeros["hum"] > white["hum"]

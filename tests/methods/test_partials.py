@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_sep.methods.flowavenet.frames import frame_spectra, overlap_add
-from lightning_sep.methods.flowavenet.overtones import HARMONICS, Wavetable
-from lightning_sep.methods.flowavenet.partials import PartialSorter
+from lightning_sep.methods.flowavenet.partial_masks import PartialMasker
+from lightning_sep.methods.flowavenet.wavetable import HARMONICS, Wavetable
 from tests.signals import noise
 
 
@@ -37,21 +37,21 @@ def test_a_wavetable_plays_an_overtone_in_phase_with_a_noisy_partial(frequency, 
     assert torch.cosine_similarity(played[512:-512], (number * angle).cos()[512:-512], 0) > 0.98
 
 
-def test_the_sorter_tells_a_partials_source_by_its_overtone():
+def test_the_masker_tells_a_partials_source_by_its_overtone():
     def examples(frequencies):
         bare, low = (torch.stack([angles(f).sin() for f in part]) for part in frequencies.T)
         rich = low + 0.5 * torch.stack([angles(3 * f).sin() for f in frequencies[:, 1]])
         return torch.stack([bare, rich], dim=1)
 
     torch.manual_seed(0)
-    sorter = PartialSorter(sources=2, window=512, hidden=16, layers=1)
-    optimizer = torch.optim.Adam(sorter.parameters(), 0.02)
+    masker = PartialMasker(sources=2, n_fft=512, hidden=16, layers=1)
+    optimizer = torch.optim.Adam(masker.parameters(), 0.02)
     for _ in range(60):
         sources = examples(0.01 + 0.1 * torch.rand(8, 2))
         optimizer.zero_grad()
-        (sorter(sources.sum(dim=1)) - sources).square().mean().backward()
+        (masker(sources.sum(dim=1)) - sources).square().mean().backward()
         optimizer.step()
     sources = examples(torch.tensor([[0.03, 0.07], [0.07, 0.03]]))
-    sorted_out = sorter(sources.sum(dim=1))
-    torch.testing.assert_close(sorted_out.sum(dim=1), sources.sum(dim=1))
-    assert (sorted_out - sources).square().mean() < 0.02  # An even share leaves 0.28.
+    estimates = masker(sources.sum(dim=1))
+    torch.testing.assert_close(estimates.sum(dim=1), sources.sum(dim=1))
+    assert (estimates - sources).square().mean() < 0.02  # An even share leaves 0.28.

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from experiments import jobs
 from lightning_sep import separate
+from lightning_sep.audio.convert import rms
+from lightning_sep.audio.stft import Stft
 from lightning_sep.data import StemFolders
-from lightning_sep.methods.ssgan import SSGAN
+from lightning_sep.methods.ssgan import SSGAN, Generator
 from lightning_sep.methods.ssgan.losses import energy_preservation, gradient_penalty
 from lightning_sep.methods.ssgan.patches import map_patches
 from tests.runs import last_checkpoint, quick
@@ -35,7 +37,7 @@ def test_the_energy_term_is_zero_for_a_true_split_and_not_for_an_even_one():
     mixtures = sources.square().sum(dim=1).sqrt()
     assert energy_preservation(sources, mixtures) == pytest.approx(0, abs=1e-12)
     halves = torch.stack([mixtures / 2] * 2, dim=1)
-    expected = (mixtures.square().sum((1, 2)) / 2).square().mean()
+    expected = (mixtures.square().sum(dim=1) / 2).square().mean()
     assert energy_preservation(halves, mixtures) == pytest.approx(expected)
 
 
@@ -72,12 +74,16 @@ def test_a_step_moves_only_its_own_network(command, dataset, monkeypatch, step, 
     assert unchanged == [[False, True]] * (12 if moved == "critics" else 4)
 
 
-@pytest.mark.parametrize("off", [None, "wasserstein", "penalty", "energy"])
+@pytest.mark.parametrize("off", [None, "wasserstein", "gradient_penalty", "energy"])
 def test_each_term_is_logged_unless_it_is_switched_off(command, dataset, off):
-    flags = ["--model.energy", 1, *([f"--model.{off}", 0] if off else [])]
+    flags = ["--model.loss.energy", 1, *([f"--model.loss.{off}", 0] if off else [])]
     assert command("fit", *quick("ssgan/cpu", dataset), *RUN, *flags).code == 0
     logged = Path("run/metrics.csv").read_text()
-    names = {"wasserstein": "distance/hum", "penalty": "loss/penalty/hum", "energy": "loss/energy"}
+    names = {
+        "wasserstein": "distance/hum",
+        "gradient_penalty": "loss/penalty/hum",
+        "energy": "loss/energy",
+    }
     assert {term for term, name in names.items() if name not in logged} == {off} - {None}
 
 
@@ -106,18 +112,49 @@ def test_a_folder_with_no_mixtures_is_named(command, dataset):
     assert "nowhere: has no audible mixtures" in outcome.errors[0]
 
 
-def test_it_learns_to_separate_with_no_pairs(command, dataset):
-    flags = ["--trainer.max_steps", 100, "--trainer.val_check_interval", 100]
-    flags += ["--model.window", 128, "--model.hop", 64, "--data.batch_size", 4]
-    command("fit", *quick("ssgan/cpu", dataset), *RUN, *flags)
-    true = hum_and_hiss(1, seed=99)
-    stems = separate(sum(true.values()), 8000, checkpoint="run/checkpoints/last.ckpt")
-    assert snr(stems["hum"], true["hum"]) > 10
+def test_the_variant_learns_to_separate_with_no_pairs(command, dataset):
+    flags = ["--trainer.val_check_interval", 1000, "--data.batch_size", 4]
+    flags += ["--model.n_fft", 128, "--model.hop_length", 64]
+    true, scores = hum_and_hiss(1, seed=99), []
+    for steps in (1, 100):
+        command("fit", *quick("ssgan/cpu", dataset), *RUN, *flags, "--trainer.max_steps", steps)
+        stems = separate(sum(true.values()), 8000, checkpoint="run/checkpoints/last.ckpt")
+        scores.append(snr(stems["hum"], true["hum"]))
+    assert scores[0] < 5 < 10 < scores[1]
 
 
-def test_on_two_ranks_max_steps_counts_the_generators_steps(dataset):
+@pytest.mark.parametrize("seed", range(10))
+def test_every_decoder_of_the_full_generator_starts_alive_and_near_the_mixtures_energy(seed):
+    torch.manual_seed(seed)
+    mixtures = Stft(1024, 512)(noise(1, 16_000) + tone(440, 2))[..., :32].abs() / 64
+    with torch.no_grad():
+        estimates = Generator().build(4).eval()(mixtures)
+    assert (estimates > 0).float().mean(dim=(0, 2, 3)).min() > 0.5
+    assert 10 * energy_preservation(estimates, mixtures) < 100
+
+
+def test_stem_crops_keep_the_balance_and_the_rests_of_their_track(tmp_path):
+    for track in "ab":
+        save(tmp_path / "train" / track / "loud.wav", tone(200, 8))
+        half_silent = torch.cat([torch.zeros(32_000), tone(900, 4, level=0.02)])
+        save(tmp_path / "train" / track / "quiet.wav", half_silent)
+    levels = {}
+    for crops in ("solo", "stem"):
+        data = StemFolders(tmp_path, batch_size=200, crop_seconds=0.1, gain_db=0, crops=crops)
+        batch = data.training_batches(8000, ["loud", "quiet"], with_mixtures=True)[0]
+        levels[crops] = rms(batch["solos"])
+    loud, quiet = levels["stem"].T
+    assert loud.mean() == pytest.approx(rms(batch["mixtures"]).mean(), rel=0.02)
+    assert quiet.max() == pytest.approx(loud.mean() / 10, rel=0.02)
+    assert 0.4 < (quiet < 1e-4).float().mean() < 0.7
+    assert levels["solo"][:, 1].max() > 0.9 * levels["solo"][:, 0].max()
+
+
+@pytest.mark.parametrize("small", [[], ["--config", jobs.CONFIGS / "ssgan/small.yaml"]])
+def test_on_two_ranks_max_steps_counts_the_generators_steps(dataset, small):
     run = Path("run")
-    words = [*quick("ssgan/cpu", dataset), "--model.critic_steps", 3]
+    words = [*quick("ssgan/paper" if small else "ssgan/cpu", dataset), "--model.critic_steps", 3]
+    words[2:2] = small
     jobs.run_through(jobs.fit_words(run, 2, *words), Path("log"))
     assert jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))
     checkpoint = last_checkpoint(run)

@@ -4,9 +4,8 @@ import pytest
 import torch
 from scipy.stats import norm
 
-from lightning_sep.methods.flowavenet.published import build_published
-from lightning_sep.methods.flowavenet.spectral import build_spectral
-from lightning_sep.methods.instglow.glow import build_glow
+from lightning_sep.methods.flowavenet import AdaptiveFilterFlow, WaveNetFlow
+from lightning_sep.methods.instglow import Glow, Nice
 from lightning_sep.nn.flows import (
     ActNorm,
     Chain,
@@ -47,11 +46,11 @@ FLOWS = {
     "coupling": lambda: Coupling(WaveNet(GROUPS, 2, 4, 3, 3, [1, 2])),
     "additive coupling": lambda: Coupling(WaveNet(GROUPS, 2, 2, 3, 3, [1]), swap=True),
     "chain": lambda: Chain([ActNorm(GROUPS, CHANNELS), Squeeze(), InvertibleConv(GROUPS)]),
-    "published glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 1], 5, 0.1, True, True, True),
-    "small glow": lambda: build_glow(GROUPS, CHANNELS, 2, 3, [1, 2], 3, 0.0, False, False, False),
+    "published glow": lambda: Glow(2, 3, [1, 1]).build(GROUPS, CHANNELS),
+    "nice": lambda: Nice(2, 3, [1, 2], 3, weight_norm=False).build(GROUPS, CHANNELS),
     "squeezed split": lambda: Squeezed(Split(ActNorm(GROUPS, CHANNELS))),
-    "published flowavenet": lambda: OnWaveforms(build_published(GROUPS, 3, 2, 3, [1, 2], True)),
-    "spectral flowavenet": lambda: OnWaveforms(build_spectral(GROUPS, 1, 16, 3, [1])),
+    "published flowavenet": lambda: OnWaveforms(WaveNetFlow(3, 8, [1, 2], 2).build(GROUPS, True)),
+    "spectral flowavenet": lambda: OnWaveforms(AdaptiveFilterFlow(1, 3, [1], 16).build(GROUPS)),
 }
 
 

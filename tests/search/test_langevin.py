@@ -4,8 +4,8 @@ import torch
 from lightning_sep import InputError, separate
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import WaveformPrior
-from lightning_sep.methods.instglow import InstGlow
-from lightning_sep.search import LangevinSearch, LatentSearch
+from lightning_sep.methods.instglow import Glow, InstGlow
+from lightning_sep.search import AnnealedLangevin, LatentSearch, MultiStartLangevin
 from tests.signals import noise, snr, tone
 
 
@@ -25,16 +25,25 @@ class Gaussian(WaveformPrior):
         return torch.distributions.Normal(self.mean, scale).log_prob(waveforms).sum(dim=-1)
 
 
-def searched(priors, steps, **settings):
-    return LatentSearch(steps, LangevinSearch(**settings)).separator([("", p) for p in priors])
+def searched(priors, steps, sampler=MultiStartLangevin, **settings):
+    return LatentSearch(steps, sampler(**settings)).separator([("", p) for p in priors])
 
 
-@pytest.mark.parametrize("mixing", ["hard", "gaussian"])
-def test_samples_have_the_mean_and_variance_of_the_gaussian_posterior(mixing):
+@pytest.mark.parametrize(
+    ("mixing", "settings"),
+    [
+        ("gaussian", {"sampler": AnnealedLangevin, "step_size": 0.03}),  # Euler's bias is O(step).
+        ("gaussian", {"hard_constraint": False}),
+        ("hard", {}),
+    ],
+)
+def test_samples_have_the_mean_and_variance_of_the_gaussian_posterior(mixing, settings):
     deviations, means, last = torch.tensor([1.0, 0.5, 0.25]), torch.tensor([0.3, 0.0, -0.5]), 0.3
     priors = [Gaussian(*each) for each in zip("abc", deviations, means, strict=True)]
-    mixture = torch.tensor([[-1.0, 0.2, 2.0]])
-    method = searched(priors, 600, highest=2, lowest=last, levels=4, mixing=mixing, samples=4000)
+    mixture, steps = torch.tensor([[-1.0, 0.2, 2.0]]), 1200 if "step_size" in settings else 200
+    method = searched(
+        priors, steps, sigma_max=0.6, sigma_min=last, levels=2, samples=4000, **settings
+    )
     samples = torch.cat(method.solve(mixture)[1], dim=1)
 
     variances = (deviations**2 + last**2)[:, None]
@@ -48,7 +57,7 @@ def test_samples_have_the_mean_and_variance_of_the_gaussian_posterior(mixing):
 
 def test_the_api_gives_the_posteriors_deviation_at_the_recordings_level():
     priors = [Gaussian(name, 0.05) for name in "ab"]
-    method = searched(priors, 100, highest=0.1, lowest=0.05, levels=2, samples=40)
+    method = searched(priors, 100, sigma_max=0.1, sigma_min=0.05, levels=2, samples=40)
     method.chunk_seconds = 0.1
     stems = separate(noise(2, 4000, level=2**0.5), 16_000, method=method)
     # Two equal Gaussians halve their variance. In mono at 8 kHz, the recording's RMS is 0.7.
@@ -72,7 +81,13 @@ class EitherTone(Gaussian):
 def test_starts_and_swaps_escape_the_wrong_one_of_two_peaks(settings, least, most):
     low, high = tone(400, 0.1), tone(1000, 0.1)
     priors = [EitherTone("a", 0, [low, high]), EitherTone("b", 0, [high, low])]
-    settings = {"highest": 0.01, "lowest": 0.005, "samples": 1, "resample_from": 0.005, **settings}
+    settings = {
+        "sigma_max": 0.01,
+        "sigma_min": 0.005,
+        "samples": 1,
+        "resample_sigma": 0.005,
+        **settings,
+    }
     estimates = searched(priors, 200, **settings).estimate((low + high).expand(30, -1))
     right = sum(snr(each[0], low) > 10 for each in estimates) / 30
     assert least <= right <= most
@@ -81,7 +96,9 @@ def test_starts_and_swaps_escape_the_wrong_one_of_two_peaks(settings, least, mos
 def test_a_given_start_shortens_the_search_and_settles_the_peak():
     low, high = tone(400, 0.1), tone(1000, 0.1)
     priors = [EitherTone("a", 0, [low, high]), EitherTone("b", 0, [high, low])]
-    method = searched(priors, 50, highest=0.02, lowest=0.005, guided_steps=30, guided_from=0.01)
+    method = searched(
+        priors, 50, sigma_max=0.02, sigma_min=0.005, guided_steps=30, guided_sigma=0.01
+    )
     shares = []
     method.estimate((low + high)[None], shares.append)
     assert len(shares) == 50
@@ -95,6 +112,6 @@ def test_a_given_start_shortens_the_search_and_settles_the_peak():
 
 
 def test_priors_of_magnitudes_are_refused():
-    glow = InstGlow(["a", "b"], window=64, hop=32, blocks=1, hidden=4)
+    glow = InstGlow(["a", "b"], n_fft=64, hop_length=32, flow=Glow(1, 4))
     with pytest.raises(InputError, match="use AdamSearch"):
         searched([glow], 1).estimate(noise(1, 500))

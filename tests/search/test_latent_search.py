@@ -9,9 +9,9 @@ from lightning_sep import InputError, load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.data import StemFolders
-from lightning_sep.methods.instglow import InstGlow
+from lightning_sep.methods.instglow import Glow, InstGlow
 from lightning_sep.nn.flows import normal_log_prob
-from lightning_sep.search import AdamSearch, KlFit, LatentSearch, SquaredFit
+from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch, SquaredError
 from tests.signals import noise
 
 
@@ -38,7 +38,7 @@ PRIORS = [("a.ckpt", WhiteNoise("loud", 2.0)), ("b.ckpt", WhiteNoise("soft", 1.0
 
 def test_map_with_gaussian_priors_is_the_wiener_filter():
     mixture = noise(2, 50, level=1)
-    search = LatentSearch(400, AdamSearch(0.05), SquaredFit(sigma=0.5), prior_weight=1)
+    search = LatentSearch(400, AdamSearch(0.05), SquaredError(sigma=0.5), prior_weight=1)
     expected = mixture[:, None] * torch.tensor([[4.0], [1.0]]) / (4 + 1 + 0.25)
     with torch.inference_mode():
         estimates = search.separator(PRIORS).estimate(mixture.clone())
@@ -47,7 +47,7 @@ def test_map_with_gaussian_priors_is_the_wiener_filter():
 
 def test_mle_explains_the_whole_mixture():
     mixture = noise(1, 50, level=1)
-    search = LatentSearch(400, AdamSearch(0.05), SquaredFit())
+    search = LatentSearch(400, AdamSearch(0.05), SquaredError())
     torch.testing.assert_close(search.separator(PRIORS).estimate(mixture).sum(dim=1), mixture)
 
 
@@ -55,11 +55,13 @@ def test_mle_explains_the_whole_mixture():
 def test_the_kl_fit_is_scipys(first, second, mixture):
     estimates, observed = torch.tensor([[first, second]]), torch.tensor([mixture])
     for power, total in ((1, first + second), (2, (first**2 + second**2) ** 0.5)):
-        assert KlFit(power)(estimates, observed) == pytest.approx(kl_div(mixture, total), abs=1e-4)
+        assert GeneralizedKL(power)(estimates, observed) == pytest.approx(
+            kl_div(mixture, total), abs=1e-4
+        )
 
 
 def small_glow(*sources, **settings):
-    return InstGlow(sources, **{"window": 64, "hop": 32, "blocks": 1, "hidden": 4} | settings)
+    return InstGlow(sources, **{"n_fft": 64, "hop_length": 32, "flow": Glow(1, 4)} | settings)
 
 
 def test_the_source_term_of_map_is_the_flows_likelihood():
@@ -77,12 +79,12 @@ def test_the_search_has_gradients_in_every_loop_and_leaves_the_weights_alone(dat
     glow, losses = small_glow("hum", "hiss"), []
     glow.negative_log_likelihood(noise(4, 2, 1000))  # ActNorm sees its first batch.
 
-    class Watched(KlFit):
+    class Watched(GeneralizedKL):
         def __call__(self, estimates, mixture):
             losses.append(super().__call__(estimates, mixture).sum())
             return losses[-1]
 
-    trainer = Trainer(callbacks=[LatentSearch(5, fit=Watched())], logger=False)
+    trainer = Trainer(callbacks=[LatentSearch(5, loss=Watched())], logger=False)
     getattr(trainer, loop)(glow, StemFolders(dataset, valid_remixes=1, valid_seconds=0.5))
     assert losses[4] < losses[0]
     assert all(weights.grad is None for weights in glow.parameters())
@@ -90,7 +92,7 @@ def test_the_search_has_gradients_in_every_loop_and_leaves_the_weights_alone(dat
 
 def saved(path, module, root):
     """Train from Python, with no config."""
-    search = LatentSearch(3, AdamSearch(0.5), SquaredFit())
+    search = LatentSearch(3, AdamSearch(0.5), SquaredError())
     trainer = Trainer(max_steps=1, callbacks=[search], logger=False, enable_checkpointing=False)
     trainer.fit(module, StemFolders(root, batch_size=1, valid_remixes=1, valid_seconds=0.1))
     trainer.save_checkpoint(path)
@@ -101,7 +103,7 @@ def test_priors_trained_apart_are_searched_together_with_the_saved_search(datase
     paths = [saved(f"{name}.ckpt", small_glow(name), dataset) for name in ("hum", "hiss")]
     separator = load(checkpoint=paths)
     assert separator.sources == ("hum", "hiss")
-    assert (separator.search.optimizer, separator.search.fit) == (AdamSearch(0.5), SquaredFit())
+    assert (separator.search.optimizer, separator.search.loss) == (AdamSearch(0.5), SquaredError())
     assert separator.estimate(noise(1, 640)).shape == (1, 2, 33, 21)
     assert load(checkpoint=paths[0]).sources == ("hum", "rest")
     assert load(checkpoint=paths, rest=True).sources == ("hum", "hiss", "rest")
@@ -112,7 +114,7 @@ def test_priors_trained_apart_are_searched_together_with_the_saved_search(datase
     [
         (lambda: small_glow("Hum"), "repeats the source Hum of a.ckpt"),
         (lambda: small_glow("hiss", sample_rate=8000), "8000 Hz.*a.ckpt at 22050 Hz"),
-        (lambda: small_glow("hiss", hop=16), "hop 16.*hop 32"),
+        (lambda: small_glow("hiss", hop_length=16), "hop_length 16.*hop_length 32"),
         (lambda: load("nmf"), "holds no priors"),
     ],
 )

@@ -14,7 +14,7 @@ from lightning_sep import separate
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.methods.checkpoints import load_module
 from tests.runs import last_checkpoint, quick, small_glow
-from tests.signals import read, read_stems
+from tests.signals import noise, read, read_stems
 
 RUN = ("--trainer.default_root_dir", "run")
 
@@ -62,16 +62,18 @@ def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, m
     assert command("fit", *words, "--trainer.precision", "bf16-mixed").code == 0
     assert last_checkpoint("run")["global_step"] == 1
 
-    module = load_module(Path("run/checkpoints/last.ckpt"))[0].train().to("meta")
+    module = load_module(Path("run/checkpoints/last.ckpt"))[0].train()
+    if module.steps_per_mixture:
+        module.model = module.model_of(noise(4000))
+    module.to("meta")
     # torch's own inverse STFT reads its window's values, which the meta device does not have.
     monkeypatch.setattr(
         torch, "istft", lambda z, *_, length, window: z.real[:, 0, :1].repeat(1, length)
     )
     mixture = torch.empty(1, 4000, device="meta")
     if module.steps_per_mixture:
-        fit = module.start(mixture[0])
         with OneDevice():
-            outputs = list(fit.step().values())
+            outputs = list(module.loss_terms({}).values())
     else:
         solos = torch.empty(2, len(module.sources), 4000, device="meta")
         batch = {"solos": solos, "mixtures": solos[:, 0], "pitch": torch.stack([solos] * 2, 2)}
@@ -92,6 +94,7 @@ def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     monkeypatch.setenv("SLURM_NTASKS_PER_NODE", "2")
     folder = overlay.split("/")[0]
     base = CONFIGS / ("instglow" if folder in ("data", "trainer") else folder) / "paper.yaml"
+    base = base.with_stem("elbo") if overlay.endswith("elbo-small") else base
     plain = command("fit", "--config", base, "--print_config")
     overlaid = command("fit", "--config", base, "-c", CONFIGS / f"{overlay}.yaml", "--print_config")
     assert overlaid.code == 0
@@ -112,13 +115,13 @@ def test_configs_work_as_windows_saves_them(command, encoding):
 
 
 def test_interpolation_reaches_across_files_and_flags(command):
-    Path("mine.yaml").write_text("data:\n  init_args:\n    batch_size: ${model.init_args.blocks}\n")
+    Path("mine.yaml").write_text("data:\n  init_args:\n    batch_size: ${model.init_args.warmup}\n")
     words = [
         "--config",
         CONFIGS / "instglow/cpu.yaml",
         "--config",
         "mine.yaml",
-        "--model.blocks",
+        "--model.warmup",
         7,
     ]
     config = yaml.safe_load(command("fit", *words, "--print_config").out)
@@ -130,7 +133,15 @@ def test_interpolation_reaches_across_files_and_flags(command):
     [
         ("trainer: {max_stpes: 3}", "did you mean max_steps?"),
         ("trianer: {max_steps: 3}", "did you mean trainer?"),
-        ("model: {init_args: {hiden: 3}}", "did you mean hidden?"),
+        ("model: {init_args: {nfft: 3}}", "did you mean n_fft?"),
+        ("model: {init_args: {flow: {init_args: {n_block: 3}}}}", "did you mean n_blocks?"),
+        ("model: {init_args: {flow: {class_path: Glwo}}}", "did you mean Glow?"),
+        ("model: {init_args: {flow: Critic}}", "Critic"),
+        ("model: {init_args: {flow: {init_args: {n_blocks: 0}}}}", "n_blocks: 0"),
+        ("model: {init_args: {hiden: 3}}", "did you mean hidden"),
+        ("model: {init_args: {hidden: 3, flow: {init_args: {n_block: 3}}}}", "n_blocks?"),
+        ("model: {init_args: 3}", "init_args"),
+        ("model: {init_args: {hidden: 3}}\nsearch: [1]", "search"),
         ("model: {class_path: InstGlwo}", "did you mean InstGlow?"),
         ("model: {class_path: lightning_sep.methods.instglow.InstGlo}", "did you mean InstGlow?"),
         ("model: {class_path: lightning_sep.method.instglow.InstGlow}", "did you mean InstGlow?"),
@@ -139,11 +150,11 @@ def test_interpolation_reaches_across_files_and_flags(command):
         ("trainer: {callbacks: [EarlyStoping]}", "did you mean EarlyStopping?"),
         ("trainer: {accelerator: cpuu}", "cpuu"),
         ("model: {init_args: {hidden: many}}", "hidden"),
-        ("model: {init_args: {hidden: 0}}", "hidden: 0"),
+        ("model: {init_args: {hidden: 0}}", "hidden_channels: 0"),
         ("data: {init_args: {batch_size: '${model.init_args.hiden}'}}", "hiden"),
         ("data: {init_args: {sources: [hum, his]}}", "did you mean hiss?"),
         ("model:\n\tinit_args: {}", "mine.yaml: line 2"),
-        (["--model.hiden", "3"], "did you mean hidden?"),
+        (["--model.hiden", "3"], "did you mean hidden"),
         (["--trainer.max_stpes=3"], "did you mean max_steps?"),
         (["--config", "configs/dap/cpuu.yaml"], "did you mean configs/dap/cpu.yaml?"),
         (["--data.root", "nowhere"], "<track>/<source>.wav"),

@@ -64,16 +64,16 @@ def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, datase
         "val/masks",
     }
     config = {item.key: item.value_json for record in records for item in record.config.update}
-    assert json.loads(config["model"])["init_args"]["hidden"] == 8
+    assert json.loads(config["model"])["init_args"]["n_fft"] == 128
     assert list(pieces[-1].glob("files/media/audio/val/stem-hum*.wav"))
 
 
 def test_two_wandb_runs_keep_their_configs_beside_the_users_own(dataset):
     Path("config.yaml").write_text("mine: true")
     words = ["fit", *small_glow(dataset), *WANDB, "--trainer.limit_val_batches", 0]
-    jobs.finish([jobs.launch([*words, "--model.hidden", size], LOG) for size in (4, 6)], LOG)
+    jobs.finish([jobs.launch([*words, "--model.warmup", size], LOG) for size in (4, 6)], LOG)
     configs = [yaml.safe_load(path.read_text()) for path in Path("runs").glob("*/config.yaml")]
-    assert sorted(config["model"]["init_args"]["hidden"] for config in configs) == [4, 6]
+    assert sorted(config["model"]["init_args"]["warmup"] for config in configs) == [4, 6]
     assert len(list(Path("runs").glob("*/wandb/offline-run-*"))) == 2
     assert Path("config.yaml").read_text() == "mine: true"
 
@@ -107,6 +107,8 @@ def test_dap_shares_a_datasets_mixtures_among_ranks(dataset):
     jobs.run_through(jobs.fit_words(Path("run"), 2, *words), LOG)
     assert last_checkpoint("run")["global_step"] == 6
     assert LOG.read_text().count("Stems: ") == 3
+    first, second = (jobs.witnessed(Path("run"), rank)["weights"] for rank in (0, 1))
+    assert not any(first[key].equal(second[key]) for key in first if key.endswith("weight"))
     assert list(json.loads(Path("run/scores.json").read_text())["tracks"]) == [
         "test0",
         "test1",

@@ -8,12 +8,13 @@ import torch
 import yaml
 
 from experiments.jobs import same_weights
+from lightning_sep import separate
 from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.training.checkpointing import LastCheckpoint
 from lightning_sep.training.scoreboard import Scoreboard
 from tests.runs import last_checkpoint, quick, small_glow
-from tests.signals import hum_and_hiss, read_stems, save
+from tests.signals import hum_and_hiss, read, read_stems, save, snr
 
 RUN = ("--trainer.default_root_dir", "run")
 ALWAYS_SAVE = ("--checkpoint.every_seconds", "1e-9")
@@ -51,7 +52,7 @@ def test_a_run_keeps_everything_in_its_folder(command, dataset):
 @pytest.mark.parametrize(("method", "step"), [*product(["instglow"], [1, 2, 3]), ("ssgan", 3)])
 def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, method, step):
     config = small_glow(dataset) if method == "instglow" else quick(f"{method}/cpu", dataset)
-    config += ["--model.penalty_every", 1] if method == "ssgan" else []
+    config += ["--model.penalty_interval", 1] if method == "ssgan" else []
     words = ["fit", *config, *ALWAYS_SAVE, "--data.num_workers", step % 2]
     command(*words, "--trainer.default_root_dir", "whole")
     with monkeypatch.context() as patch:
@@ -93,9 +94,9 @@ def test_a_finished_run_says_so_and_may_only_be_made_longer(command, dataset):
     again = command(*words)
     assert again.code == 0
     assert "finished" in again.out
-    refused = command(*words, "--model.hidden", 16, "--trainer.max_steps", 2)
+    refused = command(*words, "--model.flow.hidden_channels", 16, "--trainer.max_steps", 2)
     assert refused.code == 1
-    assert "model.hidden (8 -> 16), trainer.max_steps (4 -> 2)" in refused.errors[0]
+    assert "model.flow.hidden_channels (8 -> 16), trainer.max_steps (4 -> 2)" in refused.errors[0]
     assert Path("run/checkpoints/last.ckpt").read_bytes() == before
 
     assert command(*words, "--trainer.max_steps", 7).code == 0
@@ -167,7 +168,7 @@ def test_with_a_checkpoint_a_flag_changes_the_search_and_earlier_results_stay(co
     words = ["--ckpt_path", "run/checkpoints/last.ckpt", "--data.root", dataset]
     assert command("validate", *words, "--data.valid_remixes", 1).code == 0
     assert command("test", *words).code == 0
-    flags = ["--search.steps", 9, "--search.fit", "SquaredFit", "--score.protocols", "[museval]"]
+    flags = ["--search.steps", 9, "--search.loss", "SquaredError", "--score.protocols", "[museval]"]
     assert command("test", *words, *flags).code == 0
     results = [Path("run", name) for name in ("test", "test-2")]
     searches = [yaml.safe_load((each / "config.yaml").read_text())["search"] for each in results]
@@ -175,6 +176,20 @@ def test_with_a_checkpoint_a_flag_changes_the_search_and_earlier_results_stay(co
     scores = [json.loads((each / "scores.json").read_text())["all"]["estimate"] for each in results]
     assert scores[0]["sdr"] != scores[1]["sdr"]
     assert len(list(Path("run/test-2/museval/test").glob("*.json"))) == 3
+
+
+def test_score_raw_scores_what_separate_raw_gives(command, dataset):
+    command("fit", *small_glow(dataset), *RUN)
+    for raw in ("false", "true"):
+        assert command("test", "--config", "run/config.yaml", "--score.raw", raw).code == 0
+    true = {name: read(dataset / f"test/test0/{name}.wav")[0] for name in ("hum", "hiss")}
+    for raw, folder in ((False, "test"), (True, "test-2")):
+        stems = separate(sum(true.values()), 8000, checkpoint="run/checkpoints/last.ckpt", raw=raw)
+        scores = json.loads(Path("run", folder, "scores.json").read_text())["tracks"]["test0"]
+        assert scores["hum"]["estimate"]["sdr"] == pytest.approx(
+            snr(stems["hum"], true["hum"]), abs=0.01
+        )
+        assert torch.allclose(sum(stems.values()), sum(true.values()), atol=1e-4) != raw
 
 
 def test_a_method_that_learns_is_not_tested_untrained(command, dataset):

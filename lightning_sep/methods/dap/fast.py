@@ -12,7 +12,7 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.blind.voting import in_order_of
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.dap.generator import CoarseGenerator, weights_by_role
-from lightning_sep.methods.dap.losses import MaskedKLLoss, TotalLoss
+from lightning_sep.methods.dap.losses import MaskedKLLoss, Smoothness, TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
 from lightning_sep.methods.dap.module import MixtureFitter
 from lightning_sep.methods.dap.noise import NoiseSchedule
@@ -49,10 +49,16 @@ class Member(TypedDict):
 HARMONIC = GeneratorShape(bins=1, frames=4, continuity=(0.0, 0.9))
 PERCUSSIVE = GeneratorShape(bins=8, frames=1, continuity=(0.3, 0.0))
 INTERMEDIATE = GeneratorShape(bins=2, frames=2, continuity=(0.1, 0.3))
+SUSTAINED = GeneratorShape(bins=1, frames=12, continuity=(0.0, 0.9))
+BROADBAND = GeneratorShape(bins=16, frames=1, continuity=(0.3, 0.0))
 STATIONARY = GeneratorShape(bins=1, frames=None, continuity=(0.0, 0.0))
+ENVELOPE = GeneratorShape(bins=8, frames=None, continuity=(0.0, 0.0))
 ENSEMBLE = [
     Member(generators=[HARMONIC, PERCUSSIVE, INTERMEDIATE], bias=0.15),
+    Member(generators=[SUSTAINED, BROADBAND, INTERMEDIATE], bias=0.15),
+    Member(generators=[STATIONARY, BROADBAND], bias=0.05),
     Member(generators=[STATIONARY], bias=0.0),
+    Member(generators=[ENVELOPE], bias=0.0),
 ]
 SOFTMAX_TEMPERATURE_BITS = 0.1
 
@@ -127,7 +133,6 @@ class EnsembleModel(MixtureModel):
     """Several models at once, along the axis of segments. The masks are plain logits."""
 
     log_spectrum: Tensor
-    smoothness: Tensor
     biases: Tensor
 
     def __init__(
@@ -152,21 +157,19 @@ class EnsembleModel(MixtureModel):
         )
         rows = 1 if settings.masks_1d else bins
         self.logits = nn.Parameter(0.1 * torch.randn(*self.shape, rows, frames))
-        constants = {
-            "log_spectrum": (self.mixture[0].mean(dim=-1, keepdim=True) + 1e-3).log(),
-            "smoothness": torch.tensor([each["continuity"] for each in shapes]).T.float(),
-            "biases": torch.tensor([member["bias"] for member in members]),
-        }
-        for name, values in constants.items():
-            self.register_buffer(name, values, persistent=False)
+        self.smoothness = [shape["continuity"] for shape in shapes]
+        spectrum = self.mixture[0].mean(dim=-1, keepdim=True)
+        self.register_buffer("log_spectrum", (spectrum + 1e-3).log(), persistent=False)
+        biases = torch.tensor([member["bias"] for member in members])
+        self.register_buffer("biases", biases, persistent=False)
 
     def forward(self, alpha: float) -> tuple[Tensor, Tensor]:
         logs = [generator(alpha) + self.log_spectrum for generator in self.generators]
         sources = [log.clamp_max(12).exp().expand_as(self.mixture[0]) for log in logs]
         return torch.stack(sources).unflatten(0, self.shape), self.logits.sigmoid()
 
-    def continuity_weights(self) -> Tensor:
-        return self.smoothness.unflatten(1, self.shape)
+    def continuity_weights(self) -> Smoothness:
+        return self.smoothness
 
     def parameter_groups(self) -> ParameterGroups:
         groups = *weights_by_role(self.generators), [self.logits]

@@ -4,6 +4,7 @@ Sources S, masks M and estimates S* = S M are `(source, segment, freq, frame)`, 
 `(segment, freq, frame)`. A 1-D mask has one frequency.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -15,6 +16,8 @@ from lightning_sep.nn.divergences import generalized_kl
 from lightning_sep.settings.specs import Configurable
 
 EPS = 1e-6
+Smoothness = Sequence[Sequence[float] | Tensor]
+"""For each `(source segment)`, the weights of l_tc along frequency and along time."""
 
 
 def reconstruction_loss(estimates: Tensor, mixture: Tensor) -> Tensor:
@@ -92,7 +95,7 @@ class TotalLoss(Configurable):
     binary_from: int | None = None
 
     def source_terms(
-        self, sources: Tensor, estimates: Tensor, mixture: Tensor, smoothness: Tensor | None
+        self, sources: Tensor, estimates: Tensor, mixture: Tensor, smoothness: Smoothness | None
     ) -> dict[str, Tensor]:
         """l_rec and l_tc. `smoothness` is for `MaskedKLLoss`."""
         return {
@@ -132,15 +135,16 @@ class MaskedKLLoss(TotalLoss):
     eps: float = 1e-3
 
     def source_terms(
-        self, sources: Tensor, estimates: Tensor, mixture: Tensor, smoothness: Tensor | None
+        self, sources: Tensor, estimates: Tensor, mixture: Tensor, smoothness: Smoothness | None
     ) -> dict[str, Tensor]:
-        """`smoothness` weighs l_tc along frequency and then time, `(2, source, segment)`."""
-        continuity = estimates.new_zeros(())
-        for axis, dim in enumerate((-2, -1)):
-            differences = estimates.diff(dim=dim).abs()
-            means = differences.sum(dim=(2, 3)) / max(differences[0, 0].numel(), 1)
-            weighted = means if smoothness is None else smoothness[axis] * means
-            continuity = continuity + weighted.sum(dim=0).mean()
+        each = estimates.flatten(0, 1)
+        terms = [
+            weight * continuity_loss(estimate, dim)
+            for estimate, weights in zip(each, smoothness or [(1, 1)] * len(each), strict=True)
+            for dim, weight in zip((-2, -1), weights, strict=True)
+            if isinstance(weight, Tensor) or weight
+        ]
+        continuity = sum(terms, estimates.new_zeros(())) / estimates.shape[1]
         return {
             "reconstruction": generalized_kl(estimates.sum(dim=0), mixture, self.eps).mean(),
             "continuity": self.continuity * continuity,

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from lightning_sep.contracts import Progress, no_progress
-from lightning_sep.methods.dap.losses import TotalLoss
+from lightning_sep.methods.dap.losses import Smoothness, TotalLoss
 from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.nn.optimizers import adam
 
@@ -52,7 +52,7 @@ class MixtureModel(nn.Module, ABC):
     def to_magnitudes(self, estimates: Tensor) -> Tensor:
         """Bring estimates back to `(source, freq, frame)`, on the scale of the mixture's STFT."""
 
-    def continuity_weights(self) -> Tensor | None:
+    def continuity_weights(self) -> Smoothness | None:
         """For a model whose sources differ in how smooth they should be. See `MaskedKLLoss`."""
         return None
 

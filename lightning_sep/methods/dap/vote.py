@@ -13,6 +13,7 @@ from lightning_sep.methods.dap.fast import DeepAudioPrior
 from lightning_sep.methods.dap.generator import ResidualGenerator, weights_by_role
 from lightning_sep.methods.dap.losses import (
     MaskedKLLoss,
+    Smoothness,
     TotalLoss,
     activation_loss,
     deactivation_loss,
@@ -126,8 +127,8 @@ class RefinedModel(MixtureModel):
         corrections = torch.stack([generator(alpha, starts) for generator in self.generators])
         return (self.log_start + corrections).clamp_max(12).exp()[:, None], self.logits.sigmoid()
 
-    def continuity_weights(self) -> Tensor:
-        return self.smoothness[..., None]
+    def continuity_weights(self) -> Smoothness:
+        return self.smoothness.unbind(dim=1)
 
     def loss_terms(self) -> dict[str, Tensor]:
         terms = super().loss_terms()
