@@ -1,4 +1,4 @@
-# Only Mini-Conv-TasNet. Goes after paper.yaml.
+# Only the f0 and loudness encoder. Goes after paper.yaml.
 model:
   class_path: MiniConvTasNet
   init_args:

@@ -29,7 +29,7 @@ def add_to(commands: Any) -> None:
         "--method",
         metavar="NAME",
         help="remix-masks (default), nice-prior (default for one sound), comb-synth, "
-        "nmf-dictionaries",
+        "nmf-dictionaries. instglow and ddsp stand for our variants, nice-prior and comb-synth",
     )
     add("--minutes", type=float, default=20.0, help="train for at most this long (default: 20)")
     add_shared_options(parser, replaces="the checkpoint")

@@ -49,9 +49,17 @@ def test_a_mask_network_refuses_to_leave_a_rest(command):
     assert "--method nice-prior" in outcome.errors[0]
 
 
-@pytest.mark.parametrize("method", ["nmf-dictionaries", "instglow", "comb-synth", "flowavenet"])
-def test_learn_takes_any_method_that_needs_only_solos(command, method):
-    words = ["hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", method, "--minutes", 1e-6]
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("nmf-dictionaries", "nmf-dictionaries"),
+        ("comb-synth", "comb-synth"),
+        ("instglow", "nice-prior"),
+        ("flowavenet", "spectral-flow"),
+    ],
+)
+def test_learn_takes_a_method_that_needs_only_solos_or_its_configs_folder(command, name, method):
+    words = ["hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", name, "--minutes", 1e-6]
     assert command("learn", *words).code == 0
     assert torch.load("a.ckpt", weights_only=True)["lightning_sep"]["method"] == method
     assert load(checkpoint="a.ckpt").sources == ("hum", "hiss")
