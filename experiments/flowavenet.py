@@ -6,7 +6,7 @@ from typing import Any
 
 from experiments.curves import draw_curves
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, run_experiment, with_runs
+from experiments.measuring import Row, Trial, run_experiment, with_runs
 from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
 from experiments.rows import keep_row
 from lightning_sep import load
@@ -33,7 +33,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         priors, checkpoint = load_module(path)
         search, valid = LatentSearch.of(checkpoint), recordings_of(None, "valid", options.samplers)
         assert isinstance(search.optimizer, AnnealedLangevin)
-        trials = {}
+        trials: dict[str, Trial] = {}
         for name, sampler in other_samplers(search.optimizer).items():
             search.optimizer = sampler
             separator = Remembering(search.separator([(name, priors)]))

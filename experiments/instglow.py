@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from experiments.curves import draw_curves
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, run_experiment, try_on, with_runs
+from experiments.measuring import Row, Trial, run_experiment, try_on, with_runs
 from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
 from experiments.rows import keep_row
 from lightning_sep.audio.convert import level_gain
@@ -76,7 +76,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     if options.validation_only:
         return tables
 
-    test, trials = recordings_of(options.root, "test"), {}
+    test, trials = recordings_of(options.root, "test"), dict[str, Trial]()
     for name, gamma in OBJECTIVES.items():
         pair = masked_and_raw(
             searched(prior_weight=gamma), test, options.seed, ("global", "instglow")

@@ -35,7 +35,7 @@ class Remembering(Separator):
 def recordings_of(root: Path | None, split: Split, count: int | None = None) -> list[Recording]:
     """A split's tracks, or `count` of them, evenly spread. With no root, the oscillators'."""
     if root is None:
-        sizes = {"test_seconds": OSCILLATOR_SECONDS, "valid_seconds": OSCILLATOR_SECONDS}
+        sizes: Any = {"test_seconds": OSCILLATOR_SECONDS, "valid_seconds": OSCILLATOR_SECONDS}
         tracks = Oscillators(valid_remixes=count or 24, **sizes).tracks(split)
     else:
         tracks = StemFolders(root).tracks(split)

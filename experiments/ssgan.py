@@ -12,7 +12,7 @@ from torch import Tensor
 
 from experiments.curves import draw_curves, read_curves
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, run_experiment, try_on, with_runs
+from experiments.measuring import Row, Trial, run_experiment, try_on, with_runs
 from experiments.published import masked_and_raw, recordings_of, score_rows
 from experiments.rows import keep_row
 from lightning_sep import load
@@ -82,7 +82,8 @@ def distances(name: str, run: Path) -> list[Row]:
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    test, trials, critics, training = recordings_of(options.root, "test"), {}, [], []
+    test, trials = recordings_of(options.root, "test"), dict[str, Trial]()
+    critics, training = [], []
     for name, (suffix, flags) in RUNS.items():
         path, times = shipped_run(
             "ssgan", options.root, options.runs, options.seed, *flags, suffix=suffix

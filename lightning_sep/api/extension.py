@@ -50,6 +50,6 @@ def extend(
     with seeded(seed, device):
         generator = TextureGenerator(envelopes.powers, envelopes.frame_rate).to(device)
         generator.fit(progress)
-        powers = generator.extend(made_frames // envelopes.fast.hop + 2).cpu()
+        powers = generator.extend(made_frames // envelopes.fast.hop_length + 2).cpu()
         made = envelopes.sound(powers, made_frames)[:, :frames] / gain
     return made[0] if getattr(texture, "ndim", None) == 1 else made

@@ -27,8 +27,8 @@ class Envelopes:
 
     def __init__(self, samples: Tensor, rate: int) -> None:
         self.fast, self.slow = (Stft.lasting(s, rate) for s in (ENVELOPE_SECONDS, COLOUR_SECONDS))
-        self.frame_rate, self.channels = rate / self.fast.hop, len(samples)
-        hz = torch.fft.rfftfreq(self.fast.window, 1 / rate)
+        self.frame_rate, self.channels = rate / self.fast.hop_length, len(samples)
+        hz = torch.fft.rfftfreq(self.fast.n_fft, 1 / rate)
         self.filters = mel_filters(hz, min(BANDS, len(hz) // 4))
         # An abrupt end is a click, which would fill any band that is nearly empty.
         fade, frames = round(FADE_SECONDS * rate), samples.shape[-1]
@@ -36,7 +36,7 @@ class Envelopes:
         spectra = self.slow(samples * taper)
         pattern = "one freq frame, other freq frame -> freq one other"
         sizes, axes = torch.linalg.eigh(einsum(spectra, spectra.conj(), pattern).to(torch.cdouble))
-        sizes = sizes.relu().float() * self.slow.hop / taper.square().sum()
+        sizes = sizes.relu().float() * self.slow.hop_length / taper.square().sum()
         # The Hermitian root: the axes have a random phase in each bin, which would smear time.
         self.colour = axes.cfloat() * sizes.sqrt()[:, None] @ axes.cfloat().mH
         whitened = spectra / (sizes.sum(dim=1, keepdim=True) + 1e-8 * sizes.mean()).sqrt()
@@ -45,14 +45,14 @@ class Envelopes:
 
     def sound(self, powers: Tensor, frames: int) -> Tensor:
         """`(channel, frames)` samples that have `(band, frame)` envelopes, and this colour."""
-        starts = iter(range(0, frames, (CHUNK_HOPS - CHUNK_HOPS // 8) * self.fast.hop))
+        starts = iter(range(0, frames, (CHUNK_HOPS - CHUNK_HOPS // 8) * self.fast.hop_length))
 
         def shaped(noise: Tensor) -> Tensor:
-            return self._with_phases(noise, powers[:, next(starts) // self.fast.hop :])
+            return self._with_phases(noise, powers[:, next(starts) // self.fast.hop_length :])
 
         white = self._in_chunks(shaped, torch.randn(self.channels, frames))
         spectrum = sum(self.slow(each).abs().square().sum(dim=(0, 2)) for each in self._cut(white))
-        mean = torch.as_tensor(spectrum) / (self.channels * max(frames / self.slow.hop, 1))
+        mean = torch.as_tensor(spectrum) / (self.channels * max(frames / self.slow.hop_length, 1))
         colour = self.colour / (mean + 1e-20).sqrt()[:, None, None]
 
         def coloured(chunk: Tensor) -> Tensor:
@@ -75,9 +75,9 @@ class Envelopes:
         return self.filters @ power / self.filters.sum(dim=1, keepdim=True)
 
     def _cut(self, samples: Tensor, overlap: int = 0) -> Iterator[Tensor]:
-        length = CHUNK_HOPS * self.fast.hop
+        length = CHUNK_HOPS * self.fast.hop_length
         return chunks.split(samples.split(length, dim=-1), length, overlap)
 
     def _in_chunks(self, change: Callable[[Tensor], Tensor], samples: Tensor) -> Tensor:
-        overlap = CHUNK_HOPS // 8 * self.fast.hop
+        overlap = CHUNK_HOPS // 8 * self.fast.hop_length
         return torch.cat(list(chunks.join(map(change, self._cut(samples, overlap)), overlap)), -1)

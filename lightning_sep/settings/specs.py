@@ -63,8 +63,9 @@ def to_plain(value: Any) -> Any:
     """Replace an object by its spec. Any other value is left as it is."""
     if not isinstance(value, Configurable):
         return value
-    arguments = {name: to_plain(getattr(value, name)) for name in parameters_of(type(value))}
-    return {"class_path": type(value).__name__, "init_args": arguments}
+    kind: type = type(value)
+    arguments = {name: to_plain(getattr(value, name)) for name in parameters_of(kind)}
+    return {"class_path": kind.__name__, "init_args": arguments}
 
 
 def from_plain(value: Any) -> Any:

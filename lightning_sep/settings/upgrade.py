@@ -68,7 +68,7 @@ def default_spec(class_path: str, argument: str) -> Spec | None:
     if not is_defined(class_path):
         return None
     parameter = parameters_of(find_class(class_path)).get(argument)
-    default = to_plain(parameter.default) if parameter else None
+    default: Any = to_plain(parameter.default) if parameter else None
     if not is_spec(default):
         return None
     usual = parameters_of(find_class(default["class_path"]))

@@ -123,7 +123,7 @@ class SeparationCLI(LightningCLI):
         if given is None:
             return
         self.checkpoint = read_checkpoint(given)
-        saved = method_classes()[self.checkpoint[HEADER]["method"]]
+        saved: Any = method_classes()[self.checkpoint[HEADER]["method"]]
         if (
             not issubclass(saved, self._method_class())
             and saved not in self._method_class().__mro__

@@ -85,7 +85,8 @@ def _merged(spec: Spec, change: Any) -> Spec:
     loose = {key: value for key, value in change.items() if key not in spec}
     name, arguments = spec["class_path"], spec["init_args"]
     for key, value in (loose | dict(change.get("init_args") or {})).items():
-        entry, current = released_entry(name), arguments.get(key)
+        entry = released_entry(name)
+        current: Any = arguments.get(key)
         today = entry.arguments.get(key, key) if entry else key
         if today != key and (default := default_spec(name, today)):  # A renamed object.
             current = current or arguments.pop(today, default)

@@ -32,7 +32,7 @@ class EpochPlateau(ReduceLROnPlateau):
         super().__init__(optimizer, factor=0.8, patience=2, min_lr=floors)
         self.epoch_steps, self.losses = epoch_steps, list[float]()
 
-    def step(self, metrics: Any, epoch: Any = None) -> None:
+    def step(self, metrics: Any, epoch: Any = None) -> None:  # type: ignore[override]
         self.losses.append(float(metrics))
         if len(self.losses) == self.epoch_steps:
             super().step(sum(self.losses) / self.epoch_steps)
