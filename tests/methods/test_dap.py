@@ -17,7 +17,7 @@ from lightning_sep.methods.dap import (
     UNet,
     losses,
 )
-from lightning_sep.methods.dap.fast import mutual_information
+from lightning_sep.methods.dap.fast import mask_entropies
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.dap.noise import InputNoise, NoiseSchedule
 from lightning_sep.metrics import SiSdrImprovement
@@ -83,10 +83,11 @@ def test_the_losses_have_their_closed_forms():
     assert losses.exclusion_loss(torch.cat([ramp, ramp.mT])) < expected / 100
 
 
-def test_binary_masks_of_equal_power_tell_one_bit_and_even_ones_none():
-    halves = torch.eye(2)[:, :, None].expand(2, 2, 5)
-    assert mutual_information(halves, torch.ones(2, 5)) == pytest.approx(1)
-    assert mutual_information(torch.full((2, 2, 5), 0.5), torch.ones(2, 5)) < 1e-6
+def test_the_entropies_of_binary_masks_of_even_ones_and_of_one_that_takes_all():
+    halves, ones = torch.eye(2)[:, :, None].expand(2, 2, 5), torch.ones(2, 5)
+    masks = torch.stack([halves, torch.full((2, 2, 5), 0.5), torch.stack([ones, 0 * ones])])
+    expected = torch.tensor([[1.0, 1, 0], [0, 1, 0]])
+    torch.testing.assert_close(torch.stack(mask_entropies(masks, ones)), expected)
 
 
 def small(method, **settings):

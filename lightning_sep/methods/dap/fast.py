@@ -54,13 +54,16 @@ BROADBAND = GeneratorShape(bins=16, frames=1, continuity=(0.3, 0.0))
 STATIONARY = GeneratorShape(bins=1, frames=None, continuity=(0.0, 0.0))
 ENVELOPE = GeneratorShape(bins=8, frames=None, continuity=(0.0, 0.0))
 ENSEMBLE = [
-    Member(generators=[HARMONIC, PERCUSSIVE, INTERMEDIATE], bias=0.15),
-    Member(generators=[SUSTAINED, BROADBAND, INTERMEDIATE], bias=0.15),
-    Member(generators=[STATIONARY, BROADBAND], bias=0.05),
+    Member(generators=[HARMONIC, PERCUSSIVE, INTERMEDIATE], bias=0.25),
+    Member(generators=[SUSTAINED, BROADBAND, INTERMEDIATE], bias=0.25),
+    Member(generators=[STATIONARY, BROADBAND], bias=0.08),
     Member(generators=[STATIONARY], bias=0.0),
     Member(generators=[ENVELOPE], bias=0.0),
 ]
 SOFTMAX_TEMPERATURE_BITS = 0.1
+BALANCE_WEIGHT = 0.4
+"""The reward for sources of equal power. At 1, the score would be a mutual information, which
+prefers a wrong even split to the right one when a source is quiet."""
 
 
 @configurable
@@ -176,22 +179,22 @@ class EnsembleModel(MixtureModel):
         return list(zip(groups, self.learning_rates, strict=True))
 
     def to_magnitudes(self, estimates: Tensor) -> Tensor:
-        """Average the members' masks. One counts for more as it tells more, and fits better."""
+        """Average the members' masks. One counts for more as it is more binary, and fits better."""
         masks, mixture = ratio_masks(estimates.transpose(0, 1)), self.mixture[0]
         # One spectrum a source splits a melody crisply too, by its notes, but it fits it badly.
         divergence = generalized_kl(estimates.sum(dim=0), mixture, 1e-4).mean(dim=(1, 2))
-        scores = mutual_information(masks, mixture) - divergence / 2 + self.biases
+        balance, softness = mask_entropies(masks, mixture)
+        scores = BALANCE_WEIGHT * balance - softness - divergence / 2 + self.biases
         weights = (scores / SOFTMAX_TEMPERATURE_BITS).softmax(dim=0)
         aligned = in_order_of(masks[weights.argmax()], masks, mixture)
         mean = (weights[:, None, None, None] * aligned).sum(dim=0)
         return mean * estimates.sum(dim=0).mean(dim=0) * self.scale
 
 
-def mutual_information(masks: Tensor, magnitudes: Tensor) -> Tensor:
-    """The bits between a bin, drawn in proportion to its power, and the source that owns it.
+def mask_entropies(masks: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+    """`H(source)` and `H(source | bin)` in bits, for a bin that is drawn in proportion to power.
 
-    It is high for masks that are nearly binary and give every source a fair share. It is 0 both
-    for an even split and for one source that takes all.
+    The first is 0 if one source takes all, and the second is 0 for binary masks.
 
     Args:
         masks: `(..., source, freq, frame)`.
@@ -200,4 +203,4 @@ def mutual_information(masks: Tensor, magnitudes: Tensor) -> Tensor:
     chance = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
     of_sources = entr((masks * chance).sum(dim=(-2, -1))).sum(dim=-1)
     given_bin = (entr(masks) * chance).sum(dim=(-3, -2, -1))
-    return (of_sources - given_bin) / math.log(2)
+    return of_sources / math.log(2), given_bin / math.log(2)
