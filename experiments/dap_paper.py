@@ -70,8 +70,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 if __name__ == "__main__":
     parser = with_runs(with_datasets(__doc__))
     parser.add_argument("--clip", default="dog+violin", help="a track of showcase")
-    parser.add_argument(
-        "--precision", default="bf16-mixed", help="32-true takes half as long again"
-    )
+    parser.add_argument("--precision", default="32-true", help="or bf16-mixed")
     with torch.no_grad():
         run_experiment(parser, measure)

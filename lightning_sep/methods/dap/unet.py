@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import interpolate
 
 from lightning_sep.errors import require_positive
+from lightning_sep.methods.dap.upsampled import upsample_norm_conv
 from lightning_sep.nn.network import Network
 
 
@@ -37,8 +38,7 @@ class UNet(Network):
         )
         self.skip = _block(inputs[-1], self.skip_channels, 1)
         self.up = nn.ModuleList(
-            nn.Sequential(_norm(before), _block(before, width, kernel), _block(width, width, 1))
-            for before, width in zip(joined, widths, strict=True)
+            Up(before, width, kernel) for before, width in zip(joined, widths, strict=True)
         )
         self.out = nn.Conv2d(widths[0], 1, 1)
         self.to(memory_format=torch.channels_last)  # A third faster on a CPU.
@@ -50,16 +50,36 @@ class UNet(Network):
             scales.append(down(scales[-1]))
         features = scales.pop()
         for up, scale in zip(reversed(self.up), reversed(scales), strict=True):
-            features = interpolate(features, scale.shape[-2:], mode="bilinear", align_corners=True)
-            if scale is scales[-1]:
-                features = torch.cat([self.skip(scale), features], dim=1)
-            features = up(features)
+            skip = self.skip(scale) if scale is scales[-1] else None
+            features = up(features, skip, scale.shape[-2:])
         return self.out(features)
+
+
+class Up(nn.Sequential):
+    """Upsamples, joins the skip connection if there is one, and runs its layers."""
+
+    def __init__(self, before: int, after: int, kernel: int) -> None:
+        super().__init__(_norm(before), _block(before, after, kernel), _block(after, after, 1))
+
+    def forward(self, features: Tensor, skip: Tensor | None, size: torch.Size) -> Tensor:  # type: ignore[override]
+        if not features.is_cpu:
+            return self.as_written(features, skip, size)
+        norm, block, last = self
+        conv, *rest = block.children()
+        features = upsample_norm_conv(features, skip, size, norm, conv)
+        for layer in (*rest, last):
+            features = layer(features)
+        return features
+
+    def as_written(self, features: Tensor, skip: Tensor | None, size: torch.Size) -> Tensor:
+        """What `forward` computes. On a CPU it does so in another order."""
+        features = interpolate(features, size, mode="bilinear", align_corners=True)
+        return super().forward(features if skip is None else torch.cat([skip, features], dim=1))
 
 
 def _block(before: int, after: int, kernel: int, stride: int = 1) -> nn.Module:
     convolution = nn.Conv2d(before, after, kernel, stride, kernel // 2, padding_mode="reflect")
-    return nn.Sequential(convolution, _norm(after), nn.LeakyReLU(0.2))
+    return nn.Sequential(convolution, _norm(after), nn.LeakyReLU(0.2, inplace=True))
 
 
 def _norm(channels: int) -> nn.Module:
