@@ -1,4 +1,4 @@
-"""Run Deep Audio Prior's `paper.yaml` to its end on an excerpt, beside the authors' own output."""
+"""Run Deep Audio Prior's published recipes to their end on an excerpt, beside its authors' own."""
 
 import argparse
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ from lightning_sep.scoring.tracks import match, score_track
 
 SAMPLES = 191 * 172
 """Six segments of 32 frames, which is 3 s."""
+RECIPES = {"dap-paper": "dap/paper", "dap-small": "dap/paper dap/small"}
 COLUMNS = {"si_sdri": "SI-SDRi", "sdr": "SDR", "bss_sir": "SIR", "lsd": "LSD"}
 
 
@@ -38,21 +39,22 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     excerpt = opening(showcase / "test" / options.clip)
     if not (folder / "mixture.wav").exists():
         write_audio(folder, {"mixture": excerpt.mixture}, excerpt.rate)
-    run = folder / f"dap-paper-seed{options.seed}"
     flags = ["--data.root", folder / "mixture.wav", "--seed_everything", options.seed]
     flags += ["--trainer.precision", options.precision]
-    checkpoint, times = trained("dap/paper data/file", None, run, *flags)
-    draw_curves(run, options.pictures / "dap-curves.png")
-
-    module, saved = load_module(checkpoint)
-    model = module.model_of(preprocess(excerpt.mixture, excerpt.rate, module.sample_rate)[0])
-    model.load_state_dict(saved["fits"][0]["weights"])
-    model.steps_done = saved["fits"][0]["steps_done"]
+    reports, fits = {}, []
+    for name, configs in RECIPES.items():
+        run = folder / f"{name}-seed{options.seed}"
+        checkpoint, times = trained(f"{configs} data/file", None, run, *flags)
+        draw_curves(run, options.pictures / f"{name}-curves.png")
+        module, saved = load_module(checkpoint)
+        model = module.model_of(preprocess(excerpt.mixture, excerpt.rate, module.sample_rate)[0])
+        model.load_state_dict(saved["fits"][0]["weights"])
+        model.steps_done = saved["fits"][0]["steps_done"]
+        fits.append({"run": name, "steps": model.steps_done} | times)
+        for raw, output in ((True, "raw"), (False, "with masks")):
+            stems = to_stems(module, model.estimates(), excerpt.mixture, excerpt.rate, raw)
+            reports[f"{name}, {output}"] = scored(dict(zip("12", stems, strict=True)), excerpt)
     authors = opening(showcase / "authors" / options.clip).references
-    reports = {}
-    for raw, output in ((True, "raw"), (False, "with masks")):
-        stems = to_stems(module, model.estimates(), excerpt.mixture, excerpt.rate, raw)
-        reports[f"dap-paper, {output}"] = scored(dict(zip("12", stems, strict=True)), excerpt)
     reports["the authors' output, which is raw"] = scored(authors, excerpt)
     for name in ("dap", "hpss", "nmf"):
         reports[name] = try_on(load(name), [excerpt], options.seed, ("global", "museval")).report
@@ -63,8 +65,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     rows = [row(name, report) for name, report in reports.items()]
     rows += [row("mixture baseline", reports["dap"], "floor")]
     rows += [row("oracle masks", reports["dap"], "ceiling")]
-    fit = {"steps": model.steps_done, "precision": options.precision} | times
-    return {f"The first 3 s of {options.clip} (dB)": rows, "The fit": [fit]}
+    return {f"The first 3 s of {options.clip} (dB)": rows, f"The fits, in {options.precision}": fits}
 
 
 if __name__ == "__main__":

@@ -36,13 +36,17 @@ def upgrade_words(words: Sequence[str]) -> list[str]:
         section, _, path = option.removeprefix("--").partition(".")
         if option == "--config" and isinstance(config := _parsed(text), dict):
             for key in config.keys() & SECTIONS:
-                specs[key] = _merged(specs[key], config.pop(key))
+                if _is_well_formed(config[key]):
+                    specs[key] = _merged(specs[key], config.pop(key))
             others += [option, json.dumps(config, default=str)]
         elif section in SECTIONS and text is not None and not path.endswith(("+", "help")):
             value = _parsed(text)
             for key in reversed(path.split(".") if path else []):
                 value = {key: value}
-            specs[section] = _merged(specs[section], value)
+            if _is_well_formed(value):
+                specs[section] = _merged(specs[section], value)
+            else:
+                others += [option, text]
         else:
             others += [option] if text is None else [option, text]
     upgraded = {key: upgrade(spec) for key, spec in specs.items()}
@@ -77,10 +81,17 @@ def _parsed(text: str | None) -> Any:
         return text
 
 
+def _is_well_formed(change: Any) -> bool:
+    """Whether `_merged` can take it. Anything else is left as it is, for the parser to refuse."""
+    if isinstance(change, Mapping):
+        return isinstance(change.get("init_args") or {}, Mapping)
+    return isinstance(change, str)
+
+
 def _merged(spec: Spec, change: Any) -> Spec:
     """Apply to a spec a class's name, another spec, or some arguments."""
-    if not isinstance(change, Mapping):
-        return with_class(spec, change) if isinstance(change, str) else spec
+    if isinstance(change, str):
+        return with_class(spec, change)
     spec = with_class(spec, str(change.get("class_path", spec["class_path"])))
     loose = {key: value for key, value in change.items() if key not in spec}
     name, arguments = spec["class_path"], spec["init_args"]
@@ -91,8 +102,10 @@ def _merged(spec: Spec, change: Any) -> Spec:
         if today != key and (default := default_spec(name, today)):  # A renamed object.
             current = current or arguments.pop(today, default)
         current = current or default_spec(name, key)
-        if is_spec(current):
-            value = default_spec(name, today) if value is None else _merged(current, value)
+        if is_spec(current) and value is None:
+            value = default_spec(name, today)
+        elif is_spec(current) and _is_well_formed(value):
+            value = _merged(current, value)
         elif isinstance(current, Mapping) and isinstance(value, Mapping) and today != key:
             value = {**current, **value}
         arguments[key] = value

@@ -28,6 +28,7 @@ RECIPES = {
     **{name: (f"{name}/paper", f"{name}/small") for name in ("instglow", "ssgan", "ddsp")},
     "flowavenet": ("flowavenet/paper", "flowavenet/small"),
     "flow-posterior": ("flowavenet/elbo", "flowavenet/elbo-small"),
+    "dap-paper": ("dap/paper", "dap/small"),
 }
 SIZES = """model.*.widths model.*.*_channels model.*.hidden_size model.*.n_filters
     model.*.n_harmonics model.*.n_noise_bands
@@ -35,7 +36,7 @@ SIZES = """model.*.widths model.*.*_channels model.*.hidden_size model.*.n_filte
     model.sample_rate model.n_fft model.hop_length model.magnitude_scale
     data.batch_size model.decoder_batch_size
     trainer.max_steps trainer.val_check_interval model.steps model.fine_tuning_steps
-    model.epoch_steps search.steps"""
+    model.epoch_steps model.dynamic_from model.dynamic_until model.loss.binary_from search.steps"""
 """What a `small.yaml` may lower: widths, depths, the rate and its STFT, the batch, and steps."""
 DATA = """data.class_path data.sources data.crop_seconds data.valid_* data.num_workers
     model.loss.critic_weights"""
@@ -106,7 +107,7 @@ def test_a_small_config_only_shrinks_its_paper(command, method):
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("method", [*RECIPES, "dap-paper"])
+@pytest.mark.parametrize("method", RECIPES)
 def test_every_parameter_gets_a_gradient_within_three_steps(method, seed):
     """A flow's last layers start at zero, so the layers before them have none at the first."""
     torch.manual_seed(seed)

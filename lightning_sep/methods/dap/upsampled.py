@@ -20,7 +20,8 @@ def upsample_norm_conv(
     features: Tensor, skip: Tensor | None, size: torch.Size, norm: nn.Module, conv: nn.Module
 ) -> Tensor:
     """`conv(norm(cat([skip, upsample(features, size)])))`, for a `conv` that pads by reflection."""
-    assert isinstance(norm, nn.BatchNorm2d) and isinstance(conv, nn.Conv2d)
+    assert isinstance(norm, nn.BatchNorm2d)
+    assert isinstance(conv, nn.Conv2d)
     assert conv.bias is not None
     first = 0 if skip is None else skip.shape[1]
     x = rearrange(features.to(conv.weight.dtype), "segment c freq frame -> segment freq frame c")
