@@ -78,7 +78,7 @@ def section(name: str, rows: list[Row]) -> str:
             about += f"\n`{row['method']}` is `{'` and `'.join(parts)}` together."
         if row[metric] > row["ceiling"]:
             verdicts.append(
-                f"`{row['method']}` passes the ceiling, which is [no strict bound](metrics.md)."
+                f"`{row['method']}` passes [the ceiling](metrics.md) only by its longer window."
             )
     return f"## `{name}`\n\n{about}\n\n{table}\n\n" + "\n".join(verdicts) + "\n"
 

@@ -31,7 +31,8 @@ def add_to(commands: Any) -> None:
         metavar="N",
         help=f"2 (default) to {limits.MAX_SOURCES}, or auto to count them",
     )
-    add("--method", metavar="NAME", help="auto (default), dap, nmf, rpca, kam, hpss, repet, floor")
+    methods = "auto (default), dap, dap-paper, refined-vote, nmf, rpca, kam, hpss, repet, floor"
+    add("--method", metavar="NAME", help=methods)
     add("--quality", choices=["fast", "best"], help="fast takes a sixth of the time of best")
     add(
         "--checkpoint",
