@@ -105,6 +105,8 @@ def freeze(configs, output):
         last = torch.load(checkpoints(name)[0], weights_only=True)
         last["lightning_sep"]["best"] = None  # So that the latest weights separate.
         torch.save(last, checkpoints(name)[0])
+        if name == "flowavenet-cpu":
+            torch.save(last | {"optimizer_states": []}, output / "runs" / name / "resumed.ckpt")
         resumed = stems(checkpoint=checkpoints(name))
         np.savez(output / "runs" / name / "stems.npz", saved=first[name], resumed=resumed)
     (output / "names.json").write_text(json.dumps(names(), indent=1) + "\n")

@@ -14,6 +14,7 @@ import yaml
 import lightning_sep as sep
 from lightning_sep.cli.main import build_parser
 from lightning_sep.editor.routes import build_app
+from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.shipped import configs_folder
 from tests.released.cases import RUNS, checkpoints, fit_words, write_dataset
@@ -68,7 +69,12 @@ def test_a_run_resumes_from_its_own_config(command, name):
     if name in OUR_MODELS:
         last["lightning_sep"]["best"] = None
         torch.save(last, checkpoints(name)[0])
-        assert_stems(V1 / "runs" / name, "resumed", checkpoint=checkpoints(name))
+        if (frozen := V1 / "runs" / name / "resumed.ckpt").exists():
+            # Its sampler amplifies rounding, so 57a02de itself gives other stems on another CPU.
+            weights = (load_module(Path(p))[0].state_dict() for p in (checkpoints(name)[0], frozen))
+            torch.testing.assert_close(*weights, rtol=0, atol=1e-4)
+        else:
+            assert_stems(V1 / "runs" / name, "resumed", checkpoint=checkpoints(name))
 
 
 @pytest.mark.usefixtures("_stored")
