@@ -65,7 +65,10 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     rows = [row(name, report) for name, report in reports.items()]
     rows += [row("mixture baseline", reports["dap"], "floor")]
     rows += [row("oracle masks", reports["dap"], "ceiling")]
-    return {f"The first 3 s of {options.clip} (dB)": rows, f"The fits, in {options.precision}": fits}
+    return {
+        f"The first 3 s of {options.clip} (dB)": rows,
+        f"The fits, in {options.precision}": fits,
+    }
 
 
 if __name__ == "__main__":

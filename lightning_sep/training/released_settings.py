@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 from omegaconf import OmegaConf
 
+from lightning_sep.errors import InputError
 from lightning_sep.settings.specs import Spec, is_spec
 from lightning_sep.settings.upgrade import (
     default_spec,
@@ -36,17 +37,13 @@ def upgrade_words(words: Sequence[str]) -> list[str]:
         section, _, path = option.removeprefix("--").partition(".")
         if option == "--config" and isinstance(config := _parsed(text), dict):
             for key in config.keys() & SECTIONS:
-                if _is_well_formed(config[key]):
-                    specs[key] = _merged(specs[key], config.pop(key))
+                specs[key] = _merged(specs[key], _checked(key, config.pop(key)))
             others += [option, json.dumps(config, default=str)]
         elif section in SECTIONS and text is not None and not path.endswith(("+", "help")):
             value = _parsed(text)
             for key in reversed(path.split(".") if path else []):
                 value = {key: value}
-            if _is_well_formed(value):
-                specs[section] = _merged(specs[section], value)
-            else:
-                others += [option, text]
+            specs[section] = _merged(specs[section], _checked(section, value))
         else:
             others += [option] if text is None else [option, text]
     upgraded = {key: upgrade(spec) for key, spec in specs.items()}
@@ -82,10 +79,19 @@ def _parsed(text: str | None) -> Any:
 
 
 def _is_well_formed(change: Any) -> bool:
-    """Whether `_merged` can take it. Anything else is left as it is, for the parser to refuse."""
+    """Whether it is a class's name, a spec, or some arguments."""
     if isinstance(change, Mapping):
         return isinstance(change.get("init_args") or {}, Mapping)
     return isinstance(change, str)
+
+
+def _checked(section: str, change: Any) -> Any:
+    if change is not None and not _is_well_formed(change):
+        raise InputError(
+            f"{section}: {json.dumps(change, default=str)[:80]} holds no settings; "
+            "give `name: value` pairs, as --print_config does"
+        )
+    return change or {}
 
 
 def _merged(spec: Spec, change: Any) -> Spec:

@@ -50,8 +50,9 @@ def test_pitch_shifts_span_the_semitones_asked_for(tmp_path):
 def test_long_silences_go_and_short_rests_stay():
     sound = tone(440)
     with_rest = torch.cat([sound, torch.zeros(4000), sound])
-    assert len(drop_silence(with_rest, 8000)) == len(with_rest)
-    assert len(drop_silence(torch.cat([sound, noise(80_000, level=1e-4), sound]), 8000)) == 24_000
+    with_silence = torch.cat([sound, noise(80_000, level=1e-4), sound])
+    assert len(drop_silence(with_rest, with_rest, 8000)[0]) == len(with_rest)
+    assert len(drop_silence(with_silence, with_silence, 8000)[0]) == 24_000
 
 
 def test_a_file_is_decoded_once_unless_it_changes(tmp_path, monkeypatch):

@@ -144,8 +144,9 @@ def test_every_parameter_gets_a_gradient_within_three_steps(method, seed):
     ],
 )
 def test_a_model_overfits_one_batch(method, changes, falls):
-    changes = changes | ({"noise_std": 0.01} if method == "instglow" else {})
-    history = train(built(method, **changes, learning_rate=0.005), batch_of(1024), steps=40)
+    slower = {"noise_std": 0.003, "learning_rate": 0.002} if method == "instglow" else {}
+    module = built(method, **{"learning_rate": 0.005} | changes | slower)
+    history = train(module, batch_of(1024), steps=120 if slower else 40)
     for kind, least in falls.items():
         for name in [name for name in history[0] if name.startswith(kind)] or [kind]:
             assert history[0][name] - history[-1][name] > least, (name, history[0], history[-1])

@@ -144,8 +144,8 @@ def test_stem_crops_keep_the_balance_and_the_rests_of_their_track(tmp_path):
         batch = data.training_batches(8000, ["loud", "quiet"], with_mixtures=True)[0]
         levels[crops] = rms(batch["solos"])
     loud, quiet = levels["stem"].T
-    assert loud.mean() == pytest.approx(rms(batch["mixtures"]).mean(), rel=0.02)
-    assert quiet.max() == pytest.approx(loud.mean() / 10, rel=0.02)
+    assert 0.98 < loud.mean() / rms(batch["mixtures"]).mean() < 1.02
+    assert 0.098 < quiet.max() / loud.mean() < 0.102
     assert 0.4 < (quiet < 1e-4).float().mean() < 0.7
     assert levels["solo"][:, 1].max() > 0.9 * levels["solo"][:, 0].max()
 

@@ -54,9 +54,9 @@ BROADBAND = GeneratorShape(bins=16, frames=1, continuity=(0.3, 0.0))
 STATIONARY = GeneratorShape(bins=1, frames=None, continuity=(0.0, 0.0))
 ENVELOPE = GeneratorShape(bins=8, frames=None, continuity=(0.0, 0.0))
 ENSEMBLE = [
-    Member(generators=[HARMONIC, PERCUSSIVE, INTERMEDIATE], bias=0.25),
-    Member(generators=[SUSTAINED, BROADBAND, INTERMEDIATE], bias=0.25),
-    Member(generators=[STATIONARY, BROADBAND], bias=0.08),
+    Member(generators=[HARMONIC, PERCUSSIVE, INTERMEDIATE], bias=0.1),
+    Member(generators=[SUSTAINED, BROADBAND, INTERMEDIATE], bias=0.1),
+    Member(generators=[STATIONARY, BROADBAND], bias=0.03),
     Member(generators=[STATIONARY], bias=0.0),
     Member(generators=[ENVELOPE], bias=0.0),
 ]
@@ -64,6 +64,8 @@ SOFTMAX_TEMPERATURE_BITS = 0.1
 BALANCE_WEIGHT = 0.4
 """The reward for sources of equal power. At 1, the score would be a mutual information, which
 prefers a wrong even split to the right one when a source is quiet."""
+LEAST_BALANCE_BITS = 0.4
+"""Below this, a source is over 10 dB down. The other may hold both sounds, so that costs more."""
 
 
 @configurable
@@ -184,7 +186,8 @@ class EnsembleModel(MixtureModel):
         # One spectrum a source splits a melody crisply too, by its notes, but it fits it badly.
         divergence = generalized_kl(estimates.sum(dim=0), mixture, 1e-4).mean(dim=(1, 2))
         balance, softness = mask_entropies(masks, mixture)
-        scores = BALANCE_WEIGHT * balance - softness - divergence / 2 + self.biases
+        reward = BALANCE_WEIGHT * balance - 2 * (LEAST_BALANCE_BITS - balance).relu()
+        scores = reward - softness - divergence.clamp_min(1e-9).log() / 5 + self.biases
         weights = (scores / SOFTMAX_TEMPERATURE_BITS).softmax(dim=0)
         aligned = in_order_of(masks[weights.argmax()], masks, mixture)
         mean = (weights[:, None, None, None] * aligned).sum(dim=0)
