@@ -37,7 +37,8 @@ def draw_curves(run: Path, picture: Path) -> None:
     for index, (kind, lines_of_kind) in enumerate(panels.items(), start=1):
         panel = figure.add_subplot(1, len(panels), index, title=kind, xlabel="step")
         for label, (steps, values) in lines_of_kind.items():
-            panel.plot(*_thinned(steps, values), linewidth=1, label=label.replace("$", r"\$"))
+            style, label = "o-" if len(steps) < 20 else "-", label.replace("$", r"\$")
+            panel.plot(*_thinned(steps, values), style, linewidth=1, markersize=3, label=label)
         if len(lines_of_kind) > 1:
             panel.legend(fontsize=8)
     with atomic(picture) as partial:

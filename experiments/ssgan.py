@@ -26,9 +26,9 @@ PROTOCOL_NAMES: tuple[ProtocolName, ...] = ("global", "museval")
 COLUMNS = {"sdr": "mean global SDR"} | dict(PROTOCOLS["museval"].metrics)
 RUNS: dict[str, tuple[str, list[object]]] = {
     "SSGAN": ("", []),
-    "no energy term, 2,000 steps": (
+    "no energy term, 1,000 steps": (
         "-no-energy",
-        ["--model.loss.energy", 0, "--trainer.max_steps", 2000],
+        ["--model.loss.energy", 0, "--trainer.max_steps", 1000],
     ),
 }
 
