@@ -4,8 +4,10 @@ import argparse
 from dataclasses import replace
 from typing import Any
 
+import yaml
+
 from experiments.curves import draw_curves
-from experiments.jobs import shipped_run
+from experiments.jobs import CONFIGS, shipped_run
 from experiments.measuring import Row, Trial, run_experiment, with_runs
 from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
 from experiments.rows import keep_row
@@ -41,6 +43,14 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
             trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
         return {f"Samplers, on {len(valid)} validation mixtures (dB)": score_rows(trials, COLUMNS)}
 
+    if options.repaired:
+        priors, checkpoint = load_module(path)
+        changes = yaml.safe_load((CONFIGS / "flowavenet" / "repaired.yaml").read_text())["search"]
+        search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
+        separator = Remembering(search.separator([("repaired", priors)]))
+        pair = masked_and_raw(separator, recordings_of(None, "test"), options.seed)
+        return {"repaired.yaml, on the test split (dB)": score_rows(pair, COLUMNS)}
+
     posterior, more_times = shipped_run("flow-posterior", None, options.runs, options.seed)
     draw_curves(posterior.parent.parent, options.pictures / "flow-posterior-curves.png")
     test, trials = recordings_of(None, "test"), {}
@@ -63,4 +73,5 @@ if __name__ == "__main__":
     parser.add_argument(
         "--samplers", type=int, metavar="N", help="only compare samplers, on N validation mixtures"
     )
+    parser.add_argument("--repaired", action="store_true", help="only score repaired.yaml")
     run_experiment(parser, measure)
