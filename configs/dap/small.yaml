@@ -5,7 +5,7 @@ model:
     network:
       init_args: {widths: [8, 16, 32]}
     loss:
-      init_args: {binary_from: 1350}
-    steps: 1500
-    dynamic_from: 600
-    dynamic_until: 1200
+      init_args: {binary_from: 675}
+    steps: 750
+    dynamic_from: 300
+    dynamic_until: 600
