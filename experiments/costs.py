@@ -10,11 +10,12 @@ from omegaconf import OmegaConf
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
-from torch.utils.flop_counter import FlopCounterMode
+from torch.utils.flop_counter import flop_registry
 
 from experiments.jobs import CONFIGS
 from experiments.measuring import Row, run_experiment
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
+from lightning_sep.methods.ddsp import DDSP
 from lightning_sep.methods.registry import method_classes
 from lightning_sep.methods.ssgan import SSGAN
 from lightning_sep.settings.specs import from_plain
@@ -31,17 +32,22 @@ RECIPES = {
 DAP_SECONDS = 12
 
 
-class PeakMemory(TorchDispatchMode):
-    """The most bytes that the tensors made inside it ever hold at once."""
+class Counter(TorchDispatchMode):
+    """The FLOPs inside it, and the most bytes that the tensors made there ever hold at once.
+
+    torch's own `FlopCounterMode` cannot follow a gradient penalty, so this uses only its formulas.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.live, self.peak, self.known = 0, 0, set[int]()
+        self.flops, self.live, self.peak, self.known = 0, 0, 0, set[int]()
 
     def __torch_dispatch__(
         self, function: Any, types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
         result = function(*args, **(kwargs or {}))
+        if formula := flop_registry.get(function.overloadpacket):
+            self.flops += formula(*args, **(kwargs or {}), out_val=result)
         inputs = {id(storage) for storage in _storages((args, kwargs))}
         for storage in _storages(result):
             if id(storage) not in self.known | inputs:  # A view holds no bytes of its own.
@@ -63,11 +69,9 @@ def _storages(values: Any) -> Iterator[Any]:
 def count(step: Callable[[], None]) -> tuple[int, int]:
     """The FLOPs of a function's convolutions and matrix products, and its peak bytes."""
     # Unlike the fused GRU of oneDNN, the plain one is made of products that can be counted.
-    with torch.backends.mkldnn.flags(enabled=False), FlopCounterMode(display=False) as flops:
+    with torch.backends.mkldnn.flags(enabled=False), Counter() as counter:
         step()
-    with PeakMemory() as memory:
-        step()
-    return flops.get_total_flops(), memory.peak
+    return counter.flops, counter.peak
 
 
 def step_of(module: Any, examples: int, seconds: float) -> Callable[[], None]:
@@ -78,6 +82,9 @@ def step_of(module: Any, examples: int, seconds: float) -> Callable[[], None]:
     if isinstance(module, PublishedDeepAudioPrior):
         # A CPU takes a short cut through the U-Net. Any other device runs it as it is written.
         module.model = module.model_of(batch["mixtures"][0]).to("meta")
+    elif not isinstance(module, DDSP):  # Its inverse STFT needs values. Others need only shapes.
+        module.to("meta")
+        batch = {key: value.to("meta") for key, value in batch.items()}
 
     def backward(terms: dict[str, Tensor]) -> None:
         module.zero_grad()
