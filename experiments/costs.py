@@ -14,9 +14,9 @@ from torch.utils.flop_counter import flop_registry
 
 from experiments.jobs import CONFIGS
 from experiments.measuring import Row, run_experiment
+from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
 from lightning_sep.methods.ddsp import DDSP
-from lightning_sep.methods.registry import method_classes
 from lightning_sep.methods.ssgan import SSGAN
 from lightning_sep.settings.specs import from_plain
 

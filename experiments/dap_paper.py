@@ -12,8 +12,8 @@ from experiments.jobs import trained
 from experiments.measuring import Row, run_experiment, try_on, with_datasets, with_runs
 from lightning_sep import load
 from lightning_sep.audio.write import write_audio
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data.tracks import Recording, read_folder
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.pipeline import preprocess, to_stems
 from lightning_sep.scoring.report import Report
 from lightning_sep.scoring.tracks import match, score_track

@@ -18,8 +18,8 @@ from experiments.rows import keep_row
 from lightning_sep import load
 from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.features import midi_to_hz
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data.tracks import Recording
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.ddsp import DDSP, MultiScaleSpectralLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.pipeline import preprocess

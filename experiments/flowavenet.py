@@ -12,7 +12,7 @@ from experiments.measuring import Row, Trial, run_experiment, with_runs
 from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
 from experiments.rows import keep_row
 from lightning_sep import load
-from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.search import AnnealedLangevin, LatentSearch, MultiStartLangevin
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SDR"}

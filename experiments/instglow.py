@@ -14,8 +14,8 @@ from experiments.measuring import Row, Trial, run_experiment, try_on, with_runs
 from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
 from experiments.rows import keep_row
 from lightning_sep.audio.convert import level_gain
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data.tracks import Recording
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.pipeline import preprocess
 from lightning_sep.search import AdamSearch, LatentSearch

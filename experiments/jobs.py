@@ -16,7 +16,7 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 
 from experiments.measuring import Row, commit
-from lightning_sep.methods.checkpoints import HEADER, read_checkpoint
+from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
 

@@ -15,9 +15,9 @@ from experiments.measuring import Row, run_experiment
 from lightning_sep import InputError
 from lightning_sep.audio.convert import LEVEL, resample, rms
 from lightning_sep.contracts import Density, WaveformPrior
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators, StemFolders, TrackDataModule
 from lightning_sep.files import atomic, check_new_file
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.pipeline import preprocess
 
 NOISES = (0.0, 0.001, 0.0032, 0.01, 0.032, 0.1)

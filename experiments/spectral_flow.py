@@ -10,8 +10,8 @@ import torch
 from experiments.jobs import shipped_run
 from experiments.measuring import Row, run_experiment, try_on, with_runs
 from lightning_sep.audio.convert import LEVEL
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.flowavenet import DistilledPosterior, FramedEncoder
 from lightning_sep.nn.optimizers import warm_then_cool
 from lightning_sep.search import LatentSearch, MultiStartLangevin

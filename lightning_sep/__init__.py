@@ -1,10 +1,12 @@
 """Audio source separation for people who have no paired training data."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lightning_sep.errors import InputError
 from lightning_sep.marks import Edits, Mark
+from lightning_sep.settings.moved_modules import MovedModules
 
 if TYPE_CHECKING:
     from lightning_sep.api.coseparation import Coseparation, coseparate
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from lightning_sep.contracts import Separator, SourcePrior
     from lightning_sep.editor.serving import edit
     from lightning_sep.scoring.report import Report
+
+sys.meta_path.append(MovedModules())
 
 __version__ = "0.1.0"
 __all__ = [

@@ -13,12 +13,12 @@ from lightning import Callback, LightningModule, Trainer, seed_everything
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.loading import blind_methods
 from lightning_sep.contracts import Progress, SourcePrior, no_progress
+from lightning_sep.core.checkpoints import HEADER, read_checkpoint
+from lightning_sep.core.registry import method_classes
 from lightning_sep.data import SoloClips
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath, atomic, check_new_file
 from lightning_sep.limits import MAX_MINUTES, check_seed
-from lightning_sep.methods.checkpoints import HEADER, read_checkpoint
-from lightning_sep.methods.registry import method_classes
 from lightning_sep.names import checked_sources
 from lightning_sep.search import LatentSearch
 from lightning_sep.settings.specs import find_class

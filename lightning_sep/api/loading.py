@@ -11,12 +11,12 @@ from typing import Literal
 from lightning_sep.api.counting import Counting
 from lightning_sep.applications.edited import Edited
 from lightning_sep.contracts import Separator
+from lightning_sep.core.checkpoints import HEADER, load_module
+from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
 from lightning_sep.marks import Edits
-from lightning_sep.methods.checkpoints import HEADER, load_module
 from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
-from lightning_sep.methods.registry import method_classes
 from lightning_sep.search import LatentSearch
 from lightning_sep.shipped import cpu_config
 

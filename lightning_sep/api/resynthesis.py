@@ -9,10 +9,10 @@ from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import Mixture, open_mixture
 from lightning_sep.audio.convert import resample, to_length
 from lightning_sep.contracts import Instruments
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
 from lightning_sep.limits import MAX_SEMITONES, MAX_SOLO_MINUTES, check_seed
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.pipeline import preprocess, seeded
 
 

@@ -1,5 +1,6 @@
 """Cutting a spectrogram into components that each belong to one sound, in several ways at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,11 +28,18 @@ class Components:
     gains: Tensor
 
     @classmethod
-    def of(cls, magnitudes: Tensor, runs: int, count: int, steps: int) -> "Components":
+    def of(
+        cls,
+        magnitudes: Tensor,
+        runs: int,
+        count: int,
+        steps: int,
+        generator: torch.Generator | None = None,
+    ) -> "Components":
         """At first, half are kept smooth in time and half in frequency, so few hold two sounds."""
         (rows, frames), device, half = magnitudes.shape, magnitudes.device, count // 2
-        atoms = (0.1 + torch.rand(runs, rows, count, device=device)) ** 3
-        gains = (0.1 + torch.rand(runs, count, frames, device=device)) ** 3
+        atoms = (0.1 + torch.rand(runs, rows, count, device=device, generator=generator)) ** 3
+        gains = (0.1 + torch.rand(runs, count, frames, device=device, generator=generator)) ** 3
         atoms = atoms * magnitudes.mean(dim=1, keepdim=True)
         for step in range(steps):
             stride, smoothing = (STRIDE if step > 2 else 1.0), SMOOTHING * (step < 0.7 * steps)
@@ -43,6 +51,16 @@ class Components:
                 atoms[..., half:].lerp_(running_mean(atoms[..., half:], 7, dim=1), smoothing)
         sizes = atoms.sum(dim=1, keepdim=True)
         return cls(atoms / sizes, gains * sizes.mT)
+
+    @classmethod
+    def stack(cls, batch: Sequence["Components"]) -> "Components":
+        """Those of several mixtures, along a first axis that every method here keeps."""
+        return cls(
+            *map(torch.stack, zip(*((each.atoms, each.gains) for each in batch), strict=True))
+        )
+
+    def __getitem__(self, examples: Tensor) -> "Components":
+        return Components(self.atoms[examples], self.gains[examples])
 
     @cached_property
     def model(self) -> Tensor:

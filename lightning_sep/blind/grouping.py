@@ -16,7 +16,7 @@ def group(log_odds: Tensor, energies: Tensor, count: int) -> Tensor:
     """
     others = 1 - torch.eye(energies.shape[-1], device=energies.device)
     alike, weights = (log_odds / 2).tanh() * others, as_shares(energies)
-    shares = _cluster(_embed(alike, weights, count - 1), weights, count)
+    shares = spectral_clusters(alike, weights, count)
     # Spectral clusters tend to be equally loud, which sounds need not be. So each component then
     # moves to the source whose other components, the quiet ones too, are most like it on average.
     weights = as_shares(energies**0.25)
@@ -25,6 +25,11 @@ def group(log_odds: Tensor, energies: Tensor, count: int) -> Tensor:
         likeness = (alike @ members) / (others @ members + 1e-3)
         shares = (SETTLING_SHARPNESS * likeness[..., 0]).softmax(dim=0)
     return shares
+
+
+def spectral_clusters(alike: Tensor, weights: Tensor, count: int) -> Tensor:
+    """Soft clusters, `(source, run, component)`, of a `(run, component, component)` likeness."""
+    return _cluster(_embed(alike, weights, count - 1), weights, count)
 
 
 def as_shares(sizes: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ from lightning_sep.data.mixture_file import MixtureFile
 from lightning_sep.data.module import TrackDataModule
 from lightning_sep.data.musdb18 import MUSDB18
 from lightning_sep.data.oscillators import Oscillators
+from lightning_sep.data.remixes import ClipRemixes
 from lightning_sep.data.slakh2100 import Slakh2100
 from lightning_sep.data.solo_clips import SoloClips
 from lightning_sep.data.stem_folders import StemFolders
@@ -13,6 +14,7 @@ from lightning_sep.data.universal150 import Universal150
 __all__ = [
     "DSD100",
     "MUSDB18",
+    "ClipRemixes",
     "MixtureFile",
     "Oscillators",
     "Slakh2100",

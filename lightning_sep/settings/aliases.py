@@ -11,6 +11,12 @@ from lightning_sep.errors import InputError
 
 Settings = Mapping[str, Any]
 
+MODULES = {
+    "lightning_sep.methods.base": "lightning_sep.core.method",
+    "lightning_sep.methods.checkpoints": "lightning_sep.core.checkpoints",
+    "lightning_sep.methods.ranks": "lightning_sep.core.ranks",
+    "lightning_sep.methods.registry": "lightning_sep.core.registry",
+}
 CLASSES = {
     "KlFit": "GeneralizedKL",
     "LangevinSearch": "MultiStartLangevin",

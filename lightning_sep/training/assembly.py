@@ -7,8 +7,8 @@ from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ProgressBar, TQDMProgressBar
 from lightning.pytorch.strategies import DDPStrategy
 
-from lightning_sep.methods.base import Method
-from lightning_sep.methods.ranks import is_first_rank
+from lightning_sep.core.method import Method
+from lightning_sep.core.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.training.checkpointing import (
     AtomicCheckpointIO,

@@ -13,11 +13,11 @@ from lightning.pytorch.plugins.environments import SLURMEnvironment
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
+from lightning_sep.core.checkpoints import HEADER
+from lightning_sep.core.method import Method
+from lightning_sep.core.ranks import gather
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.files import atomic
-from lightning_sep.methods.base import Method
-from lightning_sep.methods.checkpoints import HEADER
-from lightning_sep.methods.ranks import gather
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):

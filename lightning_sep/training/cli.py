@@ -18,18 +18,18 @@ from lightning.pytorch.strategies import Strategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 from omegaconf.errors import OmegaConfBaseException
 
-from lightning_sep.data import TrackDataModule
-from lightning_sep.errors import InputError
-from lightning_sep.methods.base import Method
-from lightning_sep.methods.checkpoints import (
+from lightning_sep.core.checkpoints import (
     HEADER,
     load_module,
     load_weights,
     read_checkpoint,
     settings_of,
 )
-from lightning_sep.methods.ranks import is_first_rank
-from lightning_sep.methods.registry import method_classes
+from lightning_sep.core.method import Method
+from lightning_sep.core.ranks import is_first_rank
+from lightning_sep.core.registry import method_classes
+from lightning_sep.data import TrackDataModule
+from lightning_sep.errors import InputError
 from lightning_sep.search import LatentSearch
 from lightning_sep.settings.specs import Configurable
 from lightning_sep.training import config_files

@@ -5,9 +5,9 @@ from typing import Any
 from lightning import LightningModule, Trainer
 from torch import Tensor
 
+from lightning_sep.core.ranks import gather
 from lightning_sep.data.sharing import Slot
 from lightning_sep.data.tracks import Recording
-from lightning_sep.methods.ranks import gather
 from lightning_sep.scoring.museval_json import save_museval_json
 from lightning_sep.scoring.protocols import ProtocolName
 from lightning_sep.scoring.report import SYSTEMS, Report, score_name

@@ -11,9 +11,9 @@ from scipy.stats import norm, truncnorm
 from experiments.jobs import CONFIGS
 from experiments.priors import analyse
 from lightning_sep import load
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.data.oscillators import draw_waves
-from lightning_sep.methods.checkpoints import load_module
 from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior, WaveNetEncoder, WaveNetFlow
 from lightning_sep.methods.flowavenet.distillation import Teacher
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal

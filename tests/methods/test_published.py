@@ -12,12 +12,12 @@ from torch.utils.data import DataLoader
 from experiments.jobs import CONFIGS
 from lightning_sep import separate
 from lightning_sep.audio.convert import level_gain
+from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.dap import PublishedDeepAudioPrior, UNet
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.ddsp import Decoder, TCNEncoder
 from lightning_sep.methods.flowavenet import WaveNetFlow
 from lightning_sep.methods.instglow import Glow
-from lightning_sep.methods.registry import method_classes
 from lightning_sep.methods.ssgan import Critic, Generator
 from lightning_sep.search import LatentSearch
 from lightning_sep.settings.specs import find_class

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from experiments.jobs import CONFIGS, same_weights
 from lightning_sep import InputError
 from lightning_sep.audio.stft import Stft
-from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.core.checkpoints import load_module
+from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.instglow import Glow, InstGlow, NicePrior
-from lightning_sep.methods.registry import method_classes
 from lightning_sep.methods.ssgan import SSGAN, MaskGAN
 from lightning_sep.nn.flows import Coupling, InvertibleConv
 from lightning_sep.search import KlFit, LangevinSearch, LatentSearch

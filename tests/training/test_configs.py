@@ -12,7 +12,7 @@ from torch.utils._pytree import tree_leaves
 from experiments.jobs import CONFIGS
 from lightning_sep import separate
 from lightning_sep.contracts import SourcePrior
-from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.core.checkpoints import load_module
 from tests.runs import last_checkpoint, quick, small_glow
 from tests.signals import noise, read, read_stems
 
@@ -87,7 +87,7 @@ def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, m
 
 
 @pytest.mark.parametrize(
-    "overlay", sorted({*shipped("*/*")} - {*shipped("*/cpu"), *shipped("*/paper")})
+    "overlay", [each for each in shipped("*/*") if not each.endswith(("/cpu", "/paper", "/train"))]
 )
 def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     monkeypatch.setenv("SLURM_NNODES", "3")

@@ -9,7 +9,7 @@ import yaml
 
 from experiments.jobs import same_weights
 from lightning_sep import separate
-from lightning_sep.methods.checkpoints import load_module
+from lightning_sep.core.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.training.checkpointing import LastCheckpoint
 from lightning_sep.training.scoreboard import Scoreboard

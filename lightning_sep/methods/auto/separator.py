@@ -7,8 +7,8 @@ from lightning_sep.blind.bands import RATE, STFT
 from lightning_sep.blind.ensemble import RUNS, STEPS, Ensemble
 from lightning_sep.blind.refinement import PASSES, refine
 from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
+from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.methods.registry import Named
 from lightning_sep.names import numbered_sources
 
 QUALITIES = {"fast": (2, 30, 0), "best": (RUNS, STEPS, PASSES)}

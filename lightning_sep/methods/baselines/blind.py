@@ -13,8 +13,8 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.blind.factorise import factorise
 from lightning_sep.blind.smoothing import running_median
 from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError
-from lightning_sep.methods.registry import Named
 from lightning_sep.names import numbered_sources
 
 

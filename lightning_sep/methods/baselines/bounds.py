@@ -6,7 +6,7 @@ from torch import Tensor
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.methods.registry import Named
+from lightning_sep.core.registry import Named
 from lightning_sep.names import numbered_sources
 
 

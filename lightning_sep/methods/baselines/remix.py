@@ -11,8 +11,8 @@ from torch.optim.lr_scheduler import LambdaLR
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
-from lightning_sep.methods.base import Method
 from lightning_sep.names import checked_sources
 from lightning_sep.nn.optimizers import warm_then_cool
 from lightning_sep.settings.upgrade import configurable

@@ -12,14 +12,14 @@ from torch import Tensor
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
+from lightning_sep.core.method import Method
+from lightning_sep.core.ranks import gather
 from lightning_sep.data.sharing import Slot
 from lightning_sep.data.tracks import Recording
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.base import Method
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
 from lightning_sep.methods.dap.noise import NoiseSchedule
-from lightning_sep.methods.ranks import gather
 from lightning_sep.names import numbered_sources
 from lightning_sep.nn.precision import full_precision
 from lightning_sep.pipeline import preprocess, seeded, to_stems

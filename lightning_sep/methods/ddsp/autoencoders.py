@@ -11,8 +11,8 @@ from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.features import loudness
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Instruments, SourcePrior
+from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.base import Method
 from lightning_sep.methods.ddsp.controls import (
     Controls,
     ControlsEncoder,

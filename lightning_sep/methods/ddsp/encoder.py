@@ -8,7 +8,7 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.features import loudness
-from lightning_sep.methods.base import Method
+from lightning_sep.core.method import Method
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, pitch_of_batch
 from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss
 from lightning_sep.nn.network import Network

@@ -9,8 +9,9 @@ from torch import Tensor
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.base import Method
+from lightning_sep.core.method import Method
+from lightning_sep.errors import require_positive
+from lightning_sep.libraries import import_torchaudio
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.methods.ddsp.encoder import Encoder, EncoderTraining, EpochPlateau
 from lightning_sep.methods.ddsp.losses import EncoderLoss, WeightedL1Loss
@@ -84,15 +85,10 @@ class SmallConvTasNet(Method, Separator, ControlsEncoder):
         require_positive(learning_rate=learning_rate)
         self.sources, self.sample_rate, self.stft = checked_sources(sources), sample_rate, Stft()
         self.hop_length, self.learning_rate = hop_length, learning_rate
-        try:
-            from torchaudio.models import ConvTasNet
-        except (ImportError, OSError, RuntimeError) as error:
-            raise InputError(
-                "torchaudio: fails to import, as its CUDA build does beside a CPU-only torch; "
-                "install both from the same index"
-            ) from error
         sizes = kernel_size, n_filters, 3, bottleneck_channels, hidden_channels, n_blocks
-        self.network = ConvTasNet(len(self.sources), *sizes, msk_num_stacks=1)
+        self.network = import_torchaudio().models.ConvTasNet(
+            len(self.sources), *sizes, msk_num_stacks=1
+        )
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         return self.network(mixture[:, None]).float()

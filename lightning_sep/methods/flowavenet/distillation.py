@@ -15,10 +15,10 @@ from torch.optim.lr_scheduler import LambdaLR
 
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.contracts import WaveformPrior
+from lightning_sep.core.ranks import gather
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.flowavenet.partial_masks import PartialMasker
 from lightning_sep.methods.flowavenet.posterior import FlowPosterior, WaveNetEncoder
-from lightning_sep.methods.ranks import gather
 from lightning_sep.nn.optimizers import warm_then_cool
 from lightning_sep.nn.wavenet import WaveNet
 from lightning_sep.search import LatentSearch, MultiStartLangevin

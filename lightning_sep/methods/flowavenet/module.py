@@ -13,8 +13,8 @@ from torch.optim.lr_scheduler import LambdaLR
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Separator, WaveformPrior
+from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.base import Method
 from lightning_sep.methods.flowavenet.flow import WaveformFlow, WaveNetFlow
 from lightning_sep.names import checked_sources
 from lightning_sep.nn.flows import Flow

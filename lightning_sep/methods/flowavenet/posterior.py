@@ -10,12 +10,12 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.core.checkpoints import load_module, settings_of
+from lightning_sep.core.method import Method
+from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.base import Method
-from lightning_sep.methods.checkpoints import load_module, settings_of
 from lightning_sep.methods.flowavenet.module import FloWaveNet
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
-from lightning_sep.methods.registry import method_classes
 from lightning_sep.nn.network import Network
 from lightning_sep.nn.wavenet import WaveNet
 from lightning_sep.settings.upgrade import configurable

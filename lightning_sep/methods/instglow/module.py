@@ -10,8 +10,8 @@ from torch.optim.lr_scheduler import LambdaLR
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import SourcePrior
+from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
-from lightning_sep.methods.base import Method
 from lightning_sep.methods.instglow.glow import Glow
 from lightning_sep.names import checked_sources
 from lightning_sep.nn.flows import normal_log_prob

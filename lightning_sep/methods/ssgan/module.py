@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
 from lightning_sep.limits import check_source_count
-from lightning_sep.methods.base import Method
 from lightning_sep.methods.ssgan.critic import Critic
 from lightning_sep.methods.ssgan.generator import Generator
 from lightning_sep.methods.ssgan.losses import Critics, EnergyPreservedWassersteinLoss

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lightning_sep.methods.registry import method_classes
+from lightning_sep.core.registry import method_classes
 from lightning_sep.settings.specs import find_class
 from lightning_sep.settings.upgrade import upgrade, upgrade_weights
 

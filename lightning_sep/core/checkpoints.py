@@ -5,10 +5,10 @@ from typing import Any
 
 import torch
 
+from lightning_sep.core.migrations import from_version_1
+from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_version
-from lightning_sep.methods.migrations import from_version_1
-from lightning_sep.methods.registry import method_classes
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""

@@ -4,8 +4,6 @@ import importlib
 import pkgutil
 from typing import ClassVar
 
-from lightning_sep import methods
-
 _classes: dict[str, type] = {}
 
 
@@ -22,6 +20,7 @@ class Named:
 
 def method_classes() -> dict[str, type]:
     """Import every method's folder, and give the classes that have names."""
+    methods = importlib.import_module("lightning_sep.methods")
     for module in pkgutil.iter_modules(methods.__path__):
         if module.ispkg:
             importlib.import_module(f"{methods.__name__}.{module.name}")

@@ -10,10 +10,10 @@ from torch import Tensor
 
 from lightning_sep.audio.read import from_samples
 from lightning_sep.contracts import Separator
+from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, migrate
+from lightning_sep.core.registry import Named
 from lightning_sep.data.sharing import Slot
 from lightning_sep.errors import InputError
-from lightning_sep.methods.checkpoints import FORMAT_VERSION, HEADER, migrate
-from lightning_sep.methods.registry import Named
 from lightning_sep.nn.optimizers import adam
 from lightning_sep.pipeline import run_seed, stream_stems
 from lightning_sep.settings.specs import Configurable

@@ -1,0 +1,117 @@
+"""Lay out the clips on which the shipped weights are trained. See README.md in this folder."""
+
+import argparse
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import music
+import numpy as np
+import soundfile
+import synthetic
+
+from lightning_sep.audio.convert import resample, to_mono
+from lightning_sep.audio.find import audio_files, subfolders
+from lightning_sep.audio.read import open_file
+
+Clip = tuple[str, str, Path | np.ndarray]
+"""Its split, its path in that split with no extension, and its file or its samples."""
+
+ANIMALS = re.compile(
+    "bat|bear|bird|camel|canary|cat_|chicken|cow|coyote|crow|dog|dolphin|duck|elephant|frog|goat"
+    "|goose|gorilla|horse|jaguar|lamb|leopard|lion|monkey|mouse|owl|parrot|peacock|penguin|pig"
+    "|puppy|quail|raccoon|rooster|sea_lion|seagull|sheep|squirrel|tiger|turkey|vulture|whale"
+    "|wolf|woodpecker|yak|zebra"
+)
+STEADY = re.compile(
+    "airplane|car_motor|chainsaw|cicada|compressor|fire$|fire_crackle|helicopter|jet_ambience"
+    "|motorbike|rain|sea$|vehicle_motor|wind"
+)
+HELD_OUT = {
+    "valid": "bird chicken dog_bark goose lamb monkey peacock quail fireplace storm",
+    "test": "bat canary cat_meow crow_caw frog goat_bleat owl_hoot seagull seagulls "
+    "birds boat city summer-night train wind",
+}
+"""Recordings that never train, by their names without a number."""
+SYNTHETIC = {"call": 700, "voice": 300, "impacts": 400, "strokes": 200, "machine": 300}
+SYNTHETIC |= {"ambience": 400}
+
+
+def recordings(sounds: Path, esc10: Path, samples: Path) -> Iterator[Clip]:
+    for path in audio_files(sounds / "effects") + audio_files(sounds / "places"):
+        name = re.sub(r"[_.]\d+$", "", path.stem)
+        kind = "animals" if ANIMALS.match(name) else "noises" if STEADY.match(name) else "effects"
+        kind = "places" if path.parent.name == "places" else kind
+        split = next((key for key, names in HELD_OUT.items() if name in names.split()), "train")
+        yield split, f"{kind}/{name}/{path.stem}", path
+    for index, path in enumerate(audio_files(sounds / "speech")):
+        yield "train" if index % 20 else "valid", f"speech/{path.stem}", path
+    for folder in subfolders(esc10):
+        kind = "noises" if STEADY.match(folder.name) else "events"
+        clips = audio_files(folder)
+        last_recording = clips[-1].stem.split("-")[1]
+        for path in clips:
+            split = "valid" if path.stem.split("-")[1] == last_recording else "train"
+            yield split, f"{kind}/{folder.name}/{path.stem}", path
+    for path in audio_files(samples):
+        yield "train", f"samples/{path.stem}", path
+
+
+def generated(sounds: Path, soundfont: Path, share: float, seed: int) -> Iterator[Clip]:
+    random = np.random.default_rng(seed)
+
+    def count(whole: int) -> range:
+        return range(max(1, round(share * whole)))
+
+    for name, whole in SYNTHETIC.items():
+        for index in count(whole):
+            yield "train", f"synthetic-{name}/{index}", getattr(synthetic, name)(random)
+    for folder in subfolders(sounds / "notes"):
+        files = map(open_file, audio_files(folder))
+        notes = [resample(to_mono(f.read()), f.rate, synthetic.RATE).numpy() for f in files]
+        for index in count(15):
+            yield "train", f"phrases/{folder.name}/{index}", music.phrase(random, notes)
+    for kind, compose in {"solos": music.solo, "bands": music.band}.items():
+        pieces = music.render([compose(random) for _ in count(250)], soundfont)
+        for index, piece in enumerate(pieces):
+            yield "train", f"{kind}/{index}", piece
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("datasets", type=Path, help="the folder that holds sounds/ and esc10/")
+    add("root", type=Path, help="a new folder, for {train,valid,test}/<kind>/")
+    add("--samples", type=Path, default=Path("/usr/share/sonic-pi/samples"))
+    add("--soundfont", type=Path, default=Path("/usr/share/sounds/sf3/MuseScore_General_Full.sf3"))
+    add("--share", type=float, default=1.0, help="make only this share of the generated clips")
+    add("--seed", type=int, default=0)
+    options = parser.parse_args()
+    sounds, esc10 = options.datasets / "sounds", options.datasets / "esc10"
+    if options.root.exists():
+        sys.exit(f"error: {options.root}: already exists; choose a new folder")
+    for path in (sounds, esc10, options.samples, options.soundfont):
+        if not path.exists():
+            sys.exit(f"error: {path}: no such path; data/README.md says where to get it")
+    if not shutil.which("fluidsynth"):
+        sys.exit(
+            "error: fluidsynth: is not on the PATH; install it, as with apt install fluidsynth"
+        )
+    for clips in (
+        recordings(sounds, esc10, options.samples),
+        generated(sounds, options.soundfont, options.share, options.seed),
+    ):
+        for split, name, clip in clips:
+            path = options.root / split / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if isinstance(clip, Path):
+                shutil.copyfile(clip, f"{path}{clip.suffix}")
+            elif (peak := np.abs(clip).max()) > 1e-4:  # A program may lack the notes it was given.
+                soundfile.write(f"{path}.flac", 0.9 * clip / peak, synthetic.RATE)
+    print(f"Wrote {len(audio_files(options.root, recursive=True))} clips in {options.root}")
+
+
+if __name__ == "__main__":
+    main()

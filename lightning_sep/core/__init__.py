@@ -1,0 +1,1 @@
+"""What every method builds on: the base module, the registry and the checkpoint format."""

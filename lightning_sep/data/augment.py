@@ -1,0 +1,65 @@
+"""Random changes to a training crop that keep it the same sound, made with torchaudio."""
+
+import math
+
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from lightning_sep.audio.convert import rms
+from lightning_sep.libraries import import_torchaudio
+
+MAX_DELAY_SECONDS = 0.0006
+"""That between two microphones 20 cm apart."""
+
+
+def equalize(samples: Tensor, rate: int, random: Generator, max_db: float) -> Tensor:
+    """Boost or cut two random bands of `(..., time)` samples by up to `max_db`. The RMS stays."""
+    functional = import_torchaudio().functional
+    # torchaudio's filters clip at full scale.
+    filtered = samples / (samples.abs().max() * 10 ** (max_db / 10) + 1e-12)
+    for _ in range(2):
+        centre_hz = rate * 2 ** random.uniform(-7, -1.3)
+        gain_db, q = random.uniform(-max_db, max_db), random.uniform(0.3, 1.5)
+        filtered = functional.equalizer_biquad(filtered, rate, centre_hz, gain_db, q)
+    return _at_level_of(filtered, samples)
+
+
+def place(samples: Tensor, rate: int, random: Generator, channels: int, in_room: bool) -> Tensor:
+    """Give `(time,)` samples a random place, as `(channel, time)` of the same RMS.
+
+    In stereo it is panned, or reaches one channel first, or both. A room adds a diffuse tail, from
+    15 dB below the direct sound to 3 dB above it.
+    """
+    if channels == 1 and not in_room:
+        return samples[None]
+    lead = math.ceil(rate * MAX_DELAY_SECONDS) + 8
+    decay_seconds = random.uniform(0.1, 0.9) * in_room
+    taps = torch.arange(-lead, lead + round(rate * decay_seconds / 2))
+    side, (panned, spaced) = random.uniform(-1, 1), random.permutation([1, int(random.integers(2))])
+    angle = math.pi / 4 * (1 + side * panned)
+    gains = torch.tensor([[math.cos(angle)], [math.sin(angle)]]) if channels == 2 else 1.0
+    delays = torch.tensor([[0], [side * spaced * rate * MAX_DELAY_SECONDS]])[:channels]
+    response = gains * torch.sinc(taps - delays).float()
+    if in_room:
+        tail = torch.from_numpy(random.standard_normal(response.shape, "float32"))
+        tail *= (taps > 0) * 1000 ** (-taps / rate / decay_seconds)
+        response = response + 10 ** (random.uniform(-15, 3) / 20) * tail / tail.norm()
+    # torchaudio does not pad to a length at which the FFT is fast.
+    size = 2 ** math.ceil(math.log2(len(samples) + len(taps)) - 3)
+    padding = -(len(samples) + len(taps) - 1) % size
+    response = torch.nn.functional.pad(response, (0, padding))
+    heard = import_torchaudio().functional.fftconvolve(samples[None], response)
+    return _at_level_of(heard[:, lead : lead + len(samples)], samples)
+
+
+def quantize(samples: Tensor, levels: int) -> Tensor:
+    """Pass samples through a mu-law codec of this many levels, which is odd, so 0 stays 0."""
+    functional, peak = import_torchaudio().functional, samples.abs().max() + 1e-12
+    return peak * functional.mu_law_decoding(
+        functional.mu_law_encoding(samples / peak, levels), levels
+    )
+
+
+def _at_level_of(changed: Tensor, samples: Tensor) -> Tensor:
+    return changed * (rms(samples.flatten()) / (rms(changed.flatten()) + 1e-12))

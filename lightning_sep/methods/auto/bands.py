@@ -1,0 +1,114 @@
+"""A spectrogram of any sample rate in at most 384 bands, and the features of each of its bins."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from einops import rearrange
+from torch import Tensor
+from torch.nn.functional import pad
+
+from lightning_sep.audio.stft import Stft
+
+HOP_SECONDS = 0.02
+SINGLE_BINS = 128
+"""Up to 1.6 kHz a band is one bin of 12.5 Hz. It is 140 Hz wide at 8 kHz, and 2 kHz at 45 kHz."""
+N_FEATURES = 6
+EPS = 1e-5
+"""Added to a power before its log is taken, where a frame's total is 256 on average."""
+
+
+def stft_at(rate: int) -> Stft:
+    """The STFT of the masks: a window of 80 ms, and a hop of 20 ms."""
+    hop_length = 2 * round(rate * HOP_SECONDS / 2)
+    return Stft(4 * hop_length, hop_length)
+
+
+def band_of_bin(bins: int, spacing: float = 1.0, device: torch.device | None = None) -> Tensor:
+    """The band of each bin of an STFT whose bins are `spacing` times as far apart as the masks'."""
+    place = torch.arange(bins, device=device) * spacing / SINGLE_BINS
+    return (SINGLE_BINS * place.where(place < 1, 3 - 2 * place.rsqrt())).round().long()
+
+
+def to_bands(values: Tensor, spacing: float = 1.0) -> Tensor:
+    """Sum `(..., freq, frame)` values into `(..., band, frame)`."""
+    bands = band_of_bin(values.shape[-2], spacing, values.device)
+    sums = values.new_zeros(*values.shape[:-2], int(bands[-1]) + 1, values.shape[-1])
+    return sums.index_add_(-2, bands, values.contiguous())
+
+
+def to_bins(values: Tensor, bins: int) -> Tensor:
+    """Give each bin the value of its band. The last band holds for all above it."""
+    bands = band_of_bin(bins, device=values.device).clamp_max(values.shape[-2] - 1)
+    return values.index_select(-2, bands)
+
+
+def power_of(spectra: Tensor) -> Tensor:
+    """The squared magnitudes of complex spectra."""
+    return spectra.real.square() + spectra.imag.square()
+
+
+@dataclass
+class Bands:
+    """A batch of mixtures, as the networks take them.
+
+    Attributes:
+        power: `(batch, band, frame)`, scaled so that a frame's total is 256 on average.
+        features: `(batch, band, frame, N_FEATURES)`.
+        images: In stereo, each bin's inter-channel level difference and the two parts of its
+            coherence, `(batch, 3, band, frame)`. A point source gives a unit vector.
+    """
+
+    power: Tensor
+    features: Tensor
+    images: Tensor | None = None
+
+    @classmethod
+    def of(cls, mixtures: Tensor, spectra: Tensor, stft: Stft) -> Self:
+        """Analyse `(batch, channel, time)` mixtures, whose `stft` is `spectra`."""
+        by_channel = to_bands(power_of(spectra))
+        power, images = by_channel.sum(dim=1), None
+        if mixtures.shape[1] == 2:
+            cross = 2 * spectra[:, 0] * spectra[:, 1].conj()
+            parts = by_channel[:, 0] - by_channel[:, 1], to_bands(cross.real), to_bands(cross.imag)
+            images = torch.stack(parts, dim=1) / (power[:, None] + 1e-20)
+        short, long = _other_resolutions(mixtures, stft, *power.shape[1:])
+        scale = 256 / (power.sum(dim=1, keepdim=True).mean(dim=2, keepdim=True) + 1e-20)
+        level, *others = (((each * scale) + EPS).log() / 2 for each in (power, *short, long))
+        quiet = level.kthvalue(1 + level.shape[-1] // 5, keepdim=True).values
+        features = [level / 2 + 1, level - level.mean(dim=-1, keepdim=True), (level - quiet) / 2]
+        features += [(each - level).clamp(-3, 3) for each in others]
+        return cls(power * scale, torch.stack(features, dim=-1), images)
+
+    def __getitem__(self, examples: Tensor | slice) -> "Bands":
+        images = None if self.images is None else self.images[examples]
+        return Bands(self.power[examples], self.features[examples], images)
+
+    def without_empty_top(self) -> "Bands":
+        """Leave out the highest bands if they hold nothing, as after a codec or upsampling."""
+        heard = (self.power.amax(dim=(0, 2)) > EPS).nonzero()
+        count = max(SINGLE_BINS, int(heard.max()) + 1 if len(heard) else 0)
+        images = None if self.images is None else self.images[:, :, :count]
+        return Bands(self.power[:, :count], self.features[:, :count], images)
+
+
+def _other_resolutions(
+    mixtures: Tensor, stft: Stft, bands: int, frames: int
+) -> tuple[Tensor, Tensor]:
+    """Each band's power under other windows, on the same frames and the same scale.
+
+    A window of 20 ms tells clicks from noise, and gives two values a frame. One of 320 ms tells
+    steady tones from wavering ones.
+    """
+    short = power_of(Stft(stft.hop_length, stft.hop_length // 2)(mixtures)).sum(dim=1)
+    ones = short.new_ones(stft.bins, 1)
+    widths = to_bands(ones)
+    centres = ((widths.cumsum(dim=0) - widths / 2)[:, 0] / 4).round().long()
+    nearest = band_of_bin(short.shape[1], 4, short.device)[centres.clamp_max(short.shape[1] - 1)]
+    means = to_bands(short, 4) / to_bands(ones[: short.shape[1]], 4).clamp_min(1)
+    short = pad(4 * widths * means[:, nearest], (0, 2 * frames - short.shape[-1]))
+
+    long = power_of(Stft(4 * stft.n_fft, stft.n_fft)(mixtures)).sum(dim=1)
+    peaks = (to_bands(long.double().square(), 1 / 4)[:, :bands] * widths).sqrt().float() / 8
+    peaks = peaks[..., (torch.arange(frames, device=long.device) + 2) // 4]
+    return rearrange(short, "batch band (frame half) -> half batch band frame", half=2), peaks

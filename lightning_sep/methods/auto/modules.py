@@ -1,0 +1,149 @@
+"""The LightningModules that train the shipped networks, on `ClipRemixes`."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+from torch.optim.lr_scheduler import LambdaLR
+
+from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.core.method import Method
+from lightning_sep.errors import require_positive
+from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
+from lightning_sep.methods.auto.losses import Targets, affinity_loss, permutation_invariant_snr
+from lightning_sep.methods.auto.networks import Confidence, ForegroundNetwork, GroupingNetwork
+from lightning_sep.nn.muon import Muon
+from lightning_sep.settings.upgrade import configurable
+
+MOST_REFINED = 4
+"""An example of more sources trains only the grouping, since each source costs a pass."""
+
+
+class RemixTraining(Method, Separator):
+    """What both share: batches of any rate, and Muon with a learning rate that falls to 0."""
+
+    sample_rate, stft = 16_000, stft_at(16_000)
+
+    def __init__(self, steps: int, learning_rate: float, weight_decay: float) -> None:
+        super().__init__()
+        require_positive(steps=steps, learning_rate=learning_rate)
+        self.steps, self.learning_rate, self.weight_decay = steps, learning_rate, weight_decay
+
+    def bands_and_targets(self, batch: dict[str, Tensor]) -> tuple[Bands, Targets]:
+        """The mixtures of a batch, and what their masks are scored against."""
+        sources, stft = batch["sources"], stft_at(int(batch["sample_rate"]))
+        spectra = stft(sources)
+        return Bands.of(sources.sum(dim=1), spectra.sum(dim=1), stft), Targets.of(spectra)
+
+    def configure_optimizers(self) -> Any:
+        optimizer = Muon(self.parameters(), self.learning_rate, self.weight_decay)
+        schedule = LambdaLR(
+            optimizer,
+            lambda step: min((step + 1) / 50, 1, max(0.01, (1 - step / self.steps) / 0.7)),
+        )
+        return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+
+@configurable
+class ComponentGrouping(RemixTraining):
+    """Trains the network of the default separator, `auto`.
+
+    Args:
+        network: Its architecture.
+        nmf_runs: How many times each training mixture is factorised.
+        steps: How long it trains, for the learning rate's decay.
+        learning_rate: Muon's, at its highest.
+        weight_decay: That of the matrices.
+    """
+
+    name = "component-grouping"
+    named, sources = False, ("source1", "source2")
+
+    def __init__(
+        self,
+        network: GroupingNetwork = GroupingNetwork(),
+        nmf_runs: int = 2,
+        steps: int = 10_000,
+        learning_rate: float = 4e-3,
+        weight_decay: float = 0.03,
+    ) -> None:
+        super().__init__(steps, learning_rate, weight_decay)
+        require_positive(nmf_runs=nmf_runs)
+        self.network, self.nmf_runs = network.build(), nmf_runs
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        network, (bands, targets) = self.network, self.bands_and_targets(batch)
+        analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
+        affinities = analysis.affinities
+        terms = {
+            "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
+            "count": 0.15 * cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0)),
+        }
+        # Every weight gets a gradient, whatever the counts in the batch, as several ranks need.
+        unused = 0 * sum(weights.sum() for weights in network.parameters())
+        terms |= dict.fromkeys(("grouped_snr", "snr", "confidence"), torch.as_tensor(unused))
+        for count in set(counts.tolist()) & set(range(2, MOST_REFINED + 1)):
+            some, own = analysis[counts == count], targets.of_examples(counts == count, count)
+            grouped = network.group(some, count)
+            masks = network.refine(some, grouped.detach())
+            snr = permutation_invariant_snr(masks, own)
+            gain = snr - permutation_invariant_snr(torch.full_like(masks, 1 / count), own)
+            # An even share gains SNR with no gain in SI-SDR, so useful masks lead it by less.
+            is_useful = (gain > Confidence.USEFUL_DB - 1.5).float()
+            logits = network.confidence(masks.detach(), some.bands.power)
+            more = {
+                "grouped_snr": -0.03 * permutation_invariant_snr(grouped, own),
+                "snr": -0.1 * snr,
+                "confidence": binary_cross_entropy_with_logits(logits, is_useful, reduction="none")
+                / 10,
+            }
+            terms |= {name: terms[name] + each.sum() / len(counts) for name, each in more.items()}
+        return terms
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        spectra = self.stft(mixture[:, None])
+        analysis = self.network.analyze(
+            Bands.of(mixture[:, None], spectra, self.stft), self.nmf_runs
+        )
+        masks = self.network.refine(analysis, self.network.group(analysis, 2))
+        return to_bins(masks, self.stft.bins) * spectra.abs()
+
+
+@configurable
+class ForegroundMasks(RemixTraining):
+    """Trains the network of `denoise`.
+
+    Args:
+        network: Its architecture.
+        steps: How long it trains, for the learning rate's decay.
+        learning_rate: Muon's, at its highest.
+        weight_decay: That of the matrices.
+    """
+
+    name = "foreground-masks"
+    sources = ("signal", "noise")
+
+    def __init__(
+        self,
+        network: ForegroundNetwork = ForegroundNetwork(),
+        steps: int = 6000,
+        learning_rate: float = 4e-3,
+        weight_decay: float = 0.03,
+    ) -> None:
+        super().__init__(steps, learning_rate, weight_decay)
+        self.network = network.build()
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        """The error in dB, which levels off 27 dB below the signal, or 30 dB below the noise."""
+        bands, targets = self.bands_and_targets(batch)
+        errors = targets.errors(self.network(bands).sigmoid()[:, None])[:, 0, 0]
+        signal, noise = targets.energies.T
+        return {
+            "error": ((errors + 2e-3 * signal + 1e-3 * noise) / (signal + noise)).log10().mean()
+        }
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        spectra = self.stft(mixture[:, None])
+        mask = self.network(Bands.of(mixture[:, None], spectra, self.stft)).sigmoid()
+        return to_bins(torch.stack([mask, 1 - mask], dim=1), self.stft.bins) * spectra.abs()
