@@ -2,7 +2,7 @@
 model:
   class_path: ComponentGrouping
   init_args:
-    steps: 10000
+    steps: 7000
 data:
   class_path: ClipRemixes
   init_args:

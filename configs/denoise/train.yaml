@@ -2,7 +2,7 @@
 model:
   class_path: ForegroundMasks
   init_args:
-    steps: 6000
+    steps: 5000
 data:
   class_path: ClipRemixes
   init_args:

@@ -64,7 +64,7 @@ class ComponentGrouping(RemixTraining):
         self,
         network: GroupingNetwork = GroupingNetwork(),
         nmf_runs: int = 2,
-        steps: int = 10_000,
+        steps: int = 7000,
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
     ) -> None:
@@ -127,7 +127,7 @@ class ForegroundMasks(RemixTraining):
     def __init__(
         self,
         network: ForegroundNetwork = ForegroundNetwork(),
-        steps: int = 6000,
+        steps: int = 5000,
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
     ) -> None:
