@@ -191,6 +191,7 @@ class Learner(Protocol):
     Attributes:
         steps_per_mixture: For a method that is fitted to each mixture, how long a fit takes.
             None for one that learns from solo recordings.
+        needs_training: False if it separates as it stands.
         needs_mixtures: It learns from mixtures too, which must be unrelated to the solos.
         needs_pitch: It learns from the tracked pitch of each solo too.
         batches_done: Its place in the data, which a checkpoint restores.
@@ -199,6 +200,7 @@ class Learner(Protocol):
     sample_rate: int
     sources: tuple[str, ...]
     steps_per_mixture: int | None
+    needs_training: bool
     needs_mixtures: bool
     needs_pitch: bool
     batches_done: int

@@ -8,6 +8,21 @@ class InputError(ValueError):
     """Bad input. The message is one line: the file or setting, the cause and the cure."""
 
 
+def one_line(text: object) -> str:
+    """Spell out control characters, so that a file's name cannot break a line or the terminal."""
+    return "".join(
+        letter if letter.isprintable() else letter.encode("unicode_escape").decode()
+        for letter in str(text)
+    )
+
+
+def cause_of(error: Exception) -> str:
+    """What to tell the user of an error."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}; check the path, its rights and free space"
+    return str(error) or type(error).__name__
+
+
 def suggest(wrong: str, valid: Iterable[str]) -> str:
     """Offer the valid name that is nearest to `wrong`, or all of them if none is near."""
     names = sorted(valid)

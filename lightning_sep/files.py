@@ -1,5 +1,6 @@
 """Writing files so that a final name never holds half of one."""
 
+import json
 import os
 import tempfile
 import uuid
@@ -25,6 +26,17 @@ def atomic(path: Path) -> Iterator[Path]:
     finally:
         if os.path.lexists(partial):
             partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as partial:
+        partial.write_text(text, "utf-8")
+
+
+def write_json(path: Path, record: object) -> None:
+    """Write plain values atomically."""
+    write_text(path, json.dumps(record, indent=1) + "\n")
 
 
 def check_writable(folder: Path) -> None:

@@ -11,9 +11,9 @@ import pytest
 import torch
 
 from lightning_sep import Edits, InputError, Mark, Separator, load, separate, separate_to_folder
-from lightning_sep.api.loading import blind_methods
 from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.audio.read import Audio
+from lightning_sep.core.blind import blind_methods
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote, UNet
 from lightning_sep.methods.flowavenet import DistilledPosterior
 from lightning_sep.pipeline import stream_stems

@@ -1,22 +1,56 @@
 #!/usr/bin/env bash
-# From the checkout:  sbatch configs/trainer/slurm.sbatch DATA RUN
-# After a failure, submit the same line again: the run goes on from RUN's last checkpoint.
+# Runs any `lightning` command with one rank a task, and requeues it at the time limit:
+#   sbatch configs/trainer/slurm.sbatch fit --config configs/instglow/paper.yaml \
+#     --data.root DATA --trainer.default_root_dir RUN
+# Options before the script's name override those below. See docs/clusters.md.
+# In a job array, {a,b,c} in a quoted word is the item of this task, and %a is its number.
 #SBATCH --job-name=lightning-sep
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=4
 #SBATCH --gres=gpu:4
 #SBATCH --cpus-per-task=4
+#SBATCH --mem=64G
 #SBATCH --time=12:00:00
 #SBATCH --signal=SIGUSR1@300
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -euo pipefail
 
-srun .venv/bin/lightning fit \
-  --config configs/instglow/paper.yaml \
-  --config configs/instglow/musdb18.yaml \
-  --config configs/trainer/slurm.yaml \
-  --config configs/trainer/wandb.yaml \
-  --data.root "$1" \
-  --data.cache_dir "$2/cache" \
-  --trainer.default_root_dir "$2"
+case "${1:-}" in
+  fit | validate | test | predict) ;;
+  *)
+    if [[ $# -ne 2 ]]; then
+      echo "error: slurm.sbatch: has no command; give fit, validate, test or predict first" >&2
+      exit 2
+    fi
+    # Given only DATA and RUN, it trains InstGlow on MUSDB18.
+    set -- fit --config configs/instglow/paper.yaml --config configs/instglow/musdb18.yaml \
+      --config configs/trainer/wandb.yaml --data.root "$1" --data.cache_dir "$2/cache" \
+      --trainer.default_root_dir "$2"
+    ;;
+esac
+
+words=()
+for word in "$@"; do
+  if [[ -n "${SLURM_ARRAY_TASK_ID:-}" ]]; then
+    if [[ "$word" =~ ^([^{}]*)\{([^{}:]*,[^{}:]*)\}([^{}]*)$ ]]; then
+      IFS=, read -r -a items <<<"${BASH_REMATCH[2]}"
+      item="${items[SLURM_ARRAY_TASK_ID]:?$word has no item $SLURM_ARRAY_TASK_ID; count from 0}"
+      word="${BASH_REMATCH[1]}$item${BASH_REMATCH[3]}"
+    fi
+    word="${word//%a/$SLURM_ARRAY_TASK_ID}"
+  fi
+  words+=("$word")
+done
+
+# The checkout's own environment and overlay, or else those that are installed.
+program=lightning-sep overlay=configs/trainer/slurm.yaml
+if [[ -x .venv/bin/lightning-sep ]]; then program=.venv/bin/lightning-sep; fi
+if [[ ! -f "$overlay" ]]; then
+  echo "error: $overlay: is not here; submit from the checkout, or run: lightning-sep configs -o configs" >&2
+  exit 2
+fi
+
+export OMP_NUM_THREADS="${OMP_NUM_THREADS:-${SLURM_CPUS_PER_TASK:-1}}"
+export SRUN_CPUS_PER_TASK="${SLURM_CPUS_PER_TASK:-1}"
+srun --kill-on-bad-exit "$program" "$1" --config "$overlay" "${words[@]:1}"

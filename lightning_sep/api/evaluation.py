@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.find import audio_files, subfolders
-from lightning_sep.data.tracks import read_folder, read_sum
-from lightning_sep.errors import InputError, suggest
-from lightning_sep.files import StrPath
+from lightning_sep.data.musdb18 import STREAMS, SUMS, is_stem_file, read_stem_file
+from lightning_sep.data.tracks import Track, read_folder, read_sum
+from lightning_sep.errors import InputError
+from lightning_sep.files import StrPath, check_writable
 from lightning_sep.names import MIXTURE
-from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName
+from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName, checked_protocols
 from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import Score, match, score_track
+from lightning_sep.scoring.sisec import save_eval_store
+from lightning_sep.scoring.tracks import Score, ScoredTrack
+
+TWO_STEMS = {"vocals": ["vocals"], "accompaniment": ["drums", "bass", "other"]}
 
 
 def evaluate(
@@ -20,62 +25,92 @@ def evaluate(
     estimates: StrPath,
     *,
     protocols: Sequence[ProtocolName] = ("global", "museval"),
+    frames: StrPath | None = None,
 ) -> Report:
     """Score stems, beside the floor and the ceiling.
 
     Args:
-        references: A track's folder of true sources, or a folder of such folders.
-        estimates: The stems, laid out the same way. They are matched to the references by name,
+        references: A track's folder of true sources, a `.stem.mp4` file, or a folder of either.
+        estimates: A folder of stems for each track. They are matched to the references by name,
             or in their best order if they are only numbered, or share no name with them.
-        protocols: Any of `global`, `museval` and `instglow`.
+        protocols: Any of `global`, `museval`, `sisec` and `instglow`.
+        frames: A new folder, for the BSS Eval ratios of each second as museval's JSON.
     """
-    for protocol in protocols:
-        if protocol not in PROTOCOLS:
-            raise InputError(f"protocol: there is no {protocol!r}; {suggest(protocol, PROTOCOLS)}")
-    pairs = list(_pair_folders(Path(references), Path(estimates)))
-    report = Report(score for pair in pairs for score in _score_folder(*pair, protocols))
+    protocols, folder = checked_protocols(protocols), Path(frames) if frames else None
+    if folder:
+        check_writable(folder)
+        if not any(PROTOCOLS[name].save for name in protocols):
+            raise InputError("frames: only the protocols museval and sisec have any; add one")
+        if folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder}: is not empty; choose a new folder")
+    pairs = list(_pair_up(Path(references), Path(estimates)))
+    report = Report(score for pair in pairs for score in _score(*pair, protocols, folder))
     if not report.scores:
         raise InputError(f"{references}: every reference is too quiet to score; check the folder")
+    if folder and "sisec" in protocols:
+        save_eval_store(folder / "sisec")
     return report
 
 
-def _pair_folders(references: Path, estimates: Path) -> Iterator[tuple[Path, Path]]:
-    for folder in (references, estimates):
-        if not folder.is_dir():
-            raise InputError(f"{folder}: no such folder; give a folder of stems")
+def _tracks_in(references: Path) -> list[Track]:
+    if references.is_file() and is_stem_file(references):
+        return [read_stem_file(references)]
+    if not references.is_dir():
+        raise InputError(f"{references}: no such folder; give a folder of stems")
     if not audio_files(references) and (references / "test").is_dir():
         references = references / "test"
-    one_track = bool(audio_files(references))
-    tracks = [references] if one_track else list(filter(audio_files, subfolders(references)))
+    files = audio_files(references)
+    if files and not any(map(is_stem_file, files)):
+        folders = {references.resolve().name: references}
+    else:
+        folders = {each.name: each for each in subfolders(references) if audio_files(each)}
+    tracks = {track.name: track for track in map(read_stem_file, filter(is_stem_file, files))}
+    for name, folder in folders.items():
+        tracks[name] = read_folder(folder, name)
+        if not tracks[name].stems:
+            raise InputError(f"{folder}: holds only a mixture; put a file for each source in it")
     if not tracks:
         raise InputError(f"{references}: holds no audio; expected <track>/<source>.wav")
+    return list(tracks.values())
+
+
+def _pair_up(references: Path, estimates: Path) -> Iterator[tuple[Track, Path]]:
+    tracks = _tracks_in(references)
+    if not estimates.is_dir():
+        raise InputError(f"{estimates}: no such folder; give a folder of stems")
     for track in tracks:
-        name = track.resolve().name if one_track else track.name
         # `separate` names a folder after its input file, and adds the parent where names clash.
-        places = [estimates / name, estimates / f"{name}-{MIXTURE}"]
+        names = [track.name, f"{track.name}-{MIXTURE}", f"{track.name}.stem"]
+        names += [f"{track.name}/{MIXTURE}"]  # As `predict` mirrors a tree.
+        places = [root / name for root in (estimates, estimates / "test") for name in names]
         if len(tracks) == 1:
             only_child = subfolders(estimates) if len(subfolders(estimates)) == 1 else []
             places += [estimates, estimates / MIXTURE, *only_child]
         found = [place for place in places if place.is_dir() and audio_files(place)]
         if not found:
-            raise InputError(f"{places[0]}: holds no stems; separate the track {name} into it")
+            raise InputError(f"{places[0]}: holds no stems; separate {track.name} into it")
         yield track, found[0]
 
 
-def _score_folder(
-    references: Path, estimates: Path, protocols: Sequence[ProtocolName]
+def _score(
+    track: Track, estimates: Path, protocols: Sequence[ProtocolName], frames: Path | None
 ) -> list[Score]:
-    track = read_folder(references, references.name or references.resolve().name)
-    separated = read_folder(estimates)
-    for folder, stems in ((references, track.stems), (estimates, separated.stems)):
-        if not stems:
-            raise InputError(f"{folder}: holds only a mixture; put a file for each source in it")
+    separated = read_folder(estimates).stems
+    if not separated:
+        raise InputError(f"{estimates}: holds only a mixture; put a file for each source in it")
+    if track.stems.keys() - SUMS == STREAMS.keys():
+        track = replace(track, stems={k: v for k, v in track.stems.items() if k in STREAMS})
+        if separated.keys() == TWO_STEMS.keys():
+            track = track.regrouped(TWO_STEMS)
     recording = track.load()
-    channels, frames = recording.mixture.shape
+    channels, length = recording.mixture.shape
     samples = {
-        name: to_length(read_sum(parts, recording.rate, channels), frames)
-        for name, parts in separated.stems.items()
+        name: to_length(read_sum(parts, recording.rate, channels), length)
+        for name, parts in separated.items()
     }
     numbered = all(re.fullmatch(r"source\d+", name) for name in samples)
     named = not numbered and not samples.keys().isdisjoint(track.stems)
-    return score_track(match(samples, recording, named), recording, protocols)
+    scored = ScoredTrack.of(samples, recording, named, protocols)
+    if frames:
+        scored.save_frames(frames)
+    return scored.scores

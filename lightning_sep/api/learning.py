@@ -9,10 +9,11 @@ from typing import Any
 
 import torch
 from lightning import Callback, LightningModule, Trainer, seed_everything
+from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from lightning_sep.api.devices import pick_device
-from lightning_sep.api.loading import blind_methods
 from lightning_sep.contracts import Progress, SourcePrior, no_progress
+from lightning_sep.core.blind import blind_methods
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.core.registry import method_classes
 from lightning_sep.data import SoloClips
@@ -25,7 +26,6 @@ from lightning_sep.settings.specs import find_class
 from lightning_sep.shipped import cpu_config, cpu_methods
 from lightning_sep.training.checkpointing import BestWeights, FiniteLoss
 from lightning_sep.training.quiet import no_trainer_notes
-from lightning_sep.training.scoreboard import Scoreboard
 
 DEFAULT_METHOD = "remix-masks"
 """The one that measures best in `docs/results.md`."""
@@ -80,10 +80,10 @@ def learn(
             callbacks=[
                 LatentSearch.from_settings(config.get("search", {})),
                 FiniteLoss(),
-                Scoreboard(),
                 BestWeights(),
                 _Reporter(progress, 60 * minutes),
             ],
+            plugins=[LightningEnvironment()],  # One process, even inside a SLURM allocation.
             default_root_dir=scratch,
             logger=False,
             num_sanity_val_steps=0,

@@ -1,6 +1,5 @@
 """Making a Separator, from a method's name or from checkpoints."""
 
-import inspect
 import os
 from collections import ChainMap
 from collections.abc import Sequence
@@ -11,16 +10,14 @@ from typing import Literal
 from lightning_sep.api.counting import Counting
 from lightning_sep.applications.edited import Edited
 from lightning_sep.contracts import Separator
+from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.core.checkpoints import HEADER, load_module
-from lightning_sep.core.registry import method_classes
-from lightning_sep.errors import InputError, suggest
+from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath
 from lightning_sep.marks import Edits
 from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
 from lightning_sep.search import LatentSearch
-from lightning_sep.shipped import cpu_config
 
-DEFAULT_METHOD = "auto"
 SourceCount = int | Literal["auto"]
 Quality = Literal["fast", "best"]
 
@@ -52,7 +49,7 @@ def load(
     if rest and not paths:
         raise InputError("rest: needs a sound to leave out; add --checkpoint from `learn`")
     if not (paths or edits):
-        build = partial(_blind, method or DEFAULT_METHOD, quality)
+        build = partial(blind_separator, method or DEFAULT_METHOD, quality)
         return Counting(build) if sources == "auto" else build(2 if sources is None else sources)
     owner = "edits file" if edits else "checkpoint"
     if quality:
@@ -68,33 +65,6 @@ def load(
             f"sources: the {owner} gives {len(separator.sources)}, not {sources}; leave it out"
         )
     return separator
-
-
-def blind_methods() -> dict[str, type]:
-    """The methods that need only a mixture: those that are told how many sources to find."""
-    classes = method_classes()
-    return {
-        name: classes[name]
-        for name in sorted(classes)
-        if "n_sources" in inspect.signature(classes[name]).parameters
-    }
-
-
-def _blind(name: str, quality: str | None, count: int) -> Separator:
-    blind = blind_methods()
-    if name in blind:
-        settings = cpu_config(name).get("model", {}).get("init_args", {})
-        if quality and "quality" not in inspect.signature(blind[name]).parameters:
-            raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
-        settings |= {"quality": quality} if quality else {}
-        return blind[name](**settings | {"n_sources": count})
-    if name in method_classes():
-        raise InputError(
-            f"method: {name} has to be trained; pass --checkpoint with what it learned"
-        )
-    if name == "ideal":
-        raise InputError("method: ideal masks need the true sources; `evaluate` gives their score")
-    raise InputError(f"method: there is no {name!r}; {suggest(name, blind)}")
 
 
 def _trained(paths: Sequence[Path], name: str | None, rest: bool) -> Separator:

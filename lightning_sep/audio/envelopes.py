@@ -8,7 +8,7 @@ from scipy.signal.windows import tukey
 from torch import Tensor
 
 from lightning_sep.audio import chunks
-from lightning_sep.audio.features import mel_filters
+from lightning_sep.audio.mel import covering_mel_filters
 from lightning_sep.audio.stft import Stft
 
 BANDS = 20
@@ -28,8 +28,8 @@ class Envelopes:
     def __init__(self, samples: Tensor, rate: int) -> None:
         self.fast, self.slow = (Stft.lasting(s, rate) for s in (ENVELOPE_SECONDS, COLOUR_SECONDS))
         self.frame_rate, self.channels = rate / self.fast.hop_length, len(samples)
-        hz = torch.fft.rfftfreq(self.fast.n_fft, 1 / rate)
-        self.filters = mel_filters(hz, min(BANDS, len(hz) // 4))
+        bins = self.fast.bins
+        self.filters = covering_mel_filters(bins, rate / 2, max(3, min(BANDS, bins // 4)))
         # An abrupt end is a click, which would fill any band that is nearly empty.
         fade, frames = round(FADE_SECONDS * rate), samples.shape[-1]
         taper = torch.from_numpy(tukey(frames, 2 * fade / frames)).float()

@@ -64,13 +64,6 @@ def a_weighting(hz: Tensor) -> Tensor:
     return ends * middle * 10 ** (2 / 20)
 
 
-def mel_filters(hz: Tensor, bands: int) -> Tensor:
-    """Triangles, `(band, freq)`, that are evenly spaced in mels and add up to one in every bin."""
-    mels = (hz / 700).log1p()
-    places = torch.arange(bands, device=hz.device)[:, None]
-    return (1 - (mels / mels[-1] * (bands - 1) - places).abs()).relu()
-
-
 def hz_to_midi(hz: Tensor) -> Tensor:
     """Note 69 is 440 Hz."""
     return 69 + 12 * (hz / 440).log2()

@@ -21,15 +21,16 @@ def audio_files(folder: Path, recursive: bool = False) -> list[Path]:
         for path in (folder.rglob("*") if recursive else folder.iterdir())
         if path.suffix.lower() in EXTENSIONS
         and path.is_file()
-        and not any(_is_clutter(part) for part in path.relative_to(folder).parts)
+        and not any(is_clutter(part) for part in path.relative_to(folder).parts)
     )
 
 
 def subfolders(folder: Path) -> list[Path]:
     """List the folders in a folder, in a fixed order. A missing folder has none."""
     paths = folder.iterdir() if folder.is_dir() else ()
-    return sorted(path for path in paths if path.is_dir() and not _is_clutter(path.name))
+    return sorted(path for path in paths if path.is_dir() and not is_clutter(path.name))
 
 
-def _is_clutter(name: str) -> bool:
+def is_clutter(name: str) -> bool:
+    """Whether a file or a folder is hidden, or is what a Mac adds to an archive."""
     return name.startswith(".") or name == "__MACOSX"

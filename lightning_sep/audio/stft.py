@@ -1,6 +1,7 @@
 """The short-time Fourier transform that every method and mask shares."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import torch
@@ -62,6 +63,18 @@ class Stft(Configurable):
             length=length,
         )
         return samples.reshape(*spectrum.shape[:-2], length)
+
+    def spans(self, length: int, frames: int = 512) -> Iterator[tuple[slice, slice]]:
+        """Cut a long signal into spans that can be transformed and inverted one at a time.
+
+        Yields:
+            A span of samples that starts on a frame, and the part of it whose frames and inverse
+            equal the whole signal's. Those parts follow one another with no gap.
+        """
+        step, margin = (self.hop_length * n for n in (frames, -(-self.n_fft // self.hop_length)))
+        for start in range(0, length, step):
+            lead = min(start, margin)
+            yield slice(start - lead, start + step + margin), slice(lead, lead + step)
 
     def scaled(self, ratio: float) -> "Stft":
         """The STFT of the same durations, at `ratio` times the sample rate."""

@@ -10,9 +10,9 @@ from lightning_sep.api.destinations import check_destination
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import StemFiles, open_mixture, separate_to_folder
 from lightning_sep.cli.inputs import expand, folder_names
-from lightning_sep.cli.messages import one_line, print_error, progress_bar
+from lightning_sep.cli.messages import print_error, progress_bar
 from lightning_sep.contracts import Separator
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, one_line
 
 
 def separate_files(

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from lightning_sep.cli.messages import one_line
+from lightning_sep.errors import one_line
 from lightning_sep.files import atomic, check_new_file
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import lightning_sep
 from lightning_sep import limits
 from lightning_sep.cli.inputs import expand, folder_names
-from lightning_sep.cli.messages import one_line, progress_bar
+from lightning_sep.cli.messages import progress_bar
 from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
+from lightning_sep.errors import one_line
 
 
 def add_to(commands: Any) -> None:

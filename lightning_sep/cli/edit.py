@@ -7,8 +7,8 @@ from typing import Any
 import lightning_sep
 from lightning_sep import limits
 from lightning_sep.cli.inputs import folder_names
-from lightning_sep.cli.messages import one_line
 from lightning_sep.cli.options import add_shared_options
+from lightning_sep.errors import one_line
 
 
 def add_to(commands: Any) -> None:

@@ -16,14 +16,21 @@ def add_to(commands: Any) -> None:
         description="Score stems, beside the floor (the mixture shared evenly) and ideal masks.",
     )
     add = parser.add_argument
-    add("references", type=Path, help="a track's folder of true sources, or a folder of tracks")
+    add(
+        "references",
+        type=Path,
+        help="a track's folder of true sources, a .stem.mp4, or a folder of tracks",
+    )
     add("estimates", type=Path, help="the stems, laid out the same way")
     add("--json", type=Path, metavar="FILE", help="also write every score to this file")
     add(
         "--protocol",
         action="append",
-        choices=["global", "museval", "instglow"],
+        choices=["global", "museval", "sisec", "instglow"],
         help="how to score; may be repeated (default: global and museval)",
+    )
+    add(
+        "--frames", type=Path, metavar="FOLDER", help="also write museval's JSON of each track here"
     )
     add("--overwrite", action="store_true", help="replace the JSON file")
     parser.set_defaults(run=run)
@@ -34,7 +41,9 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         check_new_file(options.json, options.overwrite)
     chosen = {"protocols": options.protocol} if options.protocol else {}
-    report = lightning_sep.evaluate(options.references, options.estimates, **chosen)
+    report = lightning_sep.evaluate(
+        options.references, options.estimates, frames=options.frames, **chosen
+    )
     print(report)
     if options.json:
         report.save(options.json)

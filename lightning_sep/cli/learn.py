@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import lightning_sep
-from lightning_sep.cli.messages import one_line, progress_bar
+from lightning_sep.cli.messages import progress_bar
 from lightning_sep.cli.options import add_shared_options
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, one_line
 from lightning_sep.files import check_new_file
 from lightning_sep.names import checked_sources
 

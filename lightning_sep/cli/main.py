@@ -27,7 +27,7 @@ LIGHTNING_COMMANDS = {
     "fit": "train or fit a method, from configs",
     "validate": "score a method on the validation split",
     "test": "score a method on the test split",
-    "predict": "write the stems of the test split",
+    "predict": "write the stems of the test split, or of a tree of recordings",
 }
 
 

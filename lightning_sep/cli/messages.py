@@ -7,21 +7,12 @@ from typing import Any, NoReturn
 
 from tqdm import tqdm
 
-
-def one_line(text: object) -> str:
-    """Spell out control characters, so that a file's name cannot break a line or the terminal."""
-    return "".join(
-        letter if letter.isprintable() else letter.encode("unicode_escape").decode()
-        for letter in str(text)
-    )
+from lightning_sep.errors import cause_of, one_line
 
 
 def print_error(error: Exception) -> None:
     """Print the one line that bad input gets."""
-    message = str(error)
-    if isinstance(error, OSError) and error.filename:
-        message = f"{error.filename}: {error.strerror}; check the path, its rights and free space"
-    print(f"error: {one_line(message)}", file=sys.stderr)
+    print(f"error: {one_line(cause_of(error))}", file=sys.stderr)
 
 
 @contextmanager

@@ -10,8 +10,7 @@ from lightning_sep.audio.find import EXTENSIONS
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.write import FORMATS, check_format, write_stems
 from lightning_sep.cli.inputs import folder_names
-from lightning_sep.cli.messages import one_line
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, one_line
 from lightning_sep.names import checked_sources
 
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import torch
 
-from lightning_sep.core.migrations import from_version_1
+from lightning_sep.core.migrations import from_version_1, from_version_2
 from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_version
+from lightning_sep.settings.specs import find_class, is_defined
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     if header["method"] not in method_classes():
         raise InputError(
             f"{path}: holds the method {header['method']}, which is not known here; "
-            "upgrade lightning-sep, or import the code that defines it"
+            "upgrade lightning-sep, or import the code that defines it, as its config does"
         )
     migrate(checkpoint)
     return checkpoint
@@ -43,6 +44,8 @@ def migrate(checkpoint: dict[str, Any]) -> None:
     header = checkpoint[HEADER]
     if header["format_version"] == 1:
         from_version_1(checkpoint, header)
+    if header["format_version"] <= 2:
+        from_version_2(checkpoint, header)
     header["format_version"] = FORMAT_VERSION
 
 
@@ -51,11 +54,25 @@ def settings_of(checkpoint: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in checkpoint["hyper_parameters"].items() if key[0] != "_"}
 
 
-def load_weights(module: torch.nn.Module, checkpoint: dict[str, Any], path: Path) -> None:
-    """Load the weights that validated best, or the latest if none were validated."""
+def class_of(checkpoint: dict[str, Any]) -> Any:
+    """The class of its method, or the subclass of that which wrote it, if it has been defined."""
+    header = checkpoint[HEADER]
+    named, own = method_classes()[header["method"]], header.get("class", "")
+    return find_class(own) if is_defined(own) and issubclass(find_class(own), named) else named
+
+
+def best_weights(checkpoint: dict[str, Any]) -> dict[str, Any]:
+    """The weights that validated best, or the latest if none were validated."""
     best = checkpoint[HEADER].get("best")
+    return best["weights"] if best else checkpoint["state_dict"]
+
+
+def load_weights(
+    module: torch.nn.Module, checkpoint: dict[str, Any], path: Path, latest: bool = False
+) -> None:
+    """Load the `best_weights`, or else the latest."""
     try:
-        module.load_state_dict(best["weights"] if best else checkpoint["state_dict"])
+        module.load_state_dict(checkpoint["state_dict"] if latest else best_weights(checkpoint))
     except RuntimeError as error:
         raise InputError(
             f"{path}: its weights do not fit the model's settings; keep those it was trained with"
@@ -65,6 +82,12 @@ def load_weights(module: torch.nn.Module, checkpoint: dict[str, Any], path: Path
 def load_module(path: Path) -> tuple[Any, dict[str, Any]]:
     """A checkpoint's module, with its best weights and ready to separate, and the checkpoint."""
     checkpoint = read_checkpoint(path)
-    module = method_classes()[checkpoint[HEADER]["method"]](**settings_of(checkpoint))
+    try:
+        module = class_of(checkpoint)(**settings_of(checkpoint))
+    except TypeError as error:
+        raise InputError(
+            f"{path}: holds a {checkpoint[HEADER].get('class', 'class')} that is not known here; "
+            "import the code that defines it"
+        ) from error
     load_weights(module, checkpoint, path)
     return module.eval(), checkpoint

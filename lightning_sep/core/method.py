@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning import LightningModule
 from torch import Tensor
 
-from lightning_sep.audio.read import from_samples
-from lightning_sep.contracts import Separator
+from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, migrate
 from lightning_sep.core.registry import Named
-from lightning_sep.data.sharing import Slot
+from lightning_sep.core.separating import SeparatingModule
+from lightning_sep.data.batches import Shape, check_training_batch
 from lightning_sep.errors import InputError
 from lightning_sep.nn.optimizers import adam
-from lightning_sep.pipeline import run_seed, stream_stems
+from lightning_sep.pipeline import run_seed
+from lightning_sep.search import LatentSearch
+from lightning_sep.search.callback import CHECKPOINT_KEY
 from lightning_sep.settings.specs import Configurable
 
 
-class Method(LightningModule, Named, Configurable):
+class Method(SeparatingModule, Named, Configurable):
     """Gives a method its logging, checkpoints, resuming, testing and prediction.
 
     A method sets `name`, `sample_rate` and `sources`, calls `save_hyperparameters()`, and writes
@@ -27,20 +28,29 @@ class Method(LightningModule, Named, Configurable):
     decorator `configurable` in place of that call, it may take networks and losses too.
 
     Attributes:
-        raw: Its stems are its own output, with no masks. `--score.raw` sets this.
+        own_optimizers: Why `--optimizer` and `--lr_scheduler` do not apply, and what to do instead.
     """
 
-    sample_rate: int
-    sources: tuple[str, ...]
     steps_per_mixture: int | None = None
+    needs_training = True
     needs_mixtures = False
     needs_pitch = False
+    own_optimizers: str | None = None
     batches_done = 0
-    raw = False
+    _saved_search: dict[str, Any] | None = None
 
     def loss_terms(self, batch: Any) -> dict[str, Tensor]:
         """The weighted terms of the loss, by name."""
         raise NotImplementedError
+
+    def batch_shapes(self) -> dict[str, Shape]:
+        """The tensors that `loss_terms` takes."""
+        shapes: dict[str, Shape] = {"solos": ("batch", len(self.sources), "time")}
+        if self.needs_mixtures:
+            shapes["mixtures"] = ("batch", "time")
+        if self.needs_pitch:
+            shapes["pitch"] = ("batch", len(self.sources), 2, "time")
+        return shapes
 
     def can_separate(self) -> bool:
         """Whether it gives stems as it stands. A lone prior, or one stage of a method, does not."""
@@ -52,12 +62,17 @@ class Method(LightningModule, Named, Configurable):
 
     def separator(self) -> Separator:
         """What separates with this method: the module itself, or a search of its latents."""
+        if not self.can_separate() and self._saved_search is not None:
+            return LatentSearch.from_settings(self._saved_search).separator([(self.name, self)])
         if not self.can_separate():
             raise InputError(
                 f"{self.name}: cannot separate alone; give it its other stage with --priors, "
                 "or from Python a LatentSearch callback"
             )
         return self if isinstance(self, Separator) else vars(self)["searched"]
+
+    def on_init_from(self) -> None:
+        """Called when it has been given another run's weights, to train from their first step."""
 
     def adam(self, weights: Iterable[Tensor], rate: float, **settings: Any) -> torch.optim.Adam:
         """Adam for `configure_optimizers`."""
@@ -73,7 +88,9 @@ class Method(LightningModule, Named, Configurable):
 
     def training_step(self, batch: Any, index: int) -> dict[str, Any]:
         terms = self.loss_terms(batch)
-        return {"loss": torch.stack(list(terms.values())).sum(), "terms": self.log_terms(terms)}
+        loss = torch.stack(list(terms.values())).sum()
+        self.log("train/loss", loss, prog_bar=True, batch_size=1)
+        return {"loss": loss, "terms": self.log_terms(terms)}
 
     def log_terms(self, terms: dict[str, Tensor]) -> dict[str, Tensor]:
         """Log each term, and return them detached, for the callbacks."""
@@ -82,25 +99,13 @@ class Method(LightningModule, Named, Configurable):
         return terms
 
     def on_train_batch_start(self, batch: Any, index: int) -> None:
+        # A loss from outside this package may take a batch of its author's own design.
+        if type(self).loss_terms.__module__.startswith("lightning_sep."):
+            check_training_batch(batch, self.batch_shapes(), self.name)
         # The random state is a function of the step and the rank, so a restart has none to lose.
         entropy = np.random.SeedSequence([run_seed(), self.global_rank, self.batches_done])
         torch.manual_seed(int(entropy.generate_state(1)[0]))
         self.batches_done += 1
-
-    def predict_step(self, batch: Slot, index: int = 0) -> dict[str, Any]:
-        """Separate a recording as `separate` would. Its references stay out of the method."""
-        if not batch:
-            return {}
-        recording, separator = batch["recording"], self.separator()
-        audio = from_samples(recording.mixture, recording.rate, recording.name)
-        blocks = stream_stems(separator, audio, device=self.device, seed=run_seed(), raw=self.raw)
-        return {"stems": dict(zip(separator.sources, torch.cat(list(blocks), -1), strict=True))}
-
-    def validation_step(self, batch: Slot, index: int) -> dict[str, Any]:
-        return self.predict_step(batch)
-
-    def test_step(self, batch: Slot, index: int) -> dict[str, Any]:
-        return self.predict_step(batch)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint.setdefault(HEADER, {}).update(
@@ -110,7 +115,15 @@ class Method(LightningModule, Named, Configurable):
             sample_rate=self.sample_rate,
             batches_done=self.batches_done,
         )
+        checkpoint[HEADER]["class"] = type(self).__name__
+        # Lightning's weight averaging leaves what is no weight as it was when training began.
+        latest = checkpoint.get("current_model_state", {})
+        checkpoint["state_dict"].update(
+            {k: v for k, v in latest.items() if k.endswith("_extra_state")}
+        )
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         migrate(checkpoint)
         self.batches_done = checkpoint[HEADER]["batches_done"]
+        if isinstance(self, SourcePrior):
+            self._saved_search = checkpoint.get(CHECKPOINT_KEY)

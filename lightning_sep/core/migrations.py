@@ -1,6 +1,8 @@
-"""Bringing a checkpoint of format version 1 up to date, in memory. The file is left as it is."""
+"""Bringing a checkpoint of an earlier format up to date, in memory. The file is left as it is."""
 
 from typing import Any
+
+import torch
 
 from lightning_sep.core.registry import method_classes
 from lightning_sep.settings.specs import find_class
@@ -30,6 +32,23 @@ def from_version_1(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
         _adopt_first_fit(checkpoint)
     if header["method"] == "ddsp" and "optimizer_states" in checkpoint:
         _split_off_encoder(checkpoint)
+
+
+def from_version_2(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
+    """MaskGAN held its own average of the generator, which a callback now holds."""
+    weights = checkpoint["state_dict"]
+    if not any(key.startswith("ema_generator.") for key in weights):
+        return
+
+    def averaged(weights: dict[str, Any]) -> dict[str, Any]:
+        keys = [key for key in weights if not key.startswith("ema_generator.")]
+        return {key: weights.get(f"ema_{key}", weights[key]) for key in keys}
+
+    checkpoint["state_dict"] = averaged(weights)
+    checkpoint["current_model_state"] = {key: weights[key] for key in checkpoint["state_dict"]}
+    checkpoint["averaging_state"] = {"n_averaged": torch.tensor(checkpoint["global_step"] + 1)}
+    if header.get("best"):
+        header["best"]["weights"] = averaged(header["best"]["weights"])
 
 
 def _adopt_first_fit(checkpoint: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ from lightning_sep.data.mixture_file import MixtureFile
 from lightning_sep.data.module import TrackDataModule
 from lightning_sep.data.musdb18 import MUSDB18
 from lightning_sep.data.oscillators import Oscillators
+from lightning_sep.data.recordings import Recordings
 from lightning_sep.data.remixes import ClipRemixes
 from lightning_sep.data.slakh2100 import Slakh2100
 from lightning_sep.data.solo_clips import SoloClips
@@ -17,6 +18,7 @@ __all__ = [
     "ClipRemixes",
     "MixtureFile",
     "Oscillators",
+    "Recordings",
     "Slakh2100",
     "SoloClips",
     "StemFolders",

@@ -1,6 +1,7 @@
 """Random changes to a training crop that keep it the same sound, made with torchaudio."""
 
 import math
+from dataclasses import dataclass
 
 import torch
 from numpy.random import Generator
@@ -11,6 +12,22 @@ from lightning_sep.libraries import import_torchaudio
 
 MAX_DELAY_SECONDS = 0.0006
 """That between two microphones 20 cm apart."""
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """`TrackDataModule`'s settings of the same names. With both at 0, a crop is left as it is."""
+
+    rate: int = 16_000
+    equalizer_db: float = 0.0
+    reverb_share: float = 0.0
+
+    def __call__(self, samples: Tensor, random: Generator) -> Tensor:
+        if self.equalizer_db:
+            samples = equalize(samples, self.rate, random, self.equalizer_db)
+        if self.reverb_share and random.random() < self.reverb_share:
+            samples = place(samples, self.rate, random, channels=1, in_room=True)[0]
+        return samples
 
 
 def equalize(samples: Tensor, rate: int, random: Generator, max_db: float) -> Tensor:

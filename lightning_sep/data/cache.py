@@ -42,13 +42,18 @@ class Clip:
 
 
 def cached_pitch(path: Path, rate: int) -> Tensor:
-    """The tracked pitch of a cached file, `(2, frame)`. It is tracked once, and kept beside it."""
+    """The tracked pitch of a cached file, `(2, frame)`."""
+    return torch.from_numpy(np.fromfile(pitch_file(path, rate), SAMPLE)).reshape(2, -1)
+
+
+def pitch_file(path: Path, rate: int) -> Path:
+    """Where that is kept, beside the file. It is tracked now if it is not there yet."""
     beside = path.with_suffix(".f0")
     if not beside.exists():
         with atomic(beside) as partial:
             tracked = track_pitch(torch.from_numpy(np.fromfile(path, SAMPLE)), rate)
             tracked.numpy().astype(SAMPLE).tofile(partial)
-    return torch.from_numpy(np.fromfile(beside, SAMPLE)).reshape(2, -1)
+    return beside
 
 
 def default_folder() -> Path:

@@ -1,27 +1,31 @@
 """What every dataset's LightningDataModule shares. A dataset only says where its tracks are."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import cached_property, partial
 from math import ceil
 from pathlib import Path
-from typing import Any, ClassVar, Literal, cast
+from typing import Any, ClassVar, Literal, TypeVar, cast
 
 import torch
 from lightning import LightningDataModule
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader, Dataset, Subset
 
 from lightning_sep.audio.find import audio_files
 from lightning_sep.contracts import Learner
 from lightning_sep.data import cache
+from lightning_sep.data.augment import Augmentation
+from lightning_sep.data.batches import TrackBatch
 from lightning_sep.data.holdout import hold_out, split_solos
-from lightning_sep.data.sharing import Mixtures, RankSampler, Recordings
+from lightning_sep.data.sharing import Loader, Mixtures, RankSampler, TrackBatches
 from lightning_sep.data.solos import ClipPool, SoloBatches, remix
 from lightning_sep.data.tracks import Part, Recording, Track
 from lightning_sep.data.unpaired import UnpairedBatches, share_tracks
 from lightning_sep.errors import InputError, require_positive, suggest
 from lightning_sep.pipeline import run_seed
+from lightning_sep.ranks import share_out
 
+Item = TypeVar("Item")
 Split = Literal["train", "valid", "test"]
 EPOCH_BATCHES = 1000
 """Crops never run out, so an epoch is all of `max_steps`, or this many batches without it."""
@@ -48,11 +52,18 @@ class TrackDataModule(LightningDataModule):
         crops: `solo` levels each recording alone, and cuts its silences out. `stem` keeps the
             level and the rests that it has in its track, as the sources of a mixture do. `aligned`
             also takes an example's crops from one moment of one track: a true mixture's sources.
+        equalizer_db: Two random bands of each crop are boosted or cut by up to this.
+        reverb_share: The share of the crops that are put in a random room.
     """
 
     layout: ClassVar[str]
     """Where the audio is expected, for messages."""
     needs_root: ClassVar[bool] = True
+    done: Container[str] = ()
+    """The names of the tracks that `test` and `predict` leave out."""
+    on_bad_track: Callable[[str, InputError], None] | None = None
+    """If set, it is told of a track that they cannot read, and they go on with the others."""
+    _is_in_setup = False
 
     def __init__(
         self,
@@ -70,6 +81,8 @@ class TrackDataModule(LightningDataModule):
         num_workers: int = 0,
         cache_dir: str | Path | None = None,
         crops: Literal["solo", "stem", "aligned"] = "solo",
+        equalizer_db: float = 0.0,
+        reverb_share: float = 0.0,
     ) -> None:
         super().__init__()
         require_positive(
@@ -80,6 +93,10 @@ class TrackDataModule(LightningDataModule):
         )
         if min(gain_db, semitones, num_workers) < 0:
             raise InputError("gain_db, semitones, num_workers: one is negative; give 0 or more")
+        if equalizer_db < 0 or not 0 <= reverb_share <= 1:
+            raise InputError(
+                "equalizer_db, reverb_share: one is out of range; give 0 dB or more, and 0 to 1"
+            )
         if not 0 < mixture_share < 1:
             raise InputError(
                 f"mixture_share: {mixture_share} is out of range; give between 0 and 1"
@@ -90,6 +107,7 @@ class TrackDataModule(LightningDataModule):
         self.groups = groups or {source: [source] for source in sources or ()}
         self.batch_size, self.crop_seconds = batch_size, crop_seconds
         self.gain_db, self.semitones = gain_db, semitones
+        self.equalizer_db, self.reverb_share = equalizer_db, reverb_share
         self.valid_remixes, self.valid_seconds = valid_remixes, valid_seconds
         self.mixture_share, self.mixtures = mixture_share, mixtures and Path(mixtures).expanduser()
         self.num_workers, self.crops = num_workers, crops
@@ -132,7 +150,10 @@ class TrackDataModule(LightningDataModule):
         train, valid = {}, {}
         for source in sources:
             clips = [
-                [self._clip(track, source, rate) for track in split if source in track.stems]
+                self.cached(
+                    f"Decoding {source}",
+                    [partial(self._clip, t, source, rate) for t in split if source in t.stems],
+                )
                 for split in (tracks, self.tracks("valid"))
             ]
             if not any(clips):
@@ -143,18 +164,37 @@ class TrackDataModule(LightningDataModule):
             train[source], valid[source] = split_solos(source, clips[0], clips[1], rate)
         return train, valid
 
-    def prepare_data(self) -> None:
-        if self.trainer and self.trainer.state.fn == "fit" and not self._learner.steps_per_mixture:
-            self._batches_for_learner()
+    def cached(self, title: str, jobs: Sequence[Callable[[], Item]]) -> list[Item]:
+        """The results of jobs that fill the cache. During `setup`, the ranks share the work."""
+        if self.trainer and self._is_in_setup:
+            share_out(jobs, self.trainer, title)
+        return [job() for job in jobs]
+
+    def setup(self, stage: str) -> None:
+        if self.trainer is None or stage not in ("fit", "validate") or not self._is_trained:
+            return
+        self._is_in_setup = True
+        try:
+            self._batches_for_learner() if stage == "fit" else self.remixes(self._learner)
+        finally:
+            self._is_in_setup = False
 
     def train_dataloader(self) -> DataLoader[Any]:
         learner = self._learner
+        assert self.trainer is not None
         if repeats := learner.steps_per_mixture:
+            if self._overfits:
+                raise InputError(
+                    "trainer.overfit_batches: this method already fits one mixture at a time; "
+                    "leave it out"
+                )
             tracks = self.tracks("test")
             steps = ceil(len(tracks) / self._ranks[1]) * repeats
             sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done, repeats)
             return DataLoader(Mixtures(tracks), batch_size=None, sampler=sampler)
-        assert self.trainer is not None
+        if self._overfits:  # Lightning takes the first of these in every epoch.
+            first = Subset(self._batches_for_learner(), range(EPOCH_BATCHES * self._ranks[1]))
+            return DataLoader(first, batch_size=None)
         steps = self.trainer.max_steps * self.trainer.accumulate_grad_batches
         if steps <= 0 or self.trainer.max_epochs not in (None, -1):
             steps = EPOCH_BATCHES
@@ -183,14 +223,18 @@ class TrackDataModule(LightningDataModule):
             seed=run_seed(),
             pitch_rate=rate if with_pitch else None,
             aligned=self.crops == "aligned",
+            augment=Augmentation(rate, self.equalizer_db, self.reverb_share),
         )
-        for pool in solos.pools.values() if with_pitch else ():
-            for clip in (clip for clip in pool.clips if clip.frames):
-                cache.cached_pitch(clip.path, rate)
+        if with_pitch:
+            paths = {c.path: None for pool in solos.pools.values() for c in pool.clips if c.frames}
+            self.cached("Tracking pitch", [partial(cache.pitch_file, path, rate) for path in paths])
         if not with_mixtures:
             return solos
         mixed = self._shares(sources)[0]
-        clips = [cache.cached_clip(track.mixture_parts(), rate, self.cache_dir) for track in mixed]
+        clips = self.cached(
+            "Decoding mixtures",
+            [partial(cache.cached_clip, t.mixture_parts(), rate, self.cache_dir) for t in mixed],
+        )
         if not any(clip.frames for clip in clips):
             raise InputError(
                 f"{self.mixtures or self.root}: has no audible mixtures apart from the solos; give "
@@ -215,22 +259,33 @@ class TrackDataModule(LightningDataModule):
         in_fit = self.trainer and self.trainer.state.fn == "fit"
         if in_fit and (learner.steps_per_mixture or not learner.can_separate()):
             return []
-        if learner.steps_per_mixture:
-            tracks = self.tracks("valid") or self._found("valid")
+        if not self._is_trained:
+            tracks = self._found("valid") if self.find("valid") else self.tracks("valid")
+            tracks = tracks or self._found("valid")
             return self._shared_out([track.load for track in tracks])
         return self._shared_out(self.remixes(learner))
 
     def test_dataloader(self) -> DataLoader[Any]:
-        return self._shared_out([track.load for track in self.tracks("test")])
+        tracks = [track for track in self.tracks("test") if track.name not in self.done]
+        return self._shared_out([partial(self._load, track) for track in tracks])
 
     def predict_dataloader(self) -> DataLoader[Any]:
         return self.test_dataloader()
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
         # A whole recording stays on the CPU, and goes to the device a chunk at a time.
-        if "recording" in batch:
+        if isinstance(batch, TrackBatch):
             return batch
         return super().transfer_batch_to_device(batch, device, index)
+
+    def _load(self, track: Track) -> Recording | None:
+        try:
+            return track.load()
+        except InputError as error:
+            if self.on_bad_track is None:
+                raise
+            self.on_bad_track(track.name, error)
+            return None
 
     def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
         stems = [] if self.crops == "solo" else list(track.stems.values())
@@ -270,9 +325,21 @@ class TrackDataModule(LightningDataModule):
             )
         return [track for track in regrouped if track.stems or track.mixture]
 
-    def _shared_out(self, loaders: Sequence[Callable[[], Recording]]) -> DataLoader[Any]:
-        sampler = RankSampler(ceil(len(loaders) / self._ranks[1]), *self._ranks)
-        return DataLoader(Recordings(loaders), batch_size=None, sampler=sampler)
+    def _shared_out(self, loaders: Sequence[Loader]) -> DataLoader[Any]:
+        batches = TrackBatches(loaders, self._ranks[1])
+        if self._overfits:  # Lightning shares these out itself.
+            return DataLoader(batches, batch_size=None)
+        sampler = RankSampler(len(batches) // self._ranks[1], *self._ranks)
+        return DataLoader(batches, batch_size=None, sampler=sampler)
+
+    @property
+    def _overfits(self) -> bool:
+        return bool(getattr(self.trainer, "overfit_batches", 0))
+
+    @property
+    def _is_trained(self) -> bool:
+        """Whether the method learns from solos, and so is validated on remixes of them."""
+        return self._learner.needs_training and not self._learner.steps_per_mixture
 
     @property
     def _learner(self) -> Learner:

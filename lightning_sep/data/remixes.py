@@ -170,9 +170,13 @@ class ClipRemixes(TrackDataModule):
     def remixer(self, split: Split) -> Remixer:
         """The batches of a split, whose clips are decoded into the cache."""
         classes: dict[str, dict[str, list[cache.Clip]]] = {}
-        for track in self._found(split):
-            ((kind, parts),) = track.stems.items()
-            if (clip := cache.cached_clip(parts, CLIP_RATE, self.cache_dir)).frames:
+        tracks = self._found(split)
+        jobs = [
+            partial(cache.cached_clip, t.mixture_parts(), CLIP_RATE, self.cache_dir) for t in tracks
+        ]
+        for track, clip in zip(tracks, self.cached("Decoding clips", jobs), strict=True):
+            (kind,) = track.stems
+            if clip.frames:
                 classes.setdefault(kind, {}).setdefault(track.name, []).append(clip)
         kinds = {kind: list(sounds.values()) for kind, sounds in classes.items()}
         weights = self.kinds or dict.fromkeys(kinds.keys() - set(self.backgrounds or ()), 1.0)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from torch.utils.data import Dataset, DistributedSampler
 
+from lightning_sep.data.batches import TrackBatch
 from lightning_sep.data.tracks import Recording, Track
 
-Slot = dict[str, Recording]
-"""`{"recording": ...}`, or an empty one that keeps a rank in step when it has no track."""
+Loader = Callable[[], Recording | None]
 
 
 class RankSampler(DistributedSampler[int]):
@@ -37,26 +37,30 @@ class RankSampler(DistributedSampler[int]):
             yield step // self.repeats * self.num_replicas + self.rank
 
 
-class Recordings(Dataset[Slot]):
-    """Recordings that load on demand. Past the last there are empty slots, never repeats."""
+class TrackBatches(Dataset[TrackBatch]):
+    """Recordings that load on demand. Empty batches, never repeats, make the ranks' shares even."""
 
-    def __init__(self, loaders: Sequence[Callable[[], Recording]]) -> None:
-        self.loaders = loaders
+    def __init__(self, loaders: Sequence[Loader], ranks: int) -> None:
+        self.loaders, self.ranks = loaders, ranks
 
-    def __getitem__(self, index: int) -> Slot:
-        return {"recording": self.loaders[index]()} if index < len(self.loaders) else {}
+    def __len__(self) -> int:
+        return max(self.ranks, len(self.loaders) + -len(self.loaders) % self.ranks)
+
+    def __getitem__(self, index: int) -> TrackBatch:
+        recording = self.loaders[index]() if index < len(self.loaders) else None
+        return TrackBatch.of(recording) if recording else TrackBatch()
 
 
-class Mixtures(Dataset[Slot]):
+class Mixtures(Dataset[TrackBatch]):
     """Tracks without their references. The latest stays in memory while it is being fitted."""
 
     def __init__(self, tracks: Sequence[Track]) -> None:
         self.tracks = tracks
         self.latest: dict[int, Recording] = {}
 
-    def __getitem__(self, index: int) -> Slot:
+    def __getitem__(self, index: int) -> TrackBatch:
         if index >= len(self.tracks):
-            return {}
+            return TrackBatch()
         if index not in self.latest:
             self.latest = {index: replace(self.tracks[index].load(), references={})}
-        return {"recording": self.latest[index]}
+        return TrackBatch.of(self.latest[index])

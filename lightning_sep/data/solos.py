@@ -1,7 +1,7 @@
 """Random crops of solo recordings. Each is a function of the seed and its index alone."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import soxr
@@ -12,6 +12,7 @@ from torch.utils.data import Dataset
 
 from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.features import pitch_at
+from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.cache import Clip, cached_pitch
 from lightning_sep.data.tracks import Recording
 
@@ -77,6 +78,7 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
     seed: int
     pitch_rate: int | None = None
     aligned: bool = False
+    augment: Augmentation = field(default_factory=Augmentation)
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         return self.draw(list(self.pools.values()), np.random.default_rng([self.seed, index]))
@@ -91,9 +93,8 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
         ]
         decibels = random.uniform(-self.gain_db, self.gain_db, (*shape, 1))
         gains = torch.from_numpy(10 ** (decibels / 20) / 2**0.5).float()
-        batch = {
-            "solos": gains * torch.stack([crop.samples() for crop in crops]).unflatten(0, shape)
-        }
+        solos = torch.stack([self.augment(crop.samples(), random) for crop in crops])
+        batch = {"solos": gains * solos.unflatten(0, shape)}
         if self.pitch_rate:
             pitches = [crop.pitch(self.pitch_rate) for crop in crops]
             batch["pitch"] = torch.stack(pitches).unflatten(0, shape)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import resample, to_channels, to_length
@@ -71,7 +70,7 @@ class Track:
         channels = max(header.channels for header in headers)
         stems = {name: read_sum(stem, rate, channels) for name, stem in self.stems.items()}
         mixture = self.mixture.read(rate, channels) if self.mixture else add([*stems.values()])
-        references = {name: to_length(stem, mixture.shape[-1]) for name, stem in stems.items()}
+        references = {name: to_length(stems.pop(name), mixture.shape[-1]) for name in [*stems]}
         return Recording(self.name, rate, mixture, references)
 
     def regrouped(self, groups: Mapping[str, Sequence[str]]) -> "Track":
@@ -110,4 +109,9 @@ def read_sum(parts: Sequence[Part], rate: int, channels: int) -> Tensor:
 def add(signals: Sequence[Tensor]) -> Tensor:
     """Add signals that may differ in length."""
     frames = max(signal.shape[-1] for signal in signals)
-    return torch.stack([to_length(signal, frames) for signal in signals]).sum(dim=0)
+    if len(signals) == 1:
+        return signals[0].contiguous()
+    total = signals[0].new_zeros(*signals[0].shape[:-1], frames)
+    for signal in signals:
+        total[..., : signal.shape[-1]] += signal
+    return total

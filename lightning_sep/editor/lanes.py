@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool1d
 
 from lightning_sep.audio.convert import to_channels, to_mono
-from lightning_sep.audio.features import mel_filters
+from lightning_sep.audio.mel import covering_mel_filters
 from lightning_sep.audio.stft import Stft
 
 ROWS, MAX_COLUMNS, RANGE_DB = 128, 6000, 65
@@ -29,7 +29,8 @@ def picture(samples: Tensor, mixture: Tensor, rate: int) -> bytes:
     """A PNG of the spectrogram, with rows in mels."""
     stft = Stft.lasting(0.046, rate)
     hz = torch.fft.rfftfreq(stft.n_fft, 1 / rate)
-    filters = mel_filters(hz[hz <= TOP_HZ], min(ROWS, len(hz) // 3))
+    shown = hz[hz <= TOP_HZ]
+    filters = covering_mel_filters(len(shown), float(shown[-1]), min(ROWS, len(hz) // 3))
     own, whole = (
         filters @ stft(to_mono(each))[: filters.shape[1]].abs().square()
         for each in (samples, mixture)

@@ -12,13 +12,13 @@ from torch import Tensor
 from torch.fft import irfft, rfft
 
 from lightning_sep.audio.convert import to_length
-from lightning_sep.metrics.ratios import LIMIT_DB
+from lightning_sep.metrics.ratios import LIMIT_DB, Signals
 
 TAPS = 512
 RATIOS = ("sdr", "isr", "sir", "sar")
 
 
-def bss_eval(estimates: Tensor, references: Tensor, window: int) -> dict[str, Tensor]:
+def bss_eval(estimates: Signals, references: Signals, window: int) -> dict[str, Tensor]:
     """Score `(source, channel, time)` estimates in whole windows of `window` frames.
 
     As in museval, a window in which any reference is all zeros is NaN. Unlike there, a window in
@@ -27,15 +27,14 @@ def bss_eval(estimates: Tensor, references: Tensor, window: int) -> dict[str, Te
     Returns:
         `(source, window)` ratios in dB, under the names in `RATIOS`.
     """
-    estimates, references = estimates.cpu().double(), references.cpu().double()
-    window = min(window, references.shape[-1])
+    length = references[0].shape[-1]
+    window = min(window, length)
     size = next_fast_len(window + TAPS - 1, real=True)
     own, every = (rfft(taps, size) for taps in _projection_filters(estimates, references))
     scores = []
-    for start in range(0, references.shape[-1] - window + 1, window):
+    for start in range(0, length - window + 1, window):
         true, estimate = (
-            to_length(samples[..., start : start + window], size)
-            for samples in (references, estimates)
+            to_length(_block(signals, start, window), size) for signals in (references, estimates)
         )
         spectra = rfft(true)
         from_own = irfft((own * spectra[:, None]).sum(dim=2), size)
@@ -53,28 +52,35 @@ def bss_eval(estimates: Tensor, references: Tensor, window: int) -> dict[str, Te
     return dict(zip(RATIOS, torch.stack(scores, dim=-1), strict=True))
 
 
+def _block(signals: Signals, start: int, length: int) -> Tensor:
+    """A stretch of every signal in double precision, which a whole track would not fit in."""
+    return torch.stack([signal[:, start : start + length] for signal in signals]).cpu().double()
+
+
 def _decibels(signal: Tensor, error: Tensor) -> Tensor:
     ratio = signal.square().sum(dim=(1, 2)) / error.square().sum(dim=(1, 2)).clamp_min(1e-300)
     return (10 * ratio.log10()).clamp(-LIMIT_DB, LIMIT_DB)
 
 
-def _projection_filters(estimates: Tensor, references: Tensor) -> tuple[Tensor, Tensor]:
+def _projection_filters(estimates: Signals, references: Signals) -> tuple[Tensor, Tensor]:
     """Least-squares filters, `(source, channel, input, tap)`, from own and from all references."""
-    sources, channels, _ = references.shape
-    inputs = references.flatten(0, 1)
-    auto, cross = _correlate(inputs, torch.cat([inputs, estimates.flatten(0, 1)])).chunk(2, dim=1)
+    sources, channels = len(references), len(references[0])
+    auto, cross = _correlate(references, [*references, *estimates]).chunk(2, dim=1)
     both_ways = torch.cat([auto.transpose(0, 1)[..., 1:].flip(-1), auto], dim=-1)
-    lags = torch.arange(TAPS)[:, None] - torch.arange(TAPS) + TAPS - 1
-    gram = rearrange(both_ways[..., lags], "left right row column -> (left row) (right column)")
+    # Each pair's block is a Toeplitz matrix. These are views, with each block's rows reversed.
+    toeplitz = both_ways.flip(-1).unfold(-1, TAPS, 1).permute(0, 2, 1, 3)
+    gram = torch.empty(len(auto) * TAPS, len(auto) * TAPS, dtype=torch.double)
+    for rows, blocks in zip(gram.split(TAPS), toeplitz, strict=True):
+        rows.copy_(blocks.flip(0).flatten(1))
     # The ridge keeps silent, duplicated or band-limited channels solvable.
     gram.diagonal().add_(1e-13 * gram.diagonal().mean() + 1e-30)
     targets = rearrange(cross, "input output tap -> (input tap) output")
 
     own = []
     for source in range(sources):
-        rows = slice(source * channels * TAPS, (source + 1) * channels * TAPS)
+        taps = slice(source * channels * TAPS, (source + 1) * channels * TAPS)
         columns = slice(source * channels, (source + 1) * channels)
-        own.append(torch.linalg.solve(gram[rows, rows], targets[rows, columns]))
+        own.append(torch.linalg.solve(gram[taps, taps], targets[taps, columns]))
     pattern = "(input tap) (source channel) -> source channel input tap"
     return (
         rearrange(torch.cat(own, dim=1), pattern, tap=TAPS, source=sources),
@@ -82,14 +88,14 @@ def _projection_filters(estimates: Tensor, references: Tensor) -> tuple[Tensor, 
     )
 
 
-def _correlate(left: Tensor, right: Tensor, block: int = 15 * TAPS) -> Tensor:
-    """`sum over t of left[i, t] right[j, t + lag]` for each lag below `TAPS`, block by block."""
+def _correlate(left: Signals, right: Signals, block: int = 15 * TAPS) -> Tensor:
+    """`sum over t of left[i, t] right[j, t + lag]` for each two channels, and lags below `TAPS`."""
     size = block + TAPS
-    total = torch.zeros(len(left), len(right), size // 2 + 1, dtype=torch.complex128)
-    for start in range(0, left.shape[-1], block):
+    total: Tensor | int = 0
+    for start in range(0, left[0].shape[-1], block):
         total += einsum(
-            rfft(left[:, start : start + block], size).conj(),
-            rfft(right[:, start : start + size], size),
+            rfft(_block(left, start, block).flatten(0, 1), size).conj(),
+            rfft(_block(right, start, size).flatten(0, 1), size),
             "left freq, right freq -> left right freq",
         )
     correlation: Tensor = irfft(total, size)

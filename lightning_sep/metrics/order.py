@@ -1,18 +1,22 @@
 """Matching estimates that have no names to references."""
 
 import torch
-from scipy.optimize import linear_sum_assignment
-from torch import Tensor
+from torch.nn.functional import pad
+from torchmetrics.functional.audio import permutation_invariant_training
 
-from lightning_sep.metrics.ratios import is_silent, si_sdr
+from lightning_sep.metrics.ratios import Signals, is_silent, si_sdr
 
 
-def best_order(estimates: Tensor, references: Tensor) -> list[int]:
+def best_order(estimates: Signals, references: Signals) -> list[int]:
     """The index of each reference's estimate, for the highest total SI-SDR.
 
     Both are `(source, channel, time)`. A silent reference takes whatever is left.
     """
-    table = torch.stack([si_sdr(estimate, references) for estimate in estimates], dim=1)
-    table[is_silent(references).cpu()] = 0
-    order: list[int] = linear_sum_assignment(table.numpy(), maximize=True)[1].tolist()
-    return order
+    rows = [
+        [si_sdr(each, true) * ~is_silent(true).cpu() for true in references] for each in estimates
+    ]
+    # torchmetrics wants as many references as estimates, so it gets their scores, padded.
+    table = pad(torch.tensor(rows), (0, len(estimates) - len(references)))[None]
+    one_hot = torch.eye(len(estimates)).expand_as(table)
+    _, order = permutation_invariant_training(table, one_hot, lambda row, of: (row * of).sum(-1))
+    return order[0, : len(references)].tolist()

@@ -11,6 +11,7 @@ from lightning_sep.errors import InputError
 from lightning_sep.metrics import ratios
 from lightning_sep.metrics.bss_eval import bss_eval
 from lightning_sep.metrics.order import best_order
+from lightning_sep.metrics.ratios import Signals
 
 
 class SourceMetric(Metric):
@@ -112,12 +113,14 @@ class BssEval(SourceMetric):
         self.ratio, self.window = ratio, window
 
     def by_source(self, estimates: Tensor, references: Tensor, mixture: Tensor) -> Tensor:
-        return median_bss_eval(estimates, references, self.window)[self.ratio]
+        windows = bss_eval(estimates, references, self.window)
+        return median_bss_eval(windows, estimates, references)[self.ratio]
 
 
-def median_bss_eval(estimates: Tensor, references: Tensor, window: int) -> dict[str, Tensor]:
+def median_bss_eval(
+    windows: dict[str, Tensor], estimates: Signals, references: Signals
+) -> dict[str, Tensor]:
     """Each ratio's median over windows, or over one whole window if the sources never meet."""
-    windows = bss_eval(estimates, references, window)
     if windows["sdr"].isnan().all():
-        windows = bss_eval(estimates, references, references.shape[-1])
+        windows = bss_eval(estimates, references, references[0].shape[-1])
     return {ratio: values.nanquantile(0.5, dim=-1) for ratio, values in windows.items()}

@@ -1,42 +1,23 @@
-"""A track's scores window by window, in the JSON that museval writes and reads."""
+"""A track's BSS Eval ratios window by window, in the JSON that museval writes and reads."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import torch
-from torch import Tensor
-
-from lightning_sep.data.tracks import Recording
 from lightning_sep.files import atomic
-from lightning_sep.metrics.bss_eval import bss_eval
-from lightning_sep.metrics.ratios import is_silent
+
+Frames = Mapping[str, Mapping[str, list[float]]]
+"""For each source, the `SDR`, `SIR`, `SAR` and `ISR` of each second. A skipped one is NaN."""
 
 
-def save_museval_json(path: Path, stems: Mapping[str, Tensor], recording: Recording) -> None:
-    """Write the BSS Eval ratios of matched stems. As in museval, a skipped window is `NaN`."""
-    sources = [name for name, true in recording.references.items() if not is_silent(true)]
-    if not sources:
-        return
-    estimates = torch.stack([stems[source] for source in sources])
-    references = torch.stack([recording.references[source] for source in sources])
-    windows = bss_eval(estimates, references, window=recording.rate)
-    targets = [
-        {
-            "name": source,
-            "frames": [
-                {
-                    "time": float(second),
-                    "duration": 1.0,
-                    "metrics": {
-                        ratio.upper(): round(float(values[index, second]), 5)
-                        for ratio, values in windows.items()
-                    },
-                }
-                for second in range(windows["sdr"].shape[-1])
-            ],
-        }
-        for index, source in enumerate(sources)
-    ]
+def save_museval_json(path: Path, frames: Frames) -> None:
+    """Write it with no need of museval, and so of ffmpeg."""
+
+    def seconds(ratios: Mapping[str, list[float]]) -> Iterator[dict[str, object]]:
+        for second, values in enumerate(zip(*ratios.values(), strict=True)):
+            metrics = {name: round(value, 5) for name, value in zip(ratios, values, strict=True)}
+            yield {"time": float(second), "duration": 1.0, "metrics": metrics}
+
+    targets = [{"name": name, "frames": list(seconds(ratios))} for name, ratios in frames.items()]
     with atomic(path) as partial:
         partial.write_text(json.dumps({"targets": targets}, indent=2) + "\n")

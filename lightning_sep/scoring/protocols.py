@@ -1,19 +1,37 @@
 """The ways to score a track. They give different figures, so each has a name."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from statistics import fmean, median
 from typing import Literal
 
+import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import resample
+from lightning_sep.errors import InputError, suggest
 from lightning_sep.metrics import ratios
+from lightning_sep.metrics.bss_eval import bss_eval
+from lightning_sep.metrics.ratios import Signals, each_source
 from lightning_sep.metrics.scores import median_bss_eval
+from lightning_sep.scoring.museval_json import Frames, save_museval_json
+from lightning_sep.scoring.sisec import import_museval, museval_windows, save_track_store
 
-ProtocolName = Literal["global", "museval", "instglow"]
-Measures = Iterator[tuple[str, Tensor]]
-"""Pairs of a metric's key and its `(source,)` values. A NaN is left out."""
+ProtocolName = Literal["global", "museval", "sisec", "instglow"]
+
+
+@dataclass
+class Measures:
+    """What a protocol finds in a track.
+
+    Attributes:
+        values: Pairs of a metric's key and its `(source,)` values. A NaN is left out.
+        windows: BSS Eval's ratios before their medians are taken, `(source, window)`.
+    """
+
+    values: list[tuple[str, Tensor]]
+    windows: dict[str, Tensor] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -23,41 +41,58 @@ class Protocol:
     Attributes:
         metrics: The heading of each metric, by key. The first leads the table.
         measure: Takes estimates, references, their mixture and their rate.
+        package: What computes the first metric.
+        save: Writes a track's windows as museval's JSON.
     """
 
     title: str
     metrics: Mapping[str, str]
-    measure: Callable[[Tensor, Tensor, Tensor, int], Measures]
+    measure: Callable[[Signals, Signals, Tensor, int], Measures]
     average: Callable[[list[float]], float]
+    package: str = "torchmetrics"
+    save: Callable[[Path, Frames], None] | None = None
 
 
-def _whole_track(estimates: Tensor, references: Tensor, mixture: Tensor, rate: int) -> Measures:
-    si_sdr = ratios.si_sdr(estimates, references)
-    yield "sdr", ratios.global_sdr(estimates, references)
-    yield "si_sdr", si_sdr
-    yield "si_sdri", si_sdr - ratios.si_sdr(mixture, references)
-    yield "lsd", ratios.log_spectral_distance(estimates, references)
-
-
-def _windows(estimates: Tensor, references: Tensor, mixture: Tensor, rate: int) -> Measures:
-    for ratio, values in median_bss_eval(estimates, references, window=rate).items():
-        yield f"bss_{ratio}", values
-
-
-def _pieces(estimates: Tensor, references: Tensor, mixture: Tensor, rate: int) -> Measures:
-    piece_rate, quiet_energy = 22_050, 20
-    estimates, references = (
-        resample(samples.mean(dim=1, keepdim=True), rate, piece_rate)
-        for samples in (estimates, references)
+def _whole_track(estimates: Signals, references: Signals, mixture: Tensor, rate: int) -> Measures:
+    si_sdr = each_source(ratios.si_sdr, estimates, references)
+    unprocessed = each_source(ratios.si_sdr, [mixture] * len(references), references)
+    return Measures(
+        [
+            ("sdr", each_source(ratios.global_sdr, estimates, references)),
+            ("si_sdr", si_sdr),
+            ("si_sdri", si_sdr - unprocessed),
+            ("lsd", each_source(ratios.log_spectral_distance, estimates, references)),
+        ]
     )
-    piece = 60 * piece_rate
-    # The last piece takes the remainder.
-    cuts = list(range(piece, references.shape[-1] - piece + 1, piece))
-    for estimate, reference in zip(
-        estimates.tensor_split(cuts, dim=-1), references.tensor_split(cuts, dim=-1), strict=True
-    ):
+
+
+def _bss_eval(estimates: Signals, references: Signals, mixture: Tensor, rate: int) -> Measures:
+    windows = bss_eval(estimates, references, window=rate)
+    medians = median_bss_eval(windows, estimates, references)
+    return Measures([(f"bss_{ratio}", values) for ratio, values in medians.items()], windows)
+
+
+def _sisec(estimates: Signals, references: Signals, mixture: Tensor, rate: int) -> Measures:
+    windows = museval_windows(estimates, references, rate)
+    medians = [(f"sisec_{name}", each.nanquantile(0.5, dim=-1)) for name, each in windows.items()]
+    return Measures(medians, windows)
+
+
+def _pieces(estimates: Signals, references: Signals, mixture: Tensor, rate: int) -> Measures:
+    piece_rate, quiet_energy = 22_050, 20
+
+    def pieces(signals: Signals) -> Iterator[Tensor]:
+        monos = [resample(each.mean(dim=0, keepdim=True), rate, piece_rate) for each in signals]
+        piece = 60 * piece_rate
+        # The last piece takes the remainder.
+        cuts = list(range(piece, monos[0].shape[-1] - piece + 1, piece))
+        yield from torch.stack(monos).tensor_split(cuts, dim=-1)
+
+    values = []
+    for estimate, reference in zip(pieces(estimates), pieces(references), strict=True):
         loud = reference.square().sum(dim=(1, 2)) > quiet_energy
-        yield "piece_sdr", ratios.global_sdr(estimate, reference).where(loud, float("nan"))
+        values.append(("piece_sdr", ratios.global_sdr(estimate, reference).where(loud, torch.nan)))
+    return Measures(values)
 
 
 PROTOCOLS: dict[ProtocolName, Protocol] = {
@@ -70,8 +105,18 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
     "museval": Protocol(
         "BSS Eval v4, median over 1 s windows, then over tracks (dB)",
         {"bss_sdr": "SDR", "bss_sir": "SIR", "bss_sar": "SAR", "bss_isr": "ISR"},
-        _windows,
+        _bss_eval,
         median,
+        "lightning-sep",
+        save_museval_json,
+    ),
+    "sisec": Protocol(
+        "SiSEC 2018, by museval: median over 1 s windows, then over tracks (dB)",
+        {"sisec_sdr": "SDR", "sisec_sir": "SIR", "sisec_sar": "SAR", "sisec_isr": "ISR"},
+        _sisec,
+        median,
+        "museval",
+        save_track_store,
     ),
     "instglow": Protocol(
         "InstGlow's protocol, median over 60 s mono pieces (dB)",
@@ -80,3 +125,14 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         median,
     ),
 }
+
+
+def checked_protocols(names: Iterable[ProtocolName]) -> tuple[ProtocolName, ...]:
+    """Refuse a protocol that does not exist or cannot run here, before any work is done."""
+    names = tuple(dict.fromkeys(names))
+    for name in names:
+        if name not in PROTOCOLS:
+            raise InputError(f"protocol: there is no {name!r}; {suggest(name, PROTOCOLS)}")
+    if "sisec" in names:
+        import_museval()
+    return names

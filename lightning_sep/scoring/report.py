@@ -1,15 +1,15 @@
 """Summing up scores, as figures, as tables and as JSON."""
 
-import json
 from collections.abc import Iterable
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from statistics import fmean
 from typing import Any, get_args
 
 from tabulate import SEPARATING_LINE, tabulate
 
-from lightning_sep.files import atomic
-from lightning_sep.scoring.protocols import PROTOCOLS, Protocol
+from lightning_sep.files import write_json
+from lightning_sep.scoring.protocols import PROTOCOLS, Protocol, ProtocolName
 from lightning_sep.scoring.tracks import SILENT, Score, System
 
 FORMAT_VERSION = 1
@@ -22,10 +22,14 @@ def score_name(metric: str, system: System) -> str:
 
 
 class Report:
-    """The scores of any number of tracks. `print` it for tables by source."""
+    """The scores of any number of tracks. `print` it for tables by source.
 
-    def __init__(self, scores: Iterable[Score]) -> None:
-        scores = list(scores)
+    Args:
+        notes: What a reader of the scores must know, such as that a fit was cut short.
+    """
+
+    def __init__(self, scores: Iterable[Score], notes: Iterable[str] = ()) -> None:
+        scores, self.notes = list(scores), list(notes)
         self.scores = [score for score in scores if score.metric != SILENT]
         self.skipped = [(score.track, score.source) for score in scores if score.metric == SILENT]
         self.tracks = sorted({score.track for score in self.scores})
@@ -54,6 +58,16 @@ class Report:
             for system in SYSTEMS
         }
 
+    def logged(self, stage: str) -> dict[str, float]:
+        """Its means under the keys that a module logs, such as `val/sdr` and `val/sdr/vocals`."""
+        values = {
+            f"{stage}/{score_name(metric, system)}": self.value(metric, system)
+            for metric in self.metrics
+            for system in SYSTEMS
+        }
+        values |= {f"{stage}/sdr/{source}": self.value(source=source) for source in self.sources}
+        return {name: value for name, value in values.items() if value is not None}
+
     def of_track(self, track: str) -> "Report":
         """The report of one track."""
         return Report(score for score in self.scores if score.track == track)
@@ -63,6 +77,8 @@ class Report:
         tracks = {track: self.of_track(track) for track in self.tracks}
         return {
             "format_version": FORMAT_VERSION,
+            "computed_by": {name: _release(each.package) for name, each in self._used().items()},
+            "notes": self.notes,
             "all": self.summary(),
             "sources": {source: self.summary(source) for source in self.sources},
             "tracks": {
@@ -74,16 +90,19 @@ class Report:
 
     def save(self, path: Path) -> None:
         """Write `to_dict()` as JSON."""
-        with atomic(path) as partial:
-            partial.write_text(json.dumps(self.to_dict(), indent=1) + "\n")
+        write_json(path, self.to_dict())
 
     def __str__(self) -> str:
-        used = [each for each in PROTOCOLS.values() if set(each.metrics) & set(self.metrics)]
         footer = (
             f"Tracks: {len(self.tracks)}. Silent references skipped: {len(self.skipped)}.\n"
             "Floor: the mixture shared evenly. Ceiling: ideal masks."
         )
-        return "\n\n".join([*map(self._table, used), footer])
+        return "\n\n".join([*map(self._table, self._used().values()), footer, *self.notes])
+
+    def _used(self) -> dict[ProtocolName, Protocol]:
+        return {
+            name: each for name, each in PROTOCOLS.items() if each.metrics.keys() & self.metrics
+        }
 
     def _table(self, protocol: Protocol) -> str:
         lead, *others = protocol.metrics
@@ -103,3 +122,10 @@ class Report:
             floatfmt="z.2f",
         )
         return f"{protocol.title}\n{table}"
+
+
+def _release(package: str) -> str:
+    try:
+        return f"{package} {version(package)}"
+    except PackageNotFoundError:  # A checkout that was never installed.
+        return package

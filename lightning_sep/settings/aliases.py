@@ -14,7 +14,7 @@ Settings = Mapping[str, Any]
 MODULES = {
     "lightning_sep.methods.base": "lightning_sep.core.method",
     "lightning_sep.methods.checkpoints": "lightning_sep.core.checkpoints",
-    "lightning_sep.methods.ranks": "lightning_sep.core.ranks",
+    "lightning_sep.methods.ranks": "lightning_sep.ranks",
     "lightning_sep.methods.registry": "lightning_sep.core.registry",
 }
 CLASSES = {

@@ -115,6 +115,8 @@ def configurable(kind: Class) -> Class:
         if hasattr(self, "hparams"):
             recorded = {key: each.default for key, each in parameters_of(kind).items()} | arguments
             plain = {key: to_plain(value) for key, value in recorded.items()}
+            # A function that makes an optimiser is no plain value, and separating needs none.
+            plain = {key: None if callable(value) else value for key, value in plain.items()}
             self.hparams.clear()  # Of a base class, which may take other arguments.
             self.save_hyperparameters(plain)
 

@@ -2,73 +2,94 @@
 
 import signal
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
 from lightning import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import Checkpoint
-from lightning.pytorch.plugins.environments import SLURMEnvironment
+from lightning.pytorch.callbacks import Checkpoint, WeightAveraging
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from torch import Tensor
 
 from lightning_sep.core.checkpoints import HEADER
 from lightning_sep.core.method import Method
-from lightning_sep.core.ranks import gather
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.files import atomic
+from lightning_sep.ranks import gather
+from lightning_sep.training.slurm import Requeue
+
+MAX_SAVING_SHARE = 0.04
 
 
-class AtomicCheckpointIO(TorchCheckpointIO):
-    """Lightning moves a checkpoint in from the temporary folder, which may be another disk's."""
+class RunCheckpointIO(TorchCheckpointIO):
+    """Saves atomically, where Lightning would move a file in from another disk's temporary folder.
+
+    Args:
+        last: Only this file holds the best weights too. Any other is of its own step alone.
+        loaded: What the Trainer gets of the checkpoint that the command has read already.
+    """
+
+    def __init__(self, last: Path, loaded: dict[str, Any]) -> None:
+        self.last, self.loaded = last, loaded
 
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
+        if Path(path).resolve() != self.last.resolve():
+            checkpoint[HEADER]["best"] = None
         with atomic(Path(path)) as partial, partial.open("wb") as file:
             torch.save(checkpoint, file)
+
+    def load_checkpoint(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        loaded = dict(self.loaded)
+        self.loaded.clear()  # It may be gigabytes.
+        return loaded or super().load_checkpoint(*args, **kwargs)
 
 
 class LastCheckpoint(Checkpoint):
     """Saves after the first step, then by the clock, and at the end.
 
     Args:
-        every_seconds: The most training that a kill can lose.
+        every_seconds: How often. A large checkpoint is saved less often, so that saving takes 4%
+            of the time at most, unless this is below 1.
     """
 
     path: Path
     limits: dict[str, Any]
     """How long the run is meant to be. A checkpoint that reached them records them."""
+    requeue = Requeue()
+    # What a logger asks of the callback whose checkpoints it uploads.
+    last_model_path = best_model_path = ""
+    current_score = best_model_score = None
+    save_top_k = 1
 
     def __init__(self, every_seconds: float = 60.0) -> None:
         require_positive(every_seconds=every_seconds)
         self.every_seconds = every_seconds
-        self._due = 0.0
-        self._finished = self._signalled = False
-        self._requeue: Callable[[], Any] = lambda: None
+        self._due, self._step, self._finished = 0.0, 0, False
+        self._unaveraged: dict[str, Tensor] = {}
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        # Lightning saves and requeues inside the signal's handler. That can be in the middle of a
-        # step, where another rank waits for this one's gradients, so put it off until the end.
-        cluster = getattr(trainer.strategy, "cluster_environment", None)
-        cluster = cluster or trainer._accelerator_connector.cluster_environment
-        if isinstance(cluster, SLURMEnvironment) and cluster.auto_requeue:
-            number = cluster.requeue_signal or signal.SIGUSR1
-            handler = signal.signal(number, lambda *_: setattr(self, "_signalled", True))
-            if callable(handler):
-                self._requeue = lambda: handler(number, None)
+        self.requeue.deferred, self._step = True, trainer.global_step
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
-        if trainer.fit_loop._should_accumulate() or _validates_next(trainer):
+        is_accumulating, self._step = trainer.global_step == self._step, trainer.global_step
+        if is_accumulating or _validates_next(trainer):
             return
-        flags = torch.tensor([time.monotonic() >= self._due, self._signalled], dtype=torch.float32)
+        flags = torch.tensor([time.monotonic() >= self._due, self.requeue.signalled]).float()
         due, signalled = trainer.strategy.reduce(flags.to(module.device), reduce_op="sum").tolist()
+        if signalled:  # SLURM's SIGTERM is on its way, at which Lightning would start a collective.
+            self.requeue.signalled = False
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if due or signalled:
             self._save(trainer, module)
-        if signalled:
-            self._signalled = False
-            self._requeue()
+        if signalled and trainer.is_global_zero:
+            self.requeue.now()
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        # When training ends, averaging overwrites the weights from which a longer run must go on.
+        if any(isinstance(each, WeightAveraging) for each in vars(trainer)["callbacks"]):
+            self._unaveraged = _copied(module)
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
         self._finished = True
@@ -77,14 +98,25 @@ class LastCheckpoint(Checkpoint):
     def on_save_checkpoint(
         self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        checkpoint.setdefault(HEADER, {})["finished"] = self.limits if self._finished else None
+        stops = [each for each in trainer.early_stopping_callbacks if each.stopping_reason_message]
+        checkpoint.setdefault(HEADER, {}).update(
+            finished=self.limits if self._finished else None,
+            stopped_early=stops[0].monitor if stops and trainer.should_stop else None,
+        )
+        if self._finished and self._unaveraged:
+            checkpoint["current_model_state"] = self._unaveraged
 
     def _save(self, trainer: Trainer, module: LightningModule) -> None:
+        began = time.monotonic()
         for name, weights in module.named_parameters():
             if not weights.isfinite().all():
                 raise _diverged(f"the weights {name} are", trainer)
         trainer.save_checkpoint(self.path, weights_only=False)
-        self._due = time.monotonic() + self.every_seconds
+        self.last_model_path = self.best_model_path = str(self.path)
+        for logger in trainer.loggers if trainer.is_global_zero else ():
+            logger.after_save_checkpoint(self)  # type: ignore[arg-type]
+        took = (time.monotonic() - began) * (self.every_seconds >= 1)
+        self._due = time.monotonic() + max(self.every_seconds, took / MAX_SAVING_SHARE - took)
 
 
 class FiniteLoss(Callback):
@@ -93,11 +125,14 @@ class FiniteLoss(Callback):
     def __init__(self) -> None:
         self._terms: list[tuple[str, Tensor]] = []
 
+    def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
+        self._step = trainer.global_step
+
     def on_train_batch_end(
         self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any
     ) -> None:
         self._terms += outputs["terms"].items()
-        if trainer.fit_loop._should_accumulate():  # Ranks wait for one another only once a step.
+        if trainer.global_step == self._step:  # Ranks wait for one another only once a step.
             return
         terms, self._terms = self._terms, []
         total = torch.zeros(1, device=module.device) + sum(value for _, value in terms)
@@ -118,10 +153,12 @@ class BestWeights(Callback):
         self.best: dict[str, Any] | None = None
         self._candidate: dict[str, Tensor] = {}
 
-    def on_validation_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
-        # Copied now, since a callback that averages weights swaps them in only for this epoch.
-        weights = module.state_dict()
-        self._candidate = {key: value.to("cpu", copy=True) for key, value in weights.items()}
+    def on_validation_batch_start(
+        self, trainer: Trainer, module: LightningModule, batch: Any, index: int, *_: Any
+    ) -> None:
+        # Copied now, since a callback that averages weights swaps them in only for these batches.
+        if index == 0:
+            self._candidate = _copied(module)
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         score = trainer.callback_metrics.get("val/sdr")
@@ -141,6 +178,10 @@ class BestWeights(Callback):
         self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
         self.best = checkpoint[HEADER].get("best")
+
+
+def _copied(module: LightningModule) -> dict[str, Tensor]:
+    return {key: value.to("cpu", copy=True) for key, value in module.state_dict().items()}
 
 
 def _validates_next(trainer: Trainer) -> bool:

@@ -2,41 +2,84 @@
 
 import codecs
 import inspect
+import os
 import re
+import sys
+import traceback
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 from jsonargparse import ArgumentParser
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.shipped import configs_folder
 
 MAX_BYTES = 1 << 20
+EARLY_KEYS = ("config", "ckpt_path", "init_from", "model", "trainer.default_root_dir")
 
 
 def split_options(words: Sequence[str]) -> list[str]:
-    """Spell `--config=FILE`, `-c FILE` and `--ckpt_path=FILE` as two plain words each."""
+    """Spell `-c FILE`, and the options that are read before parsing, as two plain words each."""
     split: list[str] = []
     for word in words:
-        joined = word.startswith(("--config=", "--ckpt_path="))
+        joined = word.startswith(tuple(f"--{key}=" for key in EARLY_KEYS))
         split += word.split("=", 1) if joined else ["--config" if word == "-c" else word]
     return split
 
 
-def values_of(option: str, words: Sequence[str]) -> list[str]:
-    """What follows each use of an option."""
-    return [value for word, value in pairwise(words) if word == option]
+def last_value(key: str, words: Sequence[str]) -> str | None:
+    """What the flags and the inlined configs make of a dotted key, before they are parsed."""
+    value = None
+    for option, text in pairwise(words):
+        if option == f"--{key}":
+            value = None if text == "null" else text
+        elif option == "--config":
+            with suppress(OmegaConfBaseException, yaml.YAMLError):  # The parser will say why.
+                value = OmegaConf.select(OmegaConf.create(text), key, default=value)
+    return None if value is None else str(value)
+
+
+def import_classes(words: Sequence[str]) -> None:
+    """Import the modules that a command's `class_path`s name. Its checkpoint may need them."""
+    if "" not in sys.path and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # As beside a LightningCLI script of one's own.
+    dotted = r"([A-Za-z_][\w.]*)\.[A-Z]\w*"
+    for option, text in pairwise(words):
+        named = re.findall(rf"""class_path["']?\s*:\s*["']?{dotted}""", text)
+        named += re.findall(f"^{dotted}$", text) if option.startswith("--model") else []
+        for module in named:
+            with suppress(ImportError):  # The parser will say why.
+                import_module(module)
+
+
+def as_list(value: Any) -> list[Any]:
+    """A Trainer's argument that may be off, on, one thing or a list of them."""
+    if value is None or isinstance(value, bool):
+        return []
+    return list(value) if isinstance(value, list) else [value]
 
 
 def inline_configs(words: Sequence[str]) -> list[str]:
-    """Put each config's text in place of its path, since the parser reads only UTF-8."""
-    return [
-        read_config(Path(word)) if before == "--config" else word
-        for before, word in zip(["", *words], words, strict=False)
-    ]
+    """Put each config's text in place of its path, since the parser reads only UTF-8.
+
+    A run's own config also brings the run's folder, if that has moved since it was written.
+    """
+    inlined = []
+    for before, word in zip(["", *words], words, strict=False):
+        inlined.append(read_config(Path(word)) if before == "--config" else word)
+        if before == "--config" and Path(word).with_name("run.json").exists():
+            stored = last_value("trainer.default_root_dir", inlined[-2:])
+            if stored and not os.path.exists(stored):
+                inlined += ["--trainer.default_root_dir", str(Path(word).parent)]
+    return inlined
 
 
 def read_config(path: Path) -> str:
@@ -88,6 +131,14 @@ def explain(error: Exception, parser: ArgumentParser, bases: Sequence[type]) -> 
             name = (unknown or parts)[0 if unknown else -1]
             return InputError(f"{wrong}: no such {noun}; {_cure(name, valid, noun)}")
     return shorten(error)
+
+
+def is_lightnings_complaint(error: BaseException) -> bool:
+    """Whether Lightning itself raised it, as it does at settings that do not go together."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    is_own = frame.f_globals["__name__"].startswith("lightning.pytorch.")
+    is_raise = (traceback.extract_tb(error.__traceback__)[-1].line or "").startswith("raise")
+    return isinstance(error, MisconfigurationException) or (is_own and is_raise)
 
 
 def shorten(error: BaseException) -> InputError:

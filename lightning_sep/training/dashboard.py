@@ -2,6 +2,7 @@
 
 import csv
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,18 @@ from lightning.pytorch.loggers import WandbLogger
 from torch import Tensor
 
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.audio.pictures import draw_panels, draw_spectrograms
 from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.stft import Stft
 from lightning_sep.audio.write import write_audio
-from lightning_sep.data.tracks import Recording
 from lightning_sep.errors import require_positive
 from lightning_sep.files import atomic
 from lightning_sep.scoring.report import SYSTEMS, Report, score_name
+from lightning_sep.scoring.tracks import ScoredTrack
 from lightning_sep.training.outputs import StemCallback
 from lightning_sep.training.scoreboard import Scoreboard
+
+Example = tuple[dict[str, Tensor], list[str], int]
+"""A stretch of a track's mixture, stems and references by name, its sources, and its rate."""
 
 
 class Dashboard(StemCallback):
@@ -32,39 +35,43 @@ class Dashboard(StemCallback):
     """
 
     scoreboard: Scoreboard
+    summaries: Sequence[WandbLogger] = ()
+    """The training's runs, of which a later command may change only the summary."""
 
     def __init__(self, seconds: float = 10.0, every_seconds: float = 120.0) -> None:
         require_positive(seconds=seconds)
         self.seconds, self.every_seconds = seconds, every_seconds
-        self._example: tuple[Recording, dict[str, Tensor]] | None = None
+        self._example: Example | None = None
         self._unshown: tuple[str, Report, Any] | None = None
         self._due = 0.0
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        assert self.scoreboard.results is not None
         for logger in _wandb_loggers(trainer):
             logger.experiment.config.update(self.scoreboard.results.config, allow_val_change=True)
 
-    def on_stems(
-        self, trainer: Trainer, stage: str, recording: Recording, stems: dict[str, Tensor]
-    ) -> None:
-        self._example = self._example or self.scoreboard.matched
+    def on_batch(self, trainer: Trainer, stage: str, outputs: dict[str, Any], batch: Any) -> None:
+        if outputs["tracks"] and not self._example and trainer.is_global_zero:
+            self._example = _middle_of(outputs["tracks"][0], self.seconds)
 
     def on_pass_end(self, trainer: Trainer, stage: str) -> None:
         if not trainer.is_global_zero:
             return
         if self._example or self.scoreboard.report.scores:
             self._unshown, self._example = (stage, self.scoreboard.report, self._example), None
-        if self._unshown and (stage != "val" or time.monotonic() >= self._due):
+        if self._unshown and (
+            stage != "val" or trainer.state.fn != "fit" or time.monotonic() >= self._due
+        ):
             self._show(trainer, *self._unshown)
             self._unshown, self._due = None, time.monotonic() + self.every_seconds
 
     def _show(self, trainer: Trainer, stage: str, report: Report, example: Any) -> None:
-        folder = self.scoreboard.results.folder / "dashboard"
-        files = _save_example(folder, self.seconds, *example) if example else {}
+        folder = self.scoreboard.folder / "dashboard"
+        files = _save_example(folder, *example) if example else {}
         heading, rows = _table(report)
         if rows:
             _save_table(folder / "tracks.csv", heading, rows)
-        for logger in _wandb_loggers(trainer):
+        for logger in [*_wandb_loggers(trainer), *self.summaries]:
             import wandb  # Only for those who chose it: it is slow to import.
 
             panels: dict[str, Any] = {
@@ -73,8 +80,13 @@ class Dashboard(StemCallback):
             }
             if rows:
                 panels["tracks"] = wandb.Table(columns=list(heading), data=rows)
-            named = {f"{stage}/{name}": panel for name, panel in panels.items()}
-            logger.log_metrics(named, trainer.global_step)
+            if logger in self.summaries:
+                stage = "validate" if stage == "val" else stage
+                named = {f"{stage}/{name}": panel for name, panel in panels.items()}
+                logger.experiment.summary.update(report.logged(stage) | named)
+            else:
+                named = {f"{stage}/{name}": panel for name, panel in panels.items()}
+                logger.log_metrics(named, trainer.global_step)
 
 
 def _wandb_loggers(trainer: Trainer) -> list[WandbLogger]:
@@ -82,18 +94,25 @@ def _wandb_loggers(trainer: Trainer) -> list[WandbLogger]:
     return [logger for logger in loggers if isinstance(logger, WandbLogger)]
 
 
-def _save_example(
-    folder: Path, seconds: float, recording: Recording, stems: dict[str, Tensor]
-) -> dict[str, Path]:
-    """Write the sounds and the pictures of one track, and give each file's name as a panel."""
-    rate, frames = recording.rate, round(seconds * recording.rate)
+def _middle_of(track: ScoredTrack, seconds: float) -> Example:
+    """Copies, so that the whole track need not stay in memory."""
+    recording, frames = track.recording, round(seconds * track.recording.rate)
     start = max(0, (recording.mixture.shape[-1] - frames) // 2)
     sounds = {"mixture": recording.mixture}
-    for source, stem in stems.items():
+    for source, stem in track.stems.items():
         sounds[f"stem-{source}"] = stem
         if source in recording.references:
             sounds[f"reference-{source}"] = recording.references[source]
-    sounds = {name: samples[:, start : start + frames] for name, samples in sounds.items()}
+    sounds = {name: samples[:, start : start + frames].clone() for name, samples in sounds.items()}
+    return sounds, list(track.stems), recording.rate
+
+
+def _save_example(
+    folder: Path, sounds: dict[str, Tensor], stems: list[str], rate: int
+) -> dict[str, Path]:
+    """Write the sounds and the pictures of one track, and give each file's name as a panel."""
+    from lightning_sep.audio.pictures import draw_panels, draw_spectrograms  # It is slow to import.
+
     write_audio(folder, sounds, rate)
 
     pictures = {name: folder / f"{name}.png" for name in ("spectrograms", "masks")}

@@ -14,10 +14,14 @@ HEADING = "step,name,value\n"
 
 
 class MetricsFile(Logger):
-    """Appends rows of `step,name,value`. Lightning's CSVLogger would delete an earlier job's."""
+    """Appends rows of `step,name,value`. Lightning's CSVLogger would delete an earlier job's.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    Args:
+        first_step: That of the checkpoint which `test` or `validate` scores. They count from 0.
+    """
+
+    def __init__(self, path: Path, first_step: int = 0) -> None:
+        self.path, self.first_step = path, first_step
 
     @property
     def name(self) -> str:
@@ -31,7 +35,6 @@ class MetricsFile(Logger):
     def save_dir(self) -> str:
         return str(self.path.parent)
 
-    @rank_zero_only
     def rewind(self, step: int) -> None:
         """Forget the steps from `step` on, which are about to be taken again."""
         lines = self.path.read_text("utf-8").splitlines(True)[1:] if self.path.exists() else []
@@ -44,7 +47,8 @@ class MetricsFile(Logger):
         with self.path.open("a", encoding="utf-8", newline="") as file:
             if file.tell() == 0:
                 file.write(HEADING)
-            rows = [(step or 0, name, f"{value:.6g}") for name, value in metrics.items()]
+            step = self.first_step or step or 0
+            rows = [(step, name, f"{value:.6g}") for name, value in metrics.items()]
             csv.writer(file, lineterminator="\n").writerows(rows)
 
     def log_hyperparams(self, params: Any, *args: Any, **kwargs: Any) -> None:

@@ -1,62 +1,32 @@
 """The base of the callbacks that act on stems, in whichever loop a method gives them."""
 
-from pathlib import Path
 from typing import Any
 
-import yaml
 from lightning import Callback, LightningModule, Trainer
-from torch import Tensor
 
 from lightning_sep.audio.write import write_audio
-from lightning_sep.data.sharing import Slot
-from lightning_sep.data.tracks import Recording
-from lightning_sep.files import atomic
-from lightning_sep.training.run_folder import RunFolder
-
-
-class Results(Callback):
-    """Settles where a command's results go, and saves its config there.
-
-    `fit` uses the run's own folder. Each other command gets a new one inside it.
-    """
-
-    folder: Path
-
-    def __init__(self, run: RunFolder, config: dict[str, Any]) -> None:
-        self.run, self.config = run, config
-
-    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        folder = self.run.root
-        if trainer.is_global_zero:
-            self.run.run_id()
-            if stage != "fit":
-                folder = self.run.new_results(getattr(stage, "value", stage))
-            with atomic(folder / self.run.config.name) as partial:
-                partial.write_text(yaml.safe_dump(self.config, sort_keys=False))
-        self.folder = Path(trainer.strategy.broadcast(str(folder)))
+from lightning_sep.training.results import Results
 
 
 class StemCallback(Callback):
-    """Calls `on_stems` for each separated recording, and `on_pass_end` after the last of a pass.
+    """Calls `on_batch` after each step, and `on_pass_end` after the last of a pass.
 
     The stage is `fit` for a method that is fitted to each mixture, else `val`, `test` or `predict`.
     """
 
-    def on_stems(
-        self, trainer: Trainer, stage: str, recording: Recording, stems: dict[str, Tensor]
-    ) -> None:
-        """Runs on the rank that separated the recording."""
+    def on_batch(self, trainer: Trainer, stage: str, outputs: dict[str, Any], batch: Any) -> None:
+        """`outputs` has `stems` if the step separated a recording."""
 
     def on_pass_end(self, trainer: Trainer, stage: str) -> None:
-        """Runs on all ranks."""
+        """Runs on all ranks, once the module has logged its scores."""
 
     def _on_batch(
-        self, stage: str, trainer: Trainer, module: LightningModule, outputs: Any, batch: Slot
+        self, stage: str, trainer: Trainer, module: LightningModule, outputs: Any, batch: Any
     ) -> None:
         if outputs and callable(outputs.get("stems")):  # A fit's, due after the optimiser's step.
             outputs["stems"] = outputs["stems"]()
-        if outputs and outputs.get("stems") and not trainer.sanity_checking:
-            self.on_stems(trainer, stage, batch["recording"], outputs["stems"])
+        if outputs and not trainer.sanity_checking:
+            self.on_batch(trainer, stage, outputs, batch)
 
     def on_train_batch_end(self, *arguments: Any, **_: Any) -> None:
         self._on_batch("fit", *arguments[:4])
@@ -73,10 +43,11 @@ class StemCallback(Callback):
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.on_pass_end(trainer, "fit")
 
-    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        self.on_pass_end(trainer, "val")
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if not trainer.sanity_checking:
+            self.on_pass_end(trainer, "val")
 
-    def on_test_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_test_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.on_pass_end(trainer, "test")
 
     def on_predict_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -89,10 +60,8 @@ class StemWriter(StemCallback):
     def __init__(self, results: Results) -> None:
         self.results = results
 
-    def on_stems(
-        self, trainer: Trainer, stage: str, recording: Recording, stems: dict[str, Tensor]
-    ) -> None:
-        if stage in ("fit", "predict"):
-            folder = self.results.folder / "stems" / recording.name
-            write_audio(folder, stems, recording.rate)
+    def on_batch(self, trainer: Trainer, stage: str, outputs: dict[str, Any], batch: Any) -> None:
+        if stage in ("fit", "predict") and outputs.get("stems"):
+            folder = self.results.folder / "stems" / batch["name"][0]
+            write_audio(folder, outputs["stems"], int(batch["sample_rate"]))
             print(f"\nStems: {folder}")

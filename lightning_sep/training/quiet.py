@@ -1,9 +1,13 @@
-"""Silencing the advice from Lightning that does not apply to these methods."""
+"""Our own notes, and silencing the advice from Lightning that does not apply to these methods."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from lightning_sep.errors import one_line
+from lightning_sep.ranks import is_first_rank
 
 HARMLESS = (
     "does not have many workers",  # Crops come from a decoded cache.
@@ -12,7 +16,15 @@ HARMLESS = (
     "is smaller than the logging interval",
     r"`isinstance\(treespec, LeafSpec\)` is deprecated",
     "Total length of `list` across ranks is zero",  # Some fits have nothing to validate.
+    "The `srun` command is available on your system but is not used",
+    "Checkpoint directory .* exists and is not empty",  # It holds the run's last.ckpt.
 )
+
+
+def note(text: str) -> None:
+    """Say once, however many ranks there are, what was done that the user did not ask for."""
+    if is_first_rank():
+        print(f"note: {one_line(text)}", file=sys.stderr)
 
 
 def silence_harmless_advice() -> None:

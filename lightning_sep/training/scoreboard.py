@@ -1,106 +1,108 @@
-"""Scoring the stems of any method, on any number of ranks."""
+"""Saving and printing the scores that a module has logged."""
 
+from math import ceil
+from pathlib import Path
 from typing import Any
 
-from lightning import LightningModule, Trainer
+from lightning import Trainer
 from torch import Tensor
 
-from lightning_sep.core.ranks import gather
-from lightning_sep.data.sharing import Slot
+from lightning_sep.data.batches import TrackBatch
 from lightning_sep.data.tracks import Recording
-from lightning_sep.scoring.museval_json import save_museval_json
-from lightning_sep.scoring.protocols import ProtocolName
-from lightning_sep.scoring.report import SYSTEMS, Report, score_name
-from lightning_sep.scoring.tracks import Score, match, score_track
-from lightning_sep.training.outputs import Results, StemCallback
+from lightning_sep.ranks import gather
+from lightning_sep.scoring.protocols import ProtocolName, checked_protocols
+from lightning_sep.scoring.report import Report
+from lightning_sep.scoring.sisec import save_eval_store
+from lightning_sep.scoring.tracks import Score, ScoredTrack
+from lightning_sep.training.outputs import StemCallback
+from lightning_sep.training.results import Results
 
 
 class Scoreboard(StemCallback):
-    """Logs scores beside the floor and the ceiling, and prints them by source.
+    """Prints scores by source, beside the floor and the ceiling, and saves them.
 
     Args:
         protocols: How to score, besides `global`. Validation during `fit` uses that alone.
         raw: Score the method's own output, as the papers do, and not the masked mixture.
     """
 
-    results: Results
-    report: Report
+    results: Results | None = None
+    report = Report([])
     """The scores of the latest pass."""
-    matched: tuple[Recording, dict[str, Tensor]] | None = None
-    """The latest recording, with its references, and the stem of each."""
 
     def __init__(self, protocols: tuple[ProtocolName, ...] = (), raw: bool = False) -> None:
-        self.raw = raw
-        self.protocols = tuple(dict.fromkeys(("global", *protocols)))
-        self._mine: list[Score] = []
-        self._pooled: list[Score] = []
+        self.raw, self.protocols = raw, tuple(dict.fromkeys(("global", *protocols)))
+        self._fitted: list[Score] = []
 
-    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        vars(module)["raw"] = self.raw
+    @property
+    def folder(self) -> Path:
+        """Where the command's results go."""
+        assert self.results is not None
+        return self.results.folder
 
-    def on_stems(
-        self, trainer: Trainer, stage: str, recording: Recording, stems: dict[str, Tensor]
-    ) -> None:
-        module: Any = trainer.lightning_module
-        if stage == "fit":  # A training batch carries no references.
-            tracks = trainer.datamodule.tracks("test")  # type: ignore[attr-defined]
-            recording = next(track for track in tracks if track.name == recording.name).load()
-        if stage != "predict" and recording.references:
-            stems = match(stems, recording, module.separator().named)
-            protocols = self.protocols[:1] if _is_interim(trainer, stage) else self.protocols
-            self._mine += score_track(stems, recording, protocols)
-            if "museval" in protocols:
-                folder = self.results.folder / "museval" / ("valid" if stage == "val" else "test")
-                save_museval_json(folder / f"{recording.name}.json", stems, recording)
-        self.matched = recording, stems
+    def setup(self, trainer: Trainer, module: Any, stage: str) -> None:
+        is_scored = stage != "predict" and (stage != "fit" or module.steps_per_mixture)
+        module.raw = self.raw
+        module.protocols = checked_protocols(self.protocols) if is_scored else self.protocols
 
-    def _on_batch(
-        self, stage: str, trainer: Trainer, module: LightningModule, outputs: Any, batch: Slot
-    ) -> None:
-        super()._on_batch(stage, trainer, module, outputs, batch)
-        # Pooled at once, so that a checkpoint holds every rank's.
-        if stage == "fit" and "stems" in outputs:
-            self._pool()
+    def on_batch(self, trainer: Trainer, stage: str, outputs: dict[str, Any], batch: Any) -> None:
+        tracks = outputs.get("tracks", [])
+        if isinstance(batch, TrackBatch) and not tracks and outputs.get("stems"):
+            tracks = [self._scored_here(trainer, stage, batch["recording"], outputs["stems"])]
+        for track in tracks if self.results else ():
+            track.save_frames(self.folder, "valid" if stage == "val" else "test")
+        outputs["tracks"] = tracks  # For the Dashboard.
+        if stage == "fit" and "stems" in outputs:  # At once, so that a checkpoint has every rank's.
+            new = gather([score for track in tracks for score in track.scores])
+            rescored = {score.track for score in new}
+            self._fitted = [score for score in self._fitted if score.track not in rescored] + new
 
     def on_pass_end(self, trainer: Trainer, stage: str) -> None:
-        self._pool()
-        self.report = report = Report(sorted(self._pooled, key=lambda score: score.track))
-        if stage != "fit":
-            self._pooled = []
-        if not report.scores:
+        module: Any = trainer.lightning_module
+        report = module.report if stage in ("val", "test") else Report([])
+        if stage == "fit" and module.steps_per_mixture:
+            report = Report(sorted(self._fitted, key=lambda each: each.track), _cut_short(trainer))
+            for logger in trainer.loggers if report.scores else ():  # `log` is closed by now.
+                logger.log_metrics(report.logged(stage), trainer.global_step)
+        self.report = report
+        if not trainer.is_global_zero or (stage == "val" and trainer.state.fn == "fit"):
             return
-        logged = _by_name(report, stage)
-        if stage == "fit":  # `log` is closed once training ends.
-            for logger in trainer.loggers:
-                logger.log_metrics(logged, trainer.global_step)
-        else:
-            # All ranks hold the same figures, so syncing leaves them as they are.
-            trainer.lightning_module.log_dict(logged, sync_dist=True, reduce_fx="max")
-        if trainer.is_global_zero and not _is_interim(trainer, stage):
-            report.save(self.results.folder / "scores.json")
-            print(f"\n\n{report}\nResults: {self.results.folder}")
+        if report.scores or report.notes:
+            print("\n", report if report.scores else report.notes[0], sep="\n")
+        if report.scores and self.results:
+            report.save(self.folder / "scores.json")
+            if "sisec" in self.protocols:
+                save_eval_store(self.folder / "sisec")
+            print(f"Results: {self.folder}")
 
     def state_dict(self) -> dict[str, Any]:
-        return {"scores": [list(score) for score in self._pooled]}
+        return {"scores": [list(score) for score in self._fitted]}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self._pooled = [Score(*score) for score in state["scores"]]
+        self._fitted = [Score(*score) for score in state["scores"]]
 
-    def _pool(self) -> None:
-        new, self._mine = gather(self._mine), []
-        rescored = {score.track for score in new}
-        self._pooled = [score for score in self._pooled if score.track not in rescored] + new
+    def _scored_here(
+        self, trainer: Trainer, stage: str, recording: Recording, stems: dict[str, Tensor]
+    ) -> ScoredTrack:
+        """A training batch carries no references, so the module could not score its fit."""
+        if stage != "fit":
+            return ScoredTrack(recording, stems)
+        tracks = vars(trainer)["datamodule"].tracks("test")
+        recording = next(track for track in tracks if track.name == recording.name).load()
+        return ScoredTrack.of(stems, recording, False, self.protocols)
 
 
-def _is_interim(trainer: Trainer, stage: str) -> bool:
-    return stage == "val" and trainer.state.fn == "fit"
-
-
-def _by_name(report: Report, stage: str) -> dict[str, float]:
-    values = {
-        f"{stage}/{score_name(metric, system)}": report.value(metric, system)
-        for metric in report.metrics
-        for system in SYSTEMS
-    }
-    values |= {f"{stage}/sdr/{source}": report.value(source=source) for source in report.sources}
-    return {name: value for name, value in values.items() if value is not None}
+def _cut_short(trainer: Trainer) -> list[str]:
+    """Say so if the Trainer stopped before every mixture had had all its steps."""
+    module: Any = trainer.lightning_module
+    steps, done = module.steps_per_mixture, module.batches_done
+    tracks = len(vars(trainer)["datamodule"].tracks("test"))
+    needed = ceil(tracks / trainer.world_size) * steps
+    if done >= needed:
+        return []
+    whole = min(tracks, done // steps * trainer.world_size)
+    cut = f" The next was cut at {done % steps} of {steps} steps." if done % steps else ""
+    return [
+        f"Training stopped early: {whole} of {tracks} tracks had their whole fit.{cut} "
+        f"All of them take a max_steps of {needed}."
+    ]

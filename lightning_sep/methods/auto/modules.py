@@ -9,6 +9,7 @@ from torch.optim.lr_scheduler import LambdaLR
 
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.method import Method
+from lightning_sep.data.batches import Shape
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
 from lightning_sep.methods.auto.losses import Targets, affinity_loss, permutation_invariant_snr
@@ -30,9 +31,12 @@ class RemixTraining(Method, Separator):
         require_positive(steps=steps, learning_rate=learning_rate)
         self.steps, self.learning_rate, self.weight_decay = steps, learning_rate, weight_decay
 
+    def batch_shapes(self) -> dict[str, Shape]:
+        return {"sources": ("batch", "source", "channel", "time")}
+
     def bands_and_targets(self, batch: dict[str, Tensor]) -> tuple[Bands, Targets]:
         """The mixtures of a batch, and what their masks are scored against."""
-        sources, stft = batch["sources"], stft_at(int(batch["sample_rate"]))
+        sources, stft = batch["sources"], stft_at(int(batch.get("sample_rate", self.sample_rate)))
         spectra = stft(sources)
         return Bands.of(sources.sum(dim=1), spectra.sum(dim=1), stft), Targets.of(spectra)
 

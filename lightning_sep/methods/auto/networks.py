@@ -154,7 +154,7 @@ def _image_likeness(bands: Bands, masks: Tensor) -> Tensor:
         (masks.pow(4) * bands.power[:, None].sqrt())[:, :, None],
         bands.images[:, None],
     )
-    pattern = "batch source axis band frame -> batch source axis band 1"
+    pattern = "batch source cue band frame -> batch source cue band 1"
     usual = reduce(weights * images, pattern, "sum") / (reduce(weights, pattern, "sum") + 1e-9)
     nearness = -((images - usual).square().sum(dim=2) + 0.01).log()
     return (nearness - nearness.mean(dim=1, keepdim=True)).clamp(-3, 3)

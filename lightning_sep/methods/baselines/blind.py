@@ -5,10 +5,10 @@ from abc import abstractmethod
 import numpy as np
 import torch
 from scipy.cluster.hierarchy import cut_tree, linkage
-from scipy.fft import dct
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from lightning_sep.audio.mel import mel_filters, mfcc
 from lightning_sep.audio.stft import Stft
 from lightning_sep.blind.factorise import factorise
 from lightning_sep.blind.smoothing import running_median
@@ -131,8 +131,5 @@ def _hubness(neighbours: Tensor) -> float:
 
 def _mfccs(atoms: Tensor, rate: int, bands: int = 20) -> np.ndarray:
     """Nine cepstral coefficients, without the level, for each `(freq, component)` atom."""
-    mels = np.log1p(np.linspace(0, rate / 2, len(atoms)) / 700)
-    centres, spacing = np.linspace(0, mels[-1], bands + 2, retstep=True)
-    filters = np.maximum(0, 1 - np.abs(mels - centres[1:-1, None]) / spacing)
-    energy = filters @ normalize(atoms, dim=0).square().cpu().numpy()
-    return np.asarray(dct(np.log1p(1000 * energy), axis=0, norm="ortho")[1:10].T)
+    energy = mel_filters(len(atoms), rate / 2, bands) @ normalize(atoms, dim=0).square().cpu()
+    return mfcc((1000 * energy.T).log1p(), 10)[:, 1:].double().numpy()

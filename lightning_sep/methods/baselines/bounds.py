@@ -1,6 +1,5 @@
 """The floor and the ceiling of every score."""
 
-import torch
 from einops import repeat
 from torch import Tensor
 
@@ -8,6 +7,9 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.registry import Named
 from lightning_sep.names import numbered_sources
+from lightning_sep.scoring.oracle import IdealMasks
+
+__all__ = ["EvenShare", "IdealMasks"]
 
 
 class EvenShare(Separator, Named):
@@ -24,18 +26,3 @@ class EvenShare(Separator, Named):
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         count = len(self.sources)
         return repeat(mixture / count, "batch time -> batch source time", source=count)
-
-
-class IdealMasks(Separator):
-    """The ceiling: Wiener masks made from one track's `(source, channel, time)` references."""
-
-    mask_power = 2.0
-
-    def __init__(self, references: Tensor, rate: int) -> None:
-        self.references, self.sample_rate = references, rate
-        self.sources = tuple(map(str, range(len(references))))
-        self.stft = Stft(1024, 256) if rate <= 32_000 else Stft(2048, 512)
-
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        power = [self.stft(source).abs().square().mean(dim=0) for source in self.references]
-        return torch.stack(power).sqrt()[None].to(mixture.device)

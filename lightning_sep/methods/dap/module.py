@@ -13,8 +13,7 @@ from torch import Tensor
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.core.method import Method
-from lightning_sep.core.ranks import gather
-from lightning_sep.data.sharing import Slot
+from lightning_sep.data.batches import Batch, Shape, recordings_in
 from lightning_sep.data.tracks import Recording
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.dap.losses import TotalLoss
@@ -23,6 +22,7 @@ from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.names import numbered_sources
 from lightning_sep.nn.precision import full_precision
 from lightning_sep.pipeline import preprocess, seeded, to_stems
+from lightning_sep.ranks import gather
 
 MAX_FIT_SECONDS = 120
 """`fit` takes a mixture whole. `separate`, `test` and `predict` take any length, in chunks."""
@@ -36,6 +36,8 @@ class MixtureFitter(Method, Separator):
     """
 
     named = False
+    needs_training = False
+    own_optimizers = "it makes a new one for each mixture; set the model's learning rates instead"
     steps_per_mixture: int
     model: MixtureModel
 
@@ -90,10 +92,13 @@ class MixtureFitter(Method, Separator):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.grouped_adam(self.model.parameter_groups())
 
-    def loss_terms(self, batch: Slot) -> dict[str, Tensor]:
+    def batch_shapes(self) -> dict[str, Shape]:
+        return {}  # It takes the batches of `predict`, which `training_step` checks.
+
+    def loss_terms(self, batch: Batch) -> dict[str, Tensor]:
         return self.model.loss_terms()
 
-    def training_step(self, batch: Slot, index: int) -> dict[str, Any]:
+    def training_step(self, batch: Batch, index: int) -> dict[str, Any]:
         step = (self.batches_done - 1) % self.steps_per_mixture + 1
         is_last = step == self.steps_per_mixture or self.global_step + 1 == self.trainer.max_steps
         if self.batches_done >= self.trainer.num_training_batches:
@@ -102,9 +107,14 @@ class MixtureFitter(Method, Separator):
             self._has_mixture = False
             idle = {"loss": 0 * next(self.parameters()).sum(), "terms": {}}
             return idle | ({"stems": {}} if is_last else {})
-        recording = batch["recording"]
+        recording, *others = recordings_in(batch, self.sources, self.sample_rate)
         if step == 1 or not self._has_mixture:
             self._start(recording, resume=step > 1)
+        if others or not recording.mixture.equal(self._mixture):
+            raise InputError(
+                f"batch: is one step of {self.name} on one mixture; repeat each mixture in "
+                f"{self.steps_per_mixture} batches of one, or use `predict`"
+            )
         outputs = super().training_step(batch, index)
         self.model.steps_done += 1
         # A function, since the stems are due only after the optimiser's step.
@@ -145,6 +155,7 @@ class MixtureFitter(Method, Separator):
             )
         mixture, _ = preprocess(recording.mixture, recording.rate, self.sample_rate)
         self.model, self._has_mixture = self.model_of(mixture.to(self.device)), True
+        self._mixture = recording.mixture
         optimizer = self.trainer.optimizers[0]
         optimizer.state.clear()
         groups = zip(optimizer.param_groups, self.model.parameter_groups(), strict=True)

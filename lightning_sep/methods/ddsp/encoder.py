@@ -72,4 +72,4 @@ class EncoderTraining(Method, ControlsEncoder):
         if isinstance(scheduler, EpochPlateau):
             scheduler.step(self.trainer.strategy.reduce(self._latest_loss))
         else:
-            scheduler.step()
+            super().lr_scheduler_step(scheduler, metric)

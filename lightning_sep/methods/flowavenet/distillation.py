@@ -15,12 +15,12 @@ from torch.optim.lr_scheduler import LambdaLR
 
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.contracts import WaveformPrior
-from lightning_sep.core.ranks import gather
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.flowavenet.partial_masks import PartialMasker
 from lightning_sep.methods.flowavenet.posterior import FlowPosterior, WaveNetEncoder
 from lightning_sep.nn.optimizers import warm_then_cool
 from lightning_sep.nn.wavenet import WaveNet
+from lightning_sep.ranks import gather
 from lightning_sep.search import LatentSearch, MultiStartLangevin
 from lightning_sep.settings.upgrade import configurable
 
@@ -135,7 +135,7 @@ class DistilledPosterior(FlowPosterior):
         if self.global_step >= self.distillation_steps:
             return self.negative_elbo(mixtures, sigma)
         targets = self.teacher(self.priors, mixtures)
-        errors = self(targets.sum(dim=1), sigma).mean() - targets
+        errors = self.posterior(targets.sum(dim=1), sigma).mean() - targets
         return {"distillation": (errors / LEVEL).square().mean()}
 
     def configure_optimizers(self) -> Any:

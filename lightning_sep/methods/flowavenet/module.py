@@ -131,6 +131,11 @@ class FloWaveNet(Method, WaveformPrior):
     def is_in_last_stage(self) -> bool:
         return self.stage == len(self.fine_tuned)
 
+    def on_init_from(self) -> None:
+        if self.stage:
+            self.flow.load_state_dict(self.fine_tuned[0].state_dict())
+        self.stage = 0
+
     def on_train_batch_start(self, batch: Any, index: int) -> None:
         super().on_train_batch_start(batch, index)
         due = self.steps + self.stage * self.fine_tuning_steps

@@ -85,7 +85,14 @@ class FlowPosterior(Method, Separator):
         # The priors learned each source at the level of one of two.
         self.gain = (len(self.sources) / 2) ** 0.5
 
-    def forward(self, mixture: Tensor, sigma: float) -> TruncatedNormal:
+    def forward(self, mixture: Tensor, sigma: float | None = None, **kwargs: Any) -> Any:
+        """Separate, as every method does. With a `sigma`, give the `posterior`."""
+        sigma = kwargs.pop("noise", sigma)  # Its released name.
+        return (
+            super().forward(mixture, **kwargs) if sigma is None else self.posterior(mixture, sigma)
+        )
+
+    def posterior(self, mixture: Tensor, sigma: float) -> TruncatedNormal:
         """The posterior of `(batch, source, time)` sources, for a mixture at the priors' level."""
         mean, log_scale = self.encoder(mixture / LEVEL)
         # It starts at the deviation that two Gaussians of `sigma` leave: a prior and the mixing.
@@ -94,7 +101,7 @@ class FlowPosterior(Method, Separator):
 
     def negative_elbo(self, mixtures: Tensor, sigma: float) -> dict[str, Tensor]:
         """Its two terms, from one sample of the posterior."""
-        posterior = self(mixtures, sigma)
+        posterior = self.posterior(mixtures, sigma)
         sources = posterior.rsample()
         log_prior = self.priors.noisy_log_prob(sources, sigma) / mixtures.shape[-1]
         residual = (mixtures - sources.sum(dim=1)) / sigma
@@ -107,7 +114,7 @@ class FlowPosterior(Method, Separator):
         return self.negative_elbo(self.gain * batch["mixtures"], self.sigma)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        return self(self.gain * mixture, self.sigma).mean() / self.gain
+        return self.posterior(self.gain * mixture, self.sigma).mean() / self.gain
 
     def configure_optimizers(self) -> Any:
         return self.adam(self.encoder.parameters(), self.learning_rate)

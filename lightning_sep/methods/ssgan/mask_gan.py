@@ -1,12 +1,13 @@
 """Our variant: a WGAN-GP whose generator predicts masks, which makes the energy term needless."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from lightning import Callback
+from torch import Tensor
 
+from lightning_sep.core.averaging import WarmupEMA
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.ssgan.critic import Critic, FrameCritic
 from lightning_sep.methods.ssgan.generator import Generator, MaskGenerator, compress
@@ -25,7 +26,7 @@ class MaskGAN(SSGAN):
         critic_gain_db: They take real and generated patches at a random gain of up to this.
         penalty_interval: Lazy regularisation: the gradient penalty is computed on only one critic
             step in this many, with that many times its weight.
-        ema_decay: Separation uses an exponential moving average of the generator's weights.
+        ema_decay: Validation and separation use an exponential moving average of the weights.
     """
 
     name = "mask-gan"
@@ -46,10 +47,10 @@ class MaskGAN(SSGAN):
         require_positive(critic_input_power=critic_input_power, penalty_interval=penalty_interval)
         self.critic_input_power, self.critic_gain_db = critic_input_power, critic_gain_db
         self.penalty_interval, self.ema_decay = penalty_interval, ema_decay
-        self.ema_generator = deepcopy(self.generator).requires_grad_(False)
 
-    def inference_generator(self) -> nn.Module:
-        return self.ema_generator.eval()
+    def configure_callbacks(self) -> list[Callback]:
+        is_averaged = self.ema_decay and self.trainer.state.fn == "fit"
+        return [WarmupEMA(self.ema_decay)] if is_averaged else []
 
     def critic_input(self, sources: Tensor) -> Tensor:
         decibels = self.critic_gain_db * (2 * torch.rand_like(sources[:, :, :1, :1]) - 1)
@@ -61,11 +62,4 @@ class MaskGAN(SSGAN):
         for step, (mixtures, solos) in enumerate(minibatches, self.global_step * self.critic_steps):
             is_due = step % self.penalty_interval == 0
             terms |= self.step_critics(mixtures, solos, self.penalty_interval * is_due)
-        terms |= self.step_generator(minibatches[-1][0])
-        # A young average forgets fast, or it would hold on to the random start.
-        decay = min(self.ema_decay, 1 - 5 / (self.global_step + 5))
-        pairs = zip(self.ema_generator.parameters(), self.generator.parameters(), strict=True)
-        with torch.no_grad():
-            for average, weights in pairs:
-                average.lerp_(weights, 1 - decay)
-        return terms
+        return terms | self.step_generator(minibatches[-1][0])

@@ -5,13 +5,15 @@ from itertools import cycle, islice
 from typing import Any
 
 import torch
+from lightning.pytorch.cli import LRSchedulerCallable, OptimizerCallable
 from torch import Tensor, nn
+from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.method import Method
-from lightning_sep.errors import require_positive
+from lightning_sep.errors import InputError, require_positive
 from lightning_sep.limits import check_source_count
 from lightning_sep.methods.ssgan.critic import Critic
 from lightning_sep.methods.ssgan.generator import Generator
@@ -37,10 +39,18 @@ class SSGAN(Method, Separator):
         critic_steps: I_critic.
         magnitude_scale: Magnitudes are divided by this, which brings them into [0, 1].
         mask_power: 1 for ratio masks, 2 for Wiener masks.
+        generator_optimizer: In place of the paper's Adam, and of `generator_learning_rate`.
+        critic_optimizer: The same for the critics.
+        generator_lr_scheduler: It steps once a batch.
+        critic_lr_scheduler: The same for the critics.
     """
 
     name = "ssgan"
     needs_mixtures = True
+    own_optimizers = (
+        "it has two; give --model.generator_optimizer and --model.critic_optimizer, "
+        "and likewise each lr_scheduler"
+    )
 
     def __init__(
         self,
@@ -57,6 +67,10 @@ class SSGAN(Method, Separator):
         generator_learning_rate: float = 1e-4,
         critic_learning_rate: float = 1e-4,
         mask_power: float = 1.0,
+        generator_optimizer: OptimizerCallable | None = None,
+        critic_optimizer: OptimizerCallable | None = None,
+        generator_lr_scheduler: LRSchedulerCallable | None = None,
+        critic_lr_scheduler: LRSchedulerCallable | None = None,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
@@ -67,6 +81,8 @@ class SSGAN(Method, Separator):
         self.stft, self.mask_power = Stft(n_fft, hop_length), mask_power
         self.loss, self.critic_steps, self.magnitude_scale = loss, critic_steps, magnitude_scale
         self.learning_rates = generator_learning_rate, critic_learning_rate
+        self.chosen_optimizers = generator_optimizer, critic_optimizer
+        self.chosen_schedulers = generator_lr_scheduler, critic_lr_scheduler
         self.generator = generator.build(len(self.sources))
         self.critics = nn.ModuleList(
             critic.build(self.stft.bins, CONTEXT_FRAMES) for _ in self.sources
@@ -74,12 +90,8 @@ class SSGAN(Method, Separator):
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         magnitudes = self.stft(mixture).abs() / self.magnitude_scale
-        estimates = map_patches(self.inference_generator(), magnitudes, CONTEXT_FRAMES)
+        estimates = map_patches(self.generator, magnitudes, CONTEXT_FRAMES)
         return estimates * self.magnitude_scale
-
-    def inference_generator(self) -> nn.Module:
-        """The network that separates."""
-        return self.generator
 
     def critic_input(self, sources: Tensor) -> Tensor:
         """What the critics take of `(batch, source, freq, frame)` magnitudes."""
@@ -114,6 +126,8 @@ class SSGAN(Method, Separator):
 
     def training_step(self, batch: dict[str, Tensor], index: int) -> dict[str, Any]:
         terms = self.log_terms(self.update(batch))
+        for config in self.trainer.lr_scheduler_configs:
+            config.scheduler.step()  # type: ignore[call-arg]
         for source in self.sources:
             if weight := self.loss.wasserstein * self.loss.alpha(source, len(self.sources)):
                 distance = -terms[f"wasserstein/{source}"] / weight
@@ -146,12 +160,25 @@ class SSGAN(Method, Separator):
         parts = (self._patches(batch[key]).chunk(count) for key in ("mixtures", "solos"))
         return list(islice(cycle(zip(*parts, strict=True)), count))
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+    def configure_optimizers(self) -> Any:
         networks = self.generator, self.critics
-        return [
-            self.adam(network.parameters(), rate, betas=(0.5, 0.9))
-            for network, rate in zip(networks, self.learning_rates, strict=True)
+        optimizers = [
+            chosen(weights) if chosen else self.adam(weights, rate, betas=(0.5, 0.9))
+            for weights, rate, chosen in zip(
+                (network.parameters() for network in networks),
+                self.learning_rates,
+                self.chosen_optimizers,
+                strict=True,
+            )
         ]
+        pairs = zip(self.chosen_schedulers, optimizers, strict=True)
+        schedulers = [chosen(optimizer) for chosen, optimizer in pairs if chosen]
+        if any(isinstance(scheduler, ReduceLROnPlateau) for scheduler in schedulers):
+            raise InputError(
+                "lr_scheduler: a GAN's losses have no plateau to wait for; choose one that "
+                "follows the steps, such as CosineAnnealingLR"
+            )
+        return (optimizers, schedulers) if schedulers else optimizers
 
     @property
     def _critics(self) -> Critics:

@@ -1,0 +1,38 @@
+"""Making a method that needs nothing but the mixture, from its name."""
+
+import inspect
+
+from lightning_sep.contracts import Separator
+from lightning_sep.core.registry import method_classes
+from lightning_sep.errors import InputError, suggest
+from lightning_sep.shipped import cpu_config
+
+DEFAULT_METHOD = "auto"
+
+
+def blind_methods() -> dict[str, type]:
+    """The methods that need only a mixture: those that are told how many sources to find."""
+    classes = method_classes()
+    return {
+        name: classes[name]
+        for name in sorted(classes)
+        if "n_sources" in inspect.signature(classes[name]).parameters
+    }
+
+
+def blind_separator(name: str, quality: str | None, count: int) -> Separator:
+    """That method with the settings of its `cpu.yaml`, if it has one, for `count` sources."""
+    blind = blind_methods()
+    if name in blind:
+        settings = cpu_config(name).get("model", {}).get("init_args", {})
+        if quality and "quality" not in inspect.signature(blind[name]).parameters:
+            raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
+        settings |= {"quality": quality} if quality else {}
+        return blind[name](**settings | {"n_sources": count})
+    if name in method_classes():
+        raise InputError(
+            f"method: {name} has to be trained; pass --checkpoint with what it learned"
+        )
+    if name == "ideal":
+        raise InputError("method: ideal masks need the true sources; `evaluate` gives their score")
+    raise InputError(f"method: there is no {name!r}; {suggest(name, blind)}")
