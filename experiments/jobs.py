@@ -150,13 +150,17 @@ def run_with_kills(
     return steps
 
 
+def free_port() -> int:
+    """A port on loopback that nothing listens on."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
 def launch_nodes(
     words: Sequence[object], log: Path, variables: Mapping[str, str] = {}
 ) -> list["subprocess.Popen[bytes]"]:
     """Start two "nodes" of one task each on loopback, with the variables that `srun` sets."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
     job = {
         "SLURM_JOB_ID": "4242",
         "SLURM_JOB_NAME": "lightning-sep",
@@ -165,7 +169,7 @@ def launch_nodes(
         "SLURM_NTASKS": "2",
         "SLURM_NTASKS_PER_NODE": "1",
         "SLURM_LOCALID": "0",
-        "MASTER_PORT": str(port),
+        "MASTER_PORT": str(free_port()),
         **variables,
     }
     words = [*words, "--config", CONFIGS / "trainer" / "slurm.yaml"]

@@ -1,4 +1,6 @@
 import os
+import shutil
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -12,12 +14,15 @@ from tests.signals import stem_folders
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)
+WHOLE_PATH = os.environ["PATH"]
+FFMPEG = ("ffmpeg", "ffprobe")
 
 
 class Outcome(NamedTuple):
     code: int
     out: str
     errors: list[str]
+    notes: list[str]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,7 +34,19 @@ def _nothing_outside_the_test_folders(tmp_path_factory):
         patch.setenv("WANDB_MODE", "offline")
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         patch.setenv("OMP_NUM_THREADS", "1")
+        patch.setenv("PATH", path_without_ffmpeg(tmp_path_factory))
         yield
+
+
+def path_without_ffmpeg(tmp_path_factory):
+    """The PATH, with links to its other programs in place of each folder that holds ffmpeg."""
+    folders = [Path(folder) for folder in WHOLE_PATH.split(os.pathsep)]
+    for index, folder in enumerate(folders):
+        if any(os.path.exists(folder / program) for program in FFMPEG):
+            folders[index] = tmp_path_factory.mktemp("bin")
+            for program in (each for each in folder.iterdir() if each.name not in FFMPEG):
+                (folders[index] / program.name).symlink_to(program)
+    return os.pathsep.join(map(str, folders))
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +69,10 @@ def command(capsys):
         except SystemExit as stop:
             code = stop.code
         out, err = capsys.readouterr()
-        return Outcome(code, out, [line for line in err.splitlines() if line.startswith("error")])
+        lines = err.splitlines()
+        return Outcome(
+            code, out, *([s for s in lines if s.startswith(k)] for k in ("error", "note"))
+        )
 
     return run
 
@@ -63,12 +83,21 @@ def dataset(tmp_path_factory):
 
 
 @pytest.fixture
-def museval(tmp_path, monkeypatch):
-    """museval will not import unless it finds these programs, though its maths never runs them."""
-    for program in ("ffmpeg", "ffprobe"):
-        (tmp_path / program).write_text("#!/bin/sh\nexit 1\n")
-        (tmp_path / program).chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+def ffmpeg(monkeypatch):
+    """Put the programs back on the PATH. Every other test runs without them."""
+    if not all(shutil.which(program, path=WHOLE_PATH) for program in FFMPEG):
+        (pytest.fail if os.environ.get("REQUIRE_FFMPEG") else pytest.skip)("run `make ffmpeg`")
+    monkeypatch.setenv("PATH", WHOLE_PATH)
+
+
+@pytest.fixture(params=["with ffmpeg", "without ffmpeg"])
+def _either_way(request):
+    if request.param == "with ffmpeg":
+        request.getfixturevalue("ffmpeg")
+
+
+@pytest.fixture
+def museval(ffmpeg):
     import museval
 
     return museval

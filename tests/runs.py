@@ -1,9 +1,12 @@
 """Short runs of the shipped configs."""
 
+import csv
+
 import torch
 
 from experiments.jobs import CONFIGS
 
+RUN = ("--trainer.default_root_dir", "run")
 QUICK = {
     "trainer.max_steps": 4,
     "trainer.accumulate_grad_batches": 1,
@@ -34,3 +37,34 @@ def small_glow(root):
 
 def last_checkpoint(run):
     return torch.load(f"{run}/checkpoints/last.ckpt", weights_only=True)
+
+
+def small_masks(root):
+    """The quickest method that learns."""
+    sizes = ["--model.channels", 2, "--model.hidden", 2, "--model.n_fft", 128]
+    return quick("remix-masks/cpu", root) + sizes + ["--model.hop_length", 64]
+
+
+def logged(run):
+    with open(f"{run}/metrics.csv") as file:
+        return [tuple(row.values()) for row in csv.DictReader(file)]
+
+
+def callback(name, **arguments):
+    """The words that add one of Lightning's callbacks."""
+    flags = [(f"--trainer.callbacks.{key}", value) for key, value in arguments.items()]
+    return ["--trainer.callbacks+", name, *(word for flag in flags for word in flag)]
+
+
+def wandb_records(folder):
+    """The records of an offline run, read from its own log: blocks of checksummed pieces."""
+    from wandb.proto.wandb_internal_pb2 import Record
+
+    raw, at, pending, block = next(folder.glob("*.wandb")).read_bytes(), 7, b"", 32_768
+    while at + 7 <= len(raw):
+        size, kind = int.from_bytes(raw[at + 4 : at + 6], "little"), raw[at + 6]
+        pending, at = pending + raw[at + 7 : at + 7 + size], at + 7 + size
+        if kind in (1, 4):  # A whole record, or the last piece of one.
+            yield Record.FromString(pending)
+            pending = b""
+        at += -at % block if -at % block < 7 else 0

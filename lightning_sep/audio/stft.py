@@ -16,7 +16,12 @@ from lightning_sep.settings.upgrade import configurable
 @configurable
 @dataclass(frozen=True)
 class Stft(Configurable):
-    """A centred, unnormalised STFT with a Hann window. It inverts at any length."""
+    """A centred, unnormalised STFT with a Hann window. It inverts at any length.
+
+    Args:
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+    """
 
     n_fft: int = 1024
     hop_length: int = 256

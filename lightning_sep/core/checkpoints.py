@@ -9,7 +9,7 @@ from lightning_sep.core.migrations import from_version_1, from_version_2
 from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_version
-from lightning_sep.settings.specs import find_class, is_defined
+from lightning_sep.settings.specs import find_class, is_defined, parameters_of
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
@@ -58,7 +58,14 @@ def class_of(checkpoint: dict[str, Any]) -> Any:
     """The class of its method, or the subclass of that which wrote it, if it has been defined."""
     header = checkpoint[HEADER]
     named, own = method_classes()[header["method"]], header.get("class", "")
-    return find_class(own) if is_defined(own) and issubclass(find_class(own), named) else named
+    if is_defined(own) and issubclass(find_class(own), named):
+        return find_class(own)
+    if own and settings_of(checkpoint).keys() - parameters_of(named):
+        raise InputError(
+            f"checkpoint: holds a {own}, which is not known here; "
+            "import the code that defines it, as its config does"
+        )
+    return named
 
 
 def best_weights(checkpoint: dict[str, Any]) -> dict[str, Any]:
@@ -82,12 +89,6 @@ def load_weights(
 def load_module(path: Path) -> tuple[Any, dict[str, Any]]:
     """A checkpoint's module, with its best weights and ready to separate, and the checkpoint."""
     checkpoint = read_checkpoint(path)
-    try:
-        module = class_of(checkpoint)(**settings_of(checkpoint))
-    except TypeError as error:
-        raise InputError(
-            f"{path}: holds a {checkpoint[HEADER].get('class', 'class')} that is not known here; "
-            "import the code that defines it"
-        ) from error
+    module = class_of(checkpoint)(**settings_of(checkpoint))
     load_weights(module, checkpoint, path)
     return module.eval(), checkpoint

@@ -41,7 +41,8 @@ def _by_source(module: Method, old: Weights, old_sources: Sequence[str]) -> dict
     """The module's state, with the old weights in the places of the sources that both have.
 
     What belongs to a source shows in a module of one source more: a list of networks is longer,
-    or an axis of a tensor is, in which the sources' parts lie one after another.
+    or an axis of a tensor is, in which the sources' parts lie one after another. A layer whose
+    first axis holds several such runs says how many in its network's `runs_of_sources`.
     """
     count = len(module.sources)
     other_count = count + 1 if count < MAX_SOURCES else count - 1
@@ -55,6 +56,11 @@ def _by_source(module: Method, old: Weights, old_sources: Sequence[str]) -> dict
         for index, source in enumerate(module.sources)
         if source in old_sources
     }
+    runs = {
+        f"{name}.{layer}": number
+        for name, network in module.named_modules()
+        for layer, number in getattr(network, "runs_of_sources", {}).items()
+    }
     merged: dict[str, Any] = {}
     for key, fresh in new.items():
         if found := next(filter(None, (re.match(each, key) for each in lists)), None):
@@ -62,7 +68,10 @@ def _by_source(module: Method, old: Weights, old_sources: Sequence[str]) -> dict
             merged[key] = fresh if place is None else old[f"{found[1]}{place}{found[3]}"]
         elif isinstance(fresh, Tensor) and fresh.shape != other[key].shape:
             axes = [a for a in range(fresh.ndim) if fresh.shape[a] != other[key].shape[a]]
-            merged[key] = _with_parts(fresh, old[key], axes, kept, count, len(old_sources))
+            number = runs.get(key.rpartition(".")[0], 1)
+            pairs = zip(fresh.chunk(number), old[key].chunk(number), strict=True)
+            parts = [_with_parts(*pair, axes, kept, count, len(old_sources)) for pair in pairs]
+            merged[key] = torch.cat(parts)
         else:
             merged[key] = old[key]
     return merged

@@ -47,7 +47,11 @@ class GeneralizedKL(ReconstructionLoss):
 
 @dataclass
 class SquaredError(ReconstructionLoss):
-    """The Gaussian likelihood of magnitudes or waveforms: `(x - sum_i s_i)^2 / (2 sigma^2)`."""
+    """The Gaussian likelihood of magnitudes or waveforms: `(x - sum_i s_i)^2 / (2 sigma^2)`.
+
+    Args:
+        sigma: The standard deviation of the mixture's noise.
+    """
 
     sigma: float = 1.0
 

@@ -29,6 +29,7 @@ class AdamSearch(SearchOptimizer):
 
     Args:
         momentum: Adam's first beta.
+        learning_rate: The size of a step, in the latent's units.
     """
 
     learning_rate: float = 0.01

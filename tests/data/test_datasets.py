@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 import torch
 import yaml
@@ -7,7 +5,6 @@ import yaml
 from experiments.demo import excerpt
 from lightning_sep import InputError
 from lightning_sep.data import DSD100, MUSDB18, Slakh2100, StemFolders, Universal150
-from lightning_sep.data.musdb18 import VALIDATION_TRACKS
 from lightning_sep.data.pairs import make_pairs
 from lightning_sep.scoring.report import Report
 from lightning_sep.scoring.tracks import score_track
@@ -54,11 +51,8 @@ def test_the_streams_of_a_stem_file_are_in_musdbs_order(tmp_path):
         assert snr(references[name][:, :22_050], true) > 15
 
 
-def test_musdb18_hq_has_musdbs_validation_split_and_can_group_its_sources(tmp_path, museval):
-    import musdb
-
-    theirs = yaml.safe_load((Path(musdb.__file__).parent / "configs" / "mus.yaml").read_text())
-    assert set(theirs["validation_tracks"]) == VALIDATION_TRACKS
+@pytest.mark.usefixtures("_either_way")
+def test_musdb18_hq_has_musdbs_validation_split_and_can_group_its_sources(tmp_path):
     for name in ("Leaf - Summerghost", "Zed - Song"):
         save_four(tmp_path / "train" / name)
         save(tmp_path / "train" / name / "accompaniment.wav", tone(100, 0.1))

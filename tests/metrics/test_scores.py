@@ -17,7 +17,7 @@ from lightning_sep.metrics import (
     SiSdrImprovement,
     best_order,
 )
-from lightning_sep.scoring.museval_json import save_museval_json
+from lightning_sep.scoring.tracks import ScoredTrack
 from tests.signals import noise, tone
 
 TONES = torch.stack([tone(400), tone(1000)])  # Orthogonal, and equally loud.
@@ -86,8 +86,9 @@ def test_bss_eval_and_its_json_agree_with_museval(museval, tmp_path):
     true[0, :, 4000:8000] = 0
     found = true + 0.3 * true.flip(0).roll(5, -1) + 0.1 * true.flip(1) + noise(2, 2, 14_000, seed=1)
     recording = Recording("track", 4000, true.sum(dim=0), dict(zip("ab", true, strict=True)))
-    save_museval_json(tmp_path / "track.json", dict(zip("ab", found, strict=True)), recording)
-    ours = json.loads((tmp_path / "track.json").read_text())
+    stems = dict(zip("ab", found, strict=True))
+    ScoredTrack.of(stems, recording, True, ["museval"]).save_frames(tmp_path)
+    ours = json.loads((tmp_path / "museval/test/track.json").read_text())
 
     theirs = museval.evaluate(true.mT.double().numpy(), found.mT.double().numpy(), 4000, 4000)
     for ratio, expected in zip(("SDR", "ISR", "SIR", "SAR"), theirs, strict=True):

@@ -13,10 +13,8 @@ from experiments.jobs import CONFIGS
 from lightning_sep import separate
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.checkpoints import load_module
-from tests.runs import last_checkpoint, quick, small_glow
+from tests.runs import RUN, last_checkpoint, quick, small_glow
 from tests.signals import noise, read, read_stems
-
-RUN = ("--trainer.default_root_dir", "run")
 
 
 def shipped(pattern):

@@ -10,25 +10,11 @@ import yaml
 
 from experiments import jobs
 from lightning_sep import separate
-from tests.runs import last_checkpoint, quick, small_glow
+from tests.runs import last_checkpoint, quick, small_glow, wandb_records
 from tests.signals import noise
 
 WANDB = ("--config", jobs.CONFIGS / "trainer" / "wandb.yaml")
 LOG = Path("log")
-
-
-def wandb_records(folder):
-    """The records of an offline run, read from its own log: blocks of checksummed pieces."""
-    from wandb.proto.wandb_internal_pb2 import Record
-
-    raw, at, pending, block = next(folder.glob("*.wandb")).read_bytes(), 7, b"", 32_768
-    while at + 7 <= len(raw):
-        size, kind = int.from_bytes(raw[at + 4 : at + 6], "little"), raw[at + 6]
-        pending, at = pending + raw[at + 7 : at + 7 + size], at + 7 + size
-        if kind in (1, 4):  # A whole record, or the last piece of one.
-            yield Record.FromString(pending)
-            pending = b""
-        at += -at % block if -at % block < 7 else 0
 
 
 def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, dataset):
@@ -38,12 +24,12 @@ def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, datase
     run = Path("run")
     jobs.run_with_kills(jobs.fit_words(run, 1, *common, *WANDB), run, kills=2, within_seconds=0.2)
     assert jobs.same_weights(*(last_checkpoint(each)["state_dict"] for each in ("run", "whole")))
-    # A kill between a save and its step's logging loses that step's three rows, and no more.
+    # A kill between a save and its step's logging loses that step's four rows, and no more.
     rows, all_rows = (
         Path(each, "metrics.csv").read_text().splitlines() for each in ("run", "whole")
     )
     assert rows == [row for row in all_rows if row in rows]
-    assert len(all_rows) - len(rows) <= 2 * 3
+    assert len(all_rows) - len(rows) <= 2 * 4
     assert [path.name for path in Path("run/checkpoints").iterdir()] == ["last.ckpt"]
     assert list(separate(noise(500), 8000, checkpoint="run/checkpoints/last.ckpt")) == [
         "hiss",
@@ -127,4 +113,5 @@ def test_two_slurm_nodes_train_and_requeue_at_the_time_limit(dataset, tmp_path):
     nodes[1].send_signal(signal.SIGUSR1)  # One rank's signal is enough to bring both.
     jobs.finish(nodes, LOG)
     assert Path("asked").read_text() == "requeue 4242\n"
+    assert not list(run.glob("hpc_ckpt*"))
     assert jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))

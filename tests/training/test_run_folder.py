@@ -12,17 +12,10 @@ from lightning_sep import separate
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.training.checkpointing import LastCheckpoint
-from lightning_sep.training.scoreboard import Scoreboard
-from tests.runs import last_checkpoint, quick, small_glow
+from tests.runs import RUN, last_checkpoint, logged, quick, small_glow
 from tests.signals import hum_and_hiss, read, read_stems, save, snr
 
-RUN = ("--trainer.default_root_dir", "run")
 ALWAYS_SAVE = ("--checkpoint.every_seconds", "1e-9")
-
-
-def logged(run):
-    with open(f"{run}/metrics.csv") as file:
-        return [tuple(row.values()) for row in csv.DictReader(file)]
 
 
 def crash_before(monkeypatch, step):
@@ -141,13 +134,13 @@ def test_separating_takes_the_weights_that_validated_best(command, dataset, monk
     command(
         "fit", *small_glow(dataset), "--trainer.default_root_dir", "early", "--trainer.max_steps", 2
     )
-    honest = Scoreboard.on_stems
+    honest = InstGlow.stems_of
 
-    def worse_later(self, trainer, stage, recording, stems):
-        gain = 1 if trainer.global_step == 2 else -1
-        honest(self, trainer, stage, recording, {name: gain * stem for name, stem in stems.items()})
+    def worse_later(self, recording):
+        gain = 1 if self.global_step == 2 else -1
+        return {name: gain * stem for name, stem in honest(self, recording).items()}
 
-    monkeypatch.setattr(Scoreboard, "on_stems", worse_later)
+    monkeypatch.setattr(InstGlow, "stems_of", worse_later)
     command("fit", *small_glow(dataset), *RUN)
     chosen = load_module(Path("run/checkpoints/last.ckpt"))[0].state_dict()
     assert same_weights(chosen, last_checkpoint("early")["state_dict"])

@@ -18,7 +18,14 @@ from lightning_sep.settings.upgrade import configurable
 
 @configurable
 class NmfDictionaries(Method, Separator):
-    """A dictionary of spectra for each source. A mixture is explained by all of them together."""
+    """A dictionary of spectra for each source. A mixture is explained by all of them together.
+
+    Args:
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        atoms: The spectra in each source's dictionary.
+        learning_rate: Adam's, on the logs of the spectra.
+    """
 
     name = "nmf-dictionaries"
 

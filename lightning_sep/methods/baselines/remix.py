@@ -24,13 +24,18 @@ DILATIONS = ((1, 1), (2, 2), (4, 4), (8, 8), (16, 1), (1, 1))
 
 @configurable
 class RemixMasks(Method, Separator):
-    """Unlike the priors it does see mixtures with their own sources, though it makes them itself.
+    """A small mask network, trained on random sums of solo crops.
+
+    Unlike the priors it does see mixtures with their own sources, though it makes them itself.
 
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
         channels: The width of the convolutions.
         hidden: That of the LSTM.
         steps: How long it trains, for the learning rate's decay.
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        learning_rate: Adam's, at its highest.
     """
 
     name = "remix-masks"

@@ -87,6 +87,9 @@ class DeepAudioPrior(MixtureFitter):
         masks_1d: False for "w/o 1D".
         non_zero_loss: False for "w/o NZ".
         mask_power: Averaging blurs the masks, and this power sharpens them again.
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        loss: The terms of the loss, and their weights.
     """
 
     name = "dap"

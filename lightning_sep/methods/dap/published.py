@@ -34,6 +34,10 @@ class PublishedDeepAudioPrior(MixtureFitter):
         abrupt_change: False for "w/o AC".
         masks_1d: False for "w/o 1D".
         non_zero_loss: False for "w/o NZ".
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        loss: The terms of the loss, and their weights.
+        learning_rate: Adam's, for all generators.
     """
 
     name = "dap-paper"

@@ -38,6 +38,7 @@ class RefinedVote(DeepAudioPrior):
         nmf_runs: How many runs of NMF vote.
         cell_size: The rows and the frames that one cell of a generator's noise spans.
         even_start: Ignore the vote, and start from even shares of the mixture's mean spectrum.
+        loss: The terms of the loss, and their weights.
     """
 
     name = "refined-vote"

@@ -43,6 +43,8 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
         decoder: The architecture of each source's decoder.
         harmonic_spread: How far the masks let a harmonic waver, as a share of its frequency.
         decay_steps: The learning rate falls by 2% over each this many steps.
+        decoder_loss: How a resynthesised solo is compared with the true one.
+        learning_rate: Adam's first, for the decoders.
     """
 
     name = "ddsp-decoders"

@@ -1,7 +1,7 @@
 """Our variant: an encoder that classifies each note by the spectrum at its harmonics."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from einops import rearrange
@@ -29,11 +29,17 @@ class HarmonicCombEncoder(Encoder):
     """Harmonic stacking: a note's features are the log magnitudes at multiples of its frequency.
 
     All notes share its weights, so what it learns of a timbre at one pitch holds at the others.
+
+    Args:
+        n_fft: The length of the STFT's window, in samples.
+        hidden_channels: The width of its convolutions.
+        n_blocks: How many residual blocks it has.
     """
 
     n_fft: int = 2048
     hidden_channels: int = 512
     n_blocks: int = 8
+    runs_of_sources: ClassVar = {"out.1": 2}  # For `init_from`: all logits, then all loudnesses.
 
     def check(self) -> None:
         require_positive(hidden_channels=self.hidden_channels, n_blocks=self.n_blocks)

@@ -30,6 +30,8 @@ class Decoder(Network):
         n_layers: The layers of each MLP.
         z_size: The size of the latent z(t). The report has none.
         reverb_length: The taps of a learned reverb. The report has none.
+        n_harmonics: The sinusoids of the additive synthesiser.
+        n_noise_bands: The bands of the noise's filter.
     """
 
     hidden_size: int = 512

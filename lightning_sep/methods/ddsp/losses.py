@@ -61,7 +61,11 @@ class EncoderLoss(ABC, Configurable):
 
 @dataclass
 class WeightedL1Loss(EncoderLoss):
-    """The report's: `alpha L1(f0) + (1 - alpha) L1(l)`, with f0 in Hz and l in dB."""
+    """The report's: `alpha L1(f0) + (1 - alpha) L1(l)`, with f0 in Hz and l in dB.
+
+    Args:
+        alpha: The weight of f0's term.
+    """
 
     alpha: float = 0.1
 

@@ -23,6 +23,7 @@ class DDSP(DDSPAutoencoders, EncoderTraining):
         encoder_learning_rate: Its first learning rate. `learning_rate` is the decoders'.
         epoch_steps: How many steps its schedule counts as an epoch.
         decoder_batch_size: How many of a batch's examples the decoders take.
+        encoder_loss: How the encoder's f0 and loudness are compared with the tracked ones.
     """
 
     name = "ddsp"

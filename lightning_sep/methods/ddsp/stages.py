@@ -28,6 +28,12 @@ class MiniConvTasNet(EncoderTraining):
 
     Args:
         epoch_steps: How many steps the learning rate's schedule counts as an epoch.
+        sources: The sources' names. `lightning fit` takes them from the data.
+        sample_rate: The rate at which it takes its mixture, in Hz.
+        hop_length: The samples from one frame of f0 and loudness to the next.
+        encoder: The network.
+        encoder_loss: How the encoder's f0 and loudness are compared with the tracked ones.
+        learning_rate: Adam's first.
     """
 
     name = "mini-conv-tasnet"
@@ -64,6 +70,15 @@ class SmallConvTasNet(Method, Separator, ControlsEncoder):
     """The first alternative of section 3.5: a small Conv-TasNet, and the tracker on its stems.
 
     It is supervised on sums of the solos, and is also a separator by itself.
+
+    Args:
+        hop_length: The samples from one frame of f0 and loudness to the next.
+        kernel_size: Conv-TasNet's L: the length of its filters, in samples.
+        n_filters: Its N.
+        bottleneck_channels: Its B.
+        hidden_channels: Its H.
+        n_blocks: Its X: the convolutional blocks, in one stack.
+        learning_rate: Adam's.
     """
 
     name = "conv-tasnet"

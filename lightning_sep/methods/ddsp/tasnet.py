@@ -66,7 +66,11 @@ class TCNEncoder(Encoder):
 
 
 class SpectrogramTCNEncoder(TCNEncoder):
-    """The same network on a log spectrogram, in place of filters that are one hop long."""
+    """The same network on a log spectrogram, in place of filters that are one hop long.
+
+    Args:
+        n_fft: The length of the STFT's window, in samples.
+    """
 
     n_fft: int = 2048
 

@@ -105,6 +105,8 @@ class DistilledPosterior(FlowPosterior):
         distillation_steps: How many of those steps come before the ELBO takes over.
         teacher_mixtures: How many mixtures the teacher separates.
         teacher_steps: How many steps of Langevin dynamics each takes.
+        encoder: The network that gives the posterior's means and scales.
+        learning_rate: Adam's, at its highest.
     """
 
     name = "distilled-posterior"

@@ -37,6 +37,8 @@ class FloWaveNet(Method, WaveformPrior):
         sigmas: Standard deviations of the added noise, from the least. A source's RMS is 0.07.
         steps: The length of the first stage.
         fine_tuning_steps: That of each later one.
+        flow: The architecture of each source's flow.
+        learning_rate: Adam's first, in each stage.
     """
 
     name = "flowavenet"

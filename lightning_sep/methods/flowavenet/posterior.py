@@ -61,6 +61,8 @@ class FlowPosterior(Method, Separator):
         priors: A checkpoint of waveform priors. They are copied into this one's checkpoints, where
             this argument holds their settings.
         sigma: The noise of the priors, and of the mixing term.
+        encoder: The network that gives the posterior's means and scales.
+        learning_rate: Adam's.
     """
 
     name = "flow-posterior"

@@ -26,6 +26,7 @@ class SpectralFlow(FloWaveNet):
         sigma_weighting: The loss weighs each crop by its sigma to this power. Under strong noise,
             where a search settles which source is which, the likelihood varies least.
         linear_decay: Warm the learning rate up, and let it fall to 0. False keeps the thesis's.
+        flow: The architecture of each source's flow.
     """
 
     name = "spectral-flow"

@@ -19,6 +19,10 @@ class Glow(Network, Chain):
         hidden_channels: The width of each coupling's WaveNet.
         dilations: The dilation of each of its layers.
         affine: False for additive couplings, which preserve volume.
+        n_blocks: How many couplings it has.
+        kernel_size: That of the convolutions in a coupling's WaveNet.
+        dropout: The rate of dropout in that WaveNet.
+        weight_norm: Whether its convolutions are weight-normalised.
     """
 
     n_blocks: int = 12

@@ -29,6 +29,10 @@ class InstGlow(Method, SourcePrior):
         sources: The sources' names. `lightning fit` takes them from the data.
         noise_std: That of the Gaussian noise which dequantises the magnitudes in training.
         decay_steps: The learning rate falls to 0.3 of itself each time that this many have passed.
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        flow: The architecture of each source's flow.
+        learning_rate: Adam's, after the warm-up.
     """
 
     name = "instglow"

@@ -34,6 +34,7 @@ class NicePrior(InstGlow):
     Args:
         magnitude_power: The flows model magnitudes to this power.
         warmup: The learning rate rises over this many steps.
+        flow: The architecture of each source's flow.
     """
 
     name = "nice-prior"

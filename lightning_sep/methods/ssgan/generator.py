@@ -104,7 +104,11 @@ class Decoder(nn.Module):
 
 
 class CompressedGenerator(Generator):
-    """The same U-Net, from and to magnitudes that are raised to `power`."""
+    """The same U-Net, from and to magnitudes that are raised to `power`.
+
+    Args:
+        power: Below 1, it compresses the magnitudes' range.
+    """
 
     power: float = 1.0
 

@@ -27,6 +27,7 @@ class MaskGAN(SSGAN):
         penalty_interval: Lazy regularisation: the gradient penalty is computed on only one critic
             step in this many, with that many times its weight.
         ema_decay: Validation and separation use an exponential moving average of the weights.
+        generator: The architecture of the generator.
     """
 
     name = "mask-gan"

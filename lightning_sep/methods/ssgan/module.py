@@ -43,6 +43,12 @@ class SSGAN(Method, Separator):
         critic_optimizer: The same for the critics.
         generator_lr_scheduler: It steps once a batch.
         critic_lr_scheduler: The same for the critics.
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        generator: The architecture of the generator.
+        loss: The terms of the loss, and their weights.
+        generator_learning_rate: Adam's, for the generator.
+        critic_learning_rate: Adam's, for the critics.
     """
 
     name = "ssgan"

@@ -1,0 +1,163 @@
+"""`predict` on a tree of recordings: two ranks against one, its memory, and kills. Needs Unix."""
+
+import argparse
+import json
+import os
+import random
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from experiments import jobs
+from experiments.measuring import Row, run_experiment
+from lightning_sep.audio.read import from_samples, open_file
+from lightning_sep.audio.write import write_stems
+
+RATE = 22_050
+
+
+def write_tree(root: Path, seconds: Sequence[float]) -> Path:
+    """Stereo files of a wavering tone over noise, in seven folders."""
+    for index, length in enumerate(seconds):
+        phase = torch.arange(RATE) / RATE * 2 * torch.pi
+        second = 0.1 * torch.sin((300 + index) * phase + 9 * phase.sin()) + 0.03 * torch.randn(
+            2, RATE
+        )
+        blocks = [second[None]] * int(length) + [second[None, :, : 1 + int(length % 1 * RATE)]]
+        write_stems(
+            [root / f"day{index % 7}" / f"{index}.flac"], blocks, from_samples(second, RATE)
+        )
+    return root
+
+
+def predict_words(tree: Path, run: Path, ranks: int, *model: object) -> list[object]:
+    """The command, on CPU ranks."""
+    words = ["predict", "--config", jobs.CONFIGS / "data" / "recordings.yaml", *model]
+    words += ["--data.root", tree, "--trainer.default_root_dir", run]
+    return [*words, "--trainer.accelerator", "cpu", "--trainer.devices", ranks]
+
+
+def stem_files(run: Path) -> list[Path]:
+    """By their paths in the tree of stems."""
+    stems = run / "predict" / "stems"
+    return sorted(path.relative_to(stems) for path in stems.rglob("*.wav"))
+
+
+def same_stems(first: Path, second: Path) -> bool:
+    """Whether two runs have the same files, with the same samples."""
+    return stem_files(first) == stem_files(second) and all(
+        torch.equal(*(open_file(run / "predict/stems" / name).read() for run in (first, second)))
+        for name in stem_files(first)
+    )
+
+
+def predict_with_kills(
+    words: Sequence[object], run: Path, kills: int, within_seconds: float
+) -> int:
+    """Kill it at random moments of its work, and let it end.
+
+    Returns:
+        How many stems were partial, or were written again after they had been there.
+    """
+    log, moments, seen = run.with_suffix(".log"), random.Random(0), dict[Path, tuple[int, ...]]()
+    faults = 0
+    for attempt in range(kills + 1):
+        before, process = len(stem_files(run)), jobs.launch(words, log)
+        if attempt == kills:
+            jobs.finish([process], log)
+        while process.poll() is None and len(stem_files(run)) == before:
+            time.sleep(0.05)
+        time.sleep(moments.uniform(0, within_seconds))
+        if attempt < kills and process.poll() is not None:
+            raise RuntimeError(f"it ended before its last kill:\n{log.read_text()[-2000:]}")
+        jobs.kill(process)
+        for name in stem_files(run):
+            status = (path := run / "predict/stems" / name).stat()
+            now = status.st_ino, status.st_mtime_ns, status.st_size
+            faults += seen.setdefault(name, now) != now or len([*path.parent.glob("*.wav")]) != 2
+    return faults
+
+
+def uneven(options: argparse.Namespace, median: float) -> list[float]:
+    return np.random.default_rng(options.seed).lognormal(np.log(median), 1, options.files).tolist()
+
+
+def scaling(folder: Path, options: argparse.Namespace) -> list[Row]:
+    lengths = uneven(options, options.median_seconds)
+    tree, seconds = write_tree(folder / "tree", lengths), []
+    for ranks in (1, 2):
+        start = time.perf_counter()
+        jobs.run_through(
+            predict_words(tree, folder / f"{ranks}", ranks, *options.model), folder / "log"
+        )
+        seconds.append(time.perf_counter() - start)
+    files = f"{len(lengths)} files of {min(lengths):.1f} to {max(lengths):.0f} s"
+    result = f"{seconds[0] / seconds[1]:.2f} ({seconds[0]:.0f} s, {seconds[1]:.0f} s)"
+    return [
+        {"check": f"2 ranks over 1, whole commands, on {files}", "result": result},
+        {"check": "the same stems", "result": str(same_stems(folder / "1", folder / "2"))},
+    ]
+
+
+def memory(folder: Path, options: argparse.Namespace) -> list[Row]:
+    def peak(name: str, seconds: list[float]) -> int:
+        words = predict_words(write_tree(folder / name, seconds), folder / f"{name}-run", 1)
+        _, status, usage = os.wait4(jobs.launch([*words, *options.model], folder / "log").pid, 0)
+        if status:
+            raise RuntimeError((folder / "log").read_text()[-2000:])
+        return usage.ru_maxrss
+
+    ratios = {
+        "200 files of 1 s over 20": peak("many", [1] * 200) / peak("few", [1] * 20),
+        "a file of 5 minutes over 30 s": peak("long", [300]) / peak("short", [30]),
+    }
+    return [{"check": f"peak memory, {key}", "result": f"{r:.2f}"} for key, r in ratios.items()]
+
+
+def kills(folder: Path, options: argparse.Namespace) -> list[Row]:
+    tree, whole, run = (
+        write_tree(folder / "tree", uneven(options, 1)),
+        folder / "whole",
+        folder / "run",
+    )
+    jobs.run_through(predict_words(tree, whole, 2, *options.model), folder / "log")
+    faults = predict_with_kills(
+        predict_words(tree, run, 2, *options.model), run, options.kills, 0.3
+    )
+    listed = json.loads((run / "predict/manifest.json").read_text())["files"]
+    done = sum(file["status"] == "done" for file in listed)
+    result = f"{done} of {options.files} done, {faults} partial or done twice"
+    return [
+        {"check": f"{options.kills} kills of both ranks", "result": result},
+        {"check": "the same stems as an unbroken run", "result": str(same_stems(whole, run))},
+    ]
+
+
+CHECKS = {check.__name__: check for check in (scaling, memory, kills)}
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    options.model = (
+        ["--ckpt_path", options.checkpoint] if options.checkpoint else ["--model", options.method]
+    )
+    rows = []
+    for name in options.checks:
+        with tempfile.TemporaryDirectory() as folder:
+            torch.manual_seed(options.seed)
+            rows += CHECKS[name](Path(folder), options)
+    return {"`predict` on CPU ranks, one thread each": rows}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--checks", nargs="+", choices=CHECKS, default=list(CHECKS))
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--checkpoint", type=Path, help="in place of a method")
+    parser.add_argument("--files", type=int, default=200)
+    parser.add_argument("--median-seconds", type=float, default=4.0)
+    parser.add_argument("--kills", type=int, default=20)
+    run_experiment(parser, measure)
