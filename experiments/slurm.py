@@ -19,6 +19,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import torch
+from lightning import Callback
 
 from experiments import jobs
 from lightning_sep.audio.write import write_audio
@@ -49,6 +50,13 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
 TWO_CPU_TASKS = "--nodes=1 --ntasks-per-node=2 --cpus-per-task=1 --gres=none --mem=6G"
+
+
+class SlowUntilRequeued(Callback):
+    """Makes a short run outlast the signal on any machine."""
+
+    def on_train_batch_start(self, *_: object) -> None:
+        time.sleep(0 if "SLURM_RESTART_COUNT" in os.environ else 0.6)
 
 
 def output_of(*words: object) -> str:
@@ -129,8 +137,9 @@ def checks(folder: Path) -> Iterator[tuple[str, bool]]:
     whole, broken, root = folder / "whole", folder / "broken", "--trainer.default_root_dir"
 
     # SLURM looks at its time limits twice a minute, so the signal comes after 30 to 60 s.
-    long = [*fit, "--model.steps", 1500]
-    job = submit(folder, [*long, root, broken], "--time=10 --signal=SIGUSR1@540")
+    long = [*fit, "--model.steps", 200, "--trainer.val_check_interval", 50]
+    slow = ["--trainer.callbacks+", "experiments.slurm.SlowUntilRequeued"]
+    job = submit(folder, [*long, *slow, root, broken], "--time=10 --signal=SIGUSR1@540")
     requeued = finish(folder, job)
     yield f"the time limit's signal requeued the job ({requeued} times)", requeued > 0
     finish(folder, submit(folder, [*long, root, whole]))

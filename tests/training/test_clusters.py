@@ -165,6 +165,7 @@ def test_a_run_that_was_deleted_on_wandb_goes_on_under_a_new_id(
     try:
         outcome = command(*words, *WANDB)
     finally:
+        wandb.finish()
         wandb.teardown()
     record = json.loads(Path("run/run.json").read_text())
     assert record["earlier_ids"] == [deleted]
