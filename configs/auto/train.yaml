@@ -2,7 +2,7 @@
 model:
   class_path: ComponentGrouping
   init_args:
-    steps: 7000
+    steps: 5000
 data:
   class_path: ClipRemixes
   init_args:

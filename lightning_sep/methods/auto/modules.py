@@ -26,10 +26,19 @@ class RemixTraining(Method, Separator):
 
     sample_rate, stft = 16_000, stft_at(16_000)
 
-    def __init__(self, steps: int, learning_rate: float, weight_decay: float) -> None:
+    def __init__(
+        self, steps: int, learning_rate: float, weight_decay: float, decay_share: float
+    ) -> None:
         super().__init__()
-        require_positive(steps=steps, learning_rate=learning_rate)
+        require_positive(steps=steps, learning_rate=learning_rate, decay_share=decay_share)
         self.steps, self.learning_rate, self.weight_decay = steps, learning_rate, weight_decay
+        self.decay_share = decay_share
+
+    def on_train_start(self) -> None:
+        torch.set_flush_denormal(True)  # Sharp softmaxes underflow, which slows a CPU by a tenth.
+
+    def on_train_end(self) -> None:
+        torch.set_flush_denormal(False)
 
     def batch_shapes(self) -> dict[str, Shape]:
         return {"sources": ("batch", "source", "channel", "time")}
@@ -42,11 +51,11 @@ class RemixTraining(Method, Separator):
 
     def configure_optimizers(self) -> Any:
         optimizer = Muon(self.parameters(), self.learning_rate, self.weight_decay)
-        schedule = LambdaLR(
-            optimizer,
-            lambda step: min((step + 1) / 50, 1, max(0.01, (1 - step / self.steps) / 0.7)),
-        )
-        return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+        def factor(step: int) -> float:
+            return min((step + 1) / 50, 1, max(0.01, (1 - step / self.steps) / self.decay_share))
+
+        return [optimizer], [{"scheduler": LambdaLR(optimizer, factor), "interval": "step"}]
 
 
 @configurable
@@ -59,6 +68,7 @@ class ComponentGrouping(RemixTraining):
         steps: How long it trains, for the learning rate's decay.
         learning_rate: Muon's, at its highest.
         weight_decay: That of the matrices.
+        decay_share: The learning rate falls during this last share of the steps.
     """
 
     name = "component-grouping"
@@ -68,11 +78,12 @@ class ComponentGrouping(RemixTraining):
         self,
         network: GroupingNetwork = GroupingNetwork(),
         nmf_runs: int = 2,
-        steps: int = 7000,
+        steps: int = 5000,
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
+        decay_share: float = 0.65,
     ) -> None:
-        super().__init__(steps, learning_rate, weight_decay)
+        super().__init__(steps, learning_rate, weight_decay, decay_share)
         require_positive(nmf_runs=nmf_runs)
         self.network, self.nmf_runs = network.build(), nmf_runs
 
@@ -123,6 +134,7 @@ class ForegroundMasks(RemixTraining):
         steps: How long it trains, for the learning rate's decay.
         learning_rate: Muon's, at its highest.
         weight_decay: That of the matrices.
+        decay_share: The learning rate falls during this last share of the steps.
     """
 
     name = "foreground-masks"
@@ -134,8 +146,9 @@ class ForegroundMasks(RemixTraining):
         steps: int = 5000,
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
+        decay_share: float = 0.7,
     ) -> None:
-        super().__init__(steps, learning_rate, weight_decay)
+        super().__init__(steps, learning_rate, weight_decay, decay_share)
         self.network = network.build()
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
