@@ -178,7 +178,8 @@ class Start:
                 f"ckpt_path: resumes the optimiser of {self.path}, which cannot take "
                 f"{', '.join(refused)}; undo that, or fine-tune with --init_from"
             )
-        if ignored := [key for key in asked if asked[key] not in (None, taken.get(key))]:
+        given = [key for key in asked if key != "model.class_path"]
+        if ignored := [key for key in given if asked[key] not in (None, taken.get(key))]:
             note(f"{self.path} overrides the config's {', '.join(ignored)}")
         if header.get("best") and header.get("validation") != comparison.validation_digest(config):
             header["best"] = None
