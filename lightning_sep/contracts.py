@@ -32,11 +32,13 @@ class Chunk:
         mixture: In mono, `(time,)`.
         channels: `(channel, time)`, if the method `hears_channels`. If not, the mixture again.
         start_seconds: Where it begins in the recording.
+        seed: For the random choices of a method that `is_thread_safe`.
     """
 
     mixture: Tensor
     channels: Tensor
     start_seconds: float = 0.0
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Answer:
     """What a method makes of a `Chunk`.
 
     Attributes:
-        estimates: Magnitudes, `(source, freq, frame)`, or waveforms, `(source, time)`.
+        estimates: Magnitudes, `(source, freq, frame)`, or waveforms, `(source, time)`. Unless they
+            are to be raw, only the ratios of the magnitudes count, so masks will do.
         spread: If they are a mean of sampled waveforms, the deviation among those.
     """
 
@@ -63,12 +66,17 @@ class Separator(ABC):
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
         hears_channels: Its `answer` uses the differences between a recording's channels.
+        is_thread_safe: Its `answer` keeps no state and leaves torch's global generator alone, so
+            several chunks may run at once.
+        takes_context: A chunk is followed by excerpts of the sounds that pause during it.
     """
 
     sample_rate: int
     sources: tuple[str, ...]
     stft: Stft
     hears_channels: bool = False
+    is_thread_safe: bool = False
+    takes_context: bool = False
     named: bool = True
     mask_power: float = 1.0
     chunk_seconds: float = 12.0

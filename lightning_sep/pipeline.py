@@ -4,24 +4,30 @@ read -> chunks -> mono at the method's rate -> estimates -> masks -> the origina
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 from torch.nn.functional import interpolate
 
 from lightning_sep.audio import chunks
+from lightning_sep.audio.context import with_context
 from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
 from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
+from lightning_sep.threads import ordered_map, thread_count
 
 CPU = torch.device("cpu")
 OVERLAP_SHARE = 1 / 8
 Watcher = Callable[[Tensor, Tensor | None], None]
 """Is shown each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
+MAX_SAMPLES_IN_WORK = 2**28
+"""Fewer threads are used if their chunks' stems would hold more."""
+_Job = tuple[int, tuple[Tensor, Tensor]]
 
 
 def stream_stems(
@@ -50,27 +56,44 @@ def stream_stems(
     """
     length, overlap = chunking(separator, audio.rate)
 
+    done = 0
+
+    def separate(job: _Job, report: Progress = no_progress) -> tuple[int, Tensor, Tensor | None]:
+        index, (samples, context) = job
+        start, both = index * (length - overlap), torch.cat([samples, context], dim=1)
+        chunk = replace(to_chunk(separator, both, audio.rate, device, start), seed=seed + index)
+        with torch.no_grad():
+            answer = separator.answer(chunk, raw, report)
+        stems = to_stems(separator, answer.estimates, both, audio.rate, raw)
+        if not stems.sum().isfinite():
+            raise InputError(
+                f"{audio.name}: the method gave values that are not finite; "
+                "try another seed or method"
+            )
+        spread = _rescaled(answer.spread, separator, samples, audio.rate)
+        return start + samples.shape[-1], stems[..., : samples.shape[-1]], spread
+
+    def separate_alone(job: _Job) -> tuple[int, Tensor, Tensor | None]:
+        index, (samples, _) = job
+        new = index * (length - overlap) + samples.shape[-1] - done
+        with seeded(seed + index, device):
+            return separate(job, lambda share: progress((done + share * new) / audio.rate))
+
     def separated() -> Iterator[Tensor]:
-        done = end = 0
-
-        def report(share: float) -> None:
-            progress((done + share * (end - done)) / audio.rate)
-
-        for index, samples in enumerate(chunks.split(audio.blocks(), length, overlap)):
-            start = index * (length - overlap)
-            done, end = end, start + samples.shape[-1]
-            chunk = to_chunk(separator, samples, audio.rate, device, start)
-            with seeded(seed + index, device), torch.no_grad():
-                answer = separator.answer(chunk, raw, report)
-            stems = to_stems(separator, answer.estimates, samples, audio.rate, raw)
-            if not stems.isfinite().all():
-                raise InputError(
-                    f"{audio.name}: the method gave values that are not finite; "
-                    "try another seed or method"
-                )
+        nonlocal done
+        pieces = chunks.split(audio.blocks(), length, overlap)
+        if separator.takes_context:
+            jobs = enumerate(with_context(pieces, audio.rate))
+        else:
+            jobs = enumerate((samples, samples[:, :0]) for samples in pieces)
+        room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
+        results: Iterable[tuple[int, Tensor, Tensor | None]] = map(separate_alone, jobs)
+        if separator.is_thread_safe:
+            results = ordered_map(separate, jobs, min(room, thread_count() + 1) * (device == CPU))
+        for done, stems, spread in results:
             if watch:
-                watch(stems, _rescaled(answer.spread, separator, samples, audio.rate))
-            report(1.0)
+                watch(stems, spread)
+            progress(done / audio.rate)
             yield stems
 
     stems = separated()
@@ -111,16 +134,16 @@ def to_stems(
 ) -> Tensor:
     """Turn one mixture's estimates into stems of the `(channel, time)` samples it came from."""
     estimates, stft = estimates.detach().float().cpu(), separator.stft
-    mixture, gain = preprocess(samples, rate, separator.sample_rate)
-    spectrum = stft(mixture)
     are_waveforms = estimates.ndim == 2
     if raw:
+        mixture, gain = preprocess(samples, rate, separator.sample_rate)
         if not are_waveforms:
-            estimates = stft.inverse(estimates * spectrum.sgn(), len(mixture))
+            estimates = stft.inverse(estimates * stft(mixture).sgn(), len(mixture))
         waveforms = resample(estimates / gain, separator.sample_rate, rate)
         return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
     masks = ratio_masks(stft(estimates).abs() if are_waveforms else estimates, separator.mask_power)
-    masks = extend_masks(masks, spectrum.abs())
+    if rate > separator.sample_rate:
+        masks = extend_masks(masks, stft(preprocess(samples, rate, separator.sample_rate)[0]).abs())
     # The method never heard the DC offset, so its masks say nothing of whose it is.
     offset = samples.mean(dim=-1, keepdim=True)
     stems = apply_masks(masks, stft, samples - offset, rate / separator.sample_rate)

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
-
 
 def configs_folder() -> Path:
     """`configs/`: inside the package in a wheel, and beside it in a checkout."""
@@ -26,7 +24,9 @@ def cpu_methods() -> list[str]:
 def cpu_config(method: str) -> dict[str, Any]:
     """A method's `cpu.yaml`, resolved. It is empty for a method that has none."""
     path = configs_folder() / method / "cpu.yaml"
-    config: Any = (
-        OmegaConf.to_container(OmegaConf.load(path), resolve=True) if path.exists() else {}
-    )
+    if not path.exists():
+        return {}
+    from omegaconf import OmegaConf  # The default method has no config, and starts sooner without.
+
+    config: Any = OmegaConf.to_container(OmegaConf.load(path), resolve=True)
     return config

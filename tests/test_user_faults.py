@@ -12,6 +12,7 @@ import torch
 
 from lightning_sep import Edits, InputError, Mark, Separator, load, separate, separate_to_folder
 from lightning_sep.applications.denoiser import Denoiser
+from lightning_sep.audio.context import CHUNKS_AHEAD
 from lightning_sep.audio.read import Audio
 from lightning_sep.core.blind import blind_methods
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote, UNet
@@ -52,7 +53,7 @@ SEPARATORS = {
     ),
     "distilled-posterior": posterior,
     "rest": lambda: untrained("instglow", ["a"]),
-    "denoise": lambda: Denoiser(steps=2),
+    "denoise": Denoiser,
     "edits": lambda: load(edits=Edits(("a", "b"), (Mark(1, "silent", 0.0, 0.01),))),
 }
 
@@ -94,11 +95,11 @@ def an_endless_recording_streams(separator):
     seconds = count(1)
 
     def decode():
-        while next(seconds) < 10:
+        while next(seconds) < 20:
             yield noise(1, 8000).numpy()
 
     next(stream_stems(separator, Audio("long", 8000, 1, 0, decode)))
-    assert next(seconds) <= 3
+    assert next(seconds) <= 3 + CHUNKS_AHEAD * separator.takes_context
 
 
 def files_are_read_whole_and_never_lost(separator):

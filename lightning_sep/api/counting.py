@@ -6,8 +6,9 @@ from torch import Tensor
 
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
-from lightning_sep.blind.counting import MAX_COUNT, count_sources
 from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.limits import MAX_SOURCES
+from lightning_sep.methods.auto.counting import count_sources
 
 
 class Counting(Separator):
@@ -16,9 +17,9 @@ class Counting(Separator):
     named = False
 
     def __init__(self, build: Callable[[int], Separator]) -> None:
-        self.build, self.largest = build, build(MAX_COUNT)
+        self.build, self.largest = build, build(MAX_SOURCES)
         self.sources, self.sample_rate = self.largest.sources, self.largest.sample_rate
-        self.stft = self.largest.stft
+        self.stft, self.is_thread_safe = self.largest.stft, self.largest.is_thread_safe
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         """With no recording to count in, it gives the most sources that it ever would."""
@@ -26,13 +27,13 @@ class Counting(Separator):
 
     def for_recording(self, audio: Audio) -> Separator:
         count, alone = count_sources(audio)
-        return self.build(count) if count > 1 else Whole(alone)
+        return self.build(count).for_recording(audio) if count > 1 else Whole(alone)
 
 
 class Whole(Separator):
     """Leaves a recording in one piece, with this confidence that it holds one sound."""
 
-    named = False
+    named, is_thread_safe = False, True
     sample_rate, stft, sources = 8000, Stft(), ("source1",)
 
     def __init__(self, confidence: float) -> None:

@@ -5,8 +5,8 @@ from torch import Tensor
 
 from lightning_sep.api.counting import Whole
 from lightning_sep.audio import chunks
-from lightning_sep.blind.confidence import confidence
 from lightning_sep.contracts import Separator
+from lightning_sep.methods.auto.confidence import confidence
 from lightning_sep.pipeline import chunking
 
 

@@ -8,15 +8,11 @@ from pathlib import Path
 from typing import Literal
 
 from lightning_sep.api.counting import Counting
-from lightning_sep.applications.edited import Edited
 from lightning_sep.contracts import Separator
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
-from lightning_sep.core.checkpoints import HEADER, load_module
 from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath
 from lightning_sep.marks import Edits
-from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
-from lightning_sep.search import LatentSearch
 
 SourceCount = int | Literal["auto"]
 Quality = Literal["fast", "best"]
@@ -35,7 +31,7 @@ def load(
 
     Args:
         method: The name of a method that needs no training. The default is `auto`.
-        sources: How many sources it finds. The default is 2. `auto` counts from 1 to 4 in each
+        sources: How many sources it finds. The default is 2. `auto` counts from 1 to 8 in each
             recording.
         quality: For the `auto` method: `best`, the default, or `fast`.
         checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
@@ -51,6 +47,10 @@ def load(
     if not (paths or edits):
         build = partial(blind_separator, method or DEFAULT_METHOD, quality)
         return Counting(build) if sources == "auto" else build(2 if sources is None else sources)
+    # These import Lightning, which takes longer than the default method does on a short file.
+    from lightning_sep.applications.edited import Edited
+    from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
+
     owner = "edits file" if edits else "checkpoint"
     if quality:
         raise InputError(f"quality: the {owner} has its own settings; leave it out")
@@ -68,6 +68,9 @@ def load(
 
 
 def _trained(paths: Sequence[Path], name: str | None, rest: bool) -> Separator:
+    from lightning_sep.core.checkpoints import HEADER, load_module
+    from lightning_sep.search import LatentSearch
+
     modules, checkpoints = zip(*map(load_module, paths), strict=True)
     if name not in (None, *(vars(kind).get("name") for kind in type(modules[0]).__mro__)):
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {name}; leave it out")

@@ -1,10 +1,11 @@
 """Cutting a stream into overlapping chunks, and joining their stems again."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import permutations
 
 import torch
 from einops import einsum
-from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 from torch.nn.functional import normalize
 
@@ -64,9 +65,16 @@ class StemOrder:
             # An overlap that is near silence says little about either chunk.
             trust = (4 * head.square().mean() / stems.square().mean().clamp_min(1e-30)).clamp_max(1)
             likeness = len(stems) * trust * shared + _timbre(history) @ _timbre(spectra).T
-            order = linear_sum_assignment(likeness.cpu().numpy(), maximize=True)[1].tolist()
+            orders = _permutations(len(stems))
+            order = orders[likeness.cpu().gather(1, orders.T).sum(dim=0).argmax()].tolist()
         self._before = stems[order, :, -self.overlap :], history + spectra[order]
         return order
+
+
+@cache
+def _permutations(count: int) -> Tensor:
+    """Trying all orders of eight sources is quicker than importing SciPy's assignment."""
+    return torch.tensor(list(permutations(range(count))))
 
 
 def _timbre(power: Tensor) -> Tensor:

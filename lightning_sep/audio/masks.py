@@ -56,8 +56,9 @@ def apply_masks(masks: Tensor, stft: Stft, samples: Tensor, rate_ratio: float = 
     full = stft.scaled(rate_ratio)
     spectrum = full(samples)
     bins, frames = spectrum.shape[-2:]
-    masks = _interpolate(masks, -1, frames, step=full.hop_length / rate_ratio / stft.hop_length)
-    masks = _interpolate(masks, -2, bins, step=rate_ratio * stft.n_fft / full.n_fft)
+    if rate_ratio != 1 or masks.shape[1:] != (bins, frames):
+        masks = _interpolate(masks, -1, frames, full.hop_length / rate_ratio / stft.hop_length)
+        masks = _interpolate(masks, -2, bins, rate_ratio * stft.n_fft / full.n_fft)
     return torch.stack([full.inverse(spectrum * mask, samples.shape[-1]) for mask in masks])
 
 

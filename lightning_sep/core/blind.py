@@ -3,7 +3,7 @@
 import inspect
 
 from lightning_sep.contracts import Separator
-from lightning_sep.core.registry import method_classes
+from lightning_sep.core.registry import method_class, method_classes
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.shipped import cpu_config
 
@@ -22,17 +22,17 @@ def blind_methods() -> dict[str, type]:
 
 def blind_separator(name: str, quality: str | None, count: int) -> Separator:
     """That method with the settings of its `cpu.yaml`, if it has one, for `count` sources."""
-    blind = blind_methods()
-    if name in blind:
+    kind = method_class(name)
+    if kind and "n_sources" in (parameters := inspect.signature(kind).parameters):
         settings = cpu_config(name).get("model", {}).get("init_args", {})
-        if quality and "quality" not in inspect.signature(blind[name]).parameters:
+        if quality and "quality" not in parameters:
             raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
         settings |= {"quality": quality} if quality else {}
-        return blind[name](**settings | {"n_sources": count})
-    if name in method_classes():
+        return kind(**settings | {"n_sources": count})
+    if kind:
         raise InputError(
             f"method: {name} has to be trained; pass --checkpoint with what it learned"
         )
     if name == "ideal":
         raise InputError("method: ideal masks need the true sources; `evaluate` gives their score")
-    raise InputError(f"method: there is no {name!r}; {suggest(name, blind)}")
+    raise InputError(f"method: there is no {name!r}; {suggest(name, blind_methods())}")

@@ -16,6 +16,8 @@ SINGLE_BINS = 128
 N_FEATURES = 6
 EPS = 1e-5
 """Added to a power before its log is taken, where a frame's total is 256 on average."""
+SILENCE = 1e-8
+"""A frame with less than this share of the mean frame's power is silent."""
 
 
 def stft_at(rate: int) -> Stft:
@@ -66,15 +68,26 @@ class Bands:
     @classmethod
     def of(cls, mixtures: Tensor, spectra: Tensor, stft: Stft) -> Self:
         """Analyse `(batch, channel, time)` mixtures, whose `stft` is `spectra`."""
-        by_channel = to_bands(power_of(spectra))
-        power, images = by_channel.sum(dim=1), None
-        if mixtures.shape[1] == 2:
-            cross = 2 * spectra[:, 0] * spectra[:, 1].conj()
-            parts = by_channel[:, 0] - by_channel[:, 1], to_bands(cross.real), to_bands(cross.imag)
-            images = torch.stack(parts, dim=1) / (power[:, None] + 1e-20)
-        short, long = _other_resolutions(mixtures, stft, *power.shape[1:])
+        return cls._of_powers(*_powers(mixtures, spectra, stft))
+
+    @classmethod
+    def of_audible_frames(cls, mixture: Tensor, spectra: Tensor, stft: Stft) -> tuple[Self, Tensor]:
+        """The same for one `(channel, time)` mixture, and which of its frames that holds.
+
+        Digital silence is left out, since it would pass for the level of the background.
+        """
+        power, images = _powers(mixture[None], spectra[None], stft)
+        totals = power[0, 0, 2:].sum(dim=0)  # An offset reaches the two lowest bins.
+        audible = totals >= SILENCE * totals.mean()
+        if not audible.all():
+            power, images = power[..., audible], None if images is None else images[..., audible]
+        return cls._of_powers(power, images), audible
+
+    @classmethod
+    def _of_powers(cls, powers: Tensor, images: Tensor | None) -> Self:
+        power = powers[0]
         scale = 256 / (power.sum(dim=1, keepdim=True).mean(dim=2, keepdim=True) + 1e-20)
-        level, *others = (((each * scale) + EPS).log() / 2 for each in (power, *short, long))
+        level, *others = (powers * scale + EPS).log() / 2
         quiet = level.kthvalue(1 + level.shape[-1] // 5, keepdim=True).values
         features = [level / 2 + 1, level - level.mean(dim=-1, keepdim=True), (level - quiet) / 2]
         features += [(each - level).clamp(-3, 3) for each in others]
@@ -90,6 +103,18 @@ class Bands:
         count = max(SINGLE_BINS, int(heard.max()) + 1 if len(heard) else 0)
         images = None if self.images is None else self.images[:, :, :count]
         return Bands(self.power[:, :count], self.features[:, :count], images)
+
+
+def _powers(mixtures: Tensor, spectra: Tensor, stft: Stft) -> tuple[Tensor, Tensor | None]:
+    """Each band's power, `(window, batch, band, frame)`, and `Bands.images`."""
+    by_channel = to_bands(power_of(spectra))
+    power, images = by_channel.sum(dim=1), None
+    if mixtures.shape[1] == 2:
+        cross = 2 * spectra[:, 0] * spectra[:, 1].conj()
+        parts = by_channel[:, 0] - by_channel[:, 1], to_bands(cross.real), to_bands(cross.imag)
+        images = torch.stack(parts, dim=1) / (power[:, None] + 1e-20)
+    short, long = _other_resolutions(mixtures, stft, *power.shape[1:])
+    return torch.stack([power, *short, long]), images
 
 
 def _other_resolutions(

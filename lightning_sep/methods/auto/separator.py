@@ -1,39 +1,48 @@
-"""The Separator around `Ensemble`."""
+"""The default Separator, around the shipped `GroupingNetwork`."""
 
 import torch
 from torch import Tensor
 
-from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.blind.ensemble import RUNS, STEPS, Ensemble
-from lightning_sep.blind.refinement import PASSES, refine
-from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
 from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError, suggest
+from lightning_sep.methods.auto.directions import masks_by_direction
+from lightning_sep.methods.auto.networks import GroupingNetwork
+from lightning_sep.methods.auto.spectrogram import MaskSeparator, Spectrogram
+from lightning_sep.methods.auto.weights import shipped
 from lightning_sep.names import numbered_sources
 
-QUALITIES = {"fast": (2, 30, 0), "best": (RUNS, STEPS, PASSES)}
-"""The runs of NMF, their steps, and the passes of `refine`."""
+QUALITIES = {"fast": (2, 1), "best": (4, 1)}
+"""The runs of NMF, and the passes of the U-Net."""
 
 
-class Auto(Separator, Named):
-    """Groups NMF components by timbre, texture, timing and direction. See `docs/auto.md`."""
+class Auto(MaskSeparator, Named):
+    """Groups NMF components into sources with a trained network. See `docs/auto.md`."""
 
     name = "auto"
     named = False
-    hears_channels = True
-    sample_rate, stft = RATE, STFT
+    takes_context = True
 
     def __init__(self, n_sources: int = 2, quality: str = "best") -> None:
         if quality not in QUALITIES:
             raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
         self.sources = numbered_sources(n_sources)
-        self.runs, self.steps, self.passes = QUALITIES[quality]
+        self.runs, self.passes = QUALITIES[quality]
 
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        return torch.stack([self.answer(Chunk(mono, mono[None])).estimates for mono in mixture])
+    def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
+        count, device = len(self.sources), mixture.spectra.device
+        if (located := masks_by_direction(mixture.spectra, self.sample_rate, count)) is not None:
+            return located
+        network = shipped(GroupingNetwork, device)
+        analysis = network.analyze(
+            mixture.bands, self.runs, torch.Generator(device).manual_seed(seed)
+        )
+        masks = network.group(analysis, count)
+        for _ in range(self.passes):
+            masks = network.refine(analysis, masks)
+        return mixture.expand(_from_low_to_high(masks[0], mixture.bands.power[0]))
 
-    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
-        magnitudes = self.stft(chunk.mixture).abs()
-        ensemble = Ensemble.of(magnitudes, self.runs, self.steps, chunk.channels)
-        masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes, self.passes)
-        return Answer(ensemble.finish(masks) * magnitudes)
+
+def _from_low_to_high(masks: Tensor, power: Tensor) -> Tensor:
+    spectra = (masks * power.sqrt()).sum(dim=-1) + 1e-20
+    heights = torch.arange(len(power), device=power.device).div(8).log1p()
+    return masks[(spectra @ heights / spectra.sum(dim=1)).argsort()]

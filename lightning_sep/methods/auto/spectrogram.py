@@ -1,0 +1,80 @@
+"""From a chunk's channels to what the shipped networks take, and from their masks back."""
+
+from abc import abstractmethod
+from copy import copy
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.read import Audio
+from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
+from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
+
+SAME_SIGNAL = 3e-5
+"""Channels count as one if their second principal component has this share of the first's power."""
+
+
+@dataclass
+class Spectrogram:
+    """One mixture, without its silent frames and its empty top bands.
+
+    Attributes:
+        spectra: Of one or two channels, `(channel, freq, frame)`, with every frame.
+        audible: Which frames `bands` holds.
+    """
+
+    spectra: Tensor
+    bands: Bands
+    audible: Tensor
+
+    @classmethod
+    def of(cls, channels: Tensor, rate: int) -> Self:
+        """Analyse `(channel, time)` samples."""
+        channels, stft = principal_channels(channels), stft_at(rate)
+        spectra = stft(channels)
+        bands, audible = Bands.of_audible_frames(channels, spectra, stft)
+        return cls(spectra, bands.without_empty_top(), audible)
+
+    def expand(self, masks: Tensor) -> Tensor:
+        """Give `(source, band, frame)` masks every bin. A silent frame has its neighbour's."""
+        frames = (self.audible.cumsum(dim=0) - 1).clamp_min(0)
+        # Frames first, as `torch.stft` lays a spectrum out in memory.
+        return to_bins(masks[..., frames], self.spectra.shape[1]).mT.contiguous().mT
+
+
+def principal_channels(channels: Tensor) -> Tensor:
+    """Stereo as it is, and of anything else the one or two combinations that hold the most.
+
+    Unlike a sum of the channels, these keep a sound that is inverted in one of them.
+    """
+    if len(channels) == 1:
+        return channels
+    powers, axes = torch.linalg.eigh(channels @ channels.T)
+    count = 1 if powers[-2] <= SAME_SIGNAL * powers[-1] else 2
+    return channels if len(channels) == count else axes[:, -count:].T @ channels
+
+
+class MaskSeparator(Separator):
+    """A Separator whose network gives masks, at each recording's own rate."""
+
+    hears_channels = is_thread_safe = True
+    sample_rate, stft = 44_100, stft_at(44_100)
+
+    @abstractmethod
+    def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
+        """`(source, freq, frame)`."""
+
+    def for_recording(self, audio: Audio) -> Separator:
+        separator = copy(self)
+        separator.sample_rate, separator.stft = audio.rate, stft_at(audio.rate)
+        return separator
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        chunks = [Chunk(mono, mono[None]) for mono in mixture]
+        return torch.stack([self.answer(chunk, raw=True).estimates for chunk in chunks])
+
+    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+        masks = self.masks(Spectrogram.of(chunk.channels, self.sample_rate), chunk.seed)
+        return Answer(masks * self.stft(chunk.mixture).abs() if raw else masks)
