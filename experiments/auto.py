@@ -1,84 +1,79 @@
-"""The default method on the checking half of the development set: rates, stereo, count, doubt."""
+"""The default separator on recordings that it never saw: levels, stereo, length and the count."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.stats import spearmanr
 
-from experiments.development import Sounds
-from experiments.measuring import Row, Trial, run_experiment, try_on, with_datasets
-from lightning_sep import load
-from lightning_sep.audio.read import from_samples
-from lightning_sep.blind.counting import MAX_COUNT, count_sources
+from experiments.held_out import RATE, HeldOut, in_mono, with_held_out
+from experiments.measuring import Row, run_experiment
+from experiments.releases import Release, release
 from lightning_sep.data.tracks import Recording
 
 
-def summary(name: str, trial: Trial) -> Row:
+def cases(sets: HeldOut, count: int) -> dict[str, Callable[[], list[Recording]]]:
+    def remixes(count: int, sources: int = 2, **how: object) -> Callable[[], list[Recording]]:
+        return lambda: sets.everyday.mixtures(count, [None] * sources, rate=RATE, **how)
+
+    panned = remixes(count // 3, stereo="panned")
+    return {
+        "pairs": sets.pairs,
+        "10 dB apart": remixes(count, apart_db=10),
+        "15 dB apart": remixes(count // 2, apart_db=15),
+        "three sources": remixes(count, 3),
+        "panned": panned,
+        "panned, summed to mono": lambda: list(map(in_mono, panned())),
+        "in a room, in stereo": remixes(count // 3, stereo="room"),
+        "a minute, with a pause of 20 s": lambda: sets.animals_over(sets.places(), 1, 60, 20)[::2],
+    }
+
+
+def summary(program: Release, name: str, recordings: Sequence[Recording], seed: int) -> Row:
+    arguments = {"sources": len(recordings[0].references), "seed": seed}
+    trial = program.trial("separate", recordings, **arguments)
     gains = trial.by_track("si_sdri")
     confidences = [trial.confidences[track] for track in trial.report.tracks]
-    return trial.row(name, "si_sdri") | {
-        "ceiling": trial.report.value("si_sdri", "ceiling"),
+    row = {"mixtures": name, "count": len(gains), "separate": trial.report.value("si_sdri")}
+    for baseline in ("nmf", "hpss")[: 4 - arguments["sources"]] if program == Release() else ():
+        beside = program.trial("separate", recordings, method=baseline, **arguments)
+        row[baseline] = beside.report.value("si_sdri")
+    return row | {
+        "oracle masks": trial.report.value("si_sdri", "ceiling"),
         "% worse": 100 * float(np.mean(np.less(gains, 0))),
         "confidence, Spearman": float(spearmanr(confidences, gains).statistic),
     }
 
 
-def in_mono(recordings: Sequence[Recording]) -> list[Recording]:
-    return [
-        Recording(
-            each.name,
-            each.rate,
-            each.mixture.mean(dim=0, keepdim=True),
-            {name: stem.mean(dim=0, keepdim=True) for name, stem in each.references.items()},
+def counts(program: Release, sets: HeldOut, mixtures: int, seed: int) -> list[Row]:
+    kinds = {f"{n}": {"kinds": [None] * n, "seed": n} for n in (1, 2, 3)}
+    kinds["2, 15 dB apart"] = {"apart_db": 15}
+    rows = []
+    for name, how in kinds.items():
+        recordings = sets.everyday.mixtures(mixtures, rate=RATE, **how)
+        results = program.call("separate", recordings, sources="auto", quality="fast", seed=seed)
+        found = [min(len(stems), 4) for stems, _ in results]
+        rows.append(
+            {"sounds": name} | {f"% {n}": 100 * found.count(n) / mixtures for n in (1, 2, 3, 4)}
         )
-        for each in recordings
-    ]
-
-
-def counted(sounds: Sounds, sources: int, mixtures: int) -> Row:
-    recordings = sounds.mixtures(mixtures, [None] * sources, seed=sources)
-    found = [count_sources(from_samples(each.mixture, each.rate))[0] for each in recordings]
-    shares = {f"% {n}": 100 * found.count(n) / mixtures for n in range(1, MAX_COUNT + 1)}
-    return {"sources": sources, **shares}
+    return rows
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    sounds, many, few = (
-        Sounds(options.datasets, "checking"),
-        options.mixtures,
-        options.mixtures // 4,
-    )
-    pairs, triples = sounds.mixtures(many), sounds.mixtures(few, [None] * 3)
-    panned = sounds.mixtures(few, stereo="panned")
-    unequal, best = sounds.mixtures(few, apart_db=10), load()
-    cases = {
-        "pairs, best": (best, pairs),
-        "pairs, fast": (load(quality="fast"), pairs),
-        "pairs, nmf": (load("nmf"), pairs),
-        "pairs, hpss": (load("hpss"), pairs),
-        "a quarter of them": (best, pairs[:few]),
-        "that quarter, at 44.1 kHz": (best, sounds.mixtures(few, rate=44_100)),
-        "that quarter, 10 dB apart": (best, unequal),
-        "10 dB apart, hpss": (load("hpss"), unequal),
-        "panned": (best, panned),
-        "panned, summed to mono": (best, in_mono(panned)),
-        "spaced microphones": (best, sounds.mixtures(few, stereo="spaced")),
-        "in a room": (best, sounds.mixtures(few, stereo="room")),
-        "three sources": (load(sources=3), triples),
-        "three sources, nmf": (load("nmf", sources=3), triples),
-    }
-    return {
-        "Mean SI-SDR improvement (dB), over a floor of 0": [
-            summary(name, try_on(*case, options.seed)) for name, case in cases.items()
-        ],
-        "The count that --sources auto gives": [
-            counted(sounds, n, many // 2) for n in (1, 2, 3, 4)
-        ],
-    }
+    sets = HeldOut(options.datasets, options.clips, options.split)
+    with release(options.release) as program:
+        return {
+            "Mean SI-SDR improvement (dB); the mixture's is 0": [
+                summary(program, name, make(), options.seed)
+                for name, make in cases(sets, options.mixtures).items()
+            ],
+            "The count that --sources auto gives, where 4 stands for 4 or more": counts(
+                program, sets, options.mixtures, options.seed
+            ),
+        }
 
 
 if __name__ == "__main__":
-    parser = with_datasets(__doc__)
-    parser.add_argument("--mixtures", type=int, default=96)
+    parser = with_held_out(__doc__)
+    parser.add_argument("--mixtures", type=int, default=36)
     run_experiment(parser, measure)

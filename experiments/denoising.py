@@ -1,27 +1,27 @@
-"""Denoising speech under ESC-10's noises at 0 dB, beside spectral subtraction."""
+"""`denoise` on speech and animals, under noises that it never saw, beside two baselines."""
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
+from statistics import mean
 
+import noisereduce
 import torch
 from torch import Tensor
 
-from experiments.development import NOISES, Sounds
-from experiments.measuring import Row, run_experiment, try_on, with_datasets
+from experiments.held_out import FIELD_RATE, HeldOut, with_held_out
+from experiments.measuring import Row, Trial, run_experiment, scored, try_on
+from experiments.releases import release
+from lightning_sep import Stems
 from lightning_sep.applications.denoiser import Denoiser
-from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.data.tracks import Recording
 
-RATE = 16_000
-
 
 class SpectralSubtraction(Separator):
-    """Boll (1979), with the over-subtraction that did best on the tuning half."""
+    """Boll (1979), with the over-subtraction that did best on validation mixtures."""
 
-    sample_rate, stft, sources = RATE, Stft(1024, 256), Denoiser.sources
+    sample_rate, stft, sources = FIELD_RATE, Stft(2048, 512), Denoiser.sources
 
     def __init__(self, times: float = 3.0) -> None:
         self.times = times
@@ -32,50 +32,45 @@ class SpectralSubtraction(Separator):
         return torch.stack([magnitudes - noise, noise], dim=1)
 
 
-def noisy_speech(sounds: Sounds, noises: Sequence[str], count: int) -> list[Recording]:
-    recordings = []
-    for each in sounds.mixtures(count, [["speech"], noises], rate=RATE):
-        stems = [stem * level_gain(stem) for stem in each.references.values()]
-        references = dict(zip(Denoiser.sources, stems, strict=True))
-        recordings.append(replace(each, mixture=stems[0] + stems[1], references=references))
-    return recordings
+def spectral_gating(recordings: Sequence[Recording]) -> Trial:
+    """noisereduce, with its default settings."""
+    results = []
+    for each in recordings:
+        signal = torch.from_numpy(noisereduce.reduce_noise(each.mixture.numpy(), each.rate))
+        results.append((Stems({"signal": signal, "noise": each.mixture - signal}, each.rate), 0.0))
+    return scored(results, recordings, named=True)
 
 
-def gains(separator: Separator, recordings: Sequence[Recording], seed: int) -> dict[str, float]:
-    """The mean SI-SDR improvement of the signal, by the kind of estimate."""
-    scores = try_on(separator, recordings, seed).report.scores
-    return {
-        kind: sum(each.value for each in scores if each[1:4] == ("signal", kind, "si_sdri"))
-        / len(recordings)
-        for kind in ("estimate", "floor", "ceiling")
-    }
+def gains(trial: Trial, system: str = "estimate") -> list[float]:
+    """The signal's SI-SDR improvement in each track."""
+    return [s.value for s in trial.report.scores if s[1:4] == ("signal", system, "si_sdri")]
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    sounds = Sounds(options.datasets, "checking")
-    events = ("baby", "clock", "dog", "rooster", "sneeze")
+    held_out, rows = HeldOut(options.datasets, options.clips, options.split), []
     sets = {
-        ", ".join(noises): noisy_speech(sounds, noises, count)
-        for noises, count in ((NOISES, options.mixtures), (events, options.mixtures // 2))
+        "speech under places": held_out.speech_under(held_out.places(), options.mixtures),
+        "speech under machines": held_out.speech_under(held_out.machines(), options.mixtures),
+        "animals over places": held_out.animals_over(held_out.places(), 2),
     }
-    separators = {
-        "denoise": Denoiser(),
-        "--strength 0.3": Denoiser(0.3),
-        "--strength 3": Denoiser(3.0),
-        "without the neural fit": Denoiser(steps=0),
-        "without the blind separation": Denoiser(vote_weight=0),
-        "spectral subtraction": SpectralSubtraction(),
-    }
-    rows = []
-    for name, separator in separators.items():
-        found = {key: gains(separator, each, options.seed) for key, each in sets.items()}
-        rows.append({"method": name} | {key: each["estimate"] for key, each in found.items()})
-    for kind in ("floor", "ceiling"):
-        rows.append({"method": kind} | {key: each[kind] for key, each in found.items()})
-    return {"Mean SI-SDR improvement of the speech (dB)": rows}
+    if choruses := held_out.places(choruses=True):
+        sets["animals over birds or crickets"] = held_out.animals_over(choruses, 1)
+    with release(options.release) as program:
+        for name, recordings in sets.items():
+            trial = program.trial("denoise", recordings, strength=options.strength)
+            baselines = {
+                "noisereduce": spectral_gating(recordings),
+                "spectral subtraction": try_on(SpectralSubtraction(), recordings),
+            }
+            row = {"mixtures": name, "count": len(recordings), "denoise": mean(gains(trial))}
+            row |= {"its worst": min(gains(trial))}
+            row |= {key: mean(gains(each)) for key, each in baselines.items()}
+            rows.append(row | {"oracle masks": mean(gains(trial, "ceiling"))})
+    return {"Mean SI-SDR improvement of the signal (dB); the mixture's is 0": rows}
 
 
 if __name__ == "__main__":
-    parser = with_datasets(__doc__)
-    parser.add_argument("--mixtures", type=int, default=30)
+    parser = with_held_out(__doc__)
+    parser.add_argument("--mixtures", type=int, default=20)
+    parser.add_argument("--strength", type=float, default=1.0)
     run_experiment(parser, measure)

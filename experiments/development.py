@@ -22,7 +22,6 @@ from lightning_sep.data import StemFolders
 from lightning_sep.data.pairs import SPREAD_DB
 from lightning_sep.data.tracks import Recording
 
-NOISES = ("chainsaw", "fire", "helicopter", "rain", "sea")
 CLIPS_OF_A_CLASS = 24
 MAX_DELAY_SECONDS = 0.0005
 """That of two microphones 17 cm apart."""
@@ -99,7 +98,7 @@ class Sounds:
         """A stretch of one of the clips, `(time,)`, at one level. A short clip is looped."""
         while True:
             frames = round(seconds * rate)
-            samples = _read(clips[int(random.integers(len(clips)))], rate)
+            samples = read_mono(clips[int(random.integers(len(clips)))], rate)
             start = int(random.random() * max(len(samples) - frames, 0))
             samples = samples[(start + torch.arange(frames)) % len(samples)]
             if rms(samples) > 1e-4:
@@ -107,14 +106,14 @@ class Sounds:
 
 
 @cache
-def _read(path: Path, rate: int) -> Tensor:
+def read_mono(path: Path, rate: int) -> Tensor:
     audio = open_file(path)
     return resample(to_mono(audio.read()), audio.rate, rate)
 
 
 def _print(path: Path) -> Tensor:
     """What two copies of a clip share, at any level or rate."""
-    return normalize(to_length(_read(path, 11_000), 55_000), dim=0)
+    return normalize(to_length(read_mono(path, 11_000), 55_000), dim=0)
 
 
 def _placed(mono: Tensor, rate: int, how: str, random: np.random.Generator) -> Tensor:

@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import pstdev
@@ -16,7 +16,7 @@ from typing import Any
 import torch
 from tabulate import tabulate
 
-from lightning_sep import InputError, separate
+from lightning_sep import InputError, Stems, separate
 from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.contracts import Separator
 from lightning_sep.data.tracks import Recording
@@ -70,13 +70,28 @@ def try_on(
     raw: bool = False,
 ) -> Trial:
     """Separate each mixture as a user would, and score it."""
+
+    def results() -> Iterator[tuple[Stems, float]]:
+        for each in recordings:
+            start = time.perf_counter()
+            stems = separate(each.mixture, each.rate, method=separator, seed=seed, raw=raw)
+            yield stems, time.perf_counter() - start
+
+    return scored(results(), recordings, separator.named, protocols)
+
+
+def scored(
+    results: Iterable[tuple[Stems, float]],
+    recordings: Sequence[Recording],
+    named: bool,
+    protocols: Sequence[ProtocolName] = ("global",),
+) -> Trial:
+    """Score each recording's stems, which come with the seconds that they took."""
     scores, confidences, seconds = [], {}, 0.0
-    for recording in recordings:
-        start = time.perf_counter()
-        stems = separate(recording.mixture, recording.rate, method=separator, seed=seed, raw=raw)
-        seconds += time.perf_counter() - start
+    for recording, (stems, taken) in zip(recordings, results, strict=True):
+        seconds += taken
         confidences[recording.name] = stems.confidence
-        scores += score_track(match(stems, recording, separator.named), recording, protocols)
+        scores += score_track(match(stems, recording, named), recording, protocols)
     audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
     return Trial(Report(scores), seconds, audio_seconds, confidences)
 

@@ -13,7 +13,10 @@ from experiments.development import Sounds
 from experiments.measuring import Row, run_experiment, try_on, with_datasets, with_runs
 from lightning_sep import learn, load
 from lightning_sep.audio.stft import Stft
+from lightning_sep.blind import bands
+from lightning_sep.blind.ensemble import Ensemble
 from lightning_sep.blind.factorise import factorise, update_gains
+from lightning_sep.blind.refinement import refine
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.data import StemFolders
 from lightning_sep.data.tracks import Recording
@@ -41,6 +44,16 @@ class SemiSupervisedNmf(Separator):
         return torch.stack([atoms[:, part] @ gains[part] for part in parts])[None]
 
 
+class NmfVote(Separator):
+    """The masks that `--rest` moves towards. The default saw ESC-10, so it is no baseline."""
+
+    sample_rate, stft, sources, named = bands.RATE, bands.STFT, ("source1", "source2"), False
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        ensemble = Ensemble.of(self.stft(mixture[0]).abs())
+        return ensemble.finish(refine(ensemble.masks(2), ensemble.bands.magnitudes))[None]
+
+
 def compare(
     clips: Sequence[Path], recordings: Sequence[Recording], run: Path, options: argparse.Namespace
 ) -> dict[str, float | None]:
@@ -54,7 +67,7 @@ def compare(
     torch.manual_seed(options.seed)
     random = np.random.default_rng(options.seed)
     solos = torch.cat([Sounds.crop(clips, 1.0, RATE, random) for _ in range(120)])
-    separators = {"--rest": load(checkpoint=checkpoint), "auto, its better stem": load()}
+    separators = {"--rest": load(checkpoint=checkpoint), "NMF vote, better stem": NmfVote()}
     for free in (2, 8):
         separators[f"semi-supervised NMF, {free} free atoms"] = SemiSupervisedNmf(solos, free)
     renamed = [

@@ -93,9 +93,9 @@ def page(datasets: dict[str, list[Row]]) -> str:
 
 
 def draw(datasets: dict[str, list[Row]], path: Path) -> None:
-    figure = Figure(figsize=(13, 7.5), layout="constrained")
+    figure = Figure(figsize=(16, 7.5), layout="constrained")
     for index, (name, rows) in enumerate(datasets.items(), start=1):
-        panel, metric = figure.add_subplot(2, 3, index, xscale="log"), SETS[name].metric
+        panel, metric = figure.add_subplot(2, 4, index, xscale="log"), SETS[name].metric
         for row in rows:
             place, colour = (1 / row["x real time"], row[metric]), "C0" if is_blind(row) else "C1"
             fill = "white" if row["method"] in BASELINES else colour
@@ -109,8 +109,8 @@ def draw(datasets: dict[str, list[Row]], path: Path) -> None:
         panel.xaxis.set_major_formatter("{x:g}")
         panel.xaxis.set_minor_formatter("")
     figure.supxlabel(
-        "Seconds for a second of audio. Blue: no training. Orange: trained. Hollow: a baseline. "
-        "Lines: the floor and the ceiling.",
+        "Seconds for a second of audio. Blue: from the recording alone. "
+        "Orange: trained on the set. Hollow: a baseline. Lines: the floor and the ceiling.",
         fontsize=10,
     )
     figure.savefig(path, dpi=90)

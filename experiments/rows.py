@@ -49,7 +49,12 @@ class TestSet:
 
 SETS = {
     "showcase": TestSet("The Deep Audio Prior authors' four clips", "si_sdri", BLIND + TWO_SOURCES),
-    "pairs": TestSet("30 pairs of everyday sounds", "si_sdri", BLIND + TWO_SOURCES),
+    "everyday": TestSet("40 pairs from ESC-50", "si_sdri", BLIND + TWO_SOURCES),
+    "pairs": TestSet(
+        "30 pairs from ESC-10, on whose clips `auto` was trained",
+        "si_sdri",
+        BLIND[2:] + TWO_SOURCES,
+    ),
     "mir1k": TestSet(
         "Ten clips of singing over karaoke",
         "sdr",

@@ -1,4 +1,7 @@
 import math
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 import torch
@@ -7,10 +10,10 @@ from hypothesis import strategies as st
 
 from lightning_sep import separate
 from lightning_sep.blind.bands import STFT, Bands
-from lightning_sep.blind.confidence import confidence
 from lightning_sep.blind.smoothing import running_mean
+from lightning_sep.methods.auto.confidence import confidence
 from lightning_sep.metrics import SiSdrImprovement
-from tests.signals import band, bursts, noise, read, save, tone
+from tests.signals import band, bursts, noise, read, read_stems, save, snr, tone
 
 
 def gain(stems, sources):
@@ -75,6 +78,53 @@ def test_low_confidence_is_a_warning_and_no_error(capsys, tmp_path):
 
     assert main(["separate", str(save(tmp_path / "a.wav", noise(24_000))), "-o", "out"]) == 0
     assert "low confidence" in capsys.readouterr().err
+
+
+def test_a_caller_that_pauses_for_20_s_comes_back_in_its_stem():
+    seconds = torch.arange(44 * 8000) / 8000
+    calls = sum(tone(hz, 44, level=0.15) for hz in (900, 1800)) * (seconds % 1 < 0.3)
+    sources = torch.stack([band(50, 3000, 44), calls * ((seconds - 22).abs() > 11)])
+    stems = torch.stack(list(separate(sources.sum(dim=0), 8000, quality="fast").values()))
+    caller = stems[(stems @ sources[1]).argmax()]
+    for part in (seconds < 11, seconds > 33):
+        assert snr(caller[part], sources[1, part]) > 10
+    pause = (seconds - 22).abs() < 10
+    assert caller[pause].norm() < 0.3 * sources[0, pause].norm()
+
+
+@pytest.mark.parametrize("name", ["separate", "denoise"])
+def test_the_stems_are_the_same_on_any_number_of_threads(command, name):
+    for index, seconds in enumerate([1, 2, 26]):
+        save(Path(f"in/{index}.wav"), tone(300, seconds, 4000) + bursts(seconds, 4000, index), 4000)
+    try:
+        for threads in (1, 3):
+            torch.set_num_threads(threads)
+            assert command(name, "in", "-o", f"files{threads}").code == 0
+            assert command(name, "in/2.wav", "-o", f"chunks{threads}").code == 0
+            assert torch.get_num_threads() == threads
+    finally:
+        torch.set_num_threads(1)
+    for folder in ("files{}/0", "files{}/1", "files{}/2", "chunks{}/2"):
+        assert torch.equal(*(read_stems(Path(folder.format(threads))) for threads in (1, 3)))
+
+
+def test_separating_and_denoising_import_neither_lightning_nor_the_compiler():
+    save(Path("a.wav"), tone(300) + bursts())
+    script = """
+import sys
+from lightning_sep.cli.main import main
+assert main(["separate", "a.wav", "-o", "a", "--sources", "auto"]) == 0
+assert main(["denoise", "a.wav", "-o", "b"]) == 0
+assert not {"lightning", "torchmetrics", "torch._dynamo", "torch._inductor"} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_eight_sources_add_up():
+    mixture = tone(300) + bursts()
+    stems = separate(mixture, 8000, sources=8)
+    assert len(stems) == 8
+    torch.testing.assert_close(sum(stems.values()), mixture)
 
 
 def test_bands_keep_the_energy_and_cover_every_bin():

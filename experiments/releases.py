@@ -1,0 +1,72 @@
+"""Running this checkout or an earlier commit on the same recordings, in a process of its own."""
+
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from experiments.jobs import CHECKOUT
+from experiments.measuring import Trial, scored
+from lightning_sep import InputError, Stems
+from lightning_sep.data.tracks import Recording
+
+FIRST_RELEASE = "57a02de"
+
+
+@dataclass(frozen=True)
+class Release:
+    """The package in some folder."""
+
+    folder: Path = CHECKOUT
+
+    def python(self, *words: object, threads: int = 1) -> None:
+        """Run Python with this package, and with no output unless it fails."""
+        variables = {"PYTHONPATH": str(self.folder), "OMP_NUM_THREADS": str(threads)}
+        command = [sys.executable, "-P", *map(str, words)]
+        ended = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+        if ended.returncode:
+            raise RuntimeError(ended.stderr[-2000:])
+
+    def call(
+        self, function: str, recordings: Sequence[Recording], threads: int = 1, **arguments: Any
+    ) -> list[tuple[Stems, float]]:
+        """What `separate` or `denoise` gives for each mixture, and the seconds that it takes."""
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, "job.pt")
+            torch.save((function, arguments, [(r.mixture, r.rate) for r in recordings]), path)
+            self.python(Path(__file__).with_name("release_worker.py"), path, threads=threads)
+            results = torch.load(path, weights_only=True)
+        return [
+            (Stems(stems, recording.rate, confidence), seconds)
+            for recording, (stems, confidence, seconds) in zip(recordings, results, strict=True)
+        ]
+
+    def trial(self, function: str, recordings: Sequence[Recording], **arguments: Any) -> Trial:
+        """The scores of `call`."""
+        results = self.call(function, recordings, **arguments)
+        return scored(results, recordings, named=function == "denoise")
+
+
+@contextmanager
+def release(commit: str | None) -> Iterator[Release]:
+    """The package as it was at a commit. With none, this checkout's."""
+    if commit is None:
+        yield Release()
+        return
+    command = ["git", "archive", "--end-of-options", commit, "lightning_sep", "configs"]
+    archive = subprocess.run(command, cwd=CHECKOUT, capture_output=True)
+    if archive.returncode:
+        raise InputError(f"{commit}: git has no such commit here; use a clone with its history")
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        yield Release(Path(folder))
