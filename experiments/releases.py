@@ -31,6 +31,7 @@ class Release:
     def python(self, *words: object, threads: int = 1) -> None:
         """Run Python with this package, and with no output unless it fails."""
         variables = {"PYTHONPATH": str(self.folder), "OMP_NUM_THREADS": str(threads)}
+        variables["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode.
         command = [sys.executable, "-P", *map(str, words)]
         ended = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
         if ended.returncode:

@@ -209,3 +209,8 @@ def test_augmentation_changes_a_crop_and_keeps_its_level(dataset, setting):
     assert after.equal(changed[3]["solos"])
     assert not np.allclose(before, after, atol=1e-3)
     torch.testing.assert_close(after.norm(dim=-1), before.norm(dim=-1), rtol=1e-3, atol=0)
+
+
+def test_a_dataset_with_no_download_says_so(command):
+    (error,) = command("fit", *small_masks("empty"), "--data.download", "true", *RUN).errors
+    assert "StemFolders has no download" in error

@@ -27,7 +27,7 @@ class Findings:
             self._spreads.append(spread)
 
     def confidence(self) -> float | None:
-        """The mean over the chunks, by their energy. None for a method that was trained."""
+        """The mean over the chunks, by their energy. None for a method of named sources."""
         if isinstance(self.separator, Whole):
             return self.separator.confidence
         return None if self.separator.named else self._weighted / (self._energy or 1)

@@ -30,7 +30,7 @@ def load(
     """Make a Separator, to pass to `separate` for any number of recordings.
 
     Args:
-        method: The name of a method that needs no training. The default is `auto`.
+        method: The name of a method that needs no examples. The default is `auto`.
         sources: How many sources it finds. The default is 2. `auto` counts from 1 to 8 in each
             recording.
         quality: For the `auto` method: `best`, the default, or `fast`.

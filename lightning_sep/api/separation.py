@@ -32,7 +32,7 @@ class Stems(Mapping[str, Tensor]):
 
     Attributes:
         sample_rate: In Hz.
-        confidence: From 0 to 1, for a method that needs no training. Below 0.5, expect little.
+        confidence: From 0 to 1, for a method that needs no examples. Below 0.5, expect little.
         uncertainty: From a sampler: for each source, the deviation among its samples, `(time,)`.
     """
 

@@ -1,1 +1,1 @@
-"""What tells sounds apart with no training. The default method and Deep Audio Prior share it."""
+"""NMF components, their clustering and their vote, which several blind methods share."""

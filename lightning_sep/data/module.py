@@ -54,6 +54,8 @@ class TrackDataModule(LightningDataModule):
             also takes an example's crops from one moment of one track: a true mixture's sources.
         equalizer_db: Two random bands of each crop are boosted or cut by up to this.
         reverb_share: The share of the crops that are put in a random room.
+        download: If the root has no `train` folder, fetch into it. Only MUSDB18 can: its previews.
+        download_url: A mirror, in place of the dataset's own address.
     """
 
     layout: ClassVar[str]
@@ -83,6 +85,8 @@ class TrackDataModule(LightningDataModule):
         crops: Literal["solo", "stem", "aligned"] = "solo",
         equalizer_db: float = 0.0,
         reverb_share: float = 0.0,
+        download: bool = False,
+        download_url: str | None = None,
     ) -> None:
         super().__init__()
         require_positive(
@@ -112,6 +116,14 @@ class TrackDataModule(LightningDataModule):
         self.mixture_share, self.mixtures = mixture_share, mixtures and Path(mixtures).expanduser()
         self.num_workers, self.crops = num_workers, crops
         self.cache_dir = Path(cache_dir).expanduser() if cache_dir else cache.default_folder()
+        self.download, self.download_url = download, download_url
+
+    def fetch(self) -> None:
+        """Download the dataset into the root."""
+        raise InputError(
+            f"data.download: {type(self).__name__} has no download; "
+            "pass --data MUSDB18 for its previews, or get the dataset as data/README.md says"
+        )
 
     @abstractmethod
     def find(self, split: Split) -> list[Track]:
@@ -304,6 +316,9 @@ class TrackDataModule(LightningDataModule):
         return (train, self._found("valid")) if self.find("valid") else hold_out(train)
 
     def _found(self, split: Split) -> list[Track]:
+        # Not in `prepare_data`: the sources' names are needed before there is a Trainer.
+        if self.download and not (self.root / "train").exists():
+            self.fetch()
         if not self.root.exists():
             raise InputError(f"{self.root}: no such path; set data.root to {self.layout}")
         tracks = self.find(split)

@@ -27,26 +27,13 @@ SUMS = ("accompaniment", "linear_mixture")
 class MUSDB18(TrackDataModule):
     """Drums, bass, other and vocals, from either edition, with musdb's validation split.
 
-    Args:
-        download: If the root has no `train` folder, have musdb fetch the 7 s previews into it.
-        download_url: A mirror of their zip file, in place of musdb's own address.
+    With `download`, musdb fetches the 7 s previews.
     """
 
     layout = "a folder of {train,test}/<track>.stem.mp4, or {train,test}/<track>/<source>.wav"
 
-    def __init__(
-        self, *args: Any, download: bool = False, download_url: str | None = None, **kwargs: Any
-    ) -> None:
-        super().__init__(*args, **kwargs)
-        self.download, self.download_url = download, download_url
-
-    def prepare_data(self) -> None:
-        if self.download and not (self.root / "train").exists():
-            download_previews(self.root, self.download_url)
-
-    def _found(self, split: Split) -> list[Track]:
-        MUSDB18.prepare_data(self)  # The sources' names are needed before there is a Trainer.
-        return super()._found(split)
+    def fetch(self) -> None:
+        download_previews(self.root, self.download_url)
 
     def find(self, split: Split) -> list[Track]:
         folder = self.root / ("test" if split == "test" else "train")

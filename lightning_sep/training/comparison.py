@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from lightning.pytorch import callbacks
@@ -58,7 +59,7 @@ def changes(stored: Config, config: Config, validated: bool) -> list[str]:
     return [
         f"{key} ({old.get(key)} -> {new.get(key)})"
         for key in sorted(old.keys() | new.keys())
-        if old.get(key) != new.get(key)
+        if _meaning(key, old.get(key)) != _meaning(key, new.get(key))
         and (validated or not key.startswith(VALIDATION_KEYS))
         and not (key in LENGTH_KEYS and _length(new[key]) >= _length(old[key]))
     ]
@@ -107,6 +108,13 @@ def _training_settings(config: Config) -> dict[str, Any]:
     ignored = (*FREE_KEYS, "trainer.callbacks")
     settings = {k: v for k, v in flatten(config).items() if not k.startswith(ignored)}
     return settings | {"trainer.callbacks": changing}
+
+
+def _meaning(key: str, value: Any) -> Any:
+    """A class in place of its path, since a package may export one class under several."""
+    with suppress(KeyError, AttributeError):
+        return class_named(value) if key.endswith("class_path") else value
+    return value
 
 
 def _digest(settings: Mapping[str, Any]) -> str:

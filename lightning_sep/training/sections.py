@@ -61,6 +61,6 @@ def complete_from_data(settings: Any, command: str, recordings: Callable[[str], 
 
 
 def _is_plain_tree(data: Any) -> bool:
-    if isinstance(data, Recordings) or getattr(data, "download", False) or not data.needs_root:
+    if isinstance(data, Recordings) or data.download or not data.needs_root:
         return False
     return data.root.is_dir() and not (data.find("test") or data.find("train"))

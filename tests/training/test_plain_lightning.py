@@ -92,7 +92,8 @@ def test_your_own_dataloaders_serve_every_loop(by_name):
     sdr = float(signal_noise_ratio(stems, torch.stack(examples)).mean())
     assert sdr > 10
     assert plain.test(model, loader)[0]["test/sdr"] == pytest.approx(sdr, abs=1e-3)
-    predicted = plain.predict(model, DataLoader([{"mixture": each.sum(0)} for each in examples], 2))
+    mixtures = DataLoader([{"mixture": each.sum(0)} for each in examples], batch_size=2)
+    predicted = plain.predict(model, mixtures)
     assert torch.cat([each["stems"]["hum"] for each in predicted]).equal(stems[:, 1])
 
 
