@@ -30,7 +30,7 @@ def commands(page):
     """Those that stand indented, and those in a table or a sentence that name their files."""
     text = page.read_text("utf-8").replace("\\\n", "")
     found = re.findall(
-        r"^    (lightning.*)|`(lightning\S* [^`]*(?: -o |--config )[^`]*)`", text, re.M
+        r"^    (lightning.*)|`(lightning[-\w]* [^`]*(?: -o |--config )[^`]*)`", text, re.M
     )
     return [shlex.split("".join(line), comments=True)[1:] for line in found]
 

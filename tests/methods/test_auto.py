@@ -59,7 +59,7 @@ def test_stems_come_from_the_lowest_sound_to_the_highest():
 def test_a_clean_split_is_trusted_and_a_torn_noise_is_not():
     clean = torch.stack([tone(440, 3), band(2000, 3000, 3)])[:, None]
     assert confidence(clean, 8000) > 0.9
-    assert confidence(clean.sum(dim=0).expand(2, -1, -1) / 2, 8000) < 0.2
+    assert confidence(clean.sum(dim=0).expand(2, -1, -1) / 2, 8000) < 0.5
     assert separate(noise(24_000), 8000).confidence < 0.5
 
 

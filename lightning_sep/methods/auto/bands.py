@@ -16,8 +16,6 @@ SINGLE_BINS = 128
 N_FEATURES = 6
 EPS = 1e-5
 """Added to a power before its log is taken, where a frame's total is 256 on average."""
-SILENCE = 1e-8
-"""A frame with less than this share of the mean frame's power is silent."""
 
 
 def stft_at(rate: int) -> Stft:
@@ -68,23 +66,7 @@ class Bands:
     @classmethod
     def of(cls, mixtures: Tensor, spectra: Tensor, stft: Stft) -> Self:
         """Analyse `(batch, channel, time)` mixtures, whose `stft` is `spectra`."""
-        return cls._of_powers(*_powers(mixtures, spectra, stft))
-
-    @classmethod
-    def of_audible_frames(cls, mixture: Tensor, spectra: Tensor, stft: Stft) -> tuple[Self, Tensor]:
-        """The same for one `(channel, time)` mixture, and which of its frames that holds.
-
-        Digital silence is left out, since it would pass for the level of the background.
-        """
-        power, images = _powers(mixture[None], spectra[None], stft)
-        totals = power[0, 0, 2:].sum(dim=0)  # An offset reaches the two lowest bins.
-        audible = totals >= SILENCE * totals.mean()
-        if not audible.all():
-            power, images = power[..., audible], None if images is None else images[..., audible]
-        return cls._of_powers(power, images), audible
-
-    @classmethod
-    def _of_powers(cls, powers: Tensor, images: Tensor | None) -> Self:
+        powers, images = _powers(mixtures, spectra, stft)
         power = powers[0]
         scale = 256 / (power.sum(dim=1, keepdim=True).mean(dim=2, keepdim=True) + 1e-20)
         level, *others = (powers * scale + EPS).log() / 2

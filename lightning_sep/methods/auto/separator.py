@@ -31,7 +31,7 @@ class Auto(MaskSeparator, Named):
     def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
         count, device = len(self.sources), mixture.spectra.device
         if (located := masks_by_direction(mixture.spectra, self.sample_rate, count)) is not None:
-            return located
+            return located[..., mixture.frames]
         network = shipped(GroupingNetwork, device)
         analysis = network.analyze(
             mixture.bands, self.runs, torch.Generator(device).manual_seed(seed)

@@ -7,6 +7,7 @@ from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
@@ -14,34 +15,50 @@ from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
 
 SAME_SIGNAL = 3e-5
 """Channels count as one if their second principal component has this share of the first's power."""
+SILENCE = 1e-8
+"""A hop of samples with less than this share of the mean hop's power is digital silence."""
 
 
 @dataclass
 class Spectrogram:
-    """One mixture, without its silent frames and its empty top bands.
+    """One mixture, without its empty top bands.
+
+    Digital silence is cut out of it, since that would pass for the level of the background.
 
     Attributes:
-        spectra: Of one or two channels, `(channel, freq, frame)`, with every frame.
-        audible: Which frames `bands` holds.
+        spectra: Of one or two channels, `(channel, freq, frame)`.
+        frames: For each frame of the uncut mixture, the nearest of these.
     """
 
     spectra: Tensor
     bands: Bands
-    audible: Tensor
+    frames: Tensor
 
     @classmethod
     def of(cls, channels: Tensor, rate: int) -> Self:
         """Analyse `(channel, time)` samples."""
-        channels, stft = principal_channels(channels), stft_at(rate)
+        stft = stft_at(rate)
+        channels, frames = _without_silence(principal_channels(channels), stft.hop_length)
         spectra = stft(channels)
-        bands, audible = Bands.of_audible_frames(channels, spectra, stft)
-        return cls(spectra, bands.without_empty_top(), audible)
+        bands = Bands.of(channels[None], spectra[None], stft)
+        return cls(spectra, bands.without_empty_top(), frames)
 
     def expand(self, masks: Tensor) -> Tensor:
-        """Give `(source, band, frame)` masks every bin. A silent frame has its neighbour's."""
-        frames = (self.audible.cumsum(dim=0) - 1).clamp_min(0)
+        """Give `(source, band, frame)` masks every bin, and every frame of the uncut mixture."""
         # Frames first, as `torch.stft` lays a spectrum out in memory.
-        return to_bins(masks[..., frames], self.spectra.shape[1]).mT.contiguous().mT
+        return to_bins(masks[..., self.frames], self.spectra.shape[1]).mT.contiguous().mT
+
+
+def _without_silence(channels: Tensor, hop: int) -> tuple[Tensor, Tensor]:
+    """The samples that are left, and `Spectrogram.frames`."""
+    whole = channels.shape[1] // hop * hop
+    hops = channels[:, :whole].unflatten(1, (whole // hop, hop))
+    power = (hops - hops[..., :1]).square().sum(dim=(0, 2))  # Silence may lie at an offset.
+    audible = power >= SILENCE * power.mean()
+    if not audible.all():
+        channels = torch.cat([hops[:, audible].flatten(1), channels[:, whole:]], dim=1)
+    audible = pad(audible, (0, int(channels.shape[1] % hop > 0)), value=True)  # A short last hop.
+    return channels, pad(audible.cumsum(dim=0), (1, 0))
 
 
 def principal_channels(channels: Tensor) -> Tensor:

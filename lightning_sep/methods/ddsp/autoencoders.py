@@ -1,6 +1,6 @@
 """The autoencoders of section 3.1 (figure 3), whose decoders are SourcePriors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -112,6 +112,11 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
             return False
         self.given_encoder = other
         return True
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """A given encoder keeps the weights of its own checkpoint."""
+        given = self.given_encoder.state_dict(prefix="given_encoder.") if self.given_encoder else {}
+        return super().load_state_dict({**given, **state_dict}, *args, **kwargs)
 
     def start(self, mixture: Tensor) -> Tensor:
         """Figure 7: the controls that the encoder finds in the mixture."""
