@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -13,7 +14,7 @@ from lightning_sep.data.tracks import Recording
 
 
 def cases(sets: HeldOut, count: int) -> dict[str, Callable[[], list[Recording]]]:
-    def remixes(count: int, sources: int = 2, **how: object) -> Callable[[], list[Recording]]:
+    def remixes(count: int, sources: int = 2, **how: Any) -> Callable[[], list[Recording]]:
         return lambda: sets.everyday.mixtures(count, [None] * sources, rate=RATE, **how)
 
     panned = remixes(count // 3, stereo="panned")
@@ -46,7 +47,7 @@ def summary(program: Release, name: str, recordings: Sequence[Recording], seed: 
 
 
 def counts(program: Release, sets: HeldOut, mixtures: int, seed: int) -> list[Row]:
-    kinds = {f"{n}": {"kinds": [None] * n, "seed": n} for n in (1, 2, 3)}
+    kinds: dict[str, Row] = {f"{n}": {"kinds": [None] * n, "seed": n} for n in (1, 2, 3)}
     kinds["2, 15 dB apart"] = {"apart_db": 15}
     rows = []
     for name, how in kinds.items():

@@ -53,9 +53,10 @@ def separate_files(
         share_of_bar = _summing(show)
 
         def separate(job: Job) -> StemFiles | Exception:
+            audio, folder = job
             try:
                 return separate_to_folder(
-                    *job, separator, raw=raw, progress=share_of_bar(), **running, **writing
+                    audio, folder, separator, raw=raw, progress=share_of_bar(), **running, **writing
                 )
             except (InputError, OSError) as error:
                 return error.with_traceback(None)

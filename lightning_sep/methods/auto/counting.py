@@ -16,6 +16,10 @@ from lightning_sep.methods.auto.weights import shipped
 
 EXCERPTS, EXCERPT_SECONDS = 6, 5
 ANALYSES, NMF_RUNS = 3, 2
+TRAINING_PRIOR = torch.tensor([13.0, 64, 13, 6, 1, 1, 1, 1])
+"""How often the network saw each count: `data.counts` of `configs/auto/train.yaml`."""
+PRIOR = torch.tensor([1, 1.2, 1, 0.2, 0.03, 0.02, 0.01, 0.01])
+"""How often a recording is taken to hold each count. It was chosen on validation mixtures."""
 
 
 def count_sources(audio: Audio) -> tuple[int, float]:
@@ -30,7 +34,7 @@ def count_sources(audio: Audio) -> tuple[int, float]:
                 network.analyze(mixture.bands, NMF_RUNS, generator) for _ in range(ANALYSES)
             )
             logits = torch.cat([each.affinities.count_logits for each in analyses]).mean(dim=0)
-            chances.append(logits.softmax(dim=0))
+            chances.append((logits + (PRIOR / TRAINING_PRIOR).log()).softmax(dim=0))
             places.append(count_directions(mixture.spectra, audio.rate))
     if not chances:
         return 1, 1.0

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import torch
 
@@ -25,7 +25,7 @@ def path_of(kind: type[Network]) -> Path:
 def shipped(kind: type[Kind], device: torch.device = CPU) -> Kind:
     """The trained network of that class. All callers share it, so none may change it."""
     with _loading:
-        return _loaded(kind, device)
+        return _loaded(cast(type, kind), device)
 
 
 @cache

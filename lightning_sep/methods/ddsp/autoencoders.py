@@ -115,7 +115,7 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
         """A given encoder keeps the weights of its own checkpoint."""
-        given = self.given_encoder.state_dict(prefix="given_encoder.") if self.given_encoder else {}
+        given = {k: v for k, v in self.state_dict().items() if k.startswith("given_encoder.")}
         return super().load_state_dict({**given, **state_dict}, *args, **kwargs)
 
     def start(self, mixture: Tensor) -> Tensor:
