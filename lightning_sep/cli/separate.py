@@ -33,7 +33,7 @@ def add_to(commands: Any) -> None:
     )
     methods = "auto (default), dap, dap-paper, refined-vote, nmf, rpca, kam, hpss, repet, floor"
     add("--method", metavar="NAME", help=methods)
-    add("--quality", choices=["fast", "best"], help="fast takes about 60%% of the time of best")
+    add("--quality", choices=["fast", "best"], help="fast is a little quicker, and a little worse")
     add(
         "--checkpoint",
         type=Path,

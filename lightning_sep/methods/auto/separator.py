@@ -11,8 +11,8 @@ from lightning_sep.methods.auto.spectrogram import MaskSeparator, Spectrogram
 from lightning_sep.methods.auto.weights import shipped
 from lightning_sep.names import numbered_sources
 
-QUALITIES = {"fast": (2, 1), "best": (4, 1)}
-"""The runs of NMF, and the passes of the U-Net."""
+QUALITIES = {"fast": 1, "best": 3}
+"""The runs of NMF. More runs, or a second pass of the U-Net, gain nothing on validation pairs."""
 
 
 class Auto(MaskSeparator, Named):
@@ -26,7 +26,7 @@ class Auto(MaskSeparator, Named):
         if quality not in QUALITIES:
             raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
         self.sources = numbered_sources(n_sources)
-        self.runs, self.passes = QUALITIES[quality]
+        self.runs = QUALITIES[quality]
 
     def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
         count, device = len(self.sources), mixture.spectra.device
@@ -36,9 +36,7 @@ class Auto(MaskSeparator, Named):
         analysis = network.analyze(
             mixture.bands, self.runs, torch.Generator(device).manual_seed(seed)
         )
-        masks = network.group(analysis, count)
-        for _ in range(self.passes):
-            masks = network.refine(analysis, masks)
+        masks = network.refine(analysis, network.group(analysis, count))
         return mixture.expand(_from_low_to_high(masks[0], mixture.bands.power[0]))
 
 
