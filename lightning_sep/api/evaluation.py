@@ -15,7 +15,7 @@ from lightning_sep.names import MIXTURE
 from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName, checked_protocols
 from lightning_sep.scoring.report import Report
 from lightning_sep.scoring.sisec import save_eval_store
-from lightning_sep.scoring.tracks import Score, ScoredTrack
+from lightning_sep.scoring.tracks import Score, ScoredTrack, score_bounds
 
 TWO_STEMS = {"vocals": ["vocals"], "accompaniment": ["drums", "bass", "other"]}
 
@@ -103,6 +103,7 @@ def _score(
         if separated.keys() == TWO_STEMS.keys():
             track = track.regrouped(TWO_STEMS)
     recording = track.load()
+    bounds = score_bounds(recording, protocols)
     channels, length = recording.mixture.shape
     samples = {
         name: to_length(read_sum(parts, recording.rate, channels), length)
@@ -110,7 +111,7 @@ def _score(
     }
     numbered = all(re.fullmatch(r"source\d+", name) for name in samples)
     named = not numbered and not samples.keys().isdisjoint(track.stems)
-    scored = ScoredTrack.of(samples, recording, named, protocols)
+    scored = ScoredTrack.of(samples, recording, named, protocols, bounds)
     if frames:
         scored.save_frames(frames)
     return scored.scores

@@ -18,7 +18,7 @@ from lightning_sep.ranks import wait_for_all_ranks
 from lightning_sep.scoring.metric import TrackScores
 from lightning_sep.scoring.protocols import ProtocolName
 from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import ScoredTrack
+from lightning_sep.scoring.tracks import ScoredTrack, score_bounds
 
 
 class SeparatingModule(LightningModule):
@@ -101,12 +101,12 @@ class SeparatingModule(LightningModule):
         """Give `stems` as `predict_step` does, and `tracks`: a `ScoredTrack` for each example."""
         separator, name = self.separator(), f"{self.global_rank}-{dataloader_idx}-{index}"
         recordings = recordings_in(batch, separator.sources, self.sample_rate, name, True)
-        stems = [self.stems_of(recording) for recording in recordings]
         protocols = ("global",) if self.trainer.state.fn == "fit" else self.protocols
-        tracks = [
-            ScoredTrack.of(*pair, separator.named, protocols)
-            for pair in zip(stems, recordings, strict=True)
-        ]
+        stems, tracks = [], []
+        for recording in recordings:
+            bounds = score_bounds(recording, protocols)
+            stems.append(self.stems_of(recording))
+            tracks.append(ScoredTrack.of(stems[-1], recording, separator.named, protocols, bounds))
         self.track_scores.update([score for track in tracks for score in track.scores])
         return _stems_like(batch, stems) | {"tracks": tracks}
 

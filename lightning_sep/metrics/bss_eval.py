@@ -8,6 +8,7 @@ fitted once a track, and the energies are compared window by window.
 import torch
 from einops import einsum, rearrange
 from scipy.fft import next_fast_len
+from scipy.linalg import lu_factor, lu_solve
 from torch import Tensor
 from torch.fft import irfft, rfft
 
@@ -81,10 +82,13 @@ def _projection_filters(estimates: Signals, references: Signals) -> tuple[Tensor
         taps = slice(source * channels * TAPS, (source + 1) * channels * TAPS)
         columns = slice(source * channels, (source + 1) * channels)
         own.append(torch.linalg.solve(gram[taps, taps], targets[taps, columns]))
+    # The transpose is in LAPACK's order, so its factors take its place and no more memory.
+    factors = lu_factor(gram.numpy().T, overwrite_a=True, check_finite=False)
+    every = torch.from_numpy(lu_solve(factors, targets.numpy(), trans=1, check_finite=False))
     pattern = "(input tap) (source channel) -> source channel input tap"
     return (
         rearrange(torch.cat(own, dim=1), pattern, tap=TAPS, source=sources),
-        rearrange(torch.linalg.solve(gram, targets), pattern, tap=TAPS, source=sources),
+        rearrange(every, pattern, tap=TAPS, source=sources),
     )
 
 

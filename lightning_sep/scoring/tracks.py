@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple, Self, get_args
+from typing import Literal, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -48,12 +48,17 @@ class ScoredTrack:
         recording: Recording,
         named: bool,
         protocols: Sequence[ProtocolName],
+        bounds: list[Score] | None = None,
     ) -> Self:
-        """Match and score. A recording with no references keeps its stems, and has no scores."""
+        """Match and score. A recording with no references keeps its stems, and has no scores.
+
+        Args:
+            bounds: What `score_bounds` gave, if the caller has it.
+        """
         if not recording.references:
             return cls(recording, stems)
         track = cls(recording, match(stems, recording, named))
-        track.scores = score_track(track.stems, recording, protocols, track.frames)
+        track.scores = score_track(track.stems, recording, protocols, track.frames, bounds)
         return track
 
     def save_frames(self, folder: Path, split: str = "test") -> None:
@@ -95,11 +100,13 @@ def score_track(
     recording: Recording,
     protocols: Sequence[ProtocolName] = ("global",),
     frames: dict[ProtocolName, Frames] | None = None,
+    bounds: list[Score] | None = None,
 ) -> list[Score]:
     """Score matched stems, the mixture shared evenly, and ideal masks.
 
     Args:
         frames: Is given the stems' ratios in each second, for each protocol that has those.
+        bounds: As for `ScoredTrack.of`.
     """
     heard = _audible(recording)
     scores = [
@@ -107,35 +114,49 @@ def score_track(
         for source in recording.references
         if source not in heard
     ]
-    for system in get_args(System) if heard else ():
-        by_source = _stems_of(system, stems, recording)
-        signals = [by_source[source] for source in heard], list(heard.values())
-        for protocol in protocols:
-            found = PROTOCOLS[protocol].measure(*signals, recording.mixture, recording.rate)
-            scores += [
-                Score(recording.name, source, system, metric, value)
-                for metric, values in found.values
-                for source, value in zip(heard, values.tolist(), strict=True)
-                if not math.isnan(value)
-            ]
-            if system == "estimate" and found.windows and frames is not None:
-                frames[protocol] = {
-                    source: {
-                        name.upper(): rows[index].tolist() for name, rows in found.windows.items()
-                    }
-                    for index, source in enumerate(heard)
-                }
-        del by_source, signals  # Before the next are made: each is as large as the references.
-    return scores
+    scores += _score("estimate", stems, recording, protocols, frames) if heard else []
+    return scores + (score_bounds(recording, protocols) if bounds is None else bounds)
 
 
-def _stems_of(
-    system: System, stems: Mapping[str, Tensor], recording: Recording
-) -> Mapping[str, Tensor]:
+def score_bounds(recording: Recording, protocols: Sequence[ProtocolName]) -> list[Score]:
+    """Score the floor and the ceiling.
+
+    The ceiling's stems are as large as a method's, so it saves memory to call this before those
+    are made or read.
+    """
+    if not _audible(recording):
+        return []
     sources = recording.references
-    if system == "floor":
-        return dict.fromkeys(sources, recording.mixture / len(sources))
-    return dict(zip(sources, ideal_stems(recording), strict=True)) if system == "ceiling" else stems
+    floor = dict.fromkeys(sources, recording.mixture / len(sources))
+    scores = _score("floor", floor, recording, protocols)
+    del floor
+    ceiling = dict(zip(sources, ideal_stems(recording), strict=True))
+    return scores + _score("ceiling", ceiling, recording, protocols)
+
+
+def _score(
+    system: System,
+    stems: Mapping[str, Tensor],
+    recording: Recording,
+    protocols: Sequence[ProtocolName],
+    frames: dict[ProtocolName, Frames] | None = None,
+) -> list[Score]:
+    heard, scores = _audible(recording), []
+    signals = [stems[source] for source in heard], list(heard.values())
+    for protocol in protocols:
+        found = PROTOCOLS[protocol].measure(*signals, recording.mixture, recording.rate)
+        scores += [
+            Score(recording.name, source, system, metric, value)
+            for metric, values in found.values
+            for source, value in zip(heard, values.tolist(), strict=True)
+            if not math.isnan(value)
+        ]
+        if found.windows and frames is not None:
+            frames[protocol] = {
+                source: {name.upper(): rows[index].tolist() for name, rows in found.windows.items()}
+                for index, source in enumerate(heard)
+            }
+    return scores
 
 
 def _audible(recording: Recording) -> dict[str, Tensor]:
