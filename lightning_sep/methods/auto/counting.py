@@ -18,7 +18,7 @@ EXCERPTS, EXCERPT_SECONDS = 6, 5
 ANALYSES, NMF_RUNS = 3, 2
 TRAINING_PRIOR = torch.tensor([13.0, 64, 13, 6, 1, 1, 1, 1])
 """How often the network saw each count: `data.counts` of `configs/auto/train.yaml`."""
-PRIOR = torch.tensor([1, 1.2, 1, 0.2, 0.03, 0.02, 0.01, 0.01])
+PRIOR = torch.tensor([0.8, 1.2, 0.75, 0.15, 0.03, 0.02, 0.01, 0.01])
 """How often a recording is taken to hold each count. It was chosen on validation mixtures."""
 
 
