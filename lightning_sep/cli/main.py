@@ -62,7 +62,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if words and words[0] in LIGHTNING_COMMANDS:
             from lightning_sep.training.cli import run
 
-            reuse_freed_memory(up_to_mb=32)  # Every training step has tensors of the same sizes.
+            # Every step has tensors of the same sizes, but scoring a track would scatter the heap.
+            if words[0] != "test":
+                reuse_freed_memory(up_to_mb=32)
             run(words)
             return 0
         options = build_parser().parse_args(words or ["--help"])
