@@ -88,17 +88,22 @@ def uneven(options: argparse.Namespace, median: float) -> list[float]:
 
 def scaling(folder: Path, options: argparse.Namespace) -> list[Row]:
     lengths = uneven(options, options.median_seconds)
-    tree, seconds = write_tree(folder / "tree", lengths), []
+    tree, log, whole, work = write_tree(folder / "tree", lengths), folder / "log", [], []
     for ranks in (1, 2):
+        words = predict_words(tree, run := folder / f"{ranks}", 1, *options.model)
         start = time.perf_counter()
-        jobs.run_through(
-            predict_words(tree, folder / f"{ranks}", ranks, *options.model), folder / "log"
-        )
-        seconds.append(time.perf_counter() - start)
+        # Side by side, as `srun` starts them. Lightning's launcher would add a second start-up.
+        jobs.finish(jobs.launch_nodes(words, log) if ranks > 1 else [jobs.launch(words, log)], log)
+        whole.append(time.perf_counter() - start)
+        work.append(np.ptp([path.stat().st_mtime for path in run.rglob("*.wav")]))
     files = f"{len(lengths)} files of {min(lengths):.1f} to {max(lengths):.0f} s"
-    result = f"{seconds[0] / seconds[1]:.2f} ({seconds[0]:.0f} s, {seconds[1]:.0f} s)"
+
+    def ratio(seconds: list[float]) -> str:
+        return f"{seconds[0] / seconds[1]:.2f} ({seconds[0]:.0f} s, {seconds[1]:.0f} s)"
+
     return [
-        {"check": f"2 ranks over 1, whole commands, on {files}", "result": result},
+        {"check": f"2 ranks over 1, whole commands, on {files}", "result": ratio(whole)},
+        {"check": "the same, from the first stem to the last", "result": ratio(work)},
         {"check": "the same stems", "result": str(same_stems(folder / "1", folder / "2"))},
     ]
 
@@ -158,6 +163,6 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="auto")
     parser.add_argument("--checkpoint", type=Path, help="in place of a method")
     parser.add_argument("--files", type=int, default=200)
-    parser.add_argument("--median-seconds", type=float, default=4.0)
+    parser.add_argument("--median-seconds", type=float, default=10.0)
     parser.add_argument("--kills", type=int, default=20)
     run_experiment(parser, measure)

@@ -7,7 +7,7 @@ M_TRIM_THRESHOLD = -1
 M_MMAP_THRESHOLD = -3
 
 
-def reuse_freed_memory(up_to_mb: int = 4) -> None:
+def reuse_freed_memory(up_to_mb: int = 32) -> None:
     """Stop glibc from handing each step's tensors back to the kernel, and faulting them in."""
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)

@@ -57,14 +57,12 @@ def build_parser() -> Parser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)
-    reuse_freed_memory()
+    # Chunks and steps have tensors of the same sizes, but scoring a track would scatter the heap.
+    reuse_freed_memory(4 if words[:1] in (["evaluate"], ["test"]) else 32)
     try:
         if words and words[0] in LIGHTNING_COMMANDS:
             from lightning_sep.training.cli import run
 
-            # Every step has tensors of the same sizes, but scoring a track would scatter the heap.
-            if words[0] != "test":
-                reuse_freed_memory(up_to_mb=32)
             run(words)
             return 0
         options = build_parser().parse_args(words or ["--help"])
