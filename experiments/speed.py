@@ -18,6 +18,7 @@ from lightning_sep.audio.write import write_stems
 from lightning_sep.data.tracks import Recording
 
 FORMATS = {"16 kHz mono": (16_000, 1), "44.1 kHz stereo": (44_100, 2)}
+REPEATS = 2
 FUNCTIONS = ("separate", "denoise")
 
 
@@ -35,22 +36,23 @@ def seconds_of(work: Callable[[], object]) -> float:
 
 
 def speed(program: Release, function: str, recording: Recording, threads: int = 1) -> float:
-    """In times real time."""
-    ((_, seconds),) = program.call(function, [recording], threads)
+    """In times real time, at the best of the `REPEATS`."""
+    seconds = min(each for _, each in program.call(function, [recording] * REPEATS, threads))
     return recording.mixture.shape[-1] / recording.rate / seconds
 
 
 def throughput(earlier: Release, options: argparse.Namespace) -> list[Row]:
     rows = []
     for name, (rate, channels) in FORMATS.items():
-        short, long = (scene(options.seconds / part, rate, channels) for part in (6, 1))
+        short, long = (scene(options.seconds / part, rate, channels) for part in (15, 1))
         gate = partial(noisereduce.reduce_noise, sr=rate)
         gate(short.mixture.numpy())
+        gated = [seconds_of(partial(gate, long.mixture.numpy())) for _ in range(REPEATS)]
         beside = {
             "separate": (options.release, speed(earlier, "separate", short)),
             "denoise": (
                 "noisereduce",
-                options.seconds / seconds_of(partial(gate, long.mixture.numpy())),
+                options.seconds / min(gated),
             ),
         }
         for function, (other, its_speed) in beside.items():

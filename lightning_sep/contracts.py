@@ -65,6 +65,7 @@ class Separator(ABC):
         named: False if the names are mere numbers, and the order is arbitrary.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
+        overlap_share: How much of a chunk is also in the next.
         hears_channels: Its `answer` uses the differences between a recording's channels.
         is_thread_safe: Its `answer` keeps no state and leaves torch's global generator alone, so
             several chunks may run at once.
@@ -80,6 +81,7 @@ class Separator(ABC):
     named: bool = True
     mask_power: float = 1.0
     chunk_seconds: float = 12.0
+    overlap_share: float = 1 / 8
 
     @abstractmethod
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:

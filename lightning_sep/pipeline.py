@@ -22,7 +22,6 @@ from lightning_sep.errors import InputError
 from lightning_sep.threads import ordered_map, thread_count
 
 CPU = torch.device("cpu")
-OVERLAP_SHARE = 1 / 8
 Watcher = Callable[[Tensor, Tensor | None], None]
 """Is shown each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
 MAX_SAMPLES_IN_WORK = 2**28
@@ -107,7 +106,7 @@ def stream_stems(
 def chunking(separator: Separator, rate: int) -> tuple[int, int]:
     """The frames in a chunk of a recording, and those that two chunks share."""
     length = max(8, round(separator.chunk_seconds * rate))
-    return length, round(length * OVERLAP_SHARE)
+    return length, round(length * separator.overlap_share)
 
 
 def to_chunk(
@@ -146,8 +145,12 @@ def to_stems(
         masks = extend_masks(masks, stft(preprocess(samples, rate, separator.sample_rate)[0]).abs())
     # The method never heard the DC offset, so its masks say nothing of whose it is.
     offset = samples.mean(dim=-1, keepdim=True)
-    stems = apply_masks(masks, stft, samples - offset, rate / separator.sample_rate)
-    return stems + offset / len(stems)
+    if len(masks) == 1:
+        return samples[None]
+    stems = apply_masks(masks[:-1], stft, samples - offset, rate / separator.sample_rate)
+    stems += offset / len(masks)
+    # The masks sum to one, so the last stem needs no inverse STFT.
+    return torch.cat([stems, samples - stems.sum(dim=0, keepdim=True)])
 
 
 def _rescaled(

@@ -19,6 +19,7 @@ class Denoiser(MaskSeparator):
     """
 
     sources = ("signal", "noise")
+    overlap_share = 1 / 32  # Its stems have names, so chunks overlap only for the cross-fade.
 
     def __init__(self, strength: float = 1.0) -> None:
         check_strength(strength)
