@@ -69,6 +69,7 @@ class ComponentGrouping(RemixTraining):
         learning_rate: Muon's, at its highest.
         weight_decay: That of the matrices.
         decay_share: The learning rate falls during this last share of the steps.
+        count_weight: The weight of the count's cross-entropy among the losses.
     """
 
     name = "component-grouping"
@@ -82,18 +83,21 @@ class ComponentGrouping(RemixTraining):
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
         decay_share: float = 0.65,
+        count_weight: float = 0.15,
     ) -> None:
         super().__init__(steps, learning_rate, weight_decay, decay_share)
         require_positive(nmf_runs=nmf_runs)
         self.network, self.nmf_runs = network.build(), nmf_runs
+        self.count_weight = count_weight
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
         analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
         affinities = analysis.affinities
+        count_loss = cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0))
         terms = {
             "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
-            "count": 0.15 * cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0)),
+            "count": self.count_weight * count_loss,
         }
         # Every weight gets a gradient, whatever the counts in the batch, as several ranks need.
         unused = 0 * sum(weights.sum() for weights in network.parameters())
