@@ -77,6 +77,9 @@ def generated(sounds: Path, soundfont: Path, share: float, seed: int) -> Iterato
         pieces = music.render([compose(random) for _ in count(250)], soundfont)
         for index, piece in enumerate(pieces):
             yield "train", f"{kind}/{index}", piece
+    for index in count(300):
+        chorus = synthetic.chorus(np.random.default_rng([seed, index]))
+        yield "train", f"synthetic-chorus/{index}", chorus
 
 
 def main() -> None:

@@ -62,9 +62,9 @@ def repeated(random: Generator, events: list[np.ndarray], period: float) -> np.n
     return track[:SAMPLES]
 
 
-def call(random: Generator) -> np.ndarray:
+def call(random: Generator, lowest_hz: float = 120) -> np.ndarray:
     """Like a bird, a frog, a bat or a mammal: syllables that glide, trill and rasp."""
-    f0_hz, seconds = log_uniform(random, 120, 9000), log_uniform(random, 0.02, 1.0)
+    f0_hz, seconds = log_uniform(random, lowest_hz, 9000), log_uniform(random, 0.02, 1.0)
     if f0_hz > 5000 and random.random() < 0.5:
         seconds = log_uniform(random, 0.003, 0.02)
     count, rolloff = int(log_uniform(random, 1, 2 + 12_000 / f0_hz)), random.uniform(0, 2)
@@ -161,3 +161,30 @@ def ambience(random: Generator) -> np.ndarray:
         layer = filtered(random, samples, log_uniform(random, 30, 7000))
         total += log_uniform(random, 0.2, 1) * layer * np.exp(swell)
     return total
+
+
+def chorus(random: Generator) -> np.ndarray:
+    """Like a wood at dawn or a meadow at night: distant callers that never all pause."""
+    total, decay = np.zeros(SAMPLES), log_uniform(random, 0.03, 0.3)
+    for _ in range(random.integers(1, 4)):
+        calls = insect(random) if random.random() < 0.4 else call(random, lowest_hz=1200)
+        for _ in range(random.integers(1, 5)):
+            places = np.arange(SAMPLES) * random.uniform(0.9, 1.1) + random.integers(SAMPLES)
+            total += log_uniform(random, 0.3, 1) * calls[places.astype(int) % SAMPLES]
+    tail = random.standard_normal(RATE) * np.exp(-TIME[:RATE] / decay)
+    total = (
+        total
+        + log_uniform(random, 0.2, 2) * fftconvolve(total, tail / np.linalg.norm(tail))[:SAMPLES]
+    )
+    return total / total.std() + log_uniform(random, 0.05, 1) * noise(random, 300)
+
+
+def insect(random: Generator) -> np.ndarray:
+    """Like a cricket: a narrow band in quick pulses, which come in regular chirps or never stop."""
+    hz = log_uniform(random, 2000, 12_000) * 2 ** (
+        log_uniform(random, 0.003, 0.1) * drift(random, 500)
+    )
+    pulses = np.sin(np.pi * log_uniform(random, 15, 120) * TIME) ** 2
+    chirps = np.sin(2 * np.pi * log_uniform(random, 1, 6) * TIME) + random.uniform(0, 1.5)
+    samples = harmonics(hz, 2, 3) * pulses * np.clip(4 * chirps, 0, 1)
+    return samples / samples.std()
