@@ -10,11 +10,11 @@ from pathlib import Path
 import music
 import numpy as np
 import soundfile
-import synthetic
 
 from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.audio.read import open_file
+from lightning_sep.data import synthetic
 
 Clip = tuple[str, str, Path | np.ndarray]
 """Its split, its path in that split with no extension, and its file or its samples."""

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from numpy.random import Generator
-from synthetic import RATE, SAMPLES, SECONDS, log_uniform
+
+from lightning_sep.data.synthetic import RATE, SAMPLES, SECONDS, log_uniform
 
 Message = tuple[float, bytes]
 """A MIDI message, and its time in seconds."""

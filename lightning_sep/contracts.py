@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.band import Band
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 
@@ -70,6 +71,8 @@ class Separator(ABC):
         is_thread_safe: Its `answer` keeps no state and leaves torch's global generator alone, so
             several chunks may run at once.
         takes_context: A chunk is followed by excerpts of the sounds that pause during it.
+        band: For a method that `learn` fitted to its clips: the frequencies that it takes.
+        uses_wiener_filter: With several channels, its masks start a multichannel Wiener filter.
     """
 
     sample_rate: int
@@ -78,6 +81,8 @@ class Separator(ABC):
     hears_channels: bool = False
     is_thread_safe: bool = False
     takes_context: bool = False
+    band: Band | None = None
+    uses_wiener_filter: bool = False
     named: bool = True
     mask_power: float = 1.0
     chunk_seconds: float = 12.0
@@ -113,6 +118,14 @@ class Separator(ABC):
             self.to(device)
 
 
+class SeparatorFactory(ABC):
+    """A trained module that finds any number of unnamed sources."""
+
+    @abstractmethod
+    def for_sources(self, quality: str | None, count: int) -> Separator:
+        """What `separate --checkpoint` uses for `count` sources."""
+
+
 class SourcePrior(ABC):
     """A generative model of one or more named sources. With a `LatentSearch` it separates.
 
@@ -121,12 +134,16 @@ class SourcePrior(ABC):
         sources: The name of each source.
         stft: The grid of its magnitudes, and of the masks that are made from its estimates.
         searched: The Separator that a `LatentSearch` callback has made of it.
+        band: As a Separator's.
+        uses_wiener_filter: As a Separator's.
     """
 
     sample_rate: int
     sources: tuple[str, ...]
     stft: Stft
     searched: Separator | None = None
+    band: Band | None = None
+    uses_wiener_filter: bool = False
 
     @abstractmethod
     def start(self, mixture: Tensor) -> Tensor:

@@ -1,5 +1,7 @@
 """Source names, which become file names."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 
 from lightning_sep.errors import InputError
@@ -8,6 +10,8 @@ from lightning_sep.limits import MAX_SOURCES, check_source_count
 MIXTURE = "mixture"
 REST = "rest"
 MAX_NAME_BYTES = 200
+_ILLEGAL = re.compile(r'[\x00-\x1f<>:"/\\|?*]|[. ]$')
+_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\..*)?", re.I | re.S)
 
 
 def numbered_sources(count: int) -> tuple[str, ...]:
@@ -22,7 +26,7 @@ def checked_sources(names: Sequence[str] | None) -> tuple[str, ...]:
         raise InputError("sources: no list of names was given; name each source")
     if len(names) > MAX_SOURCES:
         raise InputError(f"sources: {len(names)} are too many; choose at most {MAX_SOURCES}")
-    folded = [name.casefold() for name in names]
+    keys = [name.casefold() for name in names]
     for name in names:
         plain = name.isprintable() and not {"/", "\\"} & set(name) and not name.startswith(".")
         if not (plain and 0 < len(name.encode()) <= MAX_NAME_BYTES):
@@ -31,6 +35,24 @@ def checked_sources(names: Sequence[str] | None) -> tuple[str, ...]:
             )
         if name.casefold() == MIXTURE:
             raise InputError(f"sources: {name!r} is the name of their sum; choose another")
-        if folded.count(name.casefold()) > 1:
+        if keys.count(name.casefold()) > 1:
             raise InputError(f"sources: {name!r} is given twice; give each its own name")
     return tuple(names)
+
+
+def portable_name(name: str) -> str:
+    """A file's name that Windows can open too. One that it already can is left as it is."""
+    name = _ILLEGAL.sub("_", name)
+    return f"_{name}" if _DEVICE.fullmatch(name) or not name else name
+
+
+def legal_name(text: str) -> str:
+    """Any text as a source's name."""
+    printable = "".join(letter if letter.isprintable() else "_" for letter in text)
+    short = printable.encode()[: MAX_NAME_BYTES - 20].decode(errors="ignore")
+    return portable_name(re.sub(r"^\.", "_", short))
+
+
+def folded(name: str) -> str:
+    """What a file system that ignores case and composition makes of a name."""
+    return unicodedata.normalize("NFC", name).casefold()

@@ -13,12 +13,15 @@ from torch import Tensor
 from torch.nn.functional import interpolate
 
 from lightning_sep.audio import chunks
+from lightning_sep.audio.band import from_baseband, to_baseband
 from lightning_sep.audio.context import with_context
 from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
-from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks
+from lightning_sep.audio.masks import extend_masks, ratio_masks, resample_masks
 from lightning_sep.audio.read import Audio
+from lightning_sep.audio.wiener import wiener_filter
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
+from lightning_sep.names import REST
 from lightning_sep.threads import ordered_map, thread_count
 
 CPU = torch.device("cpu")
@@ -27,6 +30,8 @@ Watcher = Callable[[Tensor, Tensor | None], None]
 MAX_SAMPLES_IN_WORK = 2**28
 """Fewer threads are used if their chunks' stems would hold more."""
 _Job = tuple[int, tuple[Tensor, Tensor]]
+_Separated = tuple[int, Tensor, Tensor | None]
+"""Where a chunk ends, its stems, and any spread."""
 
 
 def stream_stems(
@@ -55,14 +60,16 @@ def stream_stems(
     """
     length, overlap = chunking(separator, audio.rate)
 
-    done = 0
-
-    def separate(job: _Job, report: Progress = no_progress) -> tuple[int, Tensor, Tensor | None]:
+    def separate(job: _Job, report: Progress = no_progress) -> _Separated:
         index, (samples, context) = job
         start, both = index * (length - overlap), torch.cat([samples, context], dim=1)
         chunk = replace(to_chunk(separator, both, audio.rate, device, start), seed=seed + index)
+        new = samples.shape[-1] - overlap * (index > 0)
+        end = start + samples.shape[-1]
         with torch.no_grad():
-            answer = separator.answer(chunk, raw, report)
+            answer = separator.answer(
+                chunk, raw, lambda share: report((end - (1 - share) * new) / audio.rate)
+            )
         stems = to_stems(separator, answer.estimates, both, audio.rate, raw)
         if not stems.sum().isfinite():
             raise InputError(
@@ -70,29 +77,26 @@ def stream_stems(
                 "try another seed or method"
             )
         spread = _rescaled(answer.spread, separator, samples, audio.rate)
-        return start + samples.shape[-1], stems[..., : samples.shape[-1]], spread
+        return end, stems[..., : samples.shape[-1]], spread
 
-    def separate_alone(job: _Job) -> tuple[int, Tensor, Tensor | None]:
-        index, (samples, _) = job
-        new = index * (length - overlap) + samples.shape[-1] - done
-        with seeded(seed + index, device):
-            return separate(job, lambda share: progress((done + share * new) / audio.rate))
+    def separate_alone(job: _Job) -> _Separated:
+        with seeded(seed + job[0], device):
+            return separate(job, progress)
 
     def separated() -> Iterator[Tensor]:
-        nonlocal done
         pieces = chunks.split(audio.blocks(), length, overlap)
         if separator.takes_context:
             jobs = enumerate(with_context(pieces, audio.rate))
         else:
             jobs = enumerate((samples, samples[:, :0]) for samples in pieces)
         room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
-        results: Iterable[tuple[int, Tensor, Tensor | None]] = map(separate_alone, jobs)
+        results: Iterable[_Separated] = map(separate_alone, jobs)
         if separator.is_thread_safe:
             results = ordered_map(separate, jobs, min(room, thread_count() + 1) * (device == CPU))
-        for done, stems, spread in results:
+        for end, stems, spread in results:
             if watch:
                 watch(stems, spread)
-            progress(done / audio.rate)
+            progress(end / audio.rate)
             yield stems
 
     stems = separated()
@@ -113,7 +117,7 @@ def to_chunk(
     separator: Separator, samples: Tensor, rate: int, device: torch.device = CPU, start: int = 0
 ) -> Chunk:
     """What a method gets of `(channel, time)` samples that begin at frame `start`."""
-    mixture, gain = preprocess(samples, rate, separator.sample_rate)
+    mixture, gain = _preprocess_for(separator, samples, rate)
     channels = mixture[None]
     if separator.hears_channels and len(samples) > 1:
         centred = samples - samples.mean(dim=-1, keepdim=True)
@@ -121,9 +125,12 @@ def to_chunk(
     return Chunk(mixture.to(device), channels.to(device), start / rate)
 
 
-def preprocess(samples: Tensor, rate: int, method_rate: int) -> tuple[Tensor, Tensor]:
+def preprocess(
+    samples: Tensor, rate: int, method_rate: int, shift_hz: int = 0
+) -> tuple[Tensor, Tensor]:
     """The mixture that a method gets, `(time,)`, and the gain that brought it to its level."""
-    mixture = resample(to_mono(samples - samples.mean(dim=-1, keepdim=True)), rate, method_rate)
+    mono = to_mono(samples - samples.mean(dim=-1, keepdim=True))
+    mixture = to_baseband(mono, rate, shift_hz, method_rate)
     gain = level_gain(mixture)
     return mixture * gain, gain
 
@@ -135,22 +142,60 @@ def to_stems(
     estimates, stft = estimates.detach().float().cpu(), separator.stft
     are_waveforms = estimates.ndim == 2
     if raw:
-        mixture, gain = preprocess(samples, rate, separator.sample_rate)
+        mixture, gain = _preprocess_for(separator, samples, rate)
         if not are_waveforms:
             estimates = stft.inverse(estimates * stft(mixture).sgn(), len(mixture))
-        waveforms = resample(estimates / gain, separator.sample_rate, rate)
+        waveforms = from_baseband(
+            estimates / gain, separator.sample_rate, lowest_hz(separator), rate
+        )
         return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
-    masks = ratio_masks(stft(estimates).abs() if are_waveforms else estimates, separator.mask_power)
-    if rate > separator.sample_rate:
-        masks = extend_masks(masks, stft(preprocess(samples, rate, separator.sample_rate)[0]).abs())
-    # The method never heard the DC offset, so its masks say nothing of whose it is.
-    offset = samples.mean(dim=-1, keepdim=True)
-    if len(masks) == 1:
+    if len(estimates) == 1:
         return samples[None]
-    stems = apply_masks(masks[:-1], stft, samples - offset, rate / separator.sample_rate)
-    stems += offset / len(masks)
+    masks = ratio_masks(stft(estimates).abs() if are_waveforms else estimates, separator.mask_power)
+    masks, first_row = _beyond_the_band(separator, masks, samples, rate)
+    # The method never heard the DC offset, so its masks say nothing of whose it is.
+    offset, ratio = samples.mean(dim=-1, keepdim=True), rate / separator.sample_rate
+    full = stft.scaled(ratio)
+    spectrum = full(samples - offset)
     # The masks sum to one, so the last stem needs no inverse STFT.
+    images: Iterable[Tensor]
+    if separator.uses_wiener_filter and len(samples) > 1:
+        images = wiener_filter(resample_masks(masks, stft, spectrum, ratio, first_row), spectrum)[
+            :-1
+        ]
+    else:
+        images = (
+            spectrum * m for m in resample_masks(masks[:-1], stft, spectrum, ratio, first_row)
+        )
+    stems = torch.stack([full.inverse(image, samples.shape[-1]) for image in images])
+    stems += offset / len(masks)
     return torch.cat([stems, samples - stems.sum(dim=0, keepdim=True)])
+
+
+def _beyond_the_band(
+    separator: Separator, masks: Tensor, samples: Tensor, rate: int
+) -> tuple[Tensor, float]:
+    """Masks with rows for the frequencies that the method never took, and their first row's bin."""
+    first_row = lowest_hz(separator) * separator.stft.n_fft / separator.sample_rate
+    is_wider = rate > 2 * lowest_hz(separator) + separator.sample_rate
+    if separator.band and separator.sources[-1] == REST:  # The known sounds lie within the band.
+        rest = torch.zeros_like(masks[:, :1])
+        rest[-1] = 1
+        rows = [rest] * (first_row > 0) + [masks] + [rest] * is_wider
+        return torch.cat(rows, dim=1), max(0, first_row - 1)
+    if is_wider:
+        mixture = _preprocess_for(separator, samples, rate)[0]
+        masks = extend_masks(masks, separator.stft(mixture).abs())
+    return masks, first_row
+
+
+def lowest_hz(separator: Separator) -> int:
+    """The frequency that a method takes for 0 Hz."""
+    return separator.band.lowest_hz if separator.band else 0
+
+
+def _preprocess_for(separator: Separator, samples: Tensor, rate: int) -> tuple[Tensor, Tensor]:
+    return preprocess(samples, rate, separator.sample_rate, lowest_hz(separator))
 
 
 def _rescaled(
@@ -159,7 +204,7 @@ def _rescaled(
     """Bring a `(source, time)` spread to the level and the length of the samples."""
     if spread is None:
         return None
-    gain = preprocess(samples, rate, separator.sample_rate)[1]
+    gain = _preprocess_for(separator, samples, rate)[1]
     return interpolate(spread.cpu()[None] / gain, samples.shape[-1], mode="linear")[0]
 
 

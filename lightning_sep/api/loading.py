@@ -1,14 +1,13 @@
 """Making a Separator, from a method's name or from checkpoints."""
 
 import os
-from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from lightning_sep.api.counting import Counting
-from lightning_sep.contracts import Separator
+from lightning_sep.contracts import Separator, SeparatorFactory
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath
@@ -36,7 +35,7 @@ def load(
         quality: For the `auto` method: `best`, the default, or `fast`.
         checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
             Several that hold priors are searched together, with the first one's search.
-            One more may give them their start.
+            One more may give them their start. Others run one by one, each against its rest.
         rest: Add a source `rest`, for all that the checkpoint does not know. A checkpoint of one
             source implies it.
         edits: Marks that correct Deep Audio Prior's separation, or the file that `edit` saved.
@@ -45,21 +44,23 @@ def load(
     if rest and not paths:
         raise InputError("rest: needs a sound to leave out; add --checkpoint from `learn`")
     if not (paths or edits):
-        build = partial(blind_separator, method or DEFAULT_METHOD, quality)
-        return Counting(build) if sources == "auto" else build(2 if sources is None else sources)
+        return _for_count(partial(blind_separator, method or DEFAULT_METHOD, quality), sources)
     # These import Lightning, which takes longer than the default method does on a short file.
+    from lightning_sep.api.trained import from_checkpoints
     from lightning_sep.applications.edited import Edited
     from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
 
     owner = "edits file" if edits else "checkpoint"
-    if quality:
-        raise InputError(f"quality: the {owner} has its own settings; leave it out")
     if edits and (paths or method not in (None, DeepAudioPrior.name, RefinedVote.name)):
         raise InputError("edits: correct only the dap method; leave out --method and --checkpoint")
     if edits:
         separator: Separator = Edited(edits if isinstance(edits, Edits) else Edits.read(edits))
     else:
-        separator = _trained([Path(path) for path in paths], method, rest)
+        separator = from_checkpoints([Path(path) for path in paths], method, rest)
+    if isinstance(separator, SeparatorFactory):
+        return _for_count(partial(separator.for_sources, quality), sources)
+    if quality:
+        raise InputError(f"quality: the {owner} has its own settings; leave it out")
     if sources not in (None, "auto", len(separator.sources)):
         raise InputError(
             f"sources: the {owner} gives {len(separator.sources)}, not {sources}; leave it out"
@@ -67,19 +68,5 @@ def load(
     return separator
 
 
-def _trained(paths: Sequence[Path], name: str | None, rest: bool) -> Separator:
-    from lightning_sep.core.checkpoints import HEADER, load_module
-    from lightning_sep.search import LatentSearch
-
-    modules, checkpoints = zip(*map(load_module, paths), strict=True)
-    if name not in (None, *(vars(kind).get("name") for kind in type(modules[0]).__mro__)):
-        raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {name}; leave it out")
-    named = list(zip(map(str, paths), modules, strict=True))
-    if len(modules) > 1 or not isinstance(modules[0], Separator):
-        return LatentSearch.of(ChainMap(*checkpoints)).separator(named, rest)
-    if rest or len(modules[0].sources) == 1:
-        raise InputError(
-            f"{paths[0]}: holds {checkpoints[0][HEADER]['method']}, which cannot leave a rest; "
-            "learn the sounds with --method nice-prior"
-        )
-    return modules[0]
+def _for_count(build: Callable[[int], Separator], sources: SourceCount | None) -> Separator:
+    return Counting(build) if sources == "auto" else build(2 if sources is None else sources)

@@ -55,17 +55,29 @@ def apply_masks(masks: Tensor, stft: Stft, samples: Tensor, rate_ratio: float = 
     """
     full = stft.scaled(rate_ratio)
     spectrum = full(samples)
-    bins, frames = spectrum.shape[-2:]
-    if rate_ratio != 1 or masks.shape[1:] != (bins, frames):
-        masks = _interpolate(masks, -1, frames, full.hop_length / rate_ratio / stft.hop_length)
-        masks = _interpolate(masks, -2, bins, rate_ratio * stft.n_fft / full.n_fft)
+    masks = resample_masks(masks, stft, spectrum, rate_ratio)
     return torch.stack([full.inverse(spectrum * mask, samples.shape[-1]) for mask in masks])
 
 
-def _interpolate(values: Tensor, dim: int, count: int, step: float) -> Tensor:
-    """Read `values` along `dim` at 0, step, 2 step, ..., holding the last one past the end."""
+def resample_masks(
+    masks: Tensor, stft: Stft, spectrum: Tensor, rate_ratio: float, first_row: float = 0.0
+) -> Tensor:
+    """Bring masks to the grid of a `spectrum` by `stft.scaled(rate_ratio)`.
+
+    Args:
+        first_row: The frequency of their first row, in bins of `stft`. It holds for all below it.
+    """
+    full, (bins, frames) = stft.scaled(rate_ratio), spectrum.shape[-2:]
+    if rate_ratio == 1 and not first_row and masks.shape[1:] == (bins, frames):
+        return masks
+    masks = _interpolate(masks, -1, frames, full.hop_length / rate_ratio / stft.hop_length)
+    return _interpolate(masks, -2, bins, rate_ratio * stft.n_fft / full.n_fft, -first_row)
+
+
+def _interpolate(values: Tensor, dim: int, count: int, step: float, start: float = 0.0) -> Tensor:
+    """Read `values` along `dim` at start, start + step, ..., holding the ones at its ends."""
     last = values.shape[dim] - 1
-    position = (torch.arange(count, device=values.device) * step).clamp_max(last)
+    position = (start + torch.arange(count, device=values.device) * step).clamp(0, last)
     below = position.long()
     weight = (position - below).reshape(-1, *[1] * (-dim - 1)).to(values.dtype)
     above = (below + 1).clamp_max(last)

@@ -51,6 +51,10 @@ class Audio:
         if frames == 0:
             raise InputError(f"{self.name}: holds no audio frames; export it again")
 
+    def seconds(self) -> float:
+        """Its length as its header states it, or else as reading it all shows."""
+        return (self.expected_frames or sum(block.shape[-1] for block in self.blocks())) / self.rate
+
     def read(self, max_seconds: float = math.inf) -> Tensor:
         """Return all the samples, `(channel, time)`. A recording that is too long is refused."""
         blocks, frames = [], 0

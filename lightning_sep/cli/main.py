@@ -19,7 +19,7 @@ from lightning_sep.cli import (
     separate,
 )
 from lightning_sep.cli.allocator import reuse_freed_memory
-from lightning_sep.cli.messages import print_error
+from lightning_sep.cli.messages import print_error, printed_log
 from lightning_sep.errors import InputError
 
 COMMANDS = (separate, learn, edit, denoise, coseparate, extend, resynthesize, evaluate, configs)
@@ -54,6 +54,7 @@ def build_parser() -> Parser:
     return parser
 
 
+@printed_log()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments)

@@ -1,5 +1,6 @@
 """Errors and progress, on standard error."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,26 @@ from lightning_sep.errors import cause_of, one_line
 def print_error(error: Exception) -> None:
     """Print the one line that bad input gets."""
     print(f"error: {one_line(cause_of(error))}", file=sys.stderr)
+
+
+@contextmanager
+def printed_log() -> Iterator[None]:
+    """Print what the package logs, as lines of `note:` and `warning:` above any progress bar."""
+    log, handler = logging.getLogger("lightning_sep"), _Printer()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "note" if record.levelno < logging.WARNING else "warning"
+        tqdm.write(f"{kind}: {one_line(record.getMessage())}", file=sys.stderr)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from lightning_sep.audio.band import Band
 from lightning_sep.core.migrations import from_version_1, from_version_2
 from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError
@@ -13,7 +14,7 @@ from lightning_sep.settings.specs import find_class, is_defined, parameters_of
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -46,7 +47,16 @@ def migrate(checkpoint: dict[str, Any]) -> None:
         from_version_1(checkpoint, header)
     if header["format_version"] <= 2:
         from_version_2(checkpoint, header)
+    if header["format_version"] <= 3:  # These masked each channel alike, in a fixed band.
+        header |= {"band": None, "uses_wiener_filter": False}
     header["format_version"] = FORMAT_VERSION
+
+
+def restore_filtering(module: Any, checkpoint: dict[str, Any]) -> None:
+    """Give a module the checkpoint's band, and its way of filtering several channels."""
+    header = checkpoint[HEADER]
+    module.band = header["band"] and Band(**header["band"])
+    module.uses_wiener_filter = header["uses_wiener_filter"]
 
 
 def settings_of(checkpoint: dict[str, Any]) -> dict[str, Any]:
@@ -91,4 +101,5 @@ def load_module(path: Path) -> tuple[Any, dict[str, Any]]:
     checkpoint = read_checkpoint(path)
     module = class_of(checkpoint)(**settings_of(checkpoint))
     load_weights(module, checkpoint, path)
+    restore_filtering(module, checkpoint)
     return module.eval(), checkpoint

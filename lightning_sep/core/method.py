@@ -1,14 +1,16 @@
 """The LightningModule that every method builds on."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.band import Band
 from lightning_sep.contracts import Separator, SourcePrior
-from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, migrate
+from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, migrate, restore_filtering
 from lightning_sep.core.registry import Named
 from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.batches import Shape, check_training_batch
@@ -29,6 +31,7 @@ class Method(SeparatingModule, Named, Configurable):
 
     Attributes:
         own_optimizers: Why `--optimizer` and `--lr_scheduler` do not apply, and what to do instead.
+        time_share: Under a time limit, how much of it has passed. A schedule may follow this.
     """
 
     steps_per_mixture: int | None = None
@@ -37,6 +40,9 @@ class Method(SeparatingModule, Named, Configurable):
     needs_pitch = False
     own_optimizers: str | None = None
     batches_done = 0
+    time_share = 0.0
+    band: Band | None = None
+    uses_wiener_filter = True
     _saved_search: dict[str, Any] | None = None
 
     def loss_terms(self, batch: Any) -> dict[str, Tensor]:
@@ -114,6 +120,8 @@ class Method(SeparatingModule, Named, Configurable):
             sources=list(self.sources),
             sample_rate=self.sample_rate,
             batches_done=self.batches_done,
+            band=self.band and asdict(self.band),
+            uses_wiener_filter=self.uses_wiener_filter,
         )
         checkpoint[HEADER]["class"] = type(self).__name__
         # Lightning's weight averaging leaves what is no weight as it was when training began.
@@ -125,5 +133,6 @@ class Method(SeparatingModule, Named, Configurable):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         migrate(checkpoint)
         self.batches_done = checkpoint[HEADER]["batches_done"]
+        restore_filtering(self, checkpoint)
         if isinstance(self, SourcePrior):
             self._saved_search = checkpoint.get(CHECKPOINT_KEY)

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import max_pool1d
 
+from lightning_sep.audio.band import to_baseband
 from lightning_sep.audio.convert import level_gain, resample_blocks, rms, to_length, to_mono
 from lightning_sep.audio.features import track_pitch
 from lightning_sep.data.tracks import Part, add
@@ -62,20 +63,31 @@ def default_folder() -> Path:
 
 
 def cached_clip(
-    parts: Sequence[Part], rate: int, folder: Path, track: Sequence[Sequence[Part]] = ()
+    parts: Sequence[Part],
+    rate: int,
+    folder: Path,
+    track: Sequence[Sequence[Part]] = (),
+    lowest_hz: int = 0,
 ) -> Clip:
     """The sum of some parts, decoded now unless their files are as they were last time.
 
     Args:
         track: All the stems of their track. If given, their sum decides the silences and the
             level, so that the stems keep their balance, their rests and their timing.
+        lowest_hz: It is shifted down by this.
     """
     whole = [part for stem in track for part in stem]
-    key = (FORMAT_VERSION, rate, _identity(parts), *([_identity(whole)] if whole else []))
+    key: tuple[object, ...] = (
+        FORMAT_VERSION,
+        rate,
+        _identity(parts),
+        *([_identity(whole)] if whole else []),
+    )
+    key += (lowest_hz,) * (lowest_hz > 0)
     path = folder / f"{hashlib.sha256(ascii(key).encode()).hexdigest()}.f32"
     if not path.exists():
-        samples = _decoded(parts, rate)
-        reference = _decoded(whole, rate) if whole else samples
+        samples = _decoded(parts, rate, lowest_hz)
+        reference = _decoded(whole, rate, lowest_hz) if whole else samples
         samples, reference = drop_silence(to_length(samples, len(reference)), reference, rate)
         gain = level_gain(reference) * max(1, len(track)) ** 0.5  # An average stem is at `LEVEL`.
         with atomic(path) as partial:
@@ -101,6 +113,7 @@ def _identity(parts: Sequence[Part]) -> list[tuple[str, int, int, int]]:
     return [(path, stream, status.st_size, status.st_mtime_ns) for path, stream, status in files]
 
 
-def _decoded(parts: Sequence[Part], rate: int) -> Tensor:
-    audios = [part.open() for part in parts]
-    return add([resample_blocks(map(to_mono, each.blocks()), each.rate, rate) for each in audios])
+def _decoded(parts: Sequence[Part], rate: int, lowest_hz: int) -> Tensor:
+    audios, wide = [part.open() for part in parts], rate + 2 * lowest_hz
+    total = add([resample_blocks(map(to_mono, each.blocks()), each.rate, wide) for each in audios])
+    return to_baseband(total, wide, lowest_hz, rate)

@@ -9,7 +9,8 @@ from lightning_sep.errors import InputError
 
 ONE_IN = 10
 MIN_TRACKS = 5
-MIN_SECONDS = 5.0
+MIN_SECONDS = 2.0
+"""At rates of up to 48 kHz. Above, as many samples will do."""
 
 
 def hold_out(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
@@ -37,10 +38,10 @@ def split_solos(
     seconds = (train_frames + valid_frames) / rate
     if seconds == 0:
         raise InputError(f"{source}: its recordings hold only silence; give some of it sounding")
-    if seconds < MIN_SECONDS:
+    if seconds < (least := MIN_SECONDS * min(1, 48_000 / rate)):
         raise InputError(
             f"{source}: has only {seconds:.1f} s of sound; "
-            f"give at least {MIN_SECONDS:.0f} s, and a few minutes for good stems"
+            f"give at least {least:.2g} s, and a few minutes for good stems"
         )
     if not 0 < valid_frames <= train_frames:
         cuts = [clip.cut(clip.frames - clip.frames // ONE_IN) for clip in (*train, *valid)]

@@ -56,6 +56,8 @@ class TrackDataModule(LightningDataModule):
         reverb_share: The share of the crops that are put in a random room.
         download: If the root has no `train` folder, fetch into it. Only MUSDB18 can: its previews.
         download_url: A mirror, in place of the dataset's own address.
+        in_tune: Crops are shifted by whole semitones only, so their partials meet as in a chord.
+        pause_share: The share of the crops of which a stretch, or all, is silenced.
     """
 
     layout: ClassVar[str]
@@ -87,6 +89,8 @@ class TrackDataModule(LightningDataModule):
         reverb_share: float = 0.0,
         download: bool = False,
         download_url: str | None = None,
+        in_tune: bool = False,
+        pause_share: float = 0.0,
     ) -> None:
         super().__init__()
         require_positive(
@@ -101,6 +105,8 @@ class TrackDataModule(LightningDataModule):
             raise InputError(
                 "equalizer_db, reverb_share: one is out of range; give 0 dB or more, and 0 to 1"
             )
+        if not 0 <= pause_share < 1:
+            raise InputError(f"pause_share: {pause_share} is out of range; give 0, to below 1")
         if not 0 < mixture_share < 1:
             raise InputError(
                 f"mixture_share: {mixture_share} is out of range; give between 0 and 1"
@@ -117,6 +123,7 @@ class TrackDataModule(LightningDataModule):
         self.num_workers, self.crops = num_workers, crops
         self.cache_dir = Path(cache_dir).expanduser() if cache_dir else cache.default_folder()
         self.download, self.download_url = download, download_url
+        self.in_tune, self.pause_share = in_tune, pause_share
 
     def fetch(self) -> None:
         """Download the dataset into the root."""
@@ -236,6 +243,8 @@ class TrackDataModule(LightningDataModule):
             pitch_rate=rate if with_pitch else None,
             aligned=self.crops == "aligned",
             augment=Augmentation(rate, self.equalizer_db, self.reverb_share),
+            in_tune=self.in_tune,
+            pause_share=self.pause_share,
         )
         if with_pitch:
             paths = {c.path: None for pool in solos.pools.values() for c in pool.clips if c.frames}
@@ -245,7 +254,7 @@ class TrackDataModule(LightningDataModule):
         mixed = self._shares(sources)[0]
         clips = self.cached(
             "Decoding mixtures",
-            [partial(cache.cached_clip, t.mixture_parts(), rate, self.cache_dir) for t in mixed],
+            [partial(self._mixture_clip, track, rate) for track in mixed],
         )
         if not any(clip.frames for clip in clips):
             raise InputError(
@@ -302,6 +311,9 @@ class TrackDataModule(LightningDataModule):
     def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
         stems = [] if self.crops == "solo" else list(track.stems.values())
         return cache.cached_clip(track.stems[source], rate, self.cache_dir, stems)
+
+    def _mixture_clip(self, track: Track, rate: int) -> cache.Clip:
+        return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir)
 
     def _shares(self, sources: Sequence[str]) -> tuple[list[Track], list[Track]]:
         """The training tracks that serve as mixtures, and those that serve as solos."""

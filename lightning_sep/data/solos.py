@@ -24,9 +24,16 @@ class ClipPool:
         self.clips = clips
         self.ends = np.cumsum([clip.frames for clip in clips])
 
-    def crop(self, frames: int, random: np.random.Generator, semitones: float = 0.0) -> "Crop":
-        """Draw `frames` frames, played up to `semitones` higher or lower."""
+    def crop(
+        self,
+        frames: int,
+        random: np.random.Generator,
+        semitones: float = 0.0,
+        in_tune: bool = False,
+    ) -> "Crop":
+        """Draw `frames` frames, played up to `semitones` higher or lower: whole ones if `in_tune`."""
         shift = random.uniform(-semitones, semitones)
+        shift = round(shift) if in_tune else shift
         missing, pieces = round(frames * 2 ** (shift / 12)), []
         while missing:  # Clips that are too short follow one another.
             clip = self.clips[self.ends.searchsorted(random.integers(self.ends[-1]), "right")]
@@ -79,6 +86,8 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
     pitch_rate: int | None = None
     aligned: bool = False
     augment: Augmentation = field(default_factory=Augmentation)
+    in_tune: bool = False
+    pause_share: float = 0.0
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         return self.draw(list(self.pools.values()), np.random.default_rng([self.seed, index]))
@@ -89,7 +98,9 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
         crops = [
             crop
             for _ in range(self.batch_size)
-            for crop in crop_each(pools, self.frames, random, self.semitones, self.aligned)
+            for crop in crop_each(
+                pools, self.frames, random, self.semitones, self.aligned, self.in_tune
+            )
         ]
         decibels = random.uniform(-self.gain_db, self.gain_db, (*shape, 1))
         gains = torch.from_numpy(10 ** (decibels / 20) / 2**0.5).float()
@@ -98,7 +109,19 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
         if self.pitch_rate:
             pitches = [crop.pitch(self.pitch_rate) for crop in crops]
             batch["pitch"] = torch.stack(pitches).unflatten(0, shape)
+        if self.pause_share:
+            gates = torch.stack([self._gate(random) for _ in crops]).unflatten(0, shape)
+            batch["solos"] *= gates
+            if self.pitch_rate:
+                batch["pitch"][:, :, 1] *= gates
         return batch
+
+    def _gate(self, random: np.random.Generator) -> Tensor:
+        """Gains, `(time,)`, that may silence a stretch of a crop, or all of it."""
+        if random.random() >= self.pause_share:
+            return torch.ones(self.frames)
+        distance = (torch.linspace(0, 1, self.frames) - random.random()).abs()
+        return (100 * (distance - random.uniform(0.1, 0.9))).clamp(0, 1)
 
 
 def crop_each(
@@ -107,10 +130,11 @@ def crop_each(
     random: np.random.Generator,
     semitones: float = 0.0,
     aligned: bool = False,
+    in_tune: bool = False,
 ) -> list[Crop]:
     """One crop from each pool: unrelated ones, or all by the same draws."""
     seed = random.integers(2**63) if aligned else random
-    return [pool.crop(frames, np.random.default_rng(seed), semitones) for pool in pools]
+    return [pool.crop(frames, np.random.default_rng(seed), semitones, in_tune) for pool in pools]
 
 
 def remix(

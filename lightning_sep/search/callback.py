@@ -147,6 +147,7 @@ class SearchedPriors(Separator):
         self.priors, self.search = priors, search
         self.sources = checked_sources([source for prior in priors for source in prior.sources])
         self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
+        self.band, self.uses_wiener_filter = priors[0].band, priors[0].uses_wiener_filter
         self.rest = priors[-1] if isinstance(priors[-1], LowRankRest) else None
         self.mask_power = 1.0 if self.rest else search.mask_power
         self.chunk_seconds = search.chunk_seconds

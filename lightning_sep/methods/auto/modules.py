@@ -22,7 +22,7 @@ MOST_REFINED = 4
 
 
 class RemixTraining(Method, Separator):
-    """What both share: batches of any rate, and Muon with a learning rate that falls to 0."""
+    """What these modules share: batches of any rate, and Muon with a learning rate that falls to 0."""
 
     sample_rate, stft = 16_000, stft_at(16_000)
 
@@ -40,6 +40,10 @@ class RemixTraining(Method, Separator):
     def on_train_end(self) -> None:
         torch.set_flush_denormal(False)
 
+    def share_done(self, step: int) -> float:
+        """How much of the training is over: by its steps, or by the `time_share`."""
+        return max(step / self.steps, self.time_share)
+
     def batch_shapes(self) -> dict[str, Shape]:
         return {"sources": ("batch", "source", "channel", "time")}
 
@@ -50,10 +54,12 @@ class RemixTraining(Method, Separator):
         return Bands.of(sources.sum(dim=1), spectra.sum(dim=1), stft), Targets.of(spectra)
 
     def configure_optimizers(self) -> Any:
-        optimizer = Muon(self.parameters(), self.learning_rate, self.weight_decay)
+        trained = (weights for weights in self.parameters() if weights.requires_grad)
+        optimizer = Muon(trained, self.learning_rate, self.weight_decay)
 
         def factor(step: int) -> float:
-            return min((step + 1) / 50, 1, max(0.01, (1 - step / self.steps) / self.decay_share))
+            left = 1 - self.share_done(step)
+            return min((step + 1) / min(50, self.steps / 10), 1, max(0.01, left / self.decay_share))
 
         return [optimizer], [{"scheduler": LambdaLR(optimizer, factor), "interval": "step"}]
 

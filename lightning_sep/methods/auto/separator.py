@@ -16,23 +16,33 @@ QUALITIES = {"fast": 1, "best": 3}
 
 
 class Auto(MaskSeparator, Named):
-    """Groups NMF components into sources with a trained network. See `docs/auto.md`."""
+    """Groups NMF components into sources with a trained network. See `docs/auto.md`.
+
+    Args:
+        network: In place of the shipped one.
+    """
 
     name = "auto"
     named = False
     takes_context = True
 
-    def __init__(self, n_sources: int = 2, quality: str = "best") -> None:
+    def __init__(
+        self, n_sources: int = 2, quality: str = "best", network: GroupingNetwork | None = None
+    ) -> None:
         if quality not in QUALITIES:
             raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
         self.sources = numbered_sources(n_sources)
-        self.runs = QUALITIES[quality]
+        self.runs, self.network = QUALITIES[quality], network
+
+    def move_to(self, device: torch.device) -> None:
+        if self.network:
+            self.network.to(device)
 
     def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
         count, device = len(self.sources), mixture.spectra.device
         if (located := masks_by_direction(mixture.spectra, self.sample_rate, count)) is not None:
             return located[..., mixture.frames]
-        network = shipped(GroupingNetwork, device)
+        network = self.network or shipped(GroupingNetwork, device)
         analysis = network.analyze(
             mixture.bands, self.runs, torch.Generator(device).manual_seed(seed)
         )

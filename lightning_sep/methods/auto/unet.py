@@ -119,9 +119,12 @@ class UNet(nn.Module):
 
     Args:
         n_features: How many values describe a bin of a source.
+        n_outputs: With more than one, a single pass gives the logits of that many sources.
     """
 
-    def __init__(self, n_features: int, channels: int, coarse_channels: int) -> None:
+    def __init__(
+        self, n_features: int, channels: int, coarse_channels: int, n_outputs: int = 1
+    ) -> None:
         super().__init__()
         fine, coarse = channels, coarse_channels
         self.embed = nn.Linear(PATCH * n_features, fine)
@@ -136,7 +139,7 @@ class UNet(nn.Module):
             ]
         )
         self.last = nn.ModuleList([AxialAttention(fine), GatedBlock(fine, (1, 1))])
-        self.head = zero_linear(fine, PATCH + n_features)
+        self.head = zero_linear(fine, n_outputs * (PATCH + n_features))
 
     def forward(self, mixture: Tensor, patches: Tensor, weights: Tensor) -> Tensor:
         """Give `(batch, source, band, frame)` logits, padded as `to_patches` pads.
@@ -157,7 +160,9 @@ class UNet(nn.Module):
         for block in self.last:
             fine = block(fine, weights)
         # A patch gives each of its bins an offset, and says how the bin's own features count.
-        offsets, slopes = self.head(fine).split([PATCH, patches.shape[-1]], dim=-1)
+        sizes = [PATCH, patches.shape[-1]]
+        outputs = self.head(fine).unflatten(-1, (-1, sum(sizes))).movedim(-2, 2).flatten(1, 2)
+        offsets, slopes = outputs.split(sizes, dim=-1)
         logits = offsets + (patches * slopes.unsqueeze(-2)).sum(dim=-1)
         pattern = "batch source row column (band frame) -> batch source (row band) (column frame)"
         return rearrange(logits, pattern, band=PATCH_BANDS)

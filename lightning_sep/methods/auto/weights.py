@@ -1,5 +1,6 @@
 """The weights that ship in the package. `docs/model-card.md` says how they were trained."""
 
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 from threading import Lock
@@ -26,6 +27,11 @@ def shipped(kind: type[Kind], device: torch.device = CPU) -> Kind:
     """The trained network of that class. All callers share it, so none may change it."""
     with _loading:
         return _loaded(cast(type, kind), device)
+
+
+def shipped_copy(kind: type[Kind]) -> Kind:
+    """A copy of that network, to train further or to store."""
+    return deepcopy(shipped(kind)).requires_grad_().train()
 
 
 @cache

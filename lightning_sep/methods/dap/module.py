@@ -36,7 +36,7 @@ class MixtureFitter(Method, Separator):
     """
 
     named = False
-    needs_training = False
+    needs_training = uses_wiener_filter = False
     own_optimizers = "it makes a new one for each mixture; set the model's learning rates instead"
     steps_per_mixture: int
     model: MixtureModel

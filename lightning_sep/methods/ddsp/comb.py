@@ -4,31 +4,20 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import torch
-from einops import rearrange
-from torch import Tensor, nn
-from torch.nn.functional import pad, silu
+from torch import Tensor
+from torch.nn.functional import pad
 
-from lightning_sep.audio.features import midi_to_hz
-from lightning_sep.audio.stft import Stft
-from lightning_sep.errors import require_positive
 from lightning_sep.methods.ddsp.autoencoders import DDSPAutoencoders
 from lightning_sep.methods.ddsp.decoder import Decoder, LoudnessScaledDecoder
 from lightning_sep.methods.ddsp.encoder import Encoder
 from lightning_sep.methods.ddsp.losses import IMPOSSIBLE, NOTES, EncoderLoss, NoteCrossEntropyLoss
 from lightning_sep.methods.ddsp.module import DDSP
+from lightning_sep.nn.harmonics import LOWEST_NOTE, N_NOTES, HarmonicStacking
 from lightning_sep.settings.upgrade import configurable
 
-LOWEST, COUNT = 31, 66
-"""The MIDI notes that it can find: 49 to 2,093 Hz."""
-MULTIPLES = (1 / 3, 1 / 2, 2 / 3, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12)
-"""The fractions show whether a candidate is only a harmonic of some lower note."""
-THIRDS = (-1 / 3, 0, 1 / 3)
 
-
-class HarmonicCombEncoder(Encoder):
-    """Harmonic stacking: a note's features are the log magnitudes at multiples of its frequency.
-
-    All notes share its weights, so what it learns of a timbre at one pitch holds at the others.
+class HarmonicCombEncoder(HarmonicStacking, Encoder):
+    """Harmonic stacking, as a DDSP encoder.
 
     Args:
         n_fft: The length of the STFT's window, in samples.
@@ -36,64 +25,13 @@ class HarmonicCombEncoder(Encoder):
         n_blocks: How many residual blocks it has.
     """
 
-    n_fft: int = 2048
-    hidden_channels: int = 512
-    n_blocks: int = 8
     runs_of_sources: ClassVar = {"out.1": 2}  # For `init_from`: all logits, then all loudnesses.
 
-    def check(self) -> None:
-        require_positive(hidden_channels=self.hidden_channels, n_blocks=self.n_blocks)
-
-    def create_layers(self, n_sources: int, sample_rate: int, hop_length: int) -> None:
-        self.stft, hidden = Stft(self.n_fft, hop_length), self.hidden_channels
-        notes = torch.arange(LOWEST, LOWEST + COUNT)[:, None] + torch.tensor(THIRDS)
-        hz = (midi_to_hz(notes)[..., None] * torch.tensor(MULTIPLES)).flatten(1)
-        self.bins: Tensor
-        bins = (hz * self.n_fft / sample_rate).clamp_max(self.stft.bins)
-        self.register_buffer("bins", bins, persistent=False)
-        self.start = nn.Linear(hz.shape[1], hidden)
-        self.note_embedding = nn.Parameter(torch.zeros(COUNT, hidden))
-        self.blocks = nn.Sequential(*(_Block(hidden, 2 ** (n % 3)) for n in range(self.n_blocks)))
-        self.out = nn.Sequential(nn.LayerNorm(hidden), nn.Linear(hidden, 2 * n_sources))
-
     def forward(self, mixture: Tensor) -> Tensor:
-        # The two empty bins stand for everything above Nyquist.
-        levels = pad((3 * self.stft(mixture).abs()).log1p().mT, (0, 2)) / 2
-        below = self.bins.long()
-        stacked = levels[..., below].lerp(levels[..., below + 1], self.bins.frac())
-        features = self.blocks(self.start(stacked) + self.note_embedding)
-        logits, loudness = rearrange(
-            self.out(features).float(),
-            "batch frame note (part source) -> part batch source note frame",
-            part=2,
-        )
+        logits, loudness = self.by_note(mixture)
         likeliest = (logits.detach().softmax(dim=2) * loudness).sum(dim=2, keepdim=True)
-        every_note = pad(logits, (0, 0, LOWEST, NOTES - LOWEST - COUNT), value=IMPOSSIBLE)
-        return torch.cat([every_note, likeliest], dim=2)
-
-
-class _Block(nn.Module):
-    """Mixes `(batch, frame, note, channel)` features over time, over notes, and over channels."""
-
-    def __init__(self, hidden: int, dilation: int) -> None:
-        super().__init__()
-        self.dilation, self.shared = dilation, hidden // 4
-        self.norm = nn.LayerNorm(hidden)
-        self.across_notes = nn.Linear(COUNT, COUNT)
-        self.expand = nn.Linear(hidden + 3 * self.shared, 2 * hidden)
-        self.contract = nn.Linear(2 * hidden, hidden)
-
-    def forward(self, features: Tensor) -> Tensor:
-        normal, reach = self.norm(features), self.dilation
-        over_time, over_notes = normal[..., : self.shared], normal[..., -self.shared :]
-        padded = pad(over_time, (0, 0, 0, 0, reach, reach))
-        views = [
-            normal,
-            padded[:, : -2 * reach],
-            padded[:, 2 * reach :],
-            self.across_notes(over_notes.mT).mT,
-        ]
-        return features + self.contract(silu(self.expand(torch.cat(views, dim=-1))))
+        margins = (0, 0, LOWEST_NOTE, NOTES - LOWEST_NOTE - N_NOTES)
+        return torch.cat([pad(logits, margins, value=IMPOSSIBLE), likeliest], dim=2)
 
 
 @configurable

@@ -1,4 +1,4 @@
-"""Random synthetic sounds, which widen the few kinds of recording that may be trained on.
+"""Random synthetic sounds. They widen the shipped weights' clips, and stand in for a rest.
 
 Each function draws one sound of `SECONDS` at `RATE`.
 """
@@ -188,3 +188,27 @@ def insect(random: Generator) -> np.ndarray:
     chirps = np.sin(2 * np.pi * log_uniform(random, 1, 6) * TIME) + random.uniform(0, 1.5)
     samples = harmonics(hz, 2, 3) * pulses * np.clip(4 * chirps, 0, 1)
     return samples / samples.std()
+
+
+def ensemble(random: Generator) -> np.ndarray:
+    """Like a band: a bass and some chords in one key, on a beat that drums may mark."""
+    beat, tonic = log_uniform(random, 0.2, 0.6), random.integers(12)
+    scale = [note for note in range(28, 92) if (note - tonic) % 12 in (0, 2, 4, 5, 7, 9, 11)]
+    total = np.zeros(2 * SAMPLES)
+    for centre in [4, *random.integers(12, 28, random.integers(1, 4))]:
+        part, seconds = np.zeros(2 * SAMPLES), beat * random.choice([1, 2, 4])
+        time = TIME[: int(RATE * seconds * random.uniform(0.8, 1.6))]
+        envelope = np.exp(-time / log_uniform(random, 0.15, 4)) * np.minimum(50 * time[::-1], 1)
+        envelope *= np.minimum(time / log_uniform(random, 0.002, 0.1), 1)
+        count, rolloff = int(random.integers(3, 14)), random.uniform(0.5, 2)
+        for start in (RATE * np.arange(0, SECONDS, seconds)).astype(int):
+            root = centre + random.integers(-3, 4)
+            for degree in range(root, root + 1 + (centre > 4) * random.choice([0, 4]), 2):
+                f0_hz = np.full(len(time), 440 * 2 ** ((scale[degree] - 69) / 12))
+                part[start : start + len(time)] += envelope * harmonics(f0_hz, count, rolloff)
+        total += log_uniform(random, 0.4, 1) * part / part.std()
+    for centre_hz, every in ((70, 2), (1500, 4), (7000, 1))[: random.integers(4)]:
+        hit = noise(random, centre_hz, RATE // 2) * np.exp(-TIME[: RATE // 2] / 0.06)
+        for start in (RATE * np.arange(0, SECONDS, beat * every)).astype(int):
+            total[start : start + len(hit)] += random.uniform(1, 3) * hit
+    return total[:SAMPLES]

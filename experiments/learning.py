@@ -1,0 +1,211 @@
+"""What `learn` makes of each kind of example, beside the blind default and the baselines."""
+
+import argparse
+import json
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from experiments.development import Sounds, read_mono
+from experiments.held_out import RATE, HeldOut, in_mono
+from experiments.measuring import Row, commit, run_experiment, try_on, with_datasets, with_runs
+from lightning_sep import learn, load
+from lightning_sep.audio.band import from_baseband
+from lightning_sep.audio.find import audio_files
+from lightning_sep.audio.write import write_audio
+from lightning_sep.data import StemFolders, augment
+from lightning_sep.data.tracks import Recording, Track
+from lightning_sep.names import REST
+
+SHIFT_HZ, SHIFTED_RATE = 20_000, 64_000
+Clips = Sequence[Path]
+
+
+@dataclass
+class Case:
+    """What `learn` is given, and the mixtures on which its checkpoint is scored.
+
+    Attributes:
+        minutes: The limit of its training.
+        seconds: How much it is given of each sound, if not all.
+    """
+
+    clips: Mapping[str, Clips]
+    tracks: Sequence[Recording]
+    minutes: float
+    recordings: Sequence[Track] = ()
+    seconds: float | None = None
+    is_shifted: bool = False
+
+    def train(self, folder: Path, seed: int) -> Row:
+        """Learn into `folder/learned.ckpt` unless that is there, and give the run's facts."""
+        if not (facts := folder / "facts.json").exists():
+            for source, clips in self.clips.items():
+                self._copy(clips, folder / source)
+            for index, track in enumerate(self.recordings):
+                mixture = track.load()
+                write_audio(folder / "recordings", {f"{index:03d}": mixture.mixture}, mixture.rate)
+            start, cpu_start = time.perf_counter(), time.process_time()
+            learn(
+                {source: folder / source for source in self.clips},
+                folder / "learned.ckpt",
+                recordings=folder / "recordings" if self.recordings else None,
+                minutes=self.minutes,
+                seed=seed,
+                overwrite=True,
+            )
+            taken = {"minutes": (time.perf_counter() - start) / 60}
+            taken["core-minutes"] = (time.process_time() - cpu_start) / 60
+            facts.write_text(json.dumps(taken | {"commit": commit()}))
+        return json.loads(facts.read_text())
+
+    def _copy(self, clips: Clips, folder: Path) -> None:
+        """With a limit of `seconds`, the clips are drawn at random, and cut to 5 s."""
+        if self.seconds:
+            count = min(len(clips), round(self.seconds / 5))
+            clips = [
+                clips[n] for n in sorted(np.random.default_rng(0).permutation(len(clips))[:count])
+            ]
+        for index, clip in enumerate(clips):
+            if self.seconds:
+                samples = read_mono(clip, RATE)[None, : 5 * RATE]
+                copy = (shifted(samples), SHIFTED_RATE) if self.is_shifted else (samples, RATE)
+                write_audio(folder, {f"{index:03d}": copy[0]}, copy[1])
+            elif not (link := folder / f"{index:03d}{clip.suffix}").exists():
+                folder.mkdir(parents=True, exist_ok=True)
+                link.symlink_to(clip.absolute())
+
+
+def shifted(samples: Tensor) -> Tensor:
+    return from_baseband(samples, RATE, SHIFT_HZ, SHIFTED_RATE)
+
+
+def remade(track: Recording, references: dict[str, Tensor], rate: int | None = None) -> Recording:
+    return Recording(
+        track.name, rate or track.rate, torch.stack([*references.values()]).sum(0), references
+    )
+
+
+def in_stereo(tracks: Sequence[Recording], in_room: bool) -> list[Recording]:
+    """The sources at random places in a room, or else panned a third of the way to each side."""
+    random, gains = np.random.default_rng(0), torch.tensor([[0.866], [0.5]])
+    return [
+        remade(
+            track,
+            {
+                name: augment.place(true[0], track.rate, random, 2, True)
+                if in_room
+                else gains.roll(n, 0) * true
+                for n, (name, true) in enumerate(track.references.items())
+            },
+        )
+        for track in tracks
+    ]
+
+
+def cases(options: argparse.Namespace) -> dict[str, Case]:
+    @cache
+    def split(name: str) -> tuple[list[Track], list[Recording]]:
+        data = StemFolders(options.datasets / name)
+        return data.find("train"), [track.load() for track in data.tracks(options.split)]
+
+    def stems(tracks: Sequence[Track]) -> dict[str, Clips]:
+        return {name: [t.stems[name][0].path for t in tracks] for name in tracks[0].stems}
+
+    def against_rest(tracks: Sequence[Recording], known: str) -> list[Recording]:
+        return [
+            remade(t, {known: t.references[known], REST: t.mixture - t.references[known]})
+            for t in tracks
+        ]
+
+    (train, songs), (quartets, chorales) = split("mir1k"), split("bach10")
+    high = [
+        remade(t, {k: shifted(v) for k, v in t.references.items()}, SHIFTED_RATE) for t in songs
+    ]
+    unheard, vocals = (
+        StemFolders(options.datasets / "mir1k").tracks("train"),
+        against_rest(songs, "vocals"),
+    )
+    singers = sorted({track.name.partition("_")[0] for track in train})
+    named = [
+        track for track in train if track.name.partition("_")[0] in singers[: len(singers) // 2]
+    ]
+    others = [track for track in train if track not in named]
+    return {
+        "mir1k": Case(stems(train), songs, 12),
+        "bach10": Case(stems(quartets), chorales, 6),
+        "mir1k-10s": Case(stems(unheard), songs, 3, seconds=10),
+        "mir1k-1min": Case(stems(unheard), songs, 3, seconds=60),
+        "mir1k-10min": Case(stems(unheard), songs, 3, seconds=600),
+        "mir1k-10min-shifted": Case(stems(unheard), high, 3, seconds=600, is_shifted=True),
+        "vocals": Case({"vocals": stems(train)["vocals"]}, vocals, 3),
+        "vocals-and-recordings": Case({"vocals": stems(named)["vocals"]}, vocals, 6, others),
+        "dog": Case({"dog": Sounds(options.datasets, "tuning").classes["dog"]}, dogs(options), 3),
+        "recordings": Case({}, songs, 4, unheard),
+    }
+
+
+def dogs(options: argparse.Namespace) -> list[Recording]:
+    """Dogs that neither `learn` nor the shipped weights trained on, over stems of `everyday`."""
+    sounds = HeldOut(options.datasets, options.clips, options.split).everyday
+    others, held_out = list(sounds.classes), options.clips / "valid"
+    sounds.classes["dog"] = audio_files(held_out / "events/dog") + audio_files(
+        held_out / "animals/dog_bark"
+    )
+    tracks = sounds.mixtures(20, [["dog"], others], rate=RATE)
+    return [
+        replace(t, references=dict(zip(("dog", REST), t.references.values(), strict=True)))
+        for t in tracks
+    ]
+
+
+def scores(case: Case, tracks: Sequence[Recording], checkpoint: Path, seed: int) -> Row:
+    """A lone sound is scored alone. The blind methods' stems are put in their best order."""
+    source = next(iter(case.clips)) if len(case.clips) == 1 else None
+    trial = try_on(load(checkpoint=checkpoint), tracks, seed)
+    row = {"learn": trial.report.value(source=source)}
+    for name in ("auto", "nmf"):
+        blind = try_on(load(name, sources=len(tracks[0].references)), tracks, seed)
+        row[name] = blind.report.value(source=source)
+    row |= {name: trial.report.value("sdr", name, source) for name in ("floor", "ceiling")}
+    return row | {"x real time": trial.audio_seconds / trial.seconds}
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    rows = []
+    for name, case in cases(options).items():
+        if options.only and name not in options.only:
+            continue
+        folder = options.runs / f"learn-{name}-seed{options.seed}"
+        case.minutes = options.minutes or case.minutes
+        facts, path = case.train(folder, options.seed), folder / "learned.ckpt"
+        saved = torch.load(path, weights_only=True)
+        facts |= {"method": saved["lightning_sep"]["method"], "limit": case.minutes}
+        facts |= {key: saved["hyper_parameters"].get(key) for key in ("n_fft", "blind_weight")}
+        sets = {name: case.tracks}
+        if name == "mir1k":
+            panned, room = in_stereo(case.tracks, False), in_stereo(case.tracks, True)
+            sets |= {"  panned": panned, "  panned, in mono": list(map(in_mono, panned))}
+            sets |= {"  in a room": room, "  in a room, in mono": list(map(in_mono, room))}
+        for title, tracks in sets.items() if not options.train_only else ():
+            rows.append({"examples": title} | scores(case, tracks, path, options.seed) | facts)
+    return {"Mean global SDR (dB)": rows}
+
+
+if __name__ == "__main__":
+    parser = with_runs(with_datasets(__doc__))
+    add = parser.add_argument
+    add("clips", type=Path, help="the folder that data/make_clips.py wrote")
+    add("--split", choices=("valid", "test"), default="valid")
+    add("--only", nargs="+", metavar="ROW", help="such as mir1k, bach10, vocals or dog")
+    add("--minutes", type=float, help="in place of each row's own limit")
+    add("--train-only", action="store_true", help="score nothing, to train rows side by side")
+    run_experiment(parser, measure)

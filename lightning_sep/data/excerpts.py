@@ -1,0 +1,108 @@
+"""Cutting stretches out of long recordings into small mono files, in one pass over each."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.convert import to_mono
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.write import write_audio
+
+PIECE_SECONDS = 20.0
+FADE_SECONDS = 0.003
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A box in a recording's spectrogram, in seconds and Hz, and its channel from 1, or all."""
+
+    audio: Audio
+    start: float
+    end: float
+    low_hz: float = 0.0
+    high_hz: float = math.inf
+    channel: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        """Its length."""
+        return self.end - self.start
+
+    def without(self, others: Iterable["Excerpt"]) -> Iterator["Excerpt"]:
+        """Its stretches that none of the others touch."""
+        start = self.start
+        for other in sorted(filter(self._touches, others), key=lambda other: other.start):
+            if other.start > start:
+                yield replace(self, start=start, end=other.start)
+            start = max(start, other.end)
+        if start < self.end:
+            yield replace(self, start=start)
+
+    def pieces(self) -> Iterator["Excerpt"]:
+        """Equal parts of at most `PIECE_SECONDS`."""
+        count = math.ceil(self.seconds / PIECE_SECONDS)
+        for index in range(count):
+            start = self.start + index * self.seconds / count
+            yield replace(self, start=start, end=start + self.seconds / count)
+
+    def _touches(self, other: "Excerpt") -> bool:
+        in_time = other.start < self.end and self.start < other.end
+        return in_time and other.low_hz < self.high_hz and self.low_hz < other.high_hz
+
+
+def spread_over(excerpts: Sequence[Excerpt], max_samples: float) -> list[Excerpt]:
+    """Pieces from all through some excerpts, with about this many samples in all at most."""
+    pieces = [piece for excerpt in excerpts for piece in excerpt.pieces()]
+    share = max_samples / max(1, sum(piece.seconds * piece.audio.rate for piece in pieces))
+    return [p for n, p in enumerate(pieces) if math.ceil((n + 1) * share) > math.ceil(n * share)]
+
+
+def write_excerpts(excerpts: Sequence[tuple[Excerpt, Path]]) -> None:
+    """Write each as `<its folder>/<its index>.wav`."""
+    by_recording: dict[str, list[tuple[int, Excerpt, Path]]] = {}
+    for index, (excerpt, folder) in enumerate(excerpts):
+        by_recording.setdefault(excerpt.audio.name, []).append((index, excerpt, folder))
+    for jobs in by_recording.values():
+        jobs.sort(key=lambda job: job[1].start)
+        read = _read([excerpt for _, excerpt, _ in jobs])
+        for (index, excerpt, folder), samples in zip(jobs, read, strict=True):
+            if samples.shape[-1] > 1:
+                boxed = _boxed(samples, excerpt)[None]
+                write_audio(folder, {f"{index:07d}": boxed}, excerpt.audio.rate)
+
+
+def _read(excerpts: Sequence[Excerpt]) -> Iterator[Tensor]:
+    """The samples of some excerpts of one recording, which are in the order of their starts."""
+    audio = excerpts[0].audio
+    blocks, held, first = audio.blocks(), torch.zeros(audio.channels, 0), 0
+    for excerpt in excerpts:
+        start, end = round(excerpt.start * audio.rate), round(excerpt.end * audio.rate)
+        while True:
+            passed = min(start - first, held.shape[-1])
+            held, first = held[:, passed:], first + passed
+            if first + held.shape[-1] >= end or (block := next(blocks, None)) is None:
+                break
+            held = torch.cat([held, block], dim=-1)
+        yield held[:, : end - first]
+
+
+def _boxed(samples: Tensor, excerpt: Excerpt) -> Tensor:
+    is_one = excerpt.channel and excerpt.channel <= len(samples)
+    mono = samples[(excerpt.channel or 1) - 1] if is_one else to_mono(samples)
+    length, rate = len(mono), excerpt.audio.rate
+    edges = torch.arange(length).minimum(torch.arange(length).flip(0)) / (FADE_SECONDS * rate)
+    mono = (mono - mono.mean()) * edges.clamp_max(1)
+    if not excerpt.low_hz and excerpt.high_hz >= rate / 2:
+        return mono
+    size = 2 ** math.ceil(math.log2(1.25 * length))
+    hz, slope_hz = (
+        torch.fft.rfftfreq(size, 1 / rate),
+        min(excerpt.high_hz - excerpt.low_hz, rate) / 50,
+    )
+    inside = (hz - excerpt.low_hz).minimum(excerpt.high_hz - hz)
+    gains = (1 + inside / slope_hz).clamp(0, 1)  # A hard edge would ring.
+    return torch.fft.irfft(torch.fft.rfft(mono, size) * gains, size)[:length]

@@ -1,0 +1,108 @@
+"""Training with no run folder, against a clock that Ctrl-C may stop."""
+
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningDataModule, LightningModule, Trainer
+from lightning.pytorch.plugins.environments import LightningEnvironment
+
+from lightning_sep.contracts import Progress
+from lightning_sep.core.checkpoints import HEADER, read_checkpoint
+from lightning_sep.core.method import Method
+from lightning_sep.training.checkpointing import BestWeights, FiniteLoss
+from lightning_sep.training.quiet import no_trainer_notes
+
+
+class Clock:
+    """A time limit that several fits share. It runs only while they train.
+
+    Attributes:
+        interrupted: Ctrl-C was pressed, and so each fit ends after its next step.
+    """
+
+    def __init__(self, minutes: float, device: torch.device, progress: Progress) -> None:
+        self.seconds, self.device, self.progress = 60 * minutes, device, progress
+        self.used, self.shown, self.interrupted = 0.0, 0.0, False
+
+    def fit(
+        self,
+        module: Method,
+        data: LightningDataModule,
+        settings: Mapping[str, Any],
+        callbacks: Sequence[Callback] = (),
+        trial_share: float | None = None,
+    ) -> dict[str, Any]:
+        """Train, and give a checkpoint of the weights that validated best, which the module gets.
+
+        Args:
+            settings: The Trainer's.
+            trial_share: Stop after this share of the time or of the steps, before any decay.
+        """
+        with no_trainer_notes(), tempfile.TemporaryDirectory() as scratch:
+            trainer = Trainer(
+                **settings,
+                accelerator=self.device.type,
+                devices=1 if self.device.index is None else [self.device.index],
+                callbacks=[*callbacks, FiniteLoss(), BestWeights(), _Timer(self, trial_share)],
+                plugins=[LightningEnvironment()],  # One process, even inside a SLURM allocation.
+                default_root_dir=scratch,
+                logger=False,
+                num_sanity_val_steps=0,
+                enable_checkpointing=False,
+                enable_progress_bar=False,
+                enable_model_summary=False,
+            )
+            trainer.fit(module.train(), data)
+            trainer.save_checkpoint(Path(scratch, "all.ckpt"), weights_only=False)
+            checkpoint = read_checkpoint(Path(scratch, "all.ckpt"))
+        # Nobody resumes this file, so it needs only the best weights.
+        if best := checkpoint[HEADER].pop("best"):
+            checkpoint["state_dict"] = best["weights"]
+            module.load_state_dict(best["weights"])
+        for key in ("optimizer_states", "lr_schedulers", "loops", "callbacks"):
+            del checkpoint[key]
+        module.eval()
+        return checkpoint
+
+    @contextmanager
+    def stopped_by_ctrl_c(self) -> Iterator[None]:
+        """Let the first Ctrl-C end the training, and a second the program."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def interrupt(*_: Any) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, before)
+
+        before = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)
+
+
+class _Timer(Callback):
+    def __init__(self, clock: Clock, trial_share: float | None) -> None:
+        self.clock, self.trial_share = clock, trial_share
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.start, self.before = time.monotonic(), self.clock.used
+        self.first_shown = self.clock.shown
+
+    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
+        clock, own = self.clock, time.monotonic() - self.start
+        clock.used = self.before + own
+        allowed = clock.seconds if self.trial_share else clock.seconds - self.before
+        vars(module)["time_share"] = by_time = own / max(allowed, 1e-9)
+        done = min(1.0, max(trainer.global_step / trainer.max_steps, by_time))
+        trainer.should_stop |= clock.interrupted or done >= (self.trial_share or 1)
+        clock.shown = self.first_shown + done * (1 if self.trial_share else 1 - self.first_shown)
+        clock.progress(min(1.0, clock.shown))
