@@ -11,7 +11,7 @@ from lightning import seed_everything
 
 from lightning_sep.api.examples import Examples, best_n_fft, is_pitched
 from lightning_sep.api.held_out import Trial, stems_of
-from lightning_sep.api.recipes import Recipe
+from lightning_sep.api.recipes import FEW_SECONDS, Recipe
 from lightning_sep.audio.band import Band
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.method import Method
@@ -28,8 +28,7 @@ from lightning_sep.training.timed import Clock
 
 TRIAL_SHARE = 0.1
 BLIND_WEIGHTS = (0.0, 0.25, 0.5, 0.75)
-FEW_SECONDS = 120
-MIN_BLIND_WEIGHT = 0.5
+MIN_BLIND_WEIGHT = 0.75
 """For few examples or an unheard rest, where held-out mixtures are too like the training ones."""
 
 log = logging.getLogger(__name__)

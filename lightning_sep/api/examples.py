@@ -1,6 +1,7 @@
 """What `learn` was given to learn from, and the band and the window that suit it."""
 
 import logging
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -30,7 +31,9 @@ MAX_SAMPLES = 60 * 60 * 48_000
 """How much is taken of the unlabelled recordings, and of each label's stretches."""
 MIN_RECORDED_SECONDS = 2.0
 N_FFTS = (256, 512, 1024, 2048, 4096, 8192, 16_384)
-AS_GOOD_DB = 0.3
+AS_GOOD_DB = 0.5
+USUAL_SECONDS = 0.256
+"""A long window gives more context for the same work, and the network has a short one too."""
 
 log = logging.getLogger(__name__)
 
@@ -99,7 +102,7 @@ class Examples:
 
 
 def best_n_fft(pools: Mapping[str, ClipPool], rate: int) -> int:
-    """The shortest window under which oracle masks do about their best, on remixes of the pools."""
+    """A window under which oracle masks do about their best, on remixes of the pools."""
     sizes = [size for size in N_FFTS if size <= max(8192, rate / 2)]
     random, scores = np.random.default_rng(0), torch.zeros(len(sizes))
     for _ in range(count := 16):
@@ -110,9 +113,8 @@ def best_n_fft(pools: Mapping[str, ClipPool], rate: int) -> int:
             errors = ratio_masks(spectra.abs(), 2) * spectra.sum(dim=0) - spectra
             shares = errors.flatten(1).norm(dim=1) / (spectra.flatten(1).norm(dim=1) + 1e-9)
             scores[index] -= 10 * (shares.square() + 1e-3).log10().mean() / count
-    return next(
-        n for n, score in zip(sizes, scores, strict=True) if score > max(scores) - AS_GOOD_DB
-    )
+    good = [n for n, score in zip(sizes, scores, strict=True) if score > max(scores) - AS_GOOD_DB]
+    return min(good, key=lambda size: abs(math.log(size / rate / USUAL_SECONDS)))
 
 
 def is_pitched(pool: ClipPool, rate: int) -> bool:

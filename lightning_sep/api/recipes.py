@@ -17,7 +17,10 @@ from lightning_sep.shipped import cpu_config, cpu_methods
 
 CROP_FRAMES = 64, 160
 """The fewest and the most frames in a training crop, which is otherwise 3 s long."""
-STEPS_A_SECOND, MIN_STEPS = 20, 300
+FEW_SECONDS = 120
+FEW_EXAMPLES = {"equalizer_db": 8.0, "reverb_share": 0.2, "semitones": 4.0}
+"""Under that many seconds of a sound, its crops are varied more."""
+STEPS_A_SECOND, MIN_STEPS = 20, 600
 """With few examples, more steps than these only fit them better."""
 
 
@@ -81,6 +84,8 @@ class Recipe:
             self.model["hop_length"] = n_fft // 2
             return
         self.model["chunk_seconds"] = max(3 * frames * hop_seconds, min(12.0, 800 * hop_seconds))
+        if seconds < FEW_SECONDS:
+            self.data |= FEW_EXAMPLES
         enough = max(MIN_STEPS, round(STEPS_A_SECOND * seconds * max(1, band.rate / 48_000)))
         self.model["steps"] = self.trainer["max_steps"] = min(self.trainer["max_steps"], enough)
         self.trainer["val_check_interval"] = min(self.trainer["val_check_interval"], enough // 6)

@@ -5,7 +5,9 @@ A few examples are enough to tell which stem is which, long before they are enou
 
 import torch
 from einops import einsum
+from scipy.optimize import linear_sum_assignment
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
@@ -14,6 +16,8 @@ from lightning_sep.methods.auto.networks import GroupingNetwork
 from lightning_sep.methods.auto.separator import QUALITIES
 from lightning_sep.methods.auto.spectrogram import Spectrogram
 
+QUIET = 0.02
+"""A source with less than this share of the energy is taken to be absent."""
 RATES = 8000, 48_000
 """A band outside these rates is taken to be at the nearer one, as if played faster or slower."""
 
@@ -21,10 +25,16 @@ RATES = 8000, 48_000
 def blended(
     masks: Tensor, mixture: Tensor, blind: GroupingNetwork, stft: Stft, rate: int, weight: float
 ) -> Tensor:
-    """Move `(source, freq, frame)` masks of a `(time,)` mixture `weight` of the way to blind ones."""
-    spectrum = stft(mixture)
-    stems = stft(blind_stems(mixture, blind, min(max(rate, RATES[0]), RATES[1]), len(masks)))
-    return masks.lerp(named_by(masks, ratio_masks(stems.abs()), spectrum.abs()), weight)
+    """Move a `(time,)` mixture's `(source, freq, frame)` masks that far towards blind ones."""
+    magnitudes = stft(mixture).abs()
+    energies = (masks * magnitudes.square()).sum(dim=(1, 2))
+    heard = energies > QUIET * energies.sum()
+    if heard.sum() < 2:  # The blind separator would split one sound in two.
+        return masks
+    stems = blind_stems(mixture, blind, min(max(rate, RATES[0]), RATES[1]), int(heard.sum()))
+    unnamed, own = ratio_masks(stft(stems).abs()), masks[heard]
+    named = unnamed[order_by(own, unnamed, magnitudes)] * own.sum(dim=0)
+    return masks.index_put((heard,), own.lerp(named, weight))
 
 
 def blind_stems(mixture: Tensor, network: GroupingNetwork, rate: int, count: int) -> Tensor:
@@ -36,9 +46,8 @@ def blind_stems(mixture: Tensor, network: GroupingNetwork, rate: int, count: int
     return stft.inverse(masks * stft(mixture), len(mixture))
 
 
-def named_by(masks: Tensor, unnamed: Tensor, magnitudes: Tensor) -> Tensor:
-    """Give each unnamed mask to the sources that `masks` find in it, mostly to the likeliest."""
+def order_by(masks: Tensor, unnamed: Tensor, magnitudes: Tensor) -> list[int]:
+    """For each of the `masks`, the unnamed one that it claims the largest share of."""
     pattern = "source freq frame, stem freq frame -> source stem"
-    shares = einsum(masks, (unnamed * magnitudes).square(), pattern) + 1e-20
-    owners = (4 * shares.log()).softmax(dim=0)
-    return einsum(owners, unnamed, "source stem, stem freq frame -> source freq frame")
+    shares = normalize(einsum(masks, (unnamed * magnitudes).square(), pattern), p=1, dim=0)
+    return linear_sum_assignment(shares.cpu().numpy(), maximize=True)[1].tolist()
