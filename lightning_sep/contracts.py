@@ -71,6 +71,7 @@ class Separator(ABC):
         is_thread_safe: Its `answer` keeps no state and leaves torch's global generator alone, so
             several chunks may run at once.
         takes_context: A chunk is followed by excerpts of the sounds that pause during it.
+        counts_sources: `for_recording` takes as many of its `sources` as it finds.
         band: For a method that `learn` fitted to its clips: the frequencies that it takes.
         uses_wiener_filter: With several channels, its masks start a multichannel Wiener filter.
     """
@@ -81,6 +82,7 @@ class Separator(ABC):
     hears_channels: bool = False
     is_thread_safe: bool = False
     takes_context: bool = False
+    counts_sources: bool = False
     band: Band | None = None
     uses_wiener_filter: bool = False
     named: bool = True

@@ -1,5 +1,7 @@
 """The one error that users are meant to see, and the wording that its messages share."""
 
+import errno
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -18,9 +20,20 @@ def one_line(text: object) -> str:
 
 def cause_of(error: Exception) -> str:
     """What to tell the user of an error."""
+    if is_out_of_memory(error):
+        return "there is not enough memory; close other programs, or use fewer threads or sources"
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"{os.strerror(error.errno or 0)}; make room, or write somewhere else"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}; check the path, its rights and free space"
     return str(error) or type(error).__name__
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """torch raises a RuntimeError for that, on a CPU and on a GPU."""
+    words = "can't allocate memory", "out of memory", "not enough memory", "bad_alloc"
+    is_torchs = isinstance(error, RuntimeError) and any(each in str(error) for each in words)
+    return isinstance(error, MemoryError) or is_torchs
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -1,31 +1,62 @@
 """Writing files so that a final name never holds half of one."""
 
+import itertools
 import json
 import os
 import tempfile
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lightning_sep.errors import InputError
 
 StrPath = str | os.PathLike[str]
+RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0, 0.0)
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Give a hidden path to write to, and rename it to `path` if the block succeeds."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_together([path]) as (partial,):
         yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(path)
+
+
+@contextmanager
+def atomic_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """`atomic` for several files, of which none gets its name until all are on the disk."""
+    partials = [path.with_name(f".{uuid.uuid4().hex}.part") for path in paths]
+    try:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield partials
+        for partial in partials:
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+        replace_files(partials, paths)
     finally:
-        if os.path.lexists(partial):
+        for partial in filter(os.path.lexists, partials):
             partial.unlink()
+
+
+def replace_files(new: Sequence[Path], paths: Sequence[Path]) -> None:
+    """Rename files. Windows refuses while a player has the old one open, so the new one is kept."""
+    kept = []
+    for file, path in zip(new, paths, strict=True):
+        for seconds in RETRY_SECONDS:
+            with suppress(PermissionError):
+                file.replace(path)
+                break
+            time.sleep(seconds)
+        else:
+            others = (path.with_stem(f"{path.stem}.new{n or ''}") for n in itertools.count())
+            kept.append((path, file.rename(next(each for each in others if not each.exists()))))
+    if kept:
+        raise InputError(
+            f"{kept[0][0]}: is in use by another program, and could not be replaced; "
+            f"close that, and take {', '.join(other.name for _, other in kept)} beside it"
+        )
 
 
 def write_text(path: Path, text: str) -> None:

@@ -9,12 +9,14 @@ import torch
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import Mixture, Stems, open_mixture
 from lightning_sep.applications.coseparation import copied_sound, place, steady_sound
-from lightning_sep.audio.convert import resample, to_channels, to_length
+from lightning_sep.audio.convert import resample, rms, to_channels, to_length
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.limits import MAX_SHARED_MINUTES, check_recording_count, check_seed
 from lightning_sep.pipeline import seeded
 
 SOURCES = ("own", "common")
+DEAD = 0.003
+"""A channel this far below the loudest has no microphone, and none of the common sound."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,12 @@ def coseparate(
     audios, device = [open_mixture(each, sample_rate) for each in mixtures], pick_device(device)
     originals = [audio.read(max_seconds=60 * MAX_SHARED_MINUTES) for audio in audios]
     rate = max(audio.rate for audio in audios)
-    channels = audios[0].channels if len({audio.channels for audio in audios}) == 1 else 1
+    centred = [each - each.mean(dim=-1, keepdim=True) for each in originals]
+    lives = [rms(each) >= DEAD * rms(each).max() for each in centred]
+    channels = int(lives[0].sum()) if len({int(live.sum()) for live in lives}) == 1 else 1
     alike = [
-        resample(to_channels(each - each.mean(dim=-1, keepdim=True), channels), audio.rate, rate)
-        for each, audio in zip(originals, audios, strict=True)
+        resample(to_channels(each[live], channels), audio.rate, rate)
+        for each, live, audio in zip(centred, lives, audios, strict=True)
     ]
     with seeded(seed, device), torch.no_grad():
         if placements := place(alike, rate):
@@ -63,8 +67,11 @@ def coseparate(
         else:
             commons = steady_sound(alike, rate)
     stems = []
-    for mixture, audio, original, found in zip(mixtures, audios, originals, commons, strict=True):
-        common = to_length(resample(found, rate, audio.rate), original.shape[-1])
-        both = torch.stack([original - common, common.expand_as(original)])
+    for mixture, audio, original, live, found in zip(
+        mixtures, audios, originals, lives, commons, strict=True
+    ):
+        common = torch.zeros_like(original)
+        common[live] = to_length(resample(found, rate, audio.rate), original.shape[-1])
+        both = torch.stack([original - common, common])
         stems.append(Stems.like(mixture, SOURCES, both, audio.rate))
     return Coseparation(stems, [each.delay / rate for each in placements] if placements else None)

@@ -14,7 +14,7 @@ from lightning_sep.methods.auto.counting import count_sources
 class Counting(Separator):
     """Stands in for the Separator that `build` makes for a number of sources."""
 
-    named = False
+    named, counts_sources = False, True
 
     def __init__(self, build: Callable[[int], Separator]) -> None:
         self.build, self.largest = build, build(MAX_SOURCES)

@@ -1,23 +1,26 @@
 """Scoring folders of stems against folders of references."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.data.musdb18 import STREAMS, SUMS, is_stem_file, read_stem_file
-from lightning_sep.data.tracks import Track, read_folder, read_sum
+from lightning_sep.data.tracks import Part, Track, read_folder, read_sum
 from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath, check_writable
 from lightning_sep.names import MIXTURE
 from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName, checked_protocols
 from lightning_sep.scoring.report import Report
 from lightning_sep.scoring.sisec import save_eval_store
-from lightning_sep.scoring.tracks import Score, ScoredTrack, score_bounds
+from lightning_sep.scoring.tracks import Score, ScoredTrack, match, score_bounds
 
 TWO_STEMS = {"vocals": ["vocals"], "accompaniment": ["drums", "bass", "other"]}
+SLACK_SECONDS = 0.06
+"""A codec may add or lose this much, so a smaller difference in length gets no note."""
+Stems = Mapping[str, Sequence[Part]]
 
 
 def evaluate(
@@ -44,7 +47,9 @@ def evaluate(
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder}: is not empty; choose a new folder")
     pairs = list(_pair_up(Path(references), Path(estimates)))
-    report = Report(score for pair in pairs for score in _score(*pair, protocols, folder))
+    notes: list[str] = []
+    scores = [score for pair in pairs for score in _score(*pair, protocols, folder, notes)]
+    report = Report(scores, notes)
     if not report.scores:
         raise InputError(f"{references}: every reference is too quiet to score; check the folder")
     if folder and "sisec" in protocols:
@@ -93,7 +98,11 @@ def _pair_up(references: Path, estimates: Path) -> Iterator[tuple[Track, Path]]:
 
 
 def _score(
-    track: Track, estimates: Path, protocols: Sequence[ProtocolName], frames: Path | None
+    track: Track,
+    estimates: Path,
+    protocols: Sequence[ProtocolName],
+    frames: Path | None,
+    notes: list[str],
 ) -> list[Score]:
     separated = read_folder(estimates).stems
     if not separated:
@@ -102,16 +111,40 @@ def _score(
         track = replace(track, stems={k: v for k, v in track.stems.items() if k in STREAMS})
         if separated.keys() == TWO_STEMS.keys():
             track = track.regrouped(TWO_STEMS)
+    track, separated = _with_complement(track, separated)
+    numbered = all(re.fullmatch(r"source\d+", name) for name in separated)
+    named = not numbered and not separated.keys().isdisjoint(track.stems)
     recording = track.load()
+    if named:  # A missing estimate is refused before the slow part.
+        match(dict.fromkeys(separated, recording.mixture), recording, named)
     bounds = score_bounds(recording, protocols)
-    channels, length = recording.mixture.shape
-    samples = {
-        name: to_length(read_sum(parts, recording.rate, channels), length)
-        for name, parts in separated.items()
-    }
-    numbered = all(re.fullmatch(r"source\d+", name) for name in samples)
-    named = not numbered and not samples.keys().isdisjoint(track.stems)
+    (channels, length), samples, lengths = recording.mixture.shape, {}, []
+    for name, parts in separated.items():
+        lengths.append((stem := read_sum(parts, recording.rate, channels)).shape[-1])
+        samples[name] = to_length(stem, length)
+        del stem
+    if (
+        abs((worst := max(lengths, key=lambda n: abs(n - length))) - length)
+        > SLACK_SECONDS * recording.rate
+    ):
+        notes.append(
+            f"{track.name}: an estimate lasts {worst / recording.rate:.2f} s and the references "
+            f"{length / recording.rate:.2f} s, so it was {'cut' if worst > length else 'padded with silence'}"
+        )
     scored = ScoredTrack.of(samples, recording, named, protocols, bounds)
     if frames:
         scored.save_frames(frames)
     return scored.scores
+
+
+def _with_complement(track: Track, separated: Stems) -> tuple[Track, Stems]:
+    """Take Demucs's `no_vocals` for the sum of all the other references."""
+    for name in separated.keys() - track.stems.keys():
+        if name.startswith("no_") and name[3:] in track.stems:
+            others = [source for source in track.stems if source != name[3:]]
+            if len(others) == 1:
+                return track, {others[0]: separated[name]} | {
+                    k: v for k, v in separated.items() if k != name
+                }
+            return track.regrouped({name[3:]: [name[3:]], name: others}), separated
+    return track, separated

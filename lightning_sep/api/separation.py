@@ -10,12 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lightning_sep.api.destinations import PICTURE, check_destination, earlier_stems
+from lightning_sep.api.destinations import PICTURE, Destination, earlier_stems
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.findings import Findings
+from lightning_sep.api.inputs import Origin
 from lightning_sep.api.loading import Quality, SourceCount, load
 from lightning_sep.audio.lines import write_line
 from lightning_sep.audio.read import Audio, from_samples, open_file
+from lightning_sep.audio.remux import remux
 from lightning_sep.audio.write import write_stems
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError
@@ -69,10 +71,11 @@ class Stems(Mapping[str, Tensor]):
 
 @dataclass(frozen=True)
 class StemFiles:
-    """What `separate_to_folder` wrote: the path of each stem, and the `Stems.confidence`."""
+    """What `separate_to_folder` wrote: each stem, the `Stems.confidence`, any videos."""
 
     paths: list[Path]
     confidence: float | None
+    videos: Sequence[Path] = ()
 
 
 def separate(
@@ -85,6 +88,7 @@ def separate(
     checkpoint: StrPath | Sequence[StrPath] = (),
     rest: bool = False,
     edits: Edits | StrPath | None = None,
+    audio_track: int | None = None,
     device: str | torch.device = "auto",
     seed: int = 0,
     raw: bool = False,
@@ -101,12 +105,13 @@ def separate(
         checkpoint: As for `load`.
         rest: As for `load`.
         edits: As for `load`.
+        audio_track: Of a file that has several, from 1. By default, the one that a player takes.
         device: Where the method runs. The stems are on the CPU.
         seed: The same seed gives the same stems.
         raw: Give the method's own output, which need not add up to the mixture.
         progress: Takes the seconds of audio that are done.
     """
-    audio = open_mixture(mixture, sample_rate)
+    audio = open_mixture(mixture, sample_rate, audio_track)
     choices: dict[str, Any] = {"sources": sources, "quality": quality, "checkpoint": checkpoint}
     choices |= {"rest": rest, "edits": edits}
     if not isinstance(method, Separator):
@@ -130,6 +135,8 @@ def separate_to_folder(
     overwrite: bool = False,
     spectrograms: bool = False,
     pitch: bool = False,
+    remux: str | bool = False,
+    audio_track: int | None = None,
     device: str | torch.device = "auto",
     seed: int = 0,
     raw: bool = False,
@@ -137,34 +144,71 @@ def separate_to_folder(
 ) -> StemFiles:
     """Like `separate`, but write `folder/<source>.<format>` as it goes, in flat memory.
 
-    With `spectrograms`, also draw `folder/spectrograms.png`. With `pitch`, also write each
-    stem's pitch and loudness as `folder/<source>.csv`.
+    Args:
+        format: `wav`, `wav16`, `wav24`, `flac`, `mp3` or `opus`.
+        spectrograms: Also draw `folder/spectrograms.png`.
+        pitch: Also write each stem's pitch and loudness as `folder/<source>.csv`.
+        remux: Also copy the video that is the mixture, with this source's stem as its sound.
+            With True, there is a copy for each source.
     """
-    audio, folder = open_mixture(mixture, sample_rate), Path(folder)
+    audio = open_mixture(mixture, sample_rate, audio_track)
+    file = Path(mixture) if isinstance(mixture, str | os.PathLike) else None
+    destination = Destination(Path(folder), format, overwrite, spectrograms, pitch, remux)
+    return write_separated(audio, file, destination, separator, device, seed, raw, progress)
+
+
+def write_separated(
+    audio: Audio,
+    file: Path | None,
+    destination: Destination,
+    separator: Separator,
+    device: str | torch.device,
+    seed: int,
+    raw: bool,
+    progress: Progress,
+) -> StemFiles:
+    """`separate_to_folder`, for a recording that is open, and the `file` that it came from."""
     separator = separator.for_recording(audio)
-    paths = check_destination(audio, folder, separator, format, overwrite, spectrograms, pitch)
-    findings = Findings(separator, audio.rate)
-    write_stems(paths, _stream(separator, audio, device, seed, raw, progress, findings), audio)
+    destination.check(audio, separator, file)
+    paths, findings = destination.stems(separator.sources), Findings(separator, audio.rate)
+    origin = " ".join(Origin.of(file)._replace(count=str(len(paths)))) if file else None
+    blocks = _stream(separator, audio, device, seed, raw, progress, findings)
+    write_stems(paths, blocks, audio, destination.format, origin)
     # Stems that an earlier separation left would no longer add up with these.
-    for earlier in earlier_stems(folder, separator):
+    for earlier in earlier_stems(destination.folder, separator):
         if not any(earlier.samefile(path) for path in paths):
             earlier.unlink()
-    for path in paths if pitch else ():
+    for path in paths if destination.pitch else ():
         write_line(path.with_suffix(".csv"), open_file(path))
-    if spectrograms:
+    if destination.spectrograms:
         from lightning_sep.audio.pictures import draw_spectrograms  # matplotlib is slow to import.
 
         stems = {path.stem: open_file(path) for path in paths}
-        draw_spectrograms(folder / PICTURE, {"mixture": audio, **stems})
-    return StemFiles(paths, findings.confidence())
+        draw_spectrograms(destination.folder / PICTURE, {"mixture": audio, **stems})
+    videos = destination.videos(separator.sources, audio, file)
+    for stem, video in videos.items():
+        assert file
+        remux(file, open_file(stem), video)
+    return StemFiles(paths, findings.confidence(), list(videos.values()))
 
 
-def open_mixture(mixture: Mixture, sample_rate: int | None = None) -> Audio:
+def open_track(path: Path, audio_track: int | None, name: str | None = None) -> Audio:
+    """Open a file's default audio track, or that of a number from 1."""
+    if audio_track is not None and audio_track < 1:
+        raise InputError(f"audio_track: {audio_track} is too low; the first is 1")
+    return open_file(path, None if audio_track is None else audio_track - 1, name)
+
+
+def open_mixture(
+    mixture: Mixture, sample_rate: int | None = None, audio_track: int | None = None
+) -> Audio:
     """Open whatever `separate` takes."""
+    if isinstance(mixture, str | os.PathLike):
+        return open_track(Path(mixture), audio_track)
+    if audio_track is not None:
+        raise InputError("audio_track: only a file has tracks; leave it out")
     if isinstance(mixture, Audio):
         return mixture
-    if isinstance(mixture, str | os.PathLike):
-        return open_file(Path(mixture))
     if sample_rate is None:
         raise InputError("sample_rate: samples do not state their rate; pass it in Hz")
     samples = mixture if isinstance(mixture, Tensor) else np.asarray(mixture)

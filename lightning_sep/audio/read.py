@@ -3,8 +3,9 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import av
@@ -13,6 +14,9 @@ import soundfile
 import torch
 from torch import Tensor
 
+from lightning_sep.audio import riff
+from lightning_sep.audio.containers import Stream, unreadable
+from lightning_sep.audio.metadata import ORIGIN_TAG, Metadata
 from lightning_sep.errors import InputError
 from lightning_sep.limits import MAX_CHANNELS, check_audio_format
 
@@ -29,6 +33,7 @@ class Audio:
         name: What messages call it.
         expected_frames: The length that the header claims. It may be wrong, or 0.
         decode: Starts a pass over the unchecked samples, as `(channel, time)` arrays.
+        repairs: What was wrong with its file, once that has been read to its end.
     """
 
     name: str
@@ -36,6 +41,8 @@ class Audio:
     channels: int
     expected_frames: int
     decode: Callable[[], Iterator[np.ndarray]]
+    metadata: Metadata = field(default_factory=Metadata)
+    repairs: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_audio_format(self.name, self.rate, self.channels)
@@ -69,15 +76,25 @@ class Audio:
         return torch.cat(blocks, dim=-1)
 
 
-def open_file(path: Path, stream: int = 0) -> Audio:
-    """Read the header of an audio file. `stream` counts the audio streams of a container."""
+def open_file(path: Path, stream: int | None = None, name: str | None = None) -> Audio:
+    """Read the header of an audio file. Its first whole pass logs one warning for all repairs.
+
+    Args:
+        stream: Among a container's audio streams, from 0. With None, the default one.
+        name: What messages call it, if not its path.
+    """
+    name = name or str(path)
     if not os.path.isfile(path):
         cause = "is not a file" if os.path.exists(path) else "no such file"
-        raise InputError(f"{path}: {cause}; check the path")
+        cause = "is a link that loops or leads nowhere" if os.path.islink(path) else cause
+        raise InputError(f"{name}: {cause}; check the path")
     try:
-        return (_open_with_soundfile(path) if stream == 0 else None) or _open_with_av(path, stream)
+        with path.open("rb") as file:
+            header = None if stream else riff.read_header(file)
+        audio = header and _open_wav(path, name, header)
+        return audio or _open_container(path, name, stream, header)
     except (av.FFmpegError, OSError) as error:
-        raise _unreadable(path, error.strerror) from error
+        raise unreadable(name, error.strerror) from error
 
 
 def from_samples(samples: Tensor | np.ndarray, rate: int, name: str = "the mixture") -> Audio:
@@ -103,75 +120,95 @@ def from_samples(samples: Tensor | np.ndarray, rate: int, name: str = "the mixtu
     return Audio(name, rate, channels, frames, decode)
 
 
-def _unreadable(path: Path, cause: object) -> InputError:
-    return InputError(f"{path}: cannot be read as audio ({cause}); export it as WAV or FLAC")
-
-
-def _open_with_soundfile(path: Path) -> Audio | None:
-    with path.open("rb") as file:
-        # libsndfile trusts an MP3's header for its length, so it gets only what it reads whole.
-        if file.read(4) not in (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC"):
-            return None
-        file.seek(0)
-        try:
-            header = soundfile.info(file)
-        except soundfile.LibsndfileError:
-            return None
-    if header.frames >= 2**62:  # A FLAC that was written to a pipe states no length.
+def _open_wav(path: Path, name: str, header: riff.WavHeader) -> Audio | None:
+    """With libsndfile, which is the quickest, unless that would stop at a stale length."""
+    if header.stated_bytes is None or header.held_bytes > header.stated_bytes:
+        return None
+    try:
+        with path.open("rb") as file, soundfile.SoundFile(file) as sound:
+            rate, channels, frames = sound.samplerate, sound.channels, sound.frames
+    except soundfile.LibsndfileError:
         return None
 
-    def decode() -> Iterator[np.ndarray]:
+    def decode(repairs: list[str]) -> Iterator[np.ndarray]:
         try:
             with path.open("rb") as file, soundfile.SoundFile(file) as sound:
                 while len(block := sound.read(BLOCK_FRAMES, dtype="float32", always_2d=True)):
-                    yield block.T
+                    yield block
         except soundfile.LibsndfileError as error:
-            raise _unreadable(path, f"damaged or cut short: {error.error_string}") from error
+            raise unreadable(name, f"damaged or cut short: {error.error_string}") from error
+        repairs += _wrong_length(header)
 
-    return Audio(str(path), header.samplerate, header.channels, header.frames, decode)
-
-
-def _container(path: Path) -> av.container.InputContainer:
-    # An absolute path is never taken for a URL, and a playlist in disguise cannot fetch one.
-    return av.open(
-        str(path.absolute()), options={"protocol_whitelist": "file"}, metadata_errors="ignore"
-    )
+    tags: Mapping[str, str] = {}
+    if any(chunk != riff.ORIGIN for chunk, _ in header.chunks):
+        with suppress(av.FFmpegError, InputError):
+            tags = Stream(path, name, 0).metadata.tags
+    return _reporting(name, rate, channels, frames, decode, _with_chunks(tags, header))
 
 
-def _open_with_av(path: Path, index: int) -> Audio:
-    with _container(path) as container:
-        streams = container.streams.audio
-        if index >= len(streams) or not streams[index].codec_context:
-            raise _unreadable(path, f"no audio stream {index}" if index else "no audio stream")
-        rate, channels = streams[index].rate, streams[index].channels
-        seconds = (container.duration or 0) / av.time_base
-    if not rate or not channels:
-        raise _unreadable(path, "it states no rate or channels")
+def _open_container(path: Path, name: str, index: int | None, wav: riff.WavHeader | None) -> Audio:
+    is_stale = wav and (wav.stated_bytes or 0) < wav.held_bytes
+    stream = Stream(path, name, index, **({"ignore_length": "1"} if is_stale else {}))
+    seconds = wav.held_bytes / wav.bytes_per_second if wav else stream.seconds
+    notes = [stream.count] * (index is None and stream.count > 1)
 
-    def decode() -> Iterator[np.ndarray]:
-        to_float = av.AudioResampler(format="flt")
+    def decode(repairs: list[str]) -> Iterator[np.ndarray]:
+        while notes:
+            text = "%s: has %d audio tracks, and this is the default, %d; --audio-track N takes another"
+            log.info(text, name, notes.pop(), stream.index + 1)
         try:
-            for frame in _frames(path, index):
-                if (frame.sample_rate, frame.layout.nb_channels) != (rate, channels):
-                    raise _unreadable(path, "its rate or channels change part of the way through")
-                for converted in to_float.resample(frame):
-                    yield converted.to_ndarray().reshape(-1, channels).T
+            yield from _in_blocks(stream.decode([] if wav else repairs))
         except av.FFmpegError as error:
-            raise _unreadable(path, error.strerror) from error
+            raise unreadable(name, error.strerror) from error
+        repairs += _wrong_length(wav) if wav else []
 
-    return Audio(str(path), rate, channels, round(seconds * rate), decode)
+    metadata = _with_chunks(stream.metadata.tags, wav) if wav else stream.metadata
+    frames = max(0, round(seconds * stream.rate))
+    return _reporting(name, stream.rate, stream.channels, frames, decode, metadata)
 
 
-def _frames(path: Path, index: int) -> Iterator[av.AudioFrame]:
-    decoded = damaged = 0
-    with _container(path) as container:
-        for packet in container.demux(container.streams.audio[index]):
-            try:
-                frames = packet.decode()
-            except av.InvalidDataError:
-                damaged += 1
-                continue
-            decoded += len(frames)
-            yield from frames
-    if damaged and decoded:
-        log.warning("%s: skipped %d damaged packets; some audio may be missing", path, damaged)
+def _reporting(
+    name: str,
+    rate: int,
+    channels: int,
+    frames: int,
+    decode: Callable[[list[str]], Iterator[np.ndarray]],
+    metadata: Metadata,
+) -> Audio:
+    """`decode` gives `(time, channel)` blocks, and then adds its repairs to the list."""
+
+    def checked() -> Iterator[np.ndarray]:
+        repairs, is_empty = list[str](), True
+        for block in decode(repairs):
+            is_empty = False
+            yield block.T
+        if repairs and not (audio.repairs or is_empty):
+            audio.repairs.extend(repairs)
+            log.warning("%s: %s", name, "; ".join(repairs))
+
+    audio = Audio(name, rate, channels, frames, checked, metadata)
+    return audio
+
+
+def _wrong_length(header: riff.WavHeader) -> list[str]:
+    if header.stated_bytes is None or header.stated_bytes == header.held_bytes:
+        return []
+    held, stated = (n / header.bytes_per_second for n in (header.held_bytes, header.stated_bytes))
+    return [f"holds {held:.2f} s, but its header states {stated:.2f} s"]
+
+
+def _with_chunks(tags: Mapping[str, str], header: riff.WavHeader) -> Metadata:
+    origin = {ORIGIN_TAG: body.decode("latin-1") for n, body in header.chunks if n == riff.ORIGIN}
+    return Metadata({**tags, **origin}, header.channel_mask, header.chunks)
+
+
+def _in_blocks(frames: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Join a codec's short frames, each of which would cost as much to handle as a block."""
+    held, count = list[np.ndarray](), 0
+    for samples in frames:
+        held.append(samples)
+        if (count := count + len(samples)) >= BLOCK_FRAMES:
+            yield np.concatenate(held)
+            held, count = [], 0
+    if count:
+        yield np.concatenate(held)

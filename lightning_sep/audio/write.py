@@ -1,50 +1,79 @@
-"""Writing stems in blocks. A file gets its name only when it is whole."""
+"""Writing stems in blocks, with their recording's metadata. None gets its name until all are whole."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
-import soundfile
+import av
+import numpy as np
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.encoding import Encoder, encoded_rate
+from lightning_sep.audio.metadata import ORIGIN_TAG, TIME_REFERENCE
 from lightning_sep.audio.read import Audio, from_samples
+from lightning_sep.audio.riff import header_bytes
 from lightning_sep.errors import InputError
-from lightning_sep.files import atomic
+from lightning_sep.files import atomic_together
+from lightning_sep.formats import Format, format_named
 
-FORMATS = ("wav", "flac")
-FLAC_CHANNELS = 8
-FLAC_PEAK = 1 - 2**-23
-# A WAV ends at 4 GiB. The margin is for headers that understate the length.
-RF64_FROM_BYTES = 2**31
+Write = Callable[[np.ndarray], None]
+"""Takes the next `(channel, time)` floats."""
+
+log = logging.getLogger(__name__)
 
 
-def check_format(audio: Audio, extension: str) -> None:
+def check_format(audio: Audio, name: str) -> None:
     """Refuse a format that cannot hold the stems of `audio`."""
-    if extension == "flac" and audio.channels > FLAC_CHANNELS:
+    if audio.channels > (most := format_named(name).max_channels):
         raise InputError(
-            f"{audio.name}: has {audio.channels} channels, and FLAC holds {FLAC_CHANNELS}; "
+            f"{audio.name}: has {audio.channels} channels, and {name.upper()} holds {most}; "
             "use --format wav"
         )
 
 
-def write_stems(paths: Sequence[Path], blocks: Iterable[Tensor], like: Audio) -> None:
-    """Write `(source, channel, time)` blocks, one file a source: float WAV or 24-bit FLAC."""
-    flac = paths[0].suffix.lower() == ".flac"
-    large = like.expected_frames * like.channels * 4 > RF64_FROM_BYTES
-    container, subtype = ("FLAC", "PCM_24") if flac else ("RF64" if large else "WAV", "FLOAT")
-    with ExitStack() as renames, ExitStack() as handles:
-        sounds: list[soundfile.SoundFile] = []
-        for block in blocks:
-            # Files open at the first block, so that unreadable input leaves nothing behind.
-            for path in paths[len(sounds) :]:
-                partial = bytes(renames.enter_context(atomic(path)))
-                sound = soundfile.SoundFile(
-                    partial, "w", like.rate, like.channels, subtype, format=container
-                )
-                sounds.append(handles.enter_context(sound))
-            for sound, stem in zip(sounds, _fit_flac(block, like) if flac else block, strict=True):
-                sound.write(stem.T.numpy())
+def write_stems(
+    paths: Sequence[Path],
+    blocks: Iterable[Tensor],
+    like: Audio,
+    format: str | None = None,
+    origin: str | None = None,
+) -> None:
+    """Write `(source, channel, time)` blocks, one file a source.
+
+    Args:
+        like: Whose rate, channels and metadata they get.
+        format: By default, that of their extension.
+        origin: A tag by which to know them again.
+    """
+    form, blocks = format_named(format or paths[0].suffix.lower()[1:]), iter(blocks)
+    tags = {key: text for key, text in like.metadata.tags.items() if key != ORIGIN_TAG}
+    like = replace(
+        like, metadata=replace(like.metadata, tags=tags | ({ORIGIN_TAG: origin} if origin else {}))
+    )
+    first = next(blocks)  # Before any file opens, so that unreadable input leaves nothing behind.
+    if form.codec and (rate := encoded_rate(form.codec, like.rate)) != like.rate:
+        text = "%s: its stems are resampled from %d to %d Hz, which %s takes"
+        log.log(
+            logging.WARNING if rate < like.rate else logging.INFO,
+            text,
+            like.name,
+            like.rate,
+            rate,
+            form.extension.upper(),
+        )
+    with atomic_together(paths) as partials, ExitStack() as stack:
+        files = [stack.enter_context(partial.open("wb")) for partial in partials]
+        writer = _encoded if form.codec else _wav
+        writes = [stack.enter_context(writer(file, form, like)) for file in files]
+        for block in chain([first], blocks):
+            stems = _quantized(block, form.bits, like) if form.bits in (16, 24) else block
+            for write, stem in zip(writes, stems, strict=True):
+                write(stem.numpy())
 
 
 def write_audio(folder: Path, recordings: Mapping[str, Tensor], rate: int) -> None:
@@ -53,12 +82,60 @@ def write_audio(folder: Path, recordings: Mapping[str, Tensor], rate: int) -> No
         write_stems([folder / f"{name}.wav"], [samples[None]], from_samples(samples, rate))
 
 
-def _fit_flac(stems: Tensor, mixture: Audio) -> Tensor:
-    """Hand what one stem has above full scale to those with room, so the sum is unchanged."""
-    held = stems.clamp(-FLAC_PEAK, FLAC_PEAK)
+@contextmanager
+def _wav(file: BinaryIO, form: Format, like: Audio) -> Iterator[Write]:
+    layout = like.rate, like.channels, form.bits, like.metadata.channel_mask
+    chunks, frames = like.metadata.wav_chunks(), 0
+
+    def write(samples: np.ndarray) -> None:
+        nonlocal frames
+        frames += samples.shape[-1]
+        if form.bits == 32:
+            file.write(np.ascontiguousarray(samples.T, "<f4").data)
+        else:
+            whole = np.ascontiguousarray(samples.T * 2.0 ** (form.bits - 1), "<i4")
+            file.write(whole.view("u1").reshape(-1, 4)[:, : form.bits // 8].tobytes())
+
+    file.write(header_bytes(*layout, chunks, 0))
+    yield write
+    file.write(bytes(file.tell() % 2))
+    file.seek(0)
+    file.write(header_bytes(*layout, chunks, frames))
+
+
+@contextmanager
+def _encoded(file: BinaryIO, form: Format, like: Audio) -> Iterator[Write]:
+    assert form.codec
+    with av.open(file, "w", form.extension) as container:
+        encoder, tags = Encoder(container, form.codec, like), dict(like.metadata.tags)
+        if tags.get(TIME_REFERENCE, "").isdecimal():
+            tags[TIME_REFERENCE] = str(
+                int(tags[TIME_REFERENCE][:18]) * encoder.stream.rate // like.rate
+            )
+        container.metadata.update(tags)
+
+        def write(samples: np.ndarray) -> None:
+            if samples.shape[-1]:
+                container.mux(list(encoder.packets(samples)))
+
+        yield write
+        container.mux(list(encoder.packets(None)))
+
+
+def _quantized(stems: Tensor, bits: int, mixture: Audio) -> Tensor:
+    """Round to whole steps, and hand what one stem has above full scale to those with room.
+
+    Their sum is as near to the mixture as one file of that many bits would be.
+    """
+    step = 2.0 ** (1 - bits)
+    stems, peak = stems.double(), 1 - step
+    held = stems.clamp(-peak, peak)
     excess = (stems - held).sum(dim=0)
-    room = FLAC_PEAK - held * excess.sign()
+    room = peak - held * excess.sign()
     total_room = room.sum(dim=0)
-    if (excess.abs() > total_room + 1e-5).any():
-        raise InputError(f"{mixture.name}: is too far above full scale for FLAC; use --format wav")
-    return held + excess * room / total_room.clamp_min(torch.finfo(room.dtype).eps)
+    if (excess.abs() > total_room + 2 * step + 1e-5).any():
+        raise InputError(
+            f"{mixture.name}: is too far above full scale for {bits} bits; use --format wav"
+        )
+    sums = ((held + excess * room / total_room.clamp_min(1e-12)).cumsum(dim=0) / step).round()
+    return (sums.diff(dim=0, prepend=torch.zeros_like(sums[:1])) * step).clamp(-1, peak).float()

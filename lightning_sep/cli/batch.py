@@ -1,27 +1,27 @@
-"""Running one Separator over the inputs of a command, each into its own folder."""
+"""What `separate` and `denoise` say while they work through their inputs."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from itertools import groupby
+import json
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from threading import Lock
-from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from lightning_sep.api.destinations import check_destination
+from lightning_sep import manifest
+from lightning_sep.api.batch import Batch
 from lightning_sep.api.devices import pick_device
-from lightning_sep.api.separation import StemFiles, open_mixture, separate_to_folder
-from lightning_sep.audio.read import Audio
-from lightning_sep.cli.inputs import expand, folder_names
+from lightning_sep.api.inputs import Inputs
+from lightning_sep.api.separation import StemFiles
 from lightning_sep.cli.messages import print_error, progress_bar
-from lightning_sep.contracts import Progress, Separator
+from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.threads import ordered_map, thread_count
+from lightning_sep.files import check_new_file
 
-Job = tuple[Audio, Path]
-Result = TypeVar("Result")
+STDIN = Path("-")
 
 
 def separate_files(
@@ -31,87 +31,62 @@ def separate_files(
     raw: bool = False,
 ) -> int:
     """Check every input and destination, then separate those that passed. Gives the exit code."""
-    running: dict[str, Any] = {"device": pick_device(options.device), "seed": options.seed}
-    keys = ("format", "overwrite", "spectrograms", "pitch")
+    if options.json:
+        check_new_file(
+            options.json,
+            options.overwrite or (options.skip_existing and _is_a_report(options.json)),
+        )
+    keys = ("format", "overwrite", "spectrograms", "pitch", "remux")
     writing = {key: value for key, value in vars(options).items() if key in keys}
-    failures: list[Exception] = []
+    running = {"device": pick_device(options.device), "seed": options.seed, "raw": raw}
+    batch = Batch(separator, writing, running, options.audio_track, options.skip_existing)
+    entries: list[manifest.Entry] = []
 
-    files: dict[Path, Path] = {}
-    for path in options.inputs:
-        with _reported(failures):
-            files |= {file.absolute(): file for file in expand(path, options.output)}
-    jobs: list[Job] = []
-    for file, name in zip(files.values(), folder_names(list(files)), strict=True):
-        with _reported(failures):
-            audio = open_mixture(file)
-            check_destination(audio, options.output / name, separator, **writing)
-            jobs.append((audio, options.output / name))
+    def record(entry: manifest.Entry | None) -> None:
+        entries.extend([entry] if entry else [])
+        if entry and entry["status"] == "failed":
+            print_error(InputError(entry["cause"]))
 
-    label = jobs[0][1].name if len(jobs) == 1 else f"{len(jobs)} files"
-    total = sum(_seconds(audio) for audio, _ in jobs)
-    with progress_bar(label, total, "{n:.1f}/{total:.1f} s of audio") as show:
-        share_of_bar = _summing(show)
-
-        def separate(job: Job) -> StemFiles | Exception:
-            audio, folder = job
-            try:
-                return separate_to_folder(
-                    audio, folder, separator, raw=raw, progress=share_of_bar(), **running, **writing
-                )
-            except (InputError, OSError) as error:
-                return error.with_traceback(None)
-
-        # matplotlib is not thread-safe.
-        in_threads = separator.is_thread_safe and running["device"].type == "cpu"
-        results = _each(separate, jobs, in_threads and not writing.get("spectrograms"))
-        for (audio, _), result in zip(jobs, results, strict=True):
-            with tqdm.external_write_mode(), _reported(failures):
-                if isinstance(result, Exception):
-                    raise result
-                print(*map(one_line, result.paths), sep="\n")
-                after_each(one_line(audio.name), result)
-    return 1 if failures else 0
-
-
-def _each(separate: Callable[[Job], Result], jobs: list[Job], in_threads: bool) -> Iterator[Result]:
-    """Short files get a thread each. A long one's chunks keep all the threads busy."""
-    threads = thread_count()
-    longest = 2 * threads * Separator.chunk_seconds
-    for are_short, group in groupby(jobs, lambda job: 0 < _seconds(job[0]) <= longest):
-        some = list(group)
-        if in_threads and are_short and len(some) > 1:
-            yield from ordered_map(separate, some, ahead=8 * threads)
-        else:
-            yield from map(separate, some)
-
-
-def _seconds(audio: Audio) -> float:
-    return audio.expected_frames / audio.rate
-
-
-def _summing(show: Progress) -> Callable[[], Progress]:
-    """Makes a `Progress` for each file, from any thread. `show` gets their sum."""
-    lock, total = Lock(), 0.0
-
-    def new() -> Progress:
-        own = 0.0
-
-        def report(done: float) -> None:
-            nonlocal own, total
-            with lock:
-                own, total = done, total + done - own
-                show(total)
-
-        return report
-
-    return new
+    with _with_stdin(options.inputs) as (paths, names):
+        inputs = Inputs.find(paths, options.output, options.mirror)
+        for entry in inputs.others:
+            record(entry)
+        for path, folder in inputs.folders.items():
+            record(batch.add(path, names.get(path, str(path)), folder))
+        jobs = batch.jobs
+        label = jobs[0].folder.name if len(jobs) == 1 else f"{len(jobs)} files"
+        total = sum(job.seconds for job in jobs)
+        with progress_bar(label, total, "{n:.1f}/{total:.1f} s of audio") as progress:
+            for entry, written in batch.run(progress):
+                with tqdm.external_write_mode():
+                    record(entry)
+                    if written:
+                        print(*map(one_line, [*written.paths, *written.videos]), sep="\n")
+                        after_each(one_line(entry["path"]), written)
+    counts = manifest.counted(entries)
+    if len(entries) > 1 or counts["skipped"]:
+        print(manifest.in_words(counts), file=sys.stderr)
+    if options.json:
+        manifest.save_manifest(options.json, entries)
+    return 1 if counts["failed"] else 0
 
 
 @contextmanager
-def _reported(failures: list[Exception]) -> Iterator[None]:
-    """Report one input's fault, and go on to the others."""
-    try:
-        yield
-    except (InputError, OSError) as error:
-        print_error(error)
-        failures.append(error)
+def _with_stdin(inputs: Sequence[Path]) -> Iterator[tuple[list[Path], dict[Path, str]]]:
+    """The inputs with a file in place of `-`, since a decoder must seek, and that file's name."""
+    if STDIN not in inputs:
+        yield list(inputs), {}
+        return
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("-: nothing is piped in; write it as: cat a.mp3 | lightning-sep ... -")
+    with tempfile.TemporaryDirectory() as scratch:
+        with (path := Path(scratch, "stdin")).open("wb") as file:
+            shutil.copyfileobj(sys.stdin.buffer, file)
+        yield [path if each == STDIN else each for each in inputs], {path: "standard input"}
+
+
+def _is_a_report(path: Path) -> bool:
+    """A batch that is run again brings its own report up to date."""
+    with suppress(OSError, TypeError, ValueError):
+        return {"format_version", "counts", "files"} == set(json.loads(path.read_bytes()))
+    return False

@@ -1,15 +1,16 @@
 """`lightning-sep coseparate`."""
 
 import argparse
+import os
 import sys
 from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
-from lightning_sep.cli.inputs import expand, folder_names
 from lightning_sep.cli.messages import progress_bar
 from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
-from lightning_sep.errors import one_line
+from lightning_sep.errors import InputError, one_line
+from lightning_sep.formats import FORMATS
 
 
 def add_to(commands: Any) -> None:
@@ -28,19 +29,28 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Write both stems of each input, and say where the common sound was found."""
-    found = [file for path in options.inputs for file in expand(path, options.output)]
-    files = list({file.resolve(): file for file in found}.values())
+    from lightning_sep.api.inputs import Inputs
+
+    inputs = Inputs.find(options.inputs, options.output, options.mirror)
+    for entry in inputs.others:
+        if entry["status"] == "failed":
+            raise InputError(entry["cause"])
+        print(f"note: skipped {one_line(entry['path'])}, since {entry['cause']}", file=sys.stderr)
+    files = list({os.path.realpath(file): file for file in inputs.folders}.values())
     limits.check_recording_count(len(files))
 
     import torch
 
     from lightning_sep.api.coseparation import SOURCES
-    from lightning_sep.api.destinations import check_outputs
-    from lightning_sep.audio.read import open_file
+    from lightning_sep.api.destinations import check_outputs, stem_paths
+    from lightning_sep.api.separation import open_track
     from lightning_sep.audio.write import check_format, write_stems
 
-    audios, folders = list(map(open_file, files)), folder_names(files)
-    paths = [[options.output / name / f"{s}.{options.format}" for s in SOURCES] for name in folders]
+    audios, extension = (
+        [open_track(file, options.audio_track) for file in files],
+        FORMATS[options.format].extension,
+    )
+    paths = [stem_paths(inputs.folders[file], SOURCES, extension) for file in files]
     for audio, pair in zip(audios, paths, strict=True):
         check_format(audio, options.format)
         check_outputs(pair, audios, options.overwrite)
@@ -49,7 +59,7 @@ def run(options: argparse.Namespace) -> int:
             audios, device=options.device, seed=options.seed, progress=progress
         )
     for audio, pair, stems in zip(audios, paths, result.stems, strict=True):
-        write_stems(pair, [torch.stack(list(stems.values()))], audio)
+        write_stems(pair, [torch.stack(list(stems.values()))], audio, options.format)
         print(*map(one_line, pair), sep="\n")
     if result.delays is None:
         print(

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from lightning_sep import limits
-from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
+from lightning_sep.cli.options import add_batch_options, add_shared_options
 from lightning_sep.files import check_writable
 
 
@@ -15,7 +15,7 @@ def add_to(commands: Any) -> None:
         help="split recordings into their signal and their noise",
         description="Write OUT/<input name>/signal.wav and noise.wav. They add up to the input.",
     )
-    add_inputs_and_output(parser)
+    add_batch_options(parser)
     parser.add_argument(
         "--strength",
         type=float,

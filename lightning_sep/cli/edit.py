@@ -6,9 +6,9 @@ from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
-from lightning_sep.cli.inputs import folder_names
 from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import one_line
+from lightning_sep.folders import short_name
 
 
 def add_to(commands: Any) -> None:
@@ -32,7 +32,12 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Serve the page until Ctrl-C."""
-    folder = options.output / folder_names([options.input])[0]
+    folder, earlier = (
+        options.output / short_name(options.input),
+        options.output / options.input.stem,
+    )
+    if options.input.stem.strip(".") and (earlier / "edits.json").exists():
+        folder = earlier  # Marks that were saved under a name which Windows could not open.
 
     def ready(address: str) -> None:
         print(f"Editing {one_line(options.input)} at {address}")

@@ -20,7 +20,7 @@ from lightning_sep.cli import (
 )
 from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.cli.messages import print_error, printed_log
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, is_out_of_memory
 
 COMMANDS = (separate, learn, edit, denoise, coseparate, extend, resynthesize, evaluate, configs)
 LIGHTNING_COMMANDS = {
@@ -75,7 +75,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             signal.signal(signal.SIGTERM, before)
     except BrokenPipeError:  # Its reader, such as `head`, has seen enough.
         return 1
-    except (InputError, OSError) as error:
+    except Exception as error:
+        if not (isinstance(error, InputError | OSError) or is_out_of_memory(error)):
+            raise
         print_error(error)
         return 1
     except KeyboardInterrupt:

@@ -3,13 +3,49 @@
 import argparse
 from pathlib import Path
 
+from lightning_sep.formats import FORMATS
+
 
 def add_inputs_and_output(parser: argparse.ArgumentParser) -> None:
     """Declare the recordings to read, the folder to write their stems in, and `--format`."""
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="audio files, or folders of them")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="audio or video files, or folders of them",
+    )
     add("-o", "--output", type=Path, required=True, metavar="OUT", help="the folder to write in")
-    add("--format", choices=["wav", "flac"], default="wav", help="float WAV (default), or FLAC")
+    add(
+        "--format",
+        choices=list(FORMATS),
+        default="wav",
+        help="wav is 32-bit float (default); wav16, wav24 and flac are rounded; mp3, opus are lossy",
+    )
+    add(
+        "--audio-track",
+        type=int,
+        metavar="N",
+        help="from 1; by default, the one that a player takes",
+    )
+    add("--mirror", action="store_true", help="keep the input folder's tree under OUT")
+
+
+def add_batch_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the options of a command that takes each of its inputs alone."""
+    add_inputs_and_output(parser)
+    add = parser.add_argument
+    add("--skip-existing", action="store_true", help="pass over the inputs whose stems are there")
+    add("--json", type=Path, metavar="FILE", help="also list what became of each input")
+    add(
+        "--remux",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="STEM",
+        help="also copy a video, with this stem as its sound; by default, a copy for each stem",
+    )
 
 
 def add_shared_options(parser: argparse.ArgumentParser, replaces: str) -> None:

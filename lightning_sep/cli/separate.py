@@ -8,7 +8,7 @@ from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
-from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
+from lightning_sep.cli.options import add_batch_options, add_shared_options
 from lightning_sep.files import check_writable
 
 LOW_CONFIDENCE = 0.5
@@ -19,11 +19,12 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "separate",
         help="split recordings into stems",
-        description="Write OUT/<input name>/<source>.wav. The stems add up to the input.",
+        description="Write OUT/<input name>/<source>.wav. The stems add up to the input. "
+        "An INPUT of - is standard input.",
         epilog=f"Limits: {limits.MAX_CHANNELS} channels, {limits.MIN_RATE_HZ} to "
         f"{limits.MAX_RATE_HZ} Hz, any length.",
     )
-    add_inputs_and_output(parser)
+    add_batch_options(parser)
     add = parser.add_argument
     add(
         "--sources",

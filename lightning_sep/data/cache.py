@@ -108,7 +108,7 @@ def drop_silence(samples: Tensor, reference: Tensor, rate: int) -> tuple[Tensor,
     return blocks[0, near_sound].flatten(), blocks[1, near_sound].flatten()
 
 
-def _identity(parts: Sequence[Part]) -> list[tuple[str, int, int, int]]:
+def _identity(parts: Sequence[Part]) -> list[tuple[str, int | None, int, int]]:
     files = [(str(part.path.resolve()), part.stream, part.path.stat()) for part in parts]
     return [(path, stream, status.st_size, status.st_mtime_ns) for path, stream, status in files]
 

@@ -4,13 +4,12 @@ import heapq
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from torch.utils.data import DataLoader
 
-from lightning_sep.audio.find import EXTENSIONS, is_clutter
+from lightning_sep.audio.find import Listing, list_tree
 from lightning_sep.audio.read import open_file
 from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.sharing import RankSampler
@@ -22,19 +21,6 @@ SECONDS_PER_FILE = 0.5
 """Opening, writing and flushing a file takes about as long as separating this much of it."""
 BYTES_PER_SECOND = 16_000
 """For a file whose header states no length."""
-
-
-@dataclass
-class Tree:
-    """What lies under a folder, by paths from it, without hidden files.
-
-    Attributes:
-        unread: The cause for each folder that could not be listed.
-    """
-
-    audio: list[str] = field(default_factory=list)
-    others: list[str] = field(default_factory=list)
-    unread: dict[str, str] = field(default_factory=dict)
 
 
 class Recordings(TrackDataModule):
@@ -50,38 +36,25 @@ class Recordings(TrackDataModule):
     def source_count(self) -> int:
         return 2
 
-    def tree(self) -> Tree:
-        """List the root. Links are followed, but never round a loop or into a run's folder."""
+    def tree(self) -> Listing:
+        """List the root, without any run's folder."""
         if not self.root.is_dir():
             raise InputError(f"{self.root}: no such folder; set data.root to {self.layout}")
-        tree = Tree()
         run = Path(self.trainer.default_root_dir).resolve() if self.trainer else None
-
-        def walk(folder: Path, above: frozenset[Path]) -> None:
-            real, name = folder.resolve(), folder.relative_to(self.root).as_posix()
-            if real in above or (above and real == run) or _holds_results(folder):
-                return
-            try:
-                paths = sorted(path for path in folder.iterdir() if not is_clutter(path.name))
-            except OSError as error:
-                tree.unread[name], paths = f"{folder}: {error.strerror}; check its rights", []
-            for path in paths:
-                if os.path.isdir(path):
-                    walk(path, above | {real})
-                else:
-                    kind = tree.audio if path.suffix.lower() in EXTENSIONS else tree.others
-                    kind.append(path.relative_to(self.root).as_posix())
-
-        walk(self.root, frozenset())
-        if not tree.audio:
+        tree = list_tree(self.root, lambda each: each.resolve() == run or _holds_results(each))
+        if not tree.audio or _holds_results(self.root):
             raise InputError(f"{self.root}: holds no audio files; set data.root to {self.layout}")
         return tree
+
+    def name_of(self, path: Path) -> str:
+        """Its path from the root."""
+        return path.relative_to(self.root).as_posix()
 
     def predict_dataloader(self) -> DataLoader[Any]:
         rank, ranks = self._ranks
         names = self.pending
         if names is None:
-            names = gather(self.tree().audio if rank == 0 else [])
+            names = gather(list(map(self.name_of, self.tree().audio)) if rank == 0 else [])
         wait_for_all_ranks()
         measured = [(name, _seconds(self.root / name)) for name in names[rank::ranks]]
         wait_for_all_ranks()

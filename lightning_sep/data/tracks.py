@@ -15,10 +15,10 @@ from lightning_sep.names import MIXTURE
 
 @dataclass(frozen=True)
 class Part:
-    """One audio stream of one file."""
+    """One audio stream of one file: with None, its default one."""
 
     path: Path
-    stream: int = 0
+    stream: int | None = None
 
     def open(self) -> Audio:
         """Read its header."""

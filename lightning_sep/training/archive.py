@@ -1,15 +1,15 @@
 """`predict` on a tree of recordings: stream each to disk, skip what is done, list what fails."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
+from lightning_sep import manifest
 from lightning_sep.data import Recordings
-from lightning_sep.errors import cause_of, one_line
+from lightning_sep.errors import one_line
 from lightning_sep.ranks import gather, wait_for_all_ranks
-from lightning_sep.training.progress import exit_on_sigterm, failures, save_manifest
+from lightning_sep.training.progress import MANIFEST, exit_on_sigterm, failures
 from lightning_sep.training.quiet import note
 from lightning_sep.training.results import Results
 from lightning_sep.training.stem_tree import StemTree
@@ -21,7 +21,7 @@ class ArchiveWriter(Callback):
     def __init__(self, results: Results, data: Recordings) -> None:
         self.results, self.data = results, data
         self._files: dict[str, dict[str, Any]] = {}
-        self._outcomes: list[tuple[str, dict[str, str]]] = []
+        self._outcomes: list[manifest.Entry] = []
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
         self.tree = StemTree(self.data.root, self.results.folder)
@@ -41,31 +41,29 @@ class ArchiveWriter(Callback):
     ) -> None:
         if not batch:
             return
-        name = Path(batch["path"]).relative_to(self.data.root).as_posix()
+        name = self.data.name_of(Path(batch["path"]))
         try:
             with trainer.precision_plugin.predict_step_context():
-                self.tree.write(name, self._folders[name], *outputs["stream"]())
-            self._outcomes.append((name, {"status": "done"}))
+                audio, sources, blocks = outputs["stream"]()
+                self.tree.write(name, self._folders[name], audio, sources, blocks)
+            self._outcomes.append({"path": name, "status": "done", "warnings": audio.repairs})
         except Exception as error:  # Whatever one file does to a decoder or to a method.
-            self._outcomes.append((name, {"status": "failed", "cause": cause_of(error)}))
-            print(f"\nFailed: {one_line(name)}: {one_line(cause_of(error))}", flush=True)
+            self._outcomes.append(manifest.failed(name, error, batch["path"]))
+            print(f"\nFailed: {one_line(self._outcomes[-1]['cause'])}", flush=True)
 
     def on_predict_end(self, trainer: Trainer, module: LightningModule) -> None:
         wait_for_all_ranks()
         outcomes = gather(self._outcomes)
         if not trainer.is_global_zero:
             return
-        for name, outcome in outcomes:
-            self._files[name] |= outcome
+        for outcome in outcomes:
+            self._files[outcome["path"]] |= outcome
         self.tree.clear_partial()
         files = list(self._files.values())
-        save_manifest(self.results.folder, files)
-        counts = Counter(file["status"] for file in files)
-        new = sum(outcome["status"] == "done" for _, outcome in outcomes)
-        print(
-            f"\n{new} separated, {counts['done'] - new} done before, {counts['failed']} failed, "
-            f"{counts['ignored']} not audio.\nStems: {self.tree.stems}"
-        )
+        manifest.save_manifest(self.results.folder / MANIFEST, files)
+        counts, new = manifest.counted(files), manifest.counted(outcomes)["done"]
+        counts["skipped"], counts["done"] = counts["done"] - new, new
+        print(f"\n{manifest.in_words(counts)}\nStems: {self.tree.stems}")
 
     def teardown(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
         wait_for_all_ranks()  # A launcher ends all ranks as soon as one has failed.
@@ -74,19 +72,18 @@ class ArchiveWriter(Callback):
             raise failures(self.results.folder, causes, len(inputs))
 
     def _plan(self) -> None:
-        found = self.data.tree()
+        found, name_of = self.data.tree(), self.data.name_of
         self.tree.clear_partial()
         files: list[dict[str, Any]] = [
             {"path": name, "stems": folder}
             | {"status": "done" if self.tree.is_done(name, folder) else "pending"}
-            for name, folder in self.tree.folders_of(found.audio).items()
+            for name, folder in self.tree.folders_of(list(map(name_of, found.audio))).items()
         ]
         if done := sum(file["status"] == "done" for file in files):
             note(f"going on in {self.results.folder}, where {done} of {len(files)} files are done")
         files += [
-            {"path": name, "status": "failed", "cause": c} for name, c in found.unread.items()
+            {"path": name_of(p), "status": "failed", "cause": c} for p, c in found.unread.items()
         ]
-        ignored = {"status": "ignored", "cause": "its extension is no audio format's"}
-        files += [{"path": name, **ignored} for name in found.others]
+        files += [manifest.ignored(name_of(path)) for path in found.others]
         self._files = {file["path"]: file for file in files}
-        save_manifest(self.results.folder, files)
+        manifest.save_manifest(self.results.folder / MANIFEST, files)

@@ -10,6 +10,7 @@ from lightning import Callback, LightningModule, Trainer
 
 from lightning_sep.errors import InputError
 from lightning_sep.files import check_version, write_json
+from lightning_sep.manifest import save_manifest
 from lightning_sep.ranks import gather, wait_for_all_ranks
 from lightning_sep.scoring.tracks import Score
 from lightning_sep.training.quiet import note
@@ -17,12 +18,6 @@ from lightning_sep.training.results import Results
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-
-
-def save_manifest(folder: Path, files: list[dict[str, Any]]) -> None:
-    """List what became of each input: its `path`, its `status`, and the `cause` of a failure."""
-    listed = sorted(files, key=lambda file: file["path"])
-    write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, "files": listed})
 
 
 def failures(folder: Path, causes: list[str], total: int) -> InputError:
@@ -92,7 +87,7 @@ class TrackProgress(Callback):
         files = [{"path": name, "status": "failed", "cause": cause} for name, cause in failed]
         if trainer.is_global_zero:
             files += [{"path": name, "status": "done"} for name in self._read()]
-            save_manifest(folder, files)
+            save_manifest(folder / MANIFEST, files)
         if failed:
             total = gather([len(files)])[0]
             raise failures(folder, [cause for _, cause in failed], total)

@@ -4,10 +4,7 @@ import json
 import os
 import shutil
 import tempfile
-import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain, count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,7 +12,8 @@ from torch import Tensor
 
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.write import write_stems
-from lightning_sep.files import check_version, write_json
+from lightning_sep.files import check_version, replace_files, write_json
+from lightning_sep.folders import assign, mirrored_names, path_digest
 
 FORMAT_VERSION = 1
 RECORD = ".recording.json"
@@ -35,16 +33,8 @@ class StemTree:
         """Each file's folder. One that it has had before stays its own, whatever has been added."""
         records = self.stems.rglob(RECORD)
         owned = {_read(r)["path"]: r.parent.relative_to(self.stems).as_posix() for r in records}
-        paths = [PurePosixPath(name) for name in names]
-        taken = {_key(folder) for folder in owned.values()}
-        taken |= {_key(parent) for path in (*paths, *map(Path, owned)) for parent in path.parents}
-        claims = Counter(_key(name) for path in paths for name in (path, path.with_suffix("")))
-        for path in (path for path in paths if str(path) not in owned):
-            short = [path.with_suffix("")] * (claims[_key(path.with_suffix(""))] == 1)
-            options = chain(short, [path], (f"{path}-{number}" for number in count(2)))
-            owned[str(path)] = str(next(each for each in options if _key(each) not in taken))
-            taken.add(_key(owned[str(path)]))
-        return {name: owned[name] for name in names}
+        paths = {name: PurePosixPath(name) for name in names}
+        return assign({name: mirrored_names(p, path_digest(p)) for name, p in paths.items()}, owned)
 
     def is_done(self, name: str, folder: str) -> bool:
         """Whether all its stems are there, from the file as it is now."""
@@ -76,8 +66,9 @@ class StemTree:
             if not final.exists():
                 partial.rename(final)
                 return
-            for file in (*files, RECORD):  # It may hold the user's own files too.
-                os.replace(partial / file, final / file)
+            # It may hold the user's own files too.
+            replace_files([partial / file for file in files], [final / file for file in files])
+            os.replace(partial / RECORD, final / RECORD)
 
     def clear_partial(self) -> None:
         """Remove what a killed job left unfinished."""
@@ -88,8 +79,3 @@ def _read(path: Path) -> dict[str, Any]:
     record = json.loads(path.read_bytes())
     check_version(path, record["format_version"], FORMAT_VERSION)
     return record
-
-
-def _key(path: object) -> str:
-    """What a file system that ignores case and composition makes of a path."""
-    return unicodedata.normalize("NFC", str(path)).casefold()
