@@ -21,6 +21,7 @@ from lightning_sep.data.solos import ClipPool
 from lightning_sep.data.stand_ins import stand_in_files
 from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.auto import MixIT, PitchMasks, RemixIT, UNetMasks
+from lightning_sep.methods.auto.blending import shipped_n_fft
 from lightning_sep.names import REST
 from lightning_sep.scoring.report import Report
 from lightning_sep.search import LatentSearch
@@ -80,7 +81,9 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
     if not given and _may_use_pitch(pools, band):
         recipes.append(Recipe.of(PitchMasks.name))
 
-    n_fft, candidates = best_n_fft(pools, band.rate), []
+    # With few examples, the shipped weights count for the most, and so does their window.
+    is_few = seconds < FEW_SECONDS and issubclass(kind, UNetMasks)
+    n_fft, candidates = shipped_n_fft(band.rate) if is_few else best_n_fft(pools, band.rate), []
     for recipe in recipes:
         recipe.follow(band, n_fft, seconds)
         seed_everything(seed, verbose=False)

@@ -31,7 +31,7 @@ def blended(
     heard = energies > QUIET * energies.sum()
     if heard.sum() < 2:  # The blind separator would split one sound in two.
         return masks
-    stems = blind_stems(mixture, blind, min(max(rate, RATES[0]), RATES[1]), int(heard.sum()))
+    stems = blind_stems(mixture, blind, _taken_as(rate), int(heard.sum()))
     unnamed, own = ratio_masks(stft(stems).abs()), masks[heard]
     named = unnamed[order_by(own, unnamed, magnitudes)] * own.sum(dim=0)
     return masks.index_put((heard,), own.lerp(named, weight))
@@ -51,3 +51,12 @@ def order_by(masks: Tensor, unnamed: Tensor, magnitudes: Tensor) -> list[int]:
     pattern = "source freq frame, stem freq frame -> source stem"
     shares = normalize(einsum(masks, (unnamed * magnitudes).square(), pattern), p=1, dim=0)
     return linear_sum_assignment(shares.cpu().numpy(), maximize=True)[1].tolist()
+
+
+def shipped_n_fft(rate: int) -> int:
+    """The length of the shipped networks' window, for a band of this rate."""
+    return stft_at(_taken_as(rate)).n_fft
+
+
+def _taken_as(rate: int) -> int:
+    return min(max(rate, RATES[0]), RATES[1])
