@@ -1,20 +1,24 @@
 """What a listener knows of a separation, and the file that keeps it."""
 
 import hashlib
+import inspect
 import json
 import math
 import os
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath, atomic, check_version
 from lightning_sep.limits import MAX_MARKS, check_seed, check_source_count
 from lightning_sep.names import checked_sources
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
+Place = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
@@ -72,29 +76,43 @@ class Edits:
             cause = "is over 1 MB" if path.is_file() else "no such file"
             raise InputError(f"{path}: {cause}; give the edits.json that `edit` saved")
         try:
-            fields = json.loads(path.read_bytes())
+            text = path.read_bytes().decode(json.detect_encoding(path.read_bytes()))
+            fields = json.loads(text)
             version = fields.pop("format_version")
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{path}, line {error.lineno}: is damaged at column {error.colno} ({error.msg}); "
+                "look for a missing or extra comma, quote or bracket there or just before"
+            ) from error
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             raise InputError(
-                f"{path}: is damaged, or holds no edits; give the edits.json that `edit` saved"
+                f"{path}: is damaged, or holds no edits with a format_version; "
+                "give the edits.json that `edit` saved"
             ) from error
         check_version(path, version, FORMAT_VERSION)
         try:
             return cls.from_fields(fields)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+        except _FieldError as error:
+            raise InputError(f"{path}, line {_line_of(text, error.place)}: {error}") from error
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Edits":
         """Undo `dataclasses.asdict`."""
-        try:
-            marks = tuple(Mark(**mark) for mark in fields.get("marks", ()))
-            read: dict[str, Any] = {"sources": checked_sources(fields["sources"]), "marks": marks}
-            return cls(**fields | read)
-        except (AttributeError, KeyError, TypeError) as error:
-            raise InputError(
-                "edits: a field is missing, unknown or of the wrong type; see docs/editing.md"
-            ) from error
+        with _field():
+            _check_keys(fields, cls)
+        with _field("sources"):
+            edits = cls(checked_sources(fields["sources"]))
+        with _field("marks"):
+            listed = list(enumerate(fields.get("marks", ())))
+        for index, mark in listed:
+            with _field("marks", index):
+                _check_keys(mark, Mark)
+                replace(edits, marks=(Mark(**mark),))
+        for key in fields.keys() - {"sources"}:
+            with _field(key):
+                value = tuple(Mark(**mark) for _, mark in listed) if key == "marks" else fields[key]
+                edits = replace(edits, **{key: value})
+        return edits
 
     def save(self, path: StrPath) -> None:
         """Write them as JSON, in place of any file of that name."""
@@ -111,3 +129,47 @@ def digest(path: Path) -> str:
     """The SHA-256 of a file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class _FieldError(InputError):
+    """Bad input at a `place`: the keys and indices that lead to it."""
+
+    place: Place = ()
+
+
+@contextmanager
+def _field(*place: str | int) -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, InputError, TypeError) as error:
+        wrong_type = f"{place[0] if place else 'edits'}: has the wrong type; see docs/editing.md"
+        located = _FieldError(str(error) if isinstance(error, InputError) else wrong_type)
+        located.place = (*place, *getattr(error, "place", ()))
+        raise located from error
+
+
+def _check_keys(fields: dict[str, Any], kind: type) -> None:
+    parameters = inspect.signature(kind).parameters
+    for key in fields.keys() - parameters.keys():
+        with _field(key):
+            raise InputError(f"{key}: is no known field; {suggest(key, parameters)}")
+    for key, parameter in parameters.items():
+        if key not in fields and parameter.default is parameter.empty:
+            raise InputError(f"{key}: is missing; add it, as docs/editing.md shows")
+
+
+def _line_of(text: str, place: Place) -> int:
+    """JSON is YAML too, whose parser keeps the line of each value."""
+    import yaml
+
+    line = 0
+    with suppress(yaml.YAMLError, LookupError, RecursionError, TypeError):
+        node = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
+        for key in place:
+            node = (
+                node.value[key]
+                if isinstance(key, int)
+                else {k.value: v for k, v in node.value}[key]
+            )
+            line = node.start_mark.line
+    return line + 1

@@ -23,6 +23,8 @@ class Outcome(NamedTuple):
     out: str
     errors: list[str]
     notes: list[str]
+    warnings: list[str]
+    err: str
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -70,9 +72,8 @@ def command(capsys):
             code = stop.code
         out, err = capsys.readouterr()
         lines = err.splitlines()
-        return Outcome(
-            code, out, *([s for s in lines if s.startswith(k)] for k in ("error", "note"))
-        )
+        kinds = ([s for s in lines if s.startswith(k)] for k in ("error", "note", "warning"))
+        return Outcome(code, out, *kinds, err)
 
     return run
 
@@ -110,10 +111,13 @@ def short_recipes(monkeypatch):
     def short(method):
         config = cpu_config(method)
         if "max_steps" in config.get("trainer", {}):
-            steps = 40 if method == "remix-masks" else 10
+            steps = 40 if method == "remix-masks" else 12
             config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
             config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
             config["data"]["init_args"] |= {"batch_size": 2}
         return config
 
-    monkeypatch.setattr("lightning_sep.api.learning.cpu_config", short)
+    monkeypatch.setattr("lightning_sep.api.recipes.cpu_config", short)
+    monkeypatch.setattr("lightning_sep.api.recipes.CROP_FRAMES", (16, 16))
+    monkeypatch.setattr("lightning_sep.api.choosing.MIXIT_STEPS", 2)
+    monkeypatch.setattr("lightning_sep.data.stand_ins.COUNT", 6)

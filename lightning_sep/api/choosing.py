@@ -28,9 +28,9 @@ from lightning_sep.search import LatentSearch
 from lightning_sep.training.timed import Clock
 
 TRIAL_SHARE = 0.1
-BLIND_WEIGHTS = (0.0, 0.25, 0.5, 0.75)
-MIN_BLIND_WEIGHT = 0.75
-"""For few examples or an unheard rest, where held-out mixtures are too like the training ones."""
+MIXIT_STEPS = 1000
+BLIND_WEIGHTS = (0.0, 0.25, 0.5, 0.85)
+VERY_FEW_SECONDS = 30
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,8 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
         recipes.append(Recipe.of(PitchMasks.name))
 
     # With few examples, the shipped weights count for the most, and so does their window.
-    is_few = seconds < FEW_SECONDS and issubclass(kind, UNetMasks)
+    is_few = seconds < (FEW_SECONDS if REST in files else VERY_FEW_SECONDS)
+    is_few &= issubclass(kind, UNetMasks) and len(recipes) == 1
     n_fft, candidates = shipped_n_fft(band.rate) if is_few else best_n_fft(pools, band.rate), []
     for recipe in recipes:
         recipe.follow(band, n_fft, seconds)
@@ -106,8 +107,8 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
             notes.append(_said(f"Chose {best.module.name}."))
         checkpoint = best.fit(clock)
     if isinstance(best.module, UNetMasks):
-        is_unsure = seconds < FEW_SECONDS or (REST in files and not examples.mixtures)
-        weight = _choose_blind_weight(best, MIN_BLIND_WEIGHT * is_unsure, clock.device)
+        weight = _blind_weight(best, seconds, clock.device)
+        vars(best.module)["blind_weight"] = weight
         checkpoint["hyper_parameters"]["blind_weight"] = weight
         if weight:
             notes.append(
@@ -121,7 +122,7 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
     band = examples.band()
     band = Band(0, min(max(2 * band.lowest_hz + band.rate, 8000), 192_000))
     seed_everything(seed, verbose=False)
-    module, seconds = MixIT(band.rate), 3.0 * min(1, 48_000 / band.rate)
+    module, seconds = MixIT(band.rate, steps=MIXIT_STEPS), 3.0 * min(1, 48_000 / band.rate)
     files = dict.fromkeys(module.sources, sorted(Path(examples.mixtures or "").glob("*.wav")))
     data = BandClips(
         files,
@@ -166,16 +167,22 @@ def _may_use_pitch(pools: Mapping[str, ClipPool], band: Band) -> bool:
     return sum(is_pitched(pool, band.rate) for pool in pools.values()) >= 2
 
 
-def _choose_blind_weight(candidate: Candidate, least: float, device: torch.device) -> float:
-    """Leave the module with the weight that does best. A higher one, being slower, must gain."""
-    best, best_sdr = least, -torch.inf
-    for weight in (each for each in BLIND_WEIGHTS if each >= least):
+def _blind_weight(candidate: Candidate, seconds: float, device: torch.device) -> float:
+    """How far the default separator counts, for `seconds` of the sound that has the fewest."""
+    if candidate.module.sources[-1] == REST:  # A synthetic rest cannot show that.
+        none, little, half, most = BLIND_WEIGHTS
+        if candidate.module.needs_mixtures:
+            return half if seconds < FEW_SECONDS else none
+        return most if seconds < FEW_SECONDS else little
+    # The fewer the clips, the more their held-out parts flatter the trained network.
+    margin_db = 3.0 if seconds < VERY_FEW_SECONDS else 1.0 if seconds < FEW_SECONDS else -0.2
+    chosen, best_sdr = 0.0, -torch.inf
+    for weight in BLIND_WEIGHTS:
         vars(candidate.module)["blind_weight"] = weight
-        if (sdr := candidate.trial(device).sdr) < best_sdr + 0.1:
+        if (sdr := candidate.trial(device).sdr) < best_sdr - margin_db:
             break
-        best, best_sdr = weight, sdr
-    vars(candidate.module)["blind_weight"] = best
-    return best
+        chosen, best_sdr = weight, max(best_sdr, sdr)
+    return chosen
 
 
 def _said(text: str) -> str:

@@ -84,7 +84,7 @@ class Recipe:
             self.model["hop_length"] = n_fft // 2
             return
         self.model["chunk_seconds"] = max(3 * frames * hop_seconds, min(12.0, 800 * hop_seconds))
-        if seconds < FEW_SECONDS:
+        if seconds < FEW_SECONDS and not self.kind.needs_pitch:  # Its sounds differ in their range.
             self.data |= FEW_EXAMPLES
         enough = max(MIN_STEPS, round(STEPS_A_SECOND * seconds * max(1, band.rate / 48_000)))
         self.model["steps"] = self.trainer["max_steps"] = min(self.trainer["max_steps"], enough)

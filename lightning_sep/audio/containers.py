@@ -188,7 +188,8 @@ class Stream:
             return lead + float(length * base), True
         if not container.duration:
             return None, True
-        return container.duration / av.time_base - (self.origin or 0), False
+        # Matroska states where the file ends, and FLV how long it lasts.
+        return container.duration / av.time_base - (self.kind != "flv") * (self.origin or 0), False
 
     def _has_xing(self, container: Container) -> bool:
         """Without such a header, an MP3's length is a guess from its first bit rate."""
@@ -226,23 +227,21 @@ class Stream:
     def _in_words(self, found: "_Found", timeline: Timeline, seconds: float) -> list[str]:
         stated = self.stated_seconds
         reached = seconds if self._is_own_length else found.end - (self.origin or 0)
-        is_off = stated is not None and abs(stated - reached) > (
-            0.1 if self._is_own_length else 0.3
-        )
+        missing = 0 if stated is None else stated - reached
+        is_off = abs(missing) > 0.1 if self._is_own_length else missing > 0.15
+        lead, streams = timeline.lead, found.links + timeline.restarts
+        form = f"{self.channels} at {self.rate} Hz"
         words = {
             f"holds {seconds:.2f} s, but its header states {stated or 0:.2f} s": is_off,
             f"is cut short, after {seconds:.2f} s": found.is_cut,
             f"could be read only up to {seconds:.2f} s ({found.error})": found.error and not is_off,
-            f"has {found.damaged} damaged packets, which are silent or missing": found.damaged,
-            f"starts {timeline.lead:.2f} s late, so silence comes first": timeline.lead > 0.05,
-            f"has {-timeline.lead:.2f} s before its picture, which is left out": timeline.lead
-            < -0.1,
-            f"has gaps of {timeline.filled:.2f} s in all, which are now silence": timeline.filled,
-            f"has overlaps of {timeline.dropped:.2f} s in all, which are left out": timeline.dropped,
-            f"is {found.links + timeline.restarts} streams, which now follow one another": found.links
-            + timeline.restarts
-            > 1,
-            f"changes its rate or channels, and is all read as {self.channels} at {self.rate} Hz": found.changes,
+            f"has damaged packets ({found.damaged}), which are silent or missing": found.damaged,
+            f"starts {lead:.2f} s late, so silence comes first": lead > 0.05,
+            f"has {-lead:.2f} s before its picture, which is left out": lead < -0.1,
+            f"has gaps of {timeline.filled:.2f} s, which are now silence": timeline.filled,
+            f"has overlaps of {timeline.dropped:.2f} s, which are left out": timeline.dropped,
+            f"is {streams} streams, which now follow one another": streams > 1,
+            f"changes its rate or channels, and is all read as {form}": found.changes,
         }
         return [text for text, applies in words.items() if applies]
 

@@ -8,12 +8,13 @@ from matplotlib.image import imsave
 from torch import Tensor
 from torch.nn.functional import adaptive_avg_pool1d
 
-from lightning_sep.audio.convert import to_channels, to_mono
+from lightning_sep.audio.convert import resample, to_channels, to_mono
 from lightning_sep.audio.mel import covering_mel_filters
 from lightning_sep.audio.stft import Stft
 
 ROWS, MAX_COLUMNS, RANGE_DB = 128, 6000, 65
 TOP_HZ = 11_000
+MAX_PLAYED_RATE = 96_000
 STEP_SECONDS, QUIET_DB = 0.05, -15
 
 
@@ -21,7 +22,8 @@ def preview(samples: Tensor, rate: int) -> bytes:
     """A WAV file that a browser can play."""
     file = io.BytesIO()
     playable = samples if len(samples) <= 2 else to_channels(samples, 1)
-    soundfile.write(file, playable.T.numpy(), rate, "FLOAT", format="WAV")
+    played = min(rate, MAX_PLAYED_RATE)
+    soundfile.write(file, resample(playable, rate, played).T.numpy(), played, "FLOAT", format="WAV")
     return file.getvalue()
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
@@ -48,12 +48,17 @@ def build_app(session: Session, overwrite: bool) -> Starlette:
         return await state(request)
 
     async def save(request: Request) -> Response:
-        allowed = overwrite or (await _fields(request)).get("overwrite") is True
+        fields = await _fields(request) if await request.body() or not overwrite else {}
+        allowed = overwrite or fields.get("overwrite") is True
         if not allowed and (paths := session.in_the_way()):
             return _json(in_the_way=[path.name for path in paths])
-        return _json(
-            saved=[path.name for path in session.save(allowed)], folder=str(session.folder)
-        )
+        saved = [path.name for path in session.save(allowed, fields.get("take"))]
+        return _json(saved=saved, folder=str(session.folder.absolute()))
+
+    def download(request: Request) -> Response:
+        if (path := session.saved_file(request.path_params["index"])) is None:
+            raise HTTPException(404)
+        return FileResponse(path, media_type="audio/wav", filename=path.name)
 
     def lane(request: Request) -> Response:
         take, index, kind = request.path_params.values()
@@ -73,6 +78,7 @@ def build_app(session: Session, overwrite: bool) -> Starlette:
         Route("/api/edits", change, methods=["PUT"]),
         Route("/api/refine", refine, methods=["POST"]),
         Route("/api/save", save, methods=["POST"]),
+        Route("/api/saved/{index:int}", download),
         Route("/api/lanes/{take}/{index:int}.{kind}", lane),
         Mount("/", StaticFiles(directory=PAGE, html=True)),
     ]

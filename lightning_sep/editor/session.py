@@ -10,7 +10,7 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from lightning_sep.api.destinations import check_outputs
+from lightning_sep.api.destinations import check_outputs, stem_paths
 from lightning_sep.api.separation import separate
 from lightning_sep.applications.edited import Edited
 from lightning_sep.audio.read import from_samples, open_file
@@ -22,6 +22,7 @@ from lightning_sep.marks import Edits, Mark, digest
 from lightning_sep.names import numbered_sources
 
 EDITS_FILE = "edits.json"
+KEPT_TAKES = 3
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,9 @@ class Session:
         check_writable(folder)
         self.path, self.folder, self.device, file = path, folder, device, open_file(path)
         self.mixture, self.rate = file.read(max_seconds=60 * MAX_EDIT_MINUTES), file.rate
-        self.audio = from_samples(self.mixture, file.rate, file.name)
+        self.audio = replace(
+            from_samples(self.mixture, file.rate, file.name), metadata=file.metadata
+        )
         self.seconds = self.mixture.shape[-1] / file.rate
         self._on_disk = self._read_edits()
         names = numbered_sources(2 if sources is None else sources)
@@ -72,12 +75,13 @@ class Session:
         self.progress: float | None = None
         self.error: str | None = None
         self._separator = Edited(self.edits, keep_fits=True)
+        self._refined: list[Take] = []
         self._worker: threading.Thread | None = None
         self._closed, self._saved = False, dict[Path, tuple[int, int]]()
 
     @property
     def latest(self) -> Take | None:
-        """The stems that `save` writes."""
+        """The stems of the latest marks that were refined."""
         return self.takes.get("after") or self.takes.get("before")
 
     def change(self, edits: Edits, revision: object) -> None:
@@ -94,6 +98,7 @@ class Session:
         edits.save(self.folder / EDITS_FILE)
         self.edits = self._on_disk = edits
         self.revision += 1
+        self._follow_marks()
 
     def refine(self) -> None:
         """Start to bring the stems up to date with the marks, unless a fit is running."""
@@ -106,10 +111,18 @@ class Session:
         """The files that `save` would replace, less those that it wrote itself."""
         return [path for path in self._paths() if path.exists() and not self._is_ours(path)]
 
-    def save(self, overwrite: bool) -> list[Path]:
-        """Write the stems, and remove those that this session saved under earlier names."""
+    def save(self, overwrite: bool, take_id: object = None) -> list[Path]:
+        """Write the stems, and remove those that this session saved under earlier names.
+
+        Args:
+            take_id: Whose stems. By default, those of the latest marks.
+        """
         take, paths = self.latest, self._paths()
-        if take is None or take.marks != self.edits.marks:
+        if take_id is not None:
+            take = next((each for each in self.takes.values() if each.id == take_id), None)
+            if take is None:
+                raise InputError("Those stems were refined again in another tab. Reload the page.")
+        elif take is None or take.marks != self.edits.marks:
             raise InputError("The stems do not follow the latest marks yet. Press Refine first.")
         check_outputs([path for path in paths if not self._is_ours(path)], [self.audio], overwrite)
         write_stems(paths, [take.stems], self.audio)
@@ -117,6 +130,12 @@ class Session:
             path.unlink()
         self._saved = {path: _stamp(path) for path in paths}
         return paths
+
+    def saved_file(self, index: int) -> Path | None:
+        """A source's stem as this session last saved it, unless that has changed since."""
+        return next(
+            (path for path in list(self._saved)[index : index + 1] if self._is_ours(path)), None
+        )
 
     def close(self) -> None:
         """End any fit that is running."""
@@ -129,7 +148,9 @@ class Session:
             takes = {"before": self.takes.get("before") or self._take(())}
             if marks:
                 takes["after"] = self._take(marks)
+                self._refined = [*self._refined, takes["after"]][-KEPT_TAKES:]
             self.takes = takes
+            self._follow_marks()
         except Closed:
             pass
         except Exception as error:  # The page would otherwise wait for ever.
@@ -137,6 +158,13 @@ class Session:
             self.error = f"The fit failed: {error}"
         finally:
             self.progress = None
+
+    def _follow_marks(self) -> None:
+        """After an undo or a redo, bring back the stems that these marks had."""
+        if before := self.takes.get("before"):
+            same = [take for take in self._refined if take.marks == self.edits.marks]
+            if same or not self.edits.marks:
+                self.takes = {"before": before} | ({"after": same[-1]} if same else {})
 
     def _take(self, marks: tuple[Mark, ...]) -> Take:
         def report(seconds: float) -> None:
@@ -153,7 +181,7 @@ class Session:
         return Edits.read(path) if path.exists() else None
 
     def _paths(self) -> list[Path]:
-        return [self.folder / f"{source}.wav" for source in self.edits.sources]
+        return stem_paths(self.folder, self.edits.sources, "wav")
 
     def _is_ours(self, path: Path) -> bool:
         return path.exists() and self._saved.get(path) == _stamp(path)

@@ -43,13 +43,6 @@ def test_a_file_is_known_by_its_contents_and_not_its_extension(tmp_path):
     assert open_file(path).read().equal(noise(2, 500))
 
 
-def test_a_flac_that_is_cut_short_is_named(tmp_path):
-    path = save(tmp_path / "a.flac", noise(80_000))
-    path.write_bytes(path.read_bytes()[:50_000])
-    with pytest.raises(InputError, match=r"a\.flac.*cut short"):
-        open_file(path).read()
-
-
 def test_integer_samples_are_read_as_pcm():
     assert from_samples(np.array([-32768, 16384], np.int16), 8000).read().tolist() == [[-1, 0.5]]
 

@@ -79,3 +79,23 @@ def test_estimates_that_do_not_fit_get_one_line(command, stems, cause):
     outcome = command("evaluate", "true", "found")
     assert outcome.code == 1
     assert cause in outcome.errors[0]
+
+
+@pytest.mark.parametrize("others", [["accompaniment"], ["bass", "piano"]])
+def test_no_vocals_is_the_sum_of_the_other_references(others):
+    true = {name: noise(8000, seed=seed) for seed, name in enumerate(["vocals", *others])}
+    for name, samples in true.items():
+        save(Path(f"true/{name}.wav"), samples)
+    save(Path("demucs/vocals.wav"), 0.9 * true.pop("vocals"))
+    save(Path("demucs/no_vocals.wav"), 0.9 * sum(true.values()))
+    report = evaluate("true", "demucs", protocols=["global"])
+    assert len(report.sources) == 2
+    assert report.value() == pytest.approx(20, abs=0.01)
+
+
+def test_short_estimates_get_a_note_with_both_lengths(command):
+    for seed, name in enumerate("ab"):
+        save(Path(f"true/{name}.wav"), noise(24_000, seed=seed))
+        save(Path(f"cut/{name}.wav"), noise(24_000, seed=seed)[:8000])
+    out = command("evaluate", "true", "cut", "--protocol", "global").out
+    assert "lasts 1.00 s and the references 3.00 s" in out

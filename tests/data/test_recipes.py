@@ -58,7 +58,8 @@ def test_held_out_recordings_and_test_speakers_never_reach_training(monkeypatch)
 
 def test_each_synthetic_sound_is_audible_and_follows_its_seed():
     import make_clips
-    import synthetic
+
+    from lightning_sep.data import synthetic
 
     for name in make_clips.SYNTHETIC:
         first, again = (getattr(synthetic, name)(np.random.default_rng(1)) for _ in range(2))

@@ -1,4 +1,4 @@
-"""The editor in real Chromium."""
+"""The editor in real Chromium, by real key presses and mouse moves."""
 
 import signal
 from pathlib import Path
@@ -10,8 +10,9 @@ from playwright.sync_api import expect
 from lightning_sep import Edits, Mark
 from tests.signals import band, bursts, read, save
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 NAME = "<img src=x onerror=alert(1)> é"
+FOLDER = Path("out", "_img src=x onerror=alert(1)_ é")
 MIXTURE = band(100, 600, 4) + bursts(4)
 
 
@@ -29,53 +30,151 @@ def open_page(page, editor):
     expect(button(page, "Play")).to_be_enabled()
 
 
-def drag(page, lane, first, last):
-    box = page.locator(".track").nth(lane).bounding_box()
-    page.mouse.move(box["x"] + first * box["width"], box["y"] + 90)
+def click(page, element, across=0.5):
+    expect(element).to_be_enabled()
+    element.scroll_into_view_if_needed()
+    box = element.bounding_box()
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + box["height"] / 2, steps=3)
     page.mouse.down()
-    page.mouse.move(box["x"] + last * box["width"], box["y"] + 90, steps=20)
     page.mouse.up()
 
 
-def test_a_listener_marks_refines_renames_and_saves(page, start_editor, song, command):
-    editor, folder, requests = start_editor(song), Path("out", NAME), []
+def press(page, name):
+    click(page, button(page, name))
+
+
+def drag(page, lane, first, last):
+    box = page.locator(".track").nth(lane).bounding_box()
+    page.mouse.move(box["x"] + first * box["width"], box["y"] + 40)
+    page.mouse.down()
+    page.mouse.move(box["x"] + last * box["width"], box["y"] + 40, steps=20)
+    page.mouse.up()
+
+
+def clock_for(page, seconds):
+    """The times that the clock shows while that many seconds pass."""
+    script = """seconds => new Promise(done => {
+        const seen = [], clock = document.getElementById("clock");
+        setInterval(() => seen.push(Number(clock.textContent.slice(2, 6))), 20);
+        setTimeout(() => done([...seen]), 1000 * seconds);
+    })"""
+    return page.evaluate(script, seconds)
+
+
+def is_muted(stem):
+    return stem[9000:15_000].std() < 0.01 * MIXTURE.std()
+
+
+def test_a_listener_marks_refines_renames_and_saves_what_they_hear(
+    page, start_editor, song, command
+):
+    editor, requests, status = start_editor(song), [], page.get_by_role("status")
     page.on("request", lambda request: requests.append(request.url))
     open_page(page, editor)
     expect(page.locator("h1")).to_have_text(song.name)
     expect(page.locator("img.picture[src]")).to_have_count(3)
+    picture = page.locator(".picture").nth(1)
+    before = picture.get_attribute("src")
 
-    page.locator(".track").first.click()
-    expect(page.locator("#clock")).to_have_text("0:02.0 / 0:04.0")
     drag(page, 1, 0.25, 0.5)
-    button(page, "This source is silent here").click()
-    button(page, "Refine").click()
+    press(page, "source1 is silent here")
+    press(page, "Refine")
     expect(button(page, "After")).to_have_attribute("aria-pressed", "true")
-    after = page.locator(".picture").nth(1).get_attribute("src")
-    button(page, "Before").click()
-    expect(page.locator(".picture").nth(1)).not_to_have_attribute("src", after)
+    after = picture.get_attribute("src")
+    assert after != before
+
+    press(page, "Undo")
+    expect(picture).to_have_attribute("src", before)
+    expect(button(page, "After")).to_be_disabled()
+    expect(status).to_contain_text("Solo a source")
+    press(page, "Redo")
+    expect(picture).to_have_attribute("src", after)
 
     names = page.get_by_label("Name of this source")
-    for name, reply in (("../up", "cannot name a file"), ("<b>hum", "Refined")):
-        names.nth(1).fill(name)
-        names.nth(1).press("Enter")
-        expect(page.get_by_role("status")).to_contain_text(reply)
-    expect(page.locator("#marks li")).to_contain_text("<b>hum is silent from 0:01.0 to 0:02.0")
-    button(page, "Save stems").click()
-    expect(page.get_by_role("status")).to_contain_text("Saved")
+    for text, key in (("../up", "Enter"), ("<b>hum x", "Tab"), ("never", "Escape")):
+        click(page, names.first)
+        page.keyboard.type(text)  # Its letters are shortcuts elsewhere.
+        page.keyboard.press(key)
+        expect(names.first).not_to_be_focused()
+        expect(status).to_contain_text("cannot name a file" if key == "Enter" else "Refined")
+    expect(names.first).to_have_value("<b>hum x")
+    expect(page.locator("#marks li")).to_contain_text("<b>hum x is silent from 0:01.0 to 0:02.0")
 
-    hum, rest = (read(folder / f"{name}.wav")[0][0] for name in ("<b>hum", "source2"))
+    press(page, "Before")
+    press(page, "Save Before")
+    expect(status).to_contain_text(f"in {FOLDER.absolute()}")
+    assert not is_muted(read(FOLDER / "<b>hum x.wav")[0][0])
+    press(page, "After")
+    press(page, "Save After")
+    expect(status).not_to_contain_text("without the marks")
+    hum, rest = (read(FOLDER / f"{name}.wav")[0][0] for name in ("<b>hum x", "source2"))
     torch.testing.assert_close(hum + rest, MIXTURE)
-    assert hum[9000:15_000].std() < 0.01 * MIXTURE.std()
+    assert is_muted(hum)
+    with page.expect_download() as download:
+        click(page, page.get_by_role("link", name="Download source2.wav"))
+    assert Path(download.value.path()).read_bytes() == (FOLDER / "source2.wav").read_bytes()
     assert all(url.startswith(editor.address) for url in requests)
     assert editor.stop() == 0
 
-    assert command("separate", song, "-o", "again", "--edits", folder / "edits.json").code == 0
-    torch.testing.assert_close(read(Path("again", NAME, "<b>hum.wav"))[0][0], hum)
+    assert command("separate", song, "-o", "again", "--edits", FOLDER / "edits.json").code == 0
+    torch.testing.assert_close(read(Path("again", FOLDER.name, "<b>hum x.wav"))[0][0], hum)
+
+
+def test_playing_marking_and_a_phone(page, start_editor, song):
+    open_page(page, start_editor(song))
+    clock, marks = page.locator("#clock"), page.locator("#marks li")
+    click(page, page.locator("#ruler"), 0.75)
+    expect(clock).to_have_text("0:03.0 / 0:04.0")
+    click(page, page.locator("#zoom"), 0.02)
+    page.keyboard.press("Space")
+    expect(button(page, "Pause")).to_be_visible()
+    expect(button(page, "Play")).to_be_visible()
+
+    drag(page, 1, 0.25, 0.35)
+    press(page, "Play")
+    times = clock_for(page, 1)
+    assert 1.0 <= min(times) < max(times) <= 1.4
+    expect(button(page, "Play")).to_be_visible()
+    page.keyboard.press("l")
+    page.keyboard.press("Space")
+    assert all(1.0 <= time <= 1.4 for time in clock_for(page, 1))
+    press(page, "Pause")
+
+    drag(page, 1, 0.5, 0.9)
+    page.keyboard.press("x")
+    expect(marks).to_have_count(1)
+    drag(page, 1, 0.6, 0.7)
+    page.keyboard.press("h")
+    spans = ["silent from 0:02.0 to 0:02.4", "silent from 0:02.8 to 0:03.6", "sounds from 0:02.4"]
+    expect(marks).to_contain_text(spans)
+
+    click(page, button(page, "Solo").nth(2))
+    drag(page, 0, 0.1, 0.2)
+    press(page, "source2 sounds here")
+    expect(marks.last).to_contain_text("source2 sounds from 0:00.4 to 0:00.8")
+    drag(page, 1, 0.1, 0.2)  # The source that is heard follows the one that is marked.
+    expect(button(page, "Solo").nth(1)).to_have_attribute("aria-pressed", "true")
+    expect(button(page, "source1 is silent here")).to_be_enabled()
+
+    page.set_viewport_size({"width": 390, "height": 844})
+    expect(page.locator("#ruler span")).to_have_count(4)
+    assert page.locator(".track").first.bounding_box()["width"] > 350
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    boxes = [each.bounding_box() for each in page.locator("#ruler span, .bar > *").all()]
+    for index, a in enumerate(boxes):
+        for b in boxes[:index]:
+            assert any(
+                a[at] + a[size] <= b[at] + 0.5 or b[at] + b[size] <= a[at] + 0.5
+                for at, size in (("x", "width"), ("y", "height"))
+            )
+    drag(page, 1, 0.25, 0.44)
+    press(page, "source1 is silent here")
+    expect(marks.last).to_contain_text("source1 is silent from 0:01.0 to 0:01.8")
 
 
 def test_the_keyboard_is_enough_and_a_kill_loses_no_mark(page, start_editor, song):
-    editor, folder = start_editor(song), Path("out", NAME)
-    mine = save(folder / "source1.wav", torch.zeros(10))
+    editor = start_editor(song)
+    mine = save(FOLDER / "source1.wav", torch.zeros(10))
     open_page(page, editor)
     keys = ["ArrowDown", "ArrowRight", *["Shift+ArrowRight"] * 5, "h"]
     for key in [*keys, "Shift+ArrowRight", "x", "Control+z", "s", "Space"]:
@@ -88,11 +187,11 @@ def test_the_keyboard_is_enough_and_a_kill_loses_no_mark(page, start_editor, son
     page.keyboard.press("Enter")  # The safe answer has the focus.
     editor.stop(signal.SIGKILL)
     assert read(mine)[0].shape == (1, 10)
-    assert Edits.read(folder / "edits.json").marks == (Mark(2, "sounds", 0.1, 0.6),)
+    assert Edits.read(FOLDER / "edits.json").marks == (Mark(2, "sounds", 0.1, 0.6),)
 
     open_page(page, start_editor(song))
     expect(page.locator("#marks li")).to_contain_text(["source2 sounds from 0:00.1 to 0:00.6"])
-    button(page, "Save stems").click()
-    button(page, "Replace").click()
+    press(page, "Save After")
+    press(page, "Replace")
     expect(page.get_by_role("status")).to_contain_text("Saved")
     assert read(mine)[0].shape == (1, len(MIXTURE))

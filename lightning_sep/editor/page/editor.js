@@ -4,13 +4,13 @@ import { bindKeys } from "./keys.js";
 import { Lane } from "./lane.js";
 import { Player } from "./player.js";
 import { ask, fetchLane } from "./server.js";
-import { advice, byId, drawControls, drawMarks, drawPlayhead, drawRuler, say } from "./view.js";
+import { advice, byId, drawControls, drawMarks, drawPlayhead, drawRuler, offerDownloads, say } from "./view.js";
 
 const POLL_MS = 150;
 
 let state = await ask("GET", "state");
 const { seconds } = state;
-const own = { ready: false, take: "before", chosen: 1, selection: null, history: [] };
+const own = { ready: false, take: "before", chosen: 1, selection: null, history: [], undone: [], loops: false };
 const switches = { solo: new Set(), mute: new Set() };
 const sounds = new Map();
 const player = new Player(seconds, draw);
@@ -19,6 +19,7 @@ const lanes = ["mixture", ...state.sources].map(
     new Lane(index, seconds, byId("lanes"), {
       select: (start, end) => select(start, end, index),
       seek: (time) => seek(time, index),
+      choose: () => choose(index),
       toggle: (kind) => toggle(kind, index),
       rename: (name) => edit(({ sources }) => ({ sources: sources.with(index - 1, name) })),
     }),
@@ -28,6 +29,7 @@ function draw() {
   const { solo, mute } = switches;
   const heard = lanes.map((_, index) => (solo.size ? solo.has(index) : index > 0) && !mute.has(index));
   player.hear(heard);
+  player.limit(own.selection, own.loops);
   for (const [index, lane] of lanes.entries()) {
     lane.element.classList.toggle("chosen", index === own.chosen);
     lane.element.classList.toggle("unheard", !heard[index] && (index > 0 || solo.size > 0));
@@ -44,6 +46,7 @@ function accept(next) {
   const changed = next.revision !== state.revision || !byId("source").length;
   state = next;
   if (changed) {
+    offerDownloads([]);
     drawMarks(state, (index) => {
       const gone = JSON.stringify(state.marks[index]);
       edit(({ marks }) => ({ marks: marks.filter((mark) => JSON.stringify(mark) !== gone) }));
@@ -66,8 +69,10 @@ function queue() {
 const [changing, fitting] = [queue(), queue()];
 
 async function send(edits) {
-  const { sources, marks, revision } = state;
+  const { sources, marks, revision, takes } = state;
   accept(await ask("PUT", "edits", { sources, marks, revision, ...edits }));
+  // After an undo or a redo, the server brings back the stems that those marks had.
+  if (own.ready && state.takes.after !== takes.after) fitting(showLatest);
 }
 
 function edit(change) {
@@ -75,24 +80,37 @@ function edit(change) {
     const { sources, marks } = state;
     await send(change(state));
     own.history.push({ sources, marks });
+    own.undone = [];
     draw();
   });
 }
 
-function undo() {
+/** Undo or redo: go to the last state of one list, and put this one on the other. */
+function travel(from, to) {
   return changing(async () => {
-    if (own.history.length) await send(own.history.at(-1));
-    own.history.pop();
+    const { sources, marks } = state;
+    if (!own[from].length) return;
+    await send(own[from].at(-1));
+    own[from].pop();
+    own[to].push({ sources, marks });
     draw();
   });
+}
+
+/** What is left of a mark once a later one is made. */
+function outside(old, made) {
+  if (old.source !== made.source || old.end <= made.start || old.start >= made.end) return [old];
+  return [
+    { ...old, end: made.start },
+    { ...old, start: made.end },
+  ].filter(({ start, end }) => end > start);
 }
 
 function mark(kind) {
   if (!own.ready || !own.selection) return;
   const made = { source: own.chosen, kind, ...own.selection };
   own.selection = null;
-  byId("start").value = byId("end").value = "";
-  edit(({ marks }) => ({ marks: [...marks, made] }));
+  edit(({ marks }) => ({ marks: [...marks.flatMap((old) => outside(old, made)), made] }));
 }
 
 async function show(take) {
@@ -113,12 +131,14 @@ async function show(take) {
   draw();
 }
 
+const showLatest = () => show(state.takes.after ? "after" : "before");
+
 async function awaitFit() {
   while (state.progress !== null) {
     await new Promise((done) => setTimeout(done, POLL_MS));
     await changing(async () => accept(await ask("GET", "state")));
   }
-  if (state.takes.before) await show(state.takes.after ? "after" : "before");
+  if (state.takes.before) await showLatest();
 }
 
 async function refine() {
@@ -128,9 +148,15 @@ async function refine() {
 
 async function save(overwrite) {
   byId("replace").close();
-  await refine();
-  const reply = await ask("POST", "save", { overwrite });
-  if (reply.saved) return say(`Saved ${reply.saved.join(", ")} in ${reply.folder}`);
+  await changing(() => {});
+  const reply = await ask("POST", "save", { overwrite, take: state.takes[own.take] });
+  if (reply.saved) {
+    const left = state.marks.length && (state.stale || own.take === "before");
+    const which = own.take === "before" ? "the marks" : "the latest marks";
+    const note = left ? ` These are the stems that you hear, without ${which}.` : "";
+    offerDownloads(reply.saved);
+    return say(`Saved ${reply.saved.join(", ")} in ${reply.folder}${note && ` —${note}`}`);
+  }
   byId("in-the-way").textContent = `The folder already holds ${reply.in_the_way.join(", ")}.`;
   byId("replace").showModal();
 }
@@ -140,11 +166,22 @@ function select(first, second, lane) {
     .map((time) => Math.round(100 * Math.min(Math.max(time, 0), seconds)) / 100)
     .sort((a, b) => a - b);
   own.selection = end > start ? { start, end } : null;
-  own.chosen = lane || own.chosen;
+  if (own.selection && lane !== undefined) player.seek(start);
+  own.chosen = lane || (lane === 0 && soloed()) || own.chosen;
+  // What is marked must be what is heard.
+  if (lane && soloed() && soloed() !== lane) switches.solo = new Set([lane]);
   draw();
 }
 
+/** The one source that is heard alone, if there is one. A drag on the mixture is for that. */
+function soloed() {
+  return switches.solo.size === 1 && [...switches.solo][0];
+}
+
 function seek(time, lane) {
+  const { start, end } = own.selection ?? {};
+  if (time < start || time > end) own.selection = null;
+  player.limit(own.selection, own.loops);
   own.chosen = lane || own.chosen;
   own.anchor = undefined;
   player.seek(time);
@@ -168,6 +205,7 @@ function choose(source) {
 
 function toggle(kind, lane) {
   if (!switches[kind].delete(lane)) switches[kind].add(lane);
+  if (kind === "solo" && lane && switches.solo.has(lane)) own.chosen = lane;
   // The mixture together with a source would play that source twice.
   if (kind === "solo") for (const other of switches.solo) if (!other !== !lane) switches.solo.delete(other);
   draw();
@@ -186,7 +224,12 @@ function playOrPause() {
 const compare = (take) => fitting(() => state.takes[take] && show(take));
 const actions = {
   play: playOrPause,
-  undo,
+  loop: () => {
+    own.loops = !own.loops;
+    draw();
+  },
+  undo: () => travel("history", "undone"),
+  redo: () => travel("undone", "history"),
   silent: () => mark("silent"),
   sounds: () => mark("sounds"),
   refine: () => fitting(refine),
@@ -198,7 +241,14 @@ const actions = {
 };
 for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
 byId("source").onchange = (event) => choose(Number(event.target.value));
-byId("zoom").oninput = () => drawRuler(seconds);
+byId("zoom").oninput = window.onresize = () => {
+  drawRuler(seconds);
+  drawPlayhead(player.time, seconds, true);
+};
+byId("ruler").onclick = ({ clientX, currentTarget }) => {
+  const { left, width } = currentTarget.getBoundingClientRect();
+  seek((seconds * (clientX - left)) / width);
+};
 byId("start").oninput = byId("end").oninput = () => {
   const [start, end] = ["start", "end"].map((id) => byId(id).valueAsNumber);
   end > start ? select(start, end) : select(0, 0);
@@ -217,9 +267,10 @@ bindKeys(
     x: actions.silent,
     h: actions.sounds,
     r: actions.refine,
+    l: actions.loop,
     b: () => compare(own.take === "after" ? "before" : "after"),
   },
-  { z: undo, s: actions.save },
+  { z: ({ shiftKey }) => (shiftKey ? actions.redo() : actions.undo()), y: actions.redo, s: actions.save },
 );
 
 byId("name").textContent = state.name;

@@ -11,16 +11,25 @@ export class Lane {
   #drawn = "";
   #placing = false;
 
-  /** Lane 0 is the mixture. `on` has `select`, `seek`, `rename` and `toggle`. */
+  /** Lane 0 is the mixture. `on` has `select`, `seek`, `choose`, `rename` and `toggle`. */
   constructor(index, seconds, parent, on) {
     this.seconds = seconds;
     this.element = document.getElementById("lane").content.firstElementChild.cloneNode(true);
     this.element.style.setProperty("--colour", COLOURS[index]);
     parent.append(this.element);
     this.name = this.part("name");
-    this.name.readOnly = index === 0;
+    if (index === 0) Object.assign(this.name, { disabled: true, title: "", ariaLabel: "The mixture" });
     this.name.onchange = () => on.rename(this.name.value.trim());
-    this.name.onkeydown = (event) => event.key === "Enter" && this.name.blur();
+    let before = "";
+    this.name.onfocus = () => {
+      before = this.name.value;
+      this.name.select();
+      on.choose();
+    };
+    this.name.addEventListener("keydown", ({ key, isComposing }) => {
+      if (key === "Escape" && !isComposing) this.name.value = before;
+      if (["Enter", "Escape"].includes(key) && !isComposing) this.name.blur();
+    });
     this.part("solo").onclick = () => on.toggle("solo");
     this.part("mute").onclick = () => on.toggle("mute");
     this.part("mute").hidden = index === 0;

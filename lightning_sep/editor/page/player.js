@@ -7,6 +7,8 @@ export class Player {
   #voices = [];
   #offset = 0;
   #startedAt = null;
+  #stretch = null;
+  #loops = false;
 
   constructor(seconds, onEnd) {
     this.seconds = seconds;
@@ -19,7 +21,23 @@ export class Player {
 
   get time() {
     const played = this.playing ? Math.max(0, this.context.currentTime - this.#startedAt) : 0;
-    return Math.min(this.#offset + played, this.seconds);
+    const { start, end } = this.#bounds;
+    const time = this.#offset + played;
+    if (!this.playing) return time;
+    return this.#loops && time > end ? start + ((time - start) % (end - start)) : Math.min(time, end);
+  }
+
+  get #bounds() {
+    return this.#stretch ?? { start: 0, end: this.seconds };
+  }
+
+  /** Play only this stretch, or everything if it is null, once or round and round. */
+  limit(stretch, loops) {
+    if (JSON.stringify([stretch, loops]) === JSON.stringify([this.#stretch, this.#loops])) return;
+    const wasPlaying = this.playing;
+    this.pause();
+    [this.#stretch, this.#loops] = [stretch, loops];
+    if (wasPlaying) this.play();
   }
 
   /** Change the sounds without losing the place. */
@@ -44,19 +62,20 @@ export class Player {
   }
 
   play() {
-    if (this.#offset >= this.seconds) this.#offset = 0;
+    const { start, end } = this.#bounds;
+    if (this.#offset < start || this.#offset >= end - 0.01) this.#offset = start;
     this.context.resume();
     this.#startedAt = this.context.currentTime + 0.02;
     this.#voices = this.#buffers.map((buffer, lane) => {
-      const sound = new AudioBufferSourceNode(this.context, { buffer });
+      const sound = new AudioBufferSourceNode(this.context, { buffer, loop: this.#loops, loopStart: start, loopEnd: end });
       const volume = new GainNode(this.context, { gain: Number(this.#heard[lane]) });
       sound.connect(volume).connect(this.context.destination);
-      sound.start(this.#startedAt, this.#offset);
+      sound.start(this.#startedAt, this.#offset, this.#loops ? undefined : end - this.#offset);
       return { sound, volume };
     });
     this.#voices[0].sound.onended = () => {
       this.pause();
-      this.#offset = 0;
+      this.#offset = start;
       this.onEnd();
     };
   }

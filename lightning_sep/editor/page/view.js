@@ -2,6 +2,8 @@
 
 export const byId = (id) => document.getElementById(id);
 
+const TICK_PIXELS = 56;
+
 const clockTime = (seconds) => {
   const tenths = Math.round(10 * seconds);
   return `${Math.floor(tenths / 600)}:${((tenths % 600) / 10).toFixed(1).padStart(4, "0")}`;
@@ -10,6 +12,14 @@ const clockTime = (seconds) => {
 export function say(text, fault = false) {
   byId("status").textContent = text;
   byId("status").classList.toggle("fault", fault);
+}
+
+/** Links to the files that were just saved, for a browser on another machine. */
+export function offerDownloads(names) {
+  const links = names.map((name, index) =>
+    Object.assign(document.createElement("a"), { href: `api/saved/${index}`, download: name, textContent: `Download ${name}` }),
+  );
+  byId("downloads").replaceChildren(...links);
 }
 
 /** What the listener should do next. */
@@ -31,8 +41,9 @@ export function drawPlayhead(time, seconds, follow) {
 
 export function drawRuler(seconds) {
   const zoom = 2 ** byId("zoom").value;
-  const step = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15].find((size) => size >= seconds / zoom / 14) ?? 30;
   byId("lanes").style.setProperty("--zoom", zoom);
+  const least = (TICK_PIXELS * seconds) / byId("ruler").offsetWidth;
+  const step = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30].find((size) => size >= least) ?? 60;
   byId("ruler").replaceChildren(
     ...Array.from({ length: Math.ceil(seconds / step) }, (_, index) => {
       const tick = document.createElement("span");
@@ -58,11 +69,12 @@ export function drawMarks({ marks, sources }, remove) {
   byId("source").replaceChildren(...sources.map((name, index) => new Option(name, index + 1)));
 }
 
-export function drawControls(state, { ready, take, chosen, selection, history }, playing) {
+export function drawControls(state, { ready, take, chosen, selection, history, undone, loops }, playing) {
   const idle = ready && state.progress === null;
   const enabled = {
     play: ready,
     undo: history.length > 0,
+    redo: undone.length > 0,
     refine: idle && state.stale,
     save: idle,
     before: ready,
@@ -74,11 +86,15 @@ export function drawControls(state, { ready, take, chosen, selection, history },
   byId("refine").classList.toggle("next", state.stale);
   byId("save").classList.toggle("next", !state.stale && state.marks.length > 0);
   byId("play").textContent = playing ? "Pause" : "Play";
+  byId("loop").ariaPressed = loops;
+  byId("save").textContent = state.takes.after ? `Save ${take === "after" ? "After" : "Before"}` : "Save stems";
+  byId("silent").textContent = `${state.sources[chosen - 1]} is silent here`;
+  byId("sounds").textContent = `${state.sources[chosen - 1]} sounds here`;
   for (const id of ["before", "after"]) byId(id).ariaPressed = take === id;
   byId("progress").hidden = state.progress === null;
   byId("progress").value = state.progress ?? 0;
   byId("source").value = chosen;
   for (const id of ["start", "end"]) {
-    if (selection && document.activeElement !== byId(id)) byId(id).value = selection[id];
+    if (!document.activeElement.closest(".times")) byId(id).value = selection?.[id] ?? "";
   }
 }
