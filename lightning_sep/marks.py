@@ -5,6 +5,7 @@ import inspect
 import json
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
@@ -35,8 +36,9 @@ class Mark:
             raise InputError(f"marks: there is no kind {self.kind!r}; give silent or sounds")
         numbers = all(type(time) in (int, float) for time in (self.start, self.end))
         if not (numbers and 0 <= self.start < self.end < math.inf):
+            until = "" if self.end == sys.float_info.max else f" to {self.end!r}"
             raise InputError(
-                f"marks: {self.start!r} to {self.end!r} is no stretch of time; "
+                f"marks: from {self.start!r}{until} is no stretch of time; "
                 "give seconds from 0, in order"
             )
 
@@ -107,7 +109,12 @@ class Edits:
         for index, mark in listed:
             with _field("marks", index):
                 _check_keys(mark, Mark)
-                replace(edits, marks=(Mark(**mark),))
+                # One field at a time, so that the first wrong one is named.
+                valid: Any = {"source": 1, "kind": "silent", "start": 0, "end": sys.float_info.max}
+                for key in valid:
+                    valid[key] = mark[key]
+                    with _field(key):
+                        replace(edits, marks=(Mark(**valid),))
         for key in fields.keys() - {"sources"}:
             with _field(key):
                 value = tuple(Mark(**mark) for _, mark in listed) if key == "marks" else fields[key]

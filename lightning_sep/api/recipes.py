@@ -12,7 +12,7 @@ from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.methods.auto import RemixIT, UNetMasks
 from lightning_sep.methods.baselines import RemixMasks
-from lightning_sep.settings.specs import find_class
+from lightning_sep.settings.specs import find_class, parameters_of
 from lightning_sep.shipped import cpu_config, cpu_methods
 
 CROP_FRAMES = 64, 160
@@ -69,7 +69,8 @@ class Recipe:
         Args:
             seconds: How much there is of the sound that has the fewest examples.
         """
-        slower, self.model["sample_rate"] = self.model["sample_rate"] / band.rate, band.rate
+        usual_rate = self.model.get("sample_rate", parameters_of(self.kind)["sample_rate"].default)
+        slower, self.model["sample_rate"] = usual_rate / band.rate, band.rate
         if not issubclass(self.kind, UNetMasks | RemixMasks):  # As many samples as before.
             self.data["crop_seconds"] *= slower
             self.data["valid_seconds"] = self.data.get("valid_seconds", 4.0) * slower

@@ -62,6 +62,7 @@ class Remixer(Dataset[dict[str, Tensor]]):
     semitones: float
     stereo_share: float
     quiet_share: float
+    quiet_db: float
     seed: int
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
@@ -79,7 +80,7 @@ class Remixer(Dataset[dict[str, Tensor]]):
         def drawn(sounds: Sounds, count: int) -> Tensor:
             crops = [self._crop(clip, length, rate, random) for clip in sounds.draw(count, random)]
             gains_db = random.uniform(-2.5, 2.5, count)
-            gains_db[-1] -= random.uniform(0, 15) * (random.random() < self.quiet_share)
+            gains_db[-1] -= random.uniform(0, self.quiet_db) * (random.random() < self.quiet_share)
             placed = [augment.place(crop, rate, random, channels, in_room) for crop in crops]
             return torch.stack(placed) * torch.tensor(10 ** (gains_db / 20)).float()[:, None, None]
 
@@ -122,7 +123,8 @@ class ClipRemixes(TrackDataModule):
         counts: How often an example has one sound, two sounds, and so on.
         rates: Each batch is at one of these sample rates.
         stereo_share: The share of the batches that are in stereo.
-        quiet_share: The share of the examples whose last sound is turned down, by up to 15 dB.
+        quiet_share: The share of the examples whose last sound is turned down.
+        quiet_db: The most by which it is.
     """
 
     layout = "a folder of {train,valid}/<kind>/<clip>.wav, as data/make_clips.py builds"
@@ -135,12 +137,14 @@ class ClipRemixes(TrackDataModule):
         rates: Sequence[int] = (16_000,),
         stereo_share: float = 0.0,
         quiet_share: float = 0.3,
+        quiet_db: float = 15.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         require_positive(counts=sum(counts), rates=min(rates, default=0))
         self.kinds, self.backgrounds, self.counts = kinds, backgrounds, counts
-        self.rates, self.stereo_share, self.quiet_share = rates, stereo_share, quiet_share
+        self.rates, self.stereo_share = rates, stereo_share
+        self.quiet_share, self.quiet_db = quiet_share, quiet_db
 
     def find(self, split: Split) -> list[Track]:
         folder = self.root / split
@@ -200,6 +204,7 @@ class ClipRemixes(TrackDataModule):
             self.semitones,
             self.stereo_share,
             self.quiet_share,
+            self.quiet_db,
             run_seed(),
         )
 

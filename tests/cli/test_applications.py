@@ -137,3 +137,13 @@ def test_configs_are_listed_and_copied_and_an_edited_copy_is_kept(command):
     copy.write_text("mine")
     assert "--overwrite" in command("configs", "-o", "mine").errors[0]
     assert copy.read_text() == "mine"
+
+
+def test_a_silent_channel_stays_silent_and_the_other_is_as_in_mono():
+    common = noise(24_000, seed=7) * tone(1.5, 3, level=1)
+    first, other = common + band(100, 900, 3), common.roll(700) + bursts(3)
+    mono = coseparate([first, other], 8000).stems[0]
+    dead = coseparate([torch.stack([first, 0 * first]), other], 8000).stems[0]
+    for name in ("own", "common"):
+        assert not dead[name][1].any()
+        torch.testing.assert_close(dead[name][0], mono[name])

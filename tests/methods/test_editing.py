@@ -69,7 +69,7 @@ def test_a_mark_holds_across_the_border_of_two_chunks(monkeypatch):
         ({"sha256": "0"}, [], "made for another file"),
         ({"marks": [{"source": 3, "kind": "silent", "start": 0, "end": 1}]}, [], "no source 3"),
         ({"marks": [{"source": 1, "kind": "silent", "start": 2, "end": 1}]}, [], "no stretch"),
-        ({"mraks": []}, [], "missing, unknown"),
+        ({"mraks": []}, [], "did you mean marks?"),
         ({"sources": ["../a", "b"]}, [], "cannot name a file"),
         ({}, ["--method", "nmf"], "only the dap method"),
         ({}, ["--sources", "3"], "gives 2, not 3"),
@@ -85,5 +85,29 @@ def test_bad_edits_get_one_line(command, change, words, cause):
 
 def test_a_file_that_holds_no_edits_is_refused():
     Path("e.json").write_text("[1, 2")
-    with pytest.raises(InputError, match="holds no edits"):
+    with pytest.raises(InputError, match="is damaged"):
         Edits.read("e.json")
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "cause"),
+    [
+        ('"start": 3,', '"start": 3', "comma"),
+        ('"start": 3', '"strat": 3', "did you mean start?"),
+        ('"sounds"', '"sound"', "no kind 'sound'"),
+        ('"end": 4', '"end": "4"', "no stretch of time"),
+        ('"source": 2', '"source": 3', "no source 3"),
+        ('"seed": 0', '"seed": -1', "outside the limit"),
+        ('"seed"', '"sed"', "did you mean seed?"),
+    ],
+)
+def test_a_typing_error_is_named_with_its_line(right, wrong, cause):
+    Edits(NAMES, (Mark(1, "silent", 1, 2), Mark(2, "sounds", 3, 4))).save("e.json")
+    text = Path("e.json").read_text()
+    Path("e.json").write_text(text.replace(right, wrong))
+    with pytest.raises(InputError, match=r"^e\.json, line \d+: ") as error:
+        Edits.read("e.json")
+    assert cause in str(error.value)
+    line = int(str(error.value).split(":")[0].split()[-1])
+    # A missing comma shows on the next line.
+    assert line - (cause == "comma") == text[: text.index(right)].count("\n") + 1

@@ -7,7 +7,11 @@ from lightning_sep.methods.auto.separator import Auto
 
 if TYPE_CHECKING:
     from lightning_sep.methods.auto.mixit import MixIT
-    from lightning_sep.methods.auto.modules import ComponentGrouping, ForegroundMasks
+    from lightning_sep.methods.auto.modules import (
+        ComponentGrouping,
+        ForegroundMasks,
+        SourceCounting,
+    )
     from lightning_sep.methods.auto.named import PitchMasks, RemixIT, UNetMasks
 
 __all__ = [
@@ -17,10 +21,11 @@ __all__ = [
     "MixIT",
     "PitchMasks",
     "RemixIT",
+    "SourceCounting",
     "UNetMasks",
 ]
-_MODULES = {"ComponentGrouping": "modules", "ForegroundMasks": "modules", "MixIT": "mixit"}
-_MODULES |= dict.fromkeys(("PitchMasks", "RemixIT", "UNetMasks"), "named")
+_MODULES = dict.fromkeys(("ComponentGrouping", "ForegroundMasks", "SourceCounting"), "modules")
+_MODULES |= dict.fromkeys(("PitchMasks", "RemixIT", "UNetMasks"), "named") | {"MixIT": "mixit"}
 
 
 def __getattr__(name: str) -> Any:

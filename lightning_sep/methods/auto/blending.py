@@ -3,6 +3,8 @@
 A few examples are enough to tell which stem is which, long before they are enough to separate.
 """
 
+from collections.abc import Iterable, Iterator
+
 import torch
 from einops import einsum
 from scipy.optimize import linear_sum_assignment
@@ -31,26 +33,35 @@ def blended(
     heard = energies > QUIET * energies.sum()
     if heard.sum() < 2:  # The blind separator would split one sound in two.
         return masks
-    stems = blind_stems(mixture, blind, _taken_as(rate), int(heard.sum()))
-    unnamed, own = ratio_masks(stft(stems).abs()), masks[heard]
-    named = unnamed[order_by(own, unnamed, magnitudes)] * own.sum(dim=0)
-    return masks.index_put((heard,), own.lerp(named, weight))
+    own, power, count = masks[heard], magnitudes.square(), int(heard.sum())
+    # The rest, or a source, may be two sounds, so a split into one stem more is a candidate too.
+    splits = blind_stems(mixture, blind, _taken_as(rate), (count, count + 1))
+    named = torch.stack([named_by(own, ratio_masks(stft(each).abs()), power) for each in splits])
+    distances = ((named - own).square() * power).sum(dim=(1, 2, 3)) + 1e-20
+    nearer = einsum((-4 * distances.log()).softmax(dim=0), named, "split, split ... -> ...")
+    return masks.index_put((heard,), own.lerp(nearer, weight))
 
 
-def blind_stems(mixture: Tensor, network: GroupingNetwork, rate: int, count: int) -> Tensor:
-    """`(source, time)`, in no order."""
+def blind_stems(
+    mixture: Tensor, network: GroupingNetwork, rate: int, counts: Iterable[int]
+) -> Iterator[Tensor]:
+    """For each count, that many stems, `(stem, time)`, in no order."""
     spectrogram, stft = Spectrogram.of(mixture[None], rate), stft_at(rate)
     generator = torch.Generator(mixture.device).manual_seed(0)
     analysis = network.analyze(spectrogram.bands, QUALITIES["best"], generator)
-    masks = spectrogram.expand(network.refine(analysis, network.group(analysis, count))[0])
-    return stft.inverse(masks * stft(mixture), len(mixture))
+    for count in counts:
+        masks = spectrogram.expand(network.refine(analysis, network.group(analysis, count))[0])
+        yield stft.inverse(masks * stft(mixture), len(mixture))
 
 
-def order_by(masks: Tensor, unnamed: Tensor, magnitudes: Tensor) -> list[int]:
-    """For each of the `masks`, the unnamed one that it claims the largest share of."""
+def named_by(masks: Tensor, unnamed: Tensor, power: Tensor) -> Tensor:
+    """Add unnamed masks up in place of `masks`. Each source gets one that it claims much of."""
     pattern = "source freq frame, stem freq frame -> source stem"
-    shares = normalize(einsum(masks, (unnamed * magnitudes).square(), pattern), p=1, dim=0)
-    return linear_sum_assignment(shares.cpu().numpy(), maximize=True)[1].tolist()
+    shares = normalize(einsum(masks, unnamed.square() * power, pattern), p=1, dim=0)
+    owners = shares.argmax(dim=0).cpu()
+    sources, stems = linear_sum_assignment(shares.cpu().numpy(), maximize=True)
+    owners[stems] = torch.from_numpy(sources)
+    return torch.zeros_like(masks).index_add(0, owners.to(masks.device), unnamed) * masks.sum(dim=0)
 
 
 def shipped_n_fft(rate: int) -> int:

@@ -13,7 +13,13 @@ from lightning_sep.data.batches import Shape
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
 from lightning_sep.methods.auto.losses import Targets, affinity_loss, permutation_invariant_snr
-from lightning_sep.methods.auto.networks import Confidence, ForegroundNetwork, GroupingNetwork
+from lightning_sep.methods.auto.networks import (
+    Confidence,
+    CountingNetwork,
+    ForegroundNetwork,
+    GroupingNetwork,
+)
+from lightning_sep.methods.auto.weights import shipped
 from lightning_sep.nn.muon import Muon
 from lightning_sep.settings.upgrade import configurable
 
@@ -22,7 +28,7 @@ MOST_REFINED = 4
 
 
 class RemixTraining(Method, Separator):
-    """What these modules share: batches of any rate, and Muon with a learning rate that falls to 0."""
+    """What these modules share: batches of any rate, and Muon with a learning rate that decays."""
 
     sample_rate, stft = 16_000, stft_at(16_000)
 
@@ -75,7 +81,6 @@ class ComponentGrouping(RemixTraining):
         learning_rate: Muon's, at its highest.
         weight_decay: That of the matrices.
         decay_share: The learning rate falls during this last share of the steps.
-        count_weight: The weight of the count's cross-entropy among the losses.
     """
 
     name = "component-grouping"
@@ -89,12 +94,10 @@ class ComponentGrouping(RemixTraining):
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
         decay_share: float = 0.65,
-        count_weight: float = 0.15,
     ) -> None:
         super().__init__(steps, learning_rate, weight_decay, decay_share)
         require_positive(nmf_runs=nmf_runs)
         self.network, self.nmf_runs = network.build(), nmf_runs
-        self.count_weight = count_weight
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
@@ -103,7 +106,7 @@ class ComponentGrouping(RemixTraining):
         count_loss = cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0))
         terms = {
             "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
-            "count": self.count_weight * count_loss,
+            "count": 0.15 * count_loss,
         }
         # Every weight gets a gradient, whatever the counts in the batch, as several ranks need.
         unused = 0 * sum(weights.sum() for weights in network.parameters())
@@ -133,6 +136,41 @@ class ComponentGrouping(RemixTraining):
         )
         masks = self.network.refine(analysis, self.network.group(analysis, 2))
         return to_bins(masks, self.stft.bins) * spectra.abs()
+
+
+@configurable
+class SourceCounting(RemixTraining):
+    """Trains the network of `--sources auto`, from the default separator's shipped weights.
+
+    Training those on as many single and quiet sounds would cost their stems most of a dB.
+
+    Args:
+        steps: How long it trains, for the learning rate's decay.
+        learning_rate: Muon's, at its highest.
+    """
+
+    name = "source-counting"
+    named, sources = False, ("source1", "source2")
+
+    def __init__(self, steps: int = 3000, learning_rate: float = 2e-3) -> None:
+        super().__init__(steps, learning_rate, weight_decay=0.03, decay_share=0.9)
+        self.network = CountingNetwork().build()
+        self.network.load_state_dict(shipped(GroupingNetwork).state_dict(), strict=False)
+        self.network.grouping.log_sharpness.requires_grad_(False)
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        bands, targets = self.bands_and_targets(batch)
+        analysis, counts = self.network.analyze(bands, 2), (targets.energies > 0).sum(dim=1)
+        affinities = analysis.affinities
+        return {
+            "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
+            "count": cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0)),
+        }
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        spectra = self.stft(mixture[:, None])
+        analysis = self.network.analyze(Bands.of(mixture[:, None], spectra, self.stft), 2)
+        return to_bins(self.network.group(analysis, 2), self.stft.bins) * spectra.abs()
 
 
 @configurable

@@ -1,4 +1,4 @@
-"""The two networks that ship: one separates any sounds, and one keeps a foreground."""
+"""The networks that ship: one separates any sounds, one counts them, one keeps a foreground."""
 
 from dataclasses import dataclass
 
@@ -49,7 +49,7 @@ class GroupingNetwork(Network):
     nmf_steps: int = 24
 
     def check(self) -> None:
-        require_positive(**{key: getattr(self, key) for key in self.__annotations__})
+        require_positive(**{key: getattr(self, key) for key in GroupingNetwork.__annotations__})
 
     def create_layers(self) -> None:
         self.encoder = MixtureEncoder(self.channels)
@@ -92,6 +92,14 @@ class GroupingNetwork(Network):
         patches = to_patches(torch.stack(features, dim=-1))
         logits = self.unet(analysis.mixture, patches, heard.sum(dim=-2) + 1e-3)
         return (log_masks + logits[..., : masks.shape[2], : masks.shape[3]]).float().softmax(dim=1)
+
+
+class CountingNetwork(GroupingNetwork):
+    """The half of a `GroupingNetwork` that `analyze` needs."""
+
+    def create_layers(self) -> None:
+        super().create_layers()
+        del self.unet, self.confidence
 
 
 class Confidence(nn.Module):

@@ -11,6 +11,7 @@ import torch
 from lightning_sep.files import atomic, check_version
 from lightning_sep.nn.network import Network
 from lightning_sep.pipeline import CPU, seeded
+from lightning_sep.settings.specs import to_plain
 
 FORMAT_VERSION = 1
 FOLDER = Path(__file__).with_name("shipped")
@@ -48,7 +49,7 @@ def save_weights(network: Network, path: Path) -> None:
     """Write a network's settings, and its weights in half precision."""
     stored = {
         "format_version": FORMAT_VERSION,
-        "settings": {key: getattr(network, key) for key in type(network).__annotations__},
+        "settings": to_plain(network)["init_args"],
         "weights": {key: value.cpu().half() for key, value in network.state_dict().items()},
     }
     with atomic(path) as partial, partial.open("wb") as file:
