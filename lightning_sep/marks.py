@@ -117,7 +117,9 @@ class Edits:
                         replace(edits, marks=(Mark(**valid),))
         for key in fields.keys() - {"sources"}:
             with _field(key):
-                value = tuple(Mark(**mark) for _, mark in listed) if key == "marks" else fields[key]
+                value: Any = (
+                    tuple(Mark(**mark) for _, mark in listed) if key == "marks" else fields[key]
+                )
                 edits = replace(edits, **{key: value})
         return edits
 
@@ -171,7 +173,7 @@ def _line_of(text: str, place: Place) -> int:
 
     line = 0
     with suppress(yaml.YAMLError, LookupError, RecursionError, TypeError):
-        node = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
+        node: Any = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
         for key in place:
             node = (
                 node.value[key]

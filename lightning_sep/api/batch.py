@@ -115,7 +115,7 @@ class Batch:
             raise InputError(
                 f"{audio.name}: {destination.folder} holds the stems of {whose}; {cure}"
             )
-        count = int(stored.count) if stored and stored.count.isdecimal() else len(stems)
+        count = int(stored.n_stems) if stored and stored.n_stems.isdecimal() else len(stems)
         sources = self.separator.sources[: count if self.separator.counts_sources else None]
         is_whole = all(each.exists() for each in destination.files(sources, audio, path))
         if not (is_whole or stored or destination.overwrite):

@@ -127,10 +127,9 @@ def _score(
         abs((worst := max(lengths, key=lambda n: abs(n - length))) - length)
         > SLACK_SECONDS * recording.rate
     ):
-        notes.append(
-            f"{track.name}: an estimate lasts {worst / recording.rate:.2f} s and the references "
-            f"{length / recording.rate:.2f} s, so it was {'cut' if worst > length else 'padded with silence'}"
-        )
+        ours, true = worst / recording.rate, length / recording.rate
+        lasts = f"an estimate lasts {ours:.2f} s and the references {true:.2f} s"
+        notes.append(f"{track.name}: {lasts}, so it was {'cut' if ours > true else 'padded'}")
     scored = ScoredTrack.of(samples, recording, named, protocols, bounds)
     if frames:
         scored.save_frames(frames)

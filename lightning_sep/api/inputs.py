@@ -21,7 +21,7 @@ class Origin(NamedTuple):
 
     path: str
     contents: str
-    count: str = ""
+    n_stems: str = ""
 
     @classmethod
     def of(cls, file: Path) -> "Origin":

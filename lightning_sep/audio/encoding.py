@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -41,14 +41,16 @@ class Encoder:
             options["mapping_family"] = "255"
         if codec != "flac" and like.channels == 2:
             self.layout = "stereo"
-        self.stream: Any = container.add_stream(codec, rate, options, layout=self.layout)
+        self.stream = cast(
+            av.AudioStream, container.add_stream(codec, rate, options, layout=self.layout)
+        )
         if codec == "flac":
             self.stream.format = "s32"  # Of which it keeps 24 bits.
         elif not codec.startswith("pcm"):
             bits = like.channels * min(BITS_PER_CHANNEL_SECOND, 4 * rate)
             self.stream.bit_rate = min(bits, 640_000)
 
-    def packets(self, samples: np.ndarray | None) -> Iterator[av.Packet]:
+    def packets(self, samples: np.ndarray | None) -> Iterator[Any]:
         """Encode `(channel, time)` floats. None ends the stream."""
         frame = None
         if samples is not None:

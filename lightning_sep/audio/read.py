@@ -154,8 +154,8 @@ def _open_container(path: Path, name: str, index: int | None, wav: riff.WavHeade
 
     def decode(repairs: list[str]) -> Iterator[np.ndarray]:
         while notes:
-            text = "%s: has %d audio tracks, and this is the default, %d; --audio-track N takes another"
-            log.info(text, name, notes.pop(), stream.index + 1)
+            which = f"has {notes.pop()} audio tracks, and this is the default, {stream.index + 1}"
+            log.info("%s: %s; --audio-track N takes another", name, which)
         try:
             yield from _in_blocks(stream.decode([] if wav else repairs))
         except av.FFmpegError as error:
@@ -198,8 +198,9 @@ def _wrong_length(header: riff.WavHeader) -> list[str]:
 
 
 def _with_chunks(tags: Mapping[str, str], header: riff.WavHeader) -> Metadata:
-    origin = {ORIGIN_TAG: body.decode("latin-1") for n, body in header.chunks if n == riff.ORIGIN}
-    return Metadata({**tags, **origin}, header.channel_mask, header.chunks)
+    if origin := dict(header.chunks).get(riff.ORIGIN):
+        tags = {**tags, ORIGIN_TAG: origin.decode("latin-1")}
+    return Metadata(tags, header.channel_mask, header.chunks)
 
 
 def _in_blocks(frames: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

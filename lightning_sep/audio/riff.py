@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 Chunk = tuple[bytes, bytes]
 KEPT = (b"bext", b"iXML", b"axml", b"LIST", b"cue ", b"smpl", b"guan", b"wamd", b"id3 ", b"ID3 ")
-"""What is as true of a stem as of its mixture: timecode, tags, markers, and a bat detector's notes."""
+"""What is as true of a stem as of its mixture: timecode, tags, markers, a bat detector's notes."""
 ORIGIN = b"lsep"
 MAX_CHUNKS, MAX_CHUNK_BYTES, MAX_PADDING_BYTES = 200, 1 << 22, 4096
 UNSTATED = 0xFFFF_FFFF

@@ -65,7 +65,7 @@ class Timeline:
 
     def _lateness(self, waiting: Iterable[Frame], skip: int, is_first: bool) -> float:
         """How much later than its turn the first waiting frame is due."""
-        position, offsets = self.frames - skip, []
+        position, offsets = self.frames - skip, list[float]()
         for seconds, samples in waiting:
             if seconds is None and not offsets:
                 return 0.0

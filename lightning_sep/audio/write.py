@@ -1,4 +1,4 @@
-"""Writing stems in blocks, with their recording's metadata. None gets its name until all are whole."""
+"""Writing stems in blocks, with their metadata. None gets its name until all are whole."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence

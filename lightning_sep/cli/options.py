@@ -21,7 +21,7 @@ def add_inputs_and_output(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=list(FORMATS),
         default="wav",
-        help="wav is 32-bit float (default); wav16, wav24 and flac are rounded; mp3, opus are lossy",
+        help="wav, the default, is 32-bit float; flac has 24 bits; mp3 and opus are lossy",
     )
     add(
         "--audio-track",

@@ -13,19 +13,19 @@ DEFAULT_METHOD = "auto"
 def blind_methods() -> dict[str, type]:
     """The methods that need only a mixture: those that are told how many sources to find."""
     classes = method_classes()
-    return {
-        name: classes[name]
-        for name in sorted(classes)
-        if "n_sources" in inspect.signature(classes[name]).parameters
-    }
+    return {name: classes[name] for name in sorted(classes) if _is_blind(classes[name])}
+
+
+def _is_blind(kind: type) -> bool:
+    return "n_sources" in inspect.signature(kind).parameters
 
 
 def blind_separator(name: str, quality: str | None, count: int) -> Separator:
     """That method with the settings of its `cpu.yaml`, if it has one, for `count` sources."""
     kind = method_class(name)
-    if kind and "n_sources" in (parameters := inspect.signature(kind).parameters):
+    if kind and _is_blind(kind):
         settings = cpu_config(name).get("model", {}).get("init_args", {})
-        if quality and "quality" not in parameters:
+        if quality and "quality" not in inspect.signature(kind).parameters:
             raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
         settings |= {"quality": quality} if quality else {}
         return kind(**settings | {"n_sources": count})

@@ -31,7 +31,7 @@ class ClipPool:
         semitones: float = 0.0,
         in_tune: bool = False,
     ) -> "Crop":
-        """Draw `frames` frames, played up to `semitones` higher or lower: whole ones if `in_tune`."""
+        """Draw `frames` frames, up to `semitones` higher or lower: whole ones if `in_tune`."""
         shift = random.uniform(-semitones, semitones)
         shift = round(shift) if in_tune else shift
         missing, pieces = round(frames * 2 ** (shift / 12)), []

@@ -172,18 +172,15 @@ def chorus(random: Generator) -> np.ndarray:
             places = np.arange(SAMPLES) * random.uniform(0.9, 1.1) + random.integers(SAMPLES)
             total += log_uniform(random, 0.3, 1) * calls[places.astype(int) % SAMPLES]
     tail = random.standard_normal(RATE) * np.exp(-TIME[:RATE] / decay)
-    total = (
-        total
-        + log_uniform(random, 0.2, 2) * fftconvolve(total, tail / np.linalg.norm(tail))[:SAMPLES]
-    )
+    reverberation = fftconvolve(total, tail / np.linalg.norm(tail))[:SAMPLES]
+    total += log_uniform(random, 0.2, 2) * reverberation
     return total / total.std() + log_uniform(random, 0.05, 1) * noise(random, 300)
 
 
 def insect(random: Generator) -> np.ndarray:
     """Like a cricket: a narrow band in quick pulses, which come in regular chirps or never stop."""
-    hz = log_uniform(random, 2000, 12_000) * 2 ** (
-        log_uniform(random, 0.003, 0.1) * drift(random, 500)
-    )
+    centre_hz, width_octaves = log_uniform(random, 2000, 12_000), log_uniform(random, 0.003, 0.1)
+    hz = centre_hz * 2 ** (width_octaves * drift(random, 500))
     pulses = np.sin(np.pi * log_uniform(random, 15, 120) * TIME) ** 2
     chirps = np.sin(2 * np.pi * log_uniform(random, 1, 6) * TIME) + random.uniform(0, 1.5)
     samples = harmonics(hz, 2, 3) * pulses * np.clip(4 * chirps, 0, 1)

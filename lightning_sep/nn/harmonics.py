@@ -48,7 +48,7 @@ class HarmonicStacking(Network):
         self.out = nn.Sequential(nn.LayerNorm(hidden), nn.Linear(hidden, 2 * n_sources))
 
     def by_note(self, mixture: Tensor) -> Tensor:
-        """Each note's logit, and the loudness if it is the one: `(2, batch, source, note, frame)`."""
+        """Each note's logit, and the loudness with it: `(2, batch, source, note, frame)`."""
         # The two empty bins stand for everything above Nyquist.
         levels = pad((3 * self.stft(mixture).abs()).log1p().mT, (0, 2)) / 2
         below = self.bins.long()

@@ -178,7 +178,7 @@ def test_a_header_that_claims_a_year_is_not_believed():
 
 @pytest.mark.parametrize("shift", [lambda at: 3e7 * (at > 2), lambda at: 3000 * int(10 * at)])
 def test_gaps_of_hours_are_refused_at_the_header(shift):
-    with pytest.raises(InputError, match="gaps of .* hours"):
+    with pytest.raises(InputError, match=r"gaps of .* hours"):
         open_file(video(Path("a.mkv"), [SOUND], picture=False, shift=shift))
 
 

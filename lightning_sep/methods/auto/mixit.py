@@ -31,7 +31,8 @@ class MixIT(RemixTraining, SeparatorFactory):
     """
 
     name = "mixit"
-    named, sources = False, ("source1", "source2")
+    named = False
+    sources: tuple[str, ...] = ("source1", "source2")
 
     def __init__(
         self,

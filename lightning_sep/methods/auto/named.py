@@ -98,7 +98,7 @@ class UNetMasks(RemixTraining):
         if self.blind_weight:
             settings = self.blind, self.stft, self.sample_rate, self.blind_weight
             pairs = zip(masks, mixture, strict=True)
-            masks = torch.stack([blended(*pair, *settings) for pair in pairs])
+            masks = torch.stack([blended(own, mono, *settings) for own, mono in pairs])
         return masks * spectra.abs()
 
 

@@ -52,7 +52,7 @@ class MaskUNet(Network):
                 weights[key][: len(value)] = value
 
     def forward(self, bands: Bands, prior: Tensor | None = None) -> Tensor:
-        """Logits, `(batch, source, band, frame)`, which correct those of a `prior` if it has one."""
+        """Logits, `(batch, source, band, frame)`, which correct those of any `prior`."""
         patches = to_patches(bands.features)
         present = to_patches(torch.ones_like(bands.power)[..., None]).mean(dim=-2) + 1e-3
         mixture = self.encoder(patches) + self.row_embedding
@@ -83,7 +83,7 @@ class HarmonicSpectra(nn.Module):
         self.log_noise = nn.Parameter(torch.full((n_sources, partials.shape[2], 1), -1.0))
 
     def forward(self, logits: Tensor, loudness: Tensor) -> Tensor:
-        """Map what `HarmonicStacking.by_note` gives to log powers, `(batch, source, band, frame)`."""
+        """Map what `by_note` gives to log powers, `(batch, source, band, frame)`."""
         # The factors make these few weights learn faster than the networks' do.
         amplitudes, noise = (4 * self.log_amplitudes).exp(), (4 * self.log_noise).exp()
         pattern = "source harmonic, note harmonic band -> source band note"
@@ -92,7 +92,7 @@ class HarmonicSpectra(nn.Module):
 
 
 def note_loss(logits: Tensor, pitch: Tensor, hop_length: int) -> Tensor:
-    """The cross-entropy of `by_note`'s logits with a batch's tracked `pitch`, where it is voiced."""
+    """The cross-entropy of `by_note`'s logits with a batch's tracked `pitch`, where voiced."""
     frames = torch.arange(logits.shape[-1], device=logits.device) * hop_length
     notes, confidence = pitch[..., frames.clamp_max(pitch.shape[-1] - 1)].split(1, dim=2)
     candidates = LOWEST_NOTE + torch.arange(N_NOTES, device=logits.device)[:, None]
