@@ -69,13 +69,11 @@ def _audacity(path: Path, lines: Sequence[Line]) -> list[Label]:
     """`start<tab>end<tab>text`, which a line of `\\<tab>low<tab>high` in Hz may follow."""
     labels: list[Label] = []
     for number, line in lines:
-        place, (first, second, text) = f"{path}, line {number}", [*line.split(None, 2), "", ""][:3]
+        place, (first, second, text) = f"{path}, line {number}", _three_cells(line)
         if first != "\\":
             start = _number(first, place, "a start in seconds")
-            if not _NUMBER.fullmatch(second) and line.count("\t") == 1 and not second[:1].isdigit():
-                second, text = first, line.partition("\t")[2]  # A point, as Audacity 1 wrote it.
             end = _number(second, place, "an end in seconds")
-            labels.append(Label(text.strip() or UNNAMED, start, end, place))
+            labels.append(Label(text or UNNAMED, start, end, place))
         elif not labels:
             raise InputError(f"{place}: gives frequencies before any label; delete the line")
         else:
@@ -83,6 +81,15 @@ def _audacity(path: Path, lines: Sequence[Line]) -> list[Label]:
             boxed = replace(labels[-1], place=place, **_limits(low, high))
             labels[-1] = replace(boxed, place=labels[-1].place)
     return labels
+
+
+def _three_cells(line: str) -> list[str]:
+    """A spreadsheet may have put semicolons or commas for the tabs, and an editor spaces."""
+    for delimiter in "\t;,":
+        cells = [cell for cell in _cells(line, delimiter) if cell]
+        if len(cells) > 1 and not any(" " in cell or "\t" in cell for cell in cells[:2]):
+            return [*cells[:2], " ".join(cells[2:])]
+    return [cell.strip() for cell in (*line.split(None, 2), "", "")][:3]
 
 
 def _raven(path: Path, lines: Sequence[Line]) -> Iterator[Label]:

@@ -57,6 +57,14 @@ def test_labels_are_read_as_people_save_them(boxes, order, encoding, newline, po
 
 
 @pytest.mark.parametrize(
+    "line", ['"1.5"\t"2"\t"a, b"', "1,5;2;a, b", '1.5,2,"a, b"', "1,5 2,0 a, b", "1.5\t\t2\ta, b\t"]
+)
+def test_a_label_track_may_have_been_through_a_spreadsheet(line):
+    Path("a.txt").write_text(line)
+    assert [(e.start, e.end, e.text) for e in read_labels(Path("a.txt"))] == [(1.5, 2, "a, b")]
+
+
+@pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
         ("1\t2\tdog\n\n3\tx4\tdog", 3, "'x4' for an end"),
