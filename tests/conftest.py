@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -16,6 +17,10 @@ settings.load_profile("quick")
 torch.set_num_threads(1)
 WHOLE_PATH = os.environ["PATH"]
 FFMPEG = ("ffmpeg", "ffprobe")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # As the program does, once it has imported torch and Lightning.
 
 
 class Outcome(NamedTuple):

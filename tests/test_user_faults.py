@@ -15,6 +15,7 @@ from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.audio.context import CHUNKS_AHEAD
 from lightning_sep.audio.read import Audio
 from lightning_sep.core.blind import blind_methods
+from lightning_sep.methods.auto import UNetMasks
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote, UNet
 from lightning_sep.methods.flowavenet import DistilledPosterior
 from lightning_sep.pipeline import stream_stems
@@ -28,6 +29,8 @@ def untrained(folder, sources=("a", "b")):
     config = cpu_config(folder)
     config["model"]["init_args"]["sources"] = sources
     module = from_plain(config["model"]).eval()
+    if isinstance(module, UNetMasks):
+        module.chunk_seconds, module.blind_weight = 1.0, 0.5 * (folder == "remixit")
     if isinstance(module, Separator):
         return module
     search = LatentSearch.from_settings(config["search"] | {"chunk_seconds": 1.0})

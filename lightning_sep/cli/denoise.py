@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from lightning_sep import limits
+from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_batch_options, add_shared_options
 from lightning_sep.files import check_writable
 
@@ -32,6 +33,7 @@ def run(options: argparse.Namespace) -> int:
     limits.check_strength(options.strength)
     limits.check_seed(options.seed)
     check_writable(options.output)
+    preload("lightning_sep.cli.batch")
 
     from lightning_sep.api.denoising import Denoiser
     from lightning_sep.cli.batch import separate_files

@@ -6,6 +6,7 @@ from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
+from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import one_line
 from lightning_sep.folders import short_name
@@ -46,6 +47,7 @@ def run(options: argparse.Namespace) -> int:
     settings = {
         key: vars(options)[key] for key in ("sources", "port", "overwrite", "device", "seed")
     }
+    preload("lightning_sep.editor.serving")
     lightning_sep.edit(
         options.input, folder, open_browser=not options.no_browser, on_ready=ready, **settings
     )

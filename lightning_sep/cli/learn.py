@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import lightning_sep
+from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.messages import progress_bar
 from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import InputError, one_line
@@ -64,6 +65,7 @@ def run(options: argparse.Namespace) -> int:
         checked_sources(named)
     check_new_file(options.output, options.overwrite)
     print("Reading the examples...", file=sys.stderr)
+    preload("lightning_sep.api.learning")
     with progress_bar("Learning", 1, "{percentage:.0f}%") as progress:
         scores = lightning_sep.learn(
             {name: folder or None for name, _, folder in pairs},

@@ -18,7 +18,7 @@ from lightning_sep.cli import (
     resynthesize,
     separate,
 )
-from lightning_sep.cli.allocator import reuse_freed_memory
+from lightning_sep.cli.allocator import preload, reuse_freed_memory
 from lightning_sep.cli.messages import print_error, printed_log
 from lightning_sep.errors import InputError, is_out_of_memory
 
@@ -62,6 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     reuse_freed_memory(4 if words[:1] in (["evaluate"], ["test"]) else 32)
     try:
         if words and words[0] in LIGHTNING_COMMANDS:
+            preload("lightning_sep.training.cli")
             from lightning_sep.training.cli import run
 
             run(words)

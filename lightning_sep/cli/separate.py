@@ -8,6 +8,7 @@ from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
+from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_batch_options, add_shared_options
 from lightning_sep.files import check_writable
 
@@ -58,6 +59,9 @@ def run(options: argparse.Namespace) -> int:
         limits.check_source_count(options.sources)
     limits.check_seed(options.seed)
     check_writable(options.output)
+    preload("lightning_sep.cli.batch")
+    if options.checkpoint or options.edits:
+        preload("lightning_sep.api.trained")
 
     from lightning_sep.cli.batch import separate_files
 

@@ -53,14 +53,14 @@ def test_each_bad_input_gets_a_line_and_the_others_are_done(command, song):
     save(Path("empty.wav"), torch.zeros(0))
     save(Path("nan.wav"), torch.tensor([0.1, torch.nan]))
     save(Path("wide.wav"), noise(17, 10))
-    save(Path("fast.wav"), noise(10), rate=200_000)
+    save(Path("fast.wav"), noise(10), rate=800_000)
     Path("text.wav").write_text("not audio")
     Path("bare").mkdir()
     causes = {
         "empty.wav": "no audio frames",
         "nan.wav": "NaN",
         "wide.wav": "17 channels",
-        "fast.wav": "200000 Hz",
+        "fast.wav": "800000 Hz",
         "text.wav": "cannot be read as audio",
         "missing.wav": "no such file",
         "bare": "no audio files",
@@ -76,7 +76,7 @@ def test_each_input_gets_a_folder_of_its_own(command):
     folders = {
         "絆 ű Ø.wav": "絆 ű Ø",
         "SONG.WAV": "SONG",
-        "song .wav": "song ",
+        "song .wav": "song_",
         "a.b.wav": "a.b",
         "a.c.wav": "a.c",
         "x/a.wav": "x-a",

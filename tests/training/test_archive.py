@@ -53,7 +53,7 @@ def test_stems_mirror_the_tree_and_are_those_of_separate(command, dataset):
 
     command("fit", *small_masks(dataset), *RUN, "--trainer.max_steps", 20)
     before = times()
-    assert "5 separated" in command(*PREDICT, *RUN).out
+    assert "5 done, 0 skipped" in command(*PREDICT, *RUN).out
     assert times() == before
     assert Path("run/predict-2/stems/a/hum.wav").exists()
 
@@ -83,17 +83,17 @@ def test_a_bad_file_is_listed_and_a_rerun_does_only_what_is_left(command):
     kept = {path: time for path, time in times().items() if path.parent.name == "a"}
     outcome = command(*words)
     assert outcome.code == 0
-    assert "3 separated, 1 done before, 0 failed, 1 not audio" in outcome.out
+    assert "3 done, 2 skipped (1 done before, 1 not audio), 0 failed" in outcome.out
     assert kept.items() <= times().items()
     lengths = {path.name: read_stems(path).shape[::2] for path in STEMS.iterdir()}
     assert lengths == {"a": (2, 900), "a.flac": (2, 700), "b": (2, 500), "d": (2, 900)}
-    assert "0 separated, 4 done before" in command(*words).out
+    assert "0 done, 5 skipped (4 done before" in command(*words).out
 
 
 def test_a_plain_folder_needs_no_config_and_may_hold_its_own_run(command, monkeypatch):
     save(Path("tree/deep/a.wav"), noise(4000))
     monkeypatch.chdir("tree")
-    for said in ("1 separated", "0 separated, 1 done before"):
+    for said in ("1 done, 0 skipped", "0 done, 1 skipped"):
         outcome = command("predict", "--data.root", ".")
         assert said in outcome.out
         assert "every recording under it" in outcome.notes[0]

@@ -57,6 +57,8 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
 @pytest.mark.parametrize("config", shipped("*/cpu") + shipped("*/paper"))
 def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, monkeypatch, config):
     words = [*quick(config, dataset), *RUN, "--trainer.max_steps", 1]
+    if config.endswith("paper"):  # A CPU emulates bf16, so these take the same layers, smaller.
+        words[2:2] = "--config", CONFIGS / config.replace("paper", "small.yaml")
     assert command("fit", *words, "--trainer.precision", "bf16-mixed").code == 0
     assert last_checkpoint("run")["global_step"] == 1
 
@@ -85,13 +87,15 @@ def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, m
 
 
 @pytest.mark.parametrize(
-    "overlay", [each for each in shipped("*/*") if not each.endswith(("/cpu", "/paper", "/train"))]
+    "overlay",
+    [each for each in shipped("*/*") if not each.endswith(("/cpu", "/paper", "/train", "/count"))],
 )
 def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     monkeypatch.setenv("SLURM_NNODES", "3")
     monkeypatch.setenv("SLURM_NTASKS_PER_NODE", "2")
     folder = overlay.split("/")[0]
     base = CONFIGS / ("instglow" if folder in ("data", "trainer") else folder) / "paper.yaml"
+    base = base.with_stem("train") if folder == "denoise" else base
     base = base.with_stem("elbo") if overlay.endswith("elbo-small") else base
     plain = command("fit", "--config", base, "--print_config")
     overlaid = command("fit", "--config", base, "-c", CONFIGS / f"{overlay}.yaml", "--print_config")

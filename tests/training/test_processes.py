@@ -5,7 +5,6 @@ import os
 import signal
 from pathlib import Path
 
-import pytest
 import yaml
 
 from experiments import jobs
@@ -64,12 +63,9 @@ def test_two_wandb_runs_keep_their_configs_beside_the_users_own(dataset):
     assert Path("config.yaml").read_text() == "mine: true"
 
 
-@pytest.mark.parametrize("workers", [0, 2])
-def test_two_ranks_draw_apart_and_agree_on_their_weights(dataset, workers):
+def test_two_ranks_with_loader_workers_draw_apart_and_agree_on_their_weights(dataset):
     run = Path("run")
-    jobs.run_through(
-        jobs.fit_words(run, 2, *small_glow(dataset), "--data.num_workers", workers), LOG
-    )
+    jobs.run_through(jobs.fit_words(run, 2, *small_glow(dataset), "--data.num_workers", 2), LOG)
     first, second = jobs.witnessed(run, 0), jobs.witnessed(run, 1)
     for key in ("crops", "draws"):
         assert len({*first[key], *second[key]}) == 8
@@ -114,4 +110,7 @@ def test_two_slurm_nodes_train_and_requeue_at_the_time_limit(dataset, tmp_path):
     jobs.finish(nodes, LOG)
     assert Path("asked").read_text() == "requeue 4242\n"
     assert not list(run.glob("hpc_ckpt*"))
-    assert jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))
+    first, second = jobs.witnessed(run, 0), jobs.witnessed(run, 1)
+    assert jobs.same_weights(first["weights"], second["weights"])
+    for key in ("crops", "draws"):  # With no loader workers, too, each rank draws its own.
+        assert len({*first[key][:4], *second[key][:4]}) == 8

@@ -171,10 +171,12 @@ class RemixIT(UNetMasks):
         solos, mixtures = batch["solos"].clone(), batch["mixtures"] / 2**0.5
         has_teacher = self.share_done(self.global_step) >= self.warmup_share
         chances = torch.tensor([*self.shares[:2], self.shares[2] * has_teacher])
-        kinds = chances.multinomial(len(solos), replacement=True).to(solos.device)
-        solos[kinds == 1, -1] = mixtures[kinds == 1]
-        if (kinds == 2).any():
-            solos[kinds == 2, -1] = self.rest_of(mixtures[kinds == 2])
+        kinds = chances.multinomial(len(solos), replacement=True).tolist()
+        whole, taught = ([at for at, kind in enumerate(kinds) if kind == n] for n in (1, 2))
+        if whole:
+            solos[whole, -1] = mixtures[whole]
+        if taught:
+            solos[taught, -1] = self.rest_of(mixtures[taught])
         return super().loss_terms({"solos": solos})
 
     @torch.no_grad()
