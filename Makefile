@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FIT := $(BIN)/lightning fit --trainer.default_root_dir
+SHIP := $(BIN)/python -m experiments.ship
 
-.PHONY: demo test test-lowest slurm-test lint browser ffmpeg
+.PHONY: demo test test-lowest slurm-test weights lint browser ffmpeg
 
 demo: .venv/installed
 	$(BIN)/python -m experiments.demo
@@ -19,6 +21,16 @@ test-lowest:
 # A real SLURM on this machine alone. It needs: apt install slurmctld slurmd slurm-client munge
 slurm-test: .venv/installed
 	$(BIN)/python -m experiments.slurm
+
+# The shipped networks, from data/clips. See docs/model-card.md.
+weights: .venv/installed
+	$(FIT) runs/auto --config configs/auto/train.yaml
+	$(SHIP) runs/auto/checkpoints/last.ckpt
+	$(FIT) runs/count --config configs/auto/count.yaml
+	$(FIT) runs/denoise --config configs/denoise/train.yaml
+	$(FIT) runs/denoise-2 --config configs/denoise/train.yaml --config configs/denoise/fine-tune.yaml \
+		--init_from runs/denoise/checkpoints/last.ckpt
+	$(SHIP) runs/count/checkpoints/last.ckpt runs/denoise-2/checkpoints/last.ckpt
 
 lint: .venv/installed
 	$(BIN)/ruff check .

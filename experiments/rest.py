@@ -63,7 +63,7 @@ def compare(
         for index, clip in enumerate(clips):
             if not (link := run / "clips" / f"{index:03d}{clip.suffix}").exists():
                 link.symlink_to(clip.absolute())
-        learn({KNOWN: run / "clips"}, checkpoint, seed=options.seed)
+        learn({KNOWN: run / "clips"}, checkpoint, method="nice-prior", seed=options.seed)
     torch.manual_seed(options.seed)
     random = np.random.default_rng(options.seed)
     solos = torch.cat([Sounds.crop(clips, 1.0, RATE, random) for _ in range(120)])

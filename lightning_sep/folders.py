@@ -37,13 +37,16 @@ def mirrored_names(relative: PurePath, identity: str) -> list[str]:
 def assign(options: Mapping[Key, Sequence[str]], owned: Mapping[Key, str]) -> dict[Key, str]:
     """Each file's first option that no other file has. A folder that it `owned` stays its own."""
     claims = Counter(name for names in options.values() for name in set(map(folded, names)))
+    first_claims = Counter(folded(names[0]) for names in options.values())
     every = [*owned.values(), *(names[0] for names in options.values())]
     taken = {folded(str(parent)) for name in every for parent in PurePosixPath(name).parents}
     taken |= set(map(folded, owned.values()))
 
     def first_free(names: Sequence[str]) -> str:
-        free = (name for name in names if claims[folded(name)] == 1 and folded(name) not in taken)
-        return next(free, names[-1])
+        # A file's shortest name gives way only to another file's shortest.
+        counts = [first_claims[folded(names[0])], *(claims[folded(name)] for name in names[1:])]
+        pairs = zip(names, counts, strict=True)
+        return next((n for n, count in pairs if count == 1 and folded(n) not in taken), names[-1])
 
     return {key: owned.get(key) or first_free(names) for key, names in options.items()}
 

@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from lightning import seed_everything
@@ -13,7 +14,7 @@ from lightning_sep.api.examples import Examples, best_n_fft, is_pitched
 from lightning_sep.api.held_out import Trial, stems_of
 from lightning_sep.api.recipes import FEW_SECONDS, Recipe
 from lightning_sep.audio.band import Band
-from lightning_sep.contracts import SourcePrior
+from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.data import cache
 from lightning_sep.data.solo_clips import BandClips
@@ -76,7 +77,8 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
         )
     if kind is RemixIT or (len(files) == 1 and not issubclass(kind, SourcePrior)):
         files[REST] = stand_in_files(band.rate, cache.default_folder())
-    pools = BandClips(files, shifts_hz).solos(band.rate, list(files))[0]
+    clips = partial(BandClips, files, shifts_hz, cache_dir=examples.cache_dir)
+    pools = clips().solos(band.rate, list(files))[0]
     seconds = min(int(pools[name].ends[-1]) for name in examples.clips) / band.rate
     if not given and _may_use_pitch(pools, band):
         recipes.append(Recipe.of(PitchMasks.name))
@@ -88,9 +90,9 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
     for recipe in recipes:
         recipe.follow(band, n_fft, seconds)
         seed_everything(seed, verbose=False)
-        data = BandClips(files, shifts_hz, mixtures=examples.mixtures, **recipe.data)
+        data = clips(mixtures=examples.mixtures, **recipe.data)
         candidates.append(Candidate(recipe, recipe.build(list(files)), data))
-    window_ms = 1000 * candidates[0].module.stft.n_fft / band.rate  # type: ignore[union-attr, operator]
+    window_ms = 1000 * cast(Separator, candidates[0].module).stft.n_fft / band.rate
     notes = [_said(f"The sounds lie within {band}, and get a window of {window_ms:.3g} ms.")]
 
     with clock.stopped_by_ctrl_c():
@@ -99,8 +101,10 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
             scores = {}
             for each in candidates:
                 each.fit(clock, TRIAL_SHARE)
-                scores[each.module.name] = each.trial(clock.device).sdr
-            best = max(candidates, key=lambda each: scores[each.module.name])
+                scores[each.module.name] = sdr = each.trial(clock.device).sdr
+                best = each if sdr == max(scores.values()) else best
+                if clock.interrupted:
+                    break
             tried = ", and ".join(f"{name} scored {sdr:.1f} dB" for name, sdr in scores.items())
             notes.append(_said(f"After a short trial on held-out clips, {tried}."))
         if not given:
@@ -127,6 +131,7 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
     data = BandClips(
         files,
         {},
+        cache_dir=examples.cache_dir,
         batch_size=2,
         crop_seconds=seconds,
         gain_db=3,
@@ -140,11 +145,8 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
     def snr() -> float:
         crops = torch.stack([torch.cat(list(pair.references.values())) for pair in pairs])
         generator = torch.Generator(module.device).manual_seed(0)
-        return float(
-            torch.cat(
-                [module.snr(each, generator) for each in crops.to(module.device).split(2)]
-            ).mean()
-        )
+        batches = crops.to(module.device).split(2)
+        return float(torch.cat([module.snr(batch, generator) for batch in batches]).mean())
 
     before, shipped = snr(), {key: value.clone() for key, value in module.state_dict().items()}
     settings = {"max_steps": module.steps, "gradient_clip_val": 2.0, "limit_val_batches": 0}

@@ -40,10 +40,15 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Examples:
-    """Each named sound's clips, and a folder of unlabelled mixtures if there are any."""
+    """Each named sound's clips, and a folder of unlabelled mixtures if there are any.
+
+    Attributes:
+        cache_dir: Where to decode them, if they are copies that would only clutter the usual cache.
+    """
 
     clips: dict[str, list[Path]]
     mixtures: Path | None
+    cache_dir: Path | None
 
     @classmethod
     def gather(
@@ -71,10 +76,9 @@ class Examples:
         found = {name: readable_files(path, f"clips of {name}") for name, path in folders.items()}
 
         unlabelled = list(labelled.unmarked)
-        for path in (
-            readable_files(Path(recordings).expanduser(), "recordings") if recordings else ()
-        ):
-            unlabelled.append(Excerpt(audio := open_file(path), 0, audio.seconds()))
+        if recordings:
+            audios = map(open_file, readable_files(Path(recordings).expanduser(), "recordings"))
+            unlabelled += [Excerpt(audio, 0, audio.seconds()) for audio in audios]
         groups = {**labelled.marked, REST: unlabelled}
         places = {name: scratch / str(index) for index, name in enumerate(groups)}
         write_excerpts(
@@ -91,7 +95,8 @@ class Examples:
             log.warning("%s: leaves under 2 s unmarked, so that is not learned from", labels)
         if (is_enough or len(found) == 1) and REST in map(folded, found):
             raise InputError(f"sources: {REST!r} is the name of all the others; choose another")
-        return cls(found, places[REST] if is_enough else None)
+        cache_dir = scratch / "cache" if labels or recordings else None
+        return cls(found, places[REST] if is_enough else None, cache_dir)
 
     def band(self) -> Band:
         """The band that holds every named sound, or else the mixtures."""

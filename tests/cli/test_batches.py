@@ -61,6 +61,13 @@ def test_more_recordings_move_no_earlier_stems_and_all_are_reached(command, mirr
     )
 
 
+def test_a_name_that_has_no_clash_stays_short(command):
+    for frames, name in enumerate(("x-a", "x/a", "y/a"), 100):
+        save(Path(f"in/{name}.wav"), noise(frames))
+    command("separate", "in", *FLOOR)
+    assert lengths() == {"x-a": 100, "x-a-wav": 101, "y-a": 102}
+
+
 def test_a_stopped_batch_goes_on_even_from_another_place(command):
     for index in range(3):
         save(Path(f"in/{index}.wav"), noise(100 + index))

@@ -151,11 +151,10 @@ async function save(overwrite) {
   await changing(() => {});
   const reply = await ask("POST", "save", { overwrite, take: state.takes[own.take] });
   if (reply.saved) {
-    const left = state.marks.length && (state.stale || own.take === "before");
-    const which = own.take === "before" ? "the marks" : "the latest marks";
-    const note = left ? ` These are the stems that you hear, without ${which}.` : "";
+    const which = state.takes.after ? ` the ${own.take === "after" ? "After" : "Before"} stems as` : "";
+    const unheard = state.stale ? " The latest marks are not in them: press Refine, and save again." : "";
     offerDownloads(reply.saved);
-    return say(`Saved ${reply.saved.join(", ")} in ${reply.folder}${note && ` —${note}`}`);
+    return say(`Saved${which} ${reply.saved.join(", ")} in ${reply.folder}${unheard && ` —${unheard}`}`);
   }
   byId("in-the-way").textContent = `The folder already holds ${reply.in_the_way.join(", ")}.`;
   byId("replace").showModal();

@@ -87,7 +87,6 @@ export function drawControls(state, { ready, take, chosen, selection, history, u
   byId("save").classList.toggle("next", !state.stale && state.marks.length > 0);
   byId("play").textContent = playing ? "Pause" : "Play";
   byId("loop").ariaPressed = loops;
-  byId("save").textContent = state.takes.after ? `Save ${take === "after" ? "After" : "Before"}` : "Save stems";
   byId("silent").textContent = `${state.sources[chosen - 1]} is silent here`;
   byId("sounds").textContent = `${state.sources[chosen - 1]} sounds here`;
   for (const id of ["before", "after"]) byId(id).ariaPressed = take === id;
