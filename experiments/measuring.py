@@ -124,6 +124,7 @@ def run_experiment(
     try:
         if options.json:
             check_new_file(options.json, options.overwrite)
+            check_clean(facts)
         if "pictures" in options:
             options.pictures.mkdir(parents=True, exist_ok=True)
         tables = measure(options)
@@ -140,6 +141,12 @@ def provenance(seed: int) -> Row:
     """What a figure depends on, beside its command."""
     facts = {"seed": seed, "commit": commit(), "hardware": hardware()}
     return {"format_version": FORMAT_VERSION, **facts}
+
+
+def check_clean(facts: Row) -> None:
+    """Refuse to keep figures that nobody could rebuild."""
+    if not facts["commit"] or facts["commit"].endswith("-dirty"):
+        raise InputError("checkout: has uncommitted changes, or is no clone; commit them first")
 
 
 def commit() -> str:

@@ -9,6 +9,7 @@ from experiments.jobs import shipped_run
 from experiments.measuring import (
     Row,
     Trial,
+    check_clean,
     provenance,
     save_record,
     try_on,
@@ -109,7 +110,7 @@ def main(options: argparse.Namespace) -> None:
             raise InputError(f"{method}: has no row on this dataset; {suggest(method, suited)}")
         check_new_file(paths[method], options.overwrite)
     reuse_freed_memory()
-    facts = provenance(options.seed)
+    check_clean(facts := provenance(options.seed))
     for method in options.methods or suited:
         save_record(paths[method], facts | measure_row(options.dataset, method, options))
         print(paths[method])

@@ -7,7 +7,6 @@ import pytest
 
 from experiments import listening, results_page, rows
 from lightning_sep import InputError
-from lightning_sep.api.learning import DEFAULT_METHOD
 from tests.signals import noise, save
 
 
@@ -18,13 +17,12 @@ def test_the_results_page_is_what_its_rows_give_and_lacks_none():
         assert {row["method"] for row in kept[name]} == set(test_set.methods)
 
 
-def test_learn_defaults_to_what_measured_best():
+def test_what_learn_chooses_beats_every_other_trained_method():
     kept = results_page.read_rows()
-    totals = dict.fromkeys(rows.LEARNED, 0.0)
-    for row in kept["mir1k"] + kept["bach10"]:
-        if row["method"] in totals:
-            totals[row["method"]] += row["sdr"]
-    assert max(totals, key=totals.get) == DEFAULT_METHOD
+    (table,) = json.loads((rows.ROWS.parent / "learning.json").read_text())["tables"].values()
+    for dataset in ("mir1k", "bach10"):
+        (own,) = (row["learn"] for row in table if row["examples"] == dataset)
+        assert own > max(row["sdr"] for row in kept[dataset] if row["method"] in rows.LEARNED)
 
 
 def test_a_row_from_a_newer_release_is_refused():

@@ -143,7 +143,8 @@ def _edges(name: str, files: Sequence[Path]) -> tuple[float, float]:
     if not spectra:
         raise InputError(f"{name}: its recordings hold only silence; give some of it sounding")
     hz, power = torch.cat(spectra, dim=1)
-    return edges_of(power[hz.argsort()], hz.sort().values)
+    low_hz, high_hz = edges_of(power[hz.argsort()], hz.sort().values)
+    return low_hz + 2 * float(spectra[0][0, 1]), high_hz  # The window spreads an edge by two bins.
 
 
 def _spectrum(path: Path) -> Iterator[Tensor]:
@@ -152,7 +153,7 @@ def _spectrum(path: Path) -> Iterator[Tensor]:
     monos = (mono - mono.mean() for mono in map(to_mono, audio.blocks()))
     blocks = list(islice((mono for mono in monos if rms(mono) > SILENT_RMS), 32))
     if blocks:
-        stft = Stft(4096, 2048)
+        stft = Stft(8192, 4096)
         # Faded, so that the cuts between the blocks add no frequencies of their own.
         faded = (block * torch.hann_window(len(block)).sqrt() for block in blocks)
         power = torch.cat([stft(block) for block in faded], dim=1).abs().square().sum(dim=1)

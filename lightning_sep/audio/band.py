@@ -12,7 +12,7 @@ from lightning_sep.audio.convert import resample, to_length
 RATES = (4000, 16_000, 32_000, 48_000, 64_000, 96_000, 128_000, 192_000, 256_000, 384_000, 768_000)
 LEFT_OUT = 3e-3
 """The share of a sound's energy that may lie above its band. A tenth of that may lie below."""
-SHIFT_STEP_HZ = 1000
+SHIFT_STEP_HZ = 100
 
 
 @dataclass(frozen=True)

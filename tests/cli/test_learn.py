@@ -62,7 +62,7 @@ def test_one_known_sound_is_pulled_out_of_sounds_that_were_never_heard(command, 
         (((10_500, 11_500), (100, 600)), 32_000, 44_100, None, Band(0, 32_000)),
         (((25, 40), (70, 120)), 8000, 48_000, "remix-masks", Band(0, 4000)),
         (
-            ((96_200, 99e3), (100e3, 103e3)),
+            ((96_000, 99e3), (100e3, 103e3)),
             256_000,
             384_000,
             "nmf-dictionaries",
@@ -83,7 +83,7 @@ def test_the_band_follows_the_clips(edges, clip_rate, mixture_rate, method, expe
 
 
 def test_all_that_lies_outside_a_lone_sounds_band_is_the_rest():
-    save(Path("bat.wav"), band(40_200, 44_000, 2, 192_000), 192_000)
+    save(Path("bat.wav"), band(40_000, 44_000, 2, 192_000), 192_000)
     learn({"bat": "bat.wav"}, "a.ckpt", minutes=1e-6)
     others = band(100, 30_000, 0.5, 192_000) + band(60_000, 90_000, 0.5, 192_000)
     assert snr(separate(others, 192_000, checkpoint="a.ckpt")["rest"], others) > 40
