@@ -45,8 +45,12 @@ def test_what_is_learned_together_or_apart_separates_a_new_mixture(command):
 
 @pytest.mark.parametrize("method", [[], ["--method", "nice-prior"]])
 def test_one_known_sound_is_pulled_out_of_sounds_that_were_never_heard(command, method):
+    def pulsed(seconds, seed):
+        return band(100, 600, seconds, seed=seed) * tone(2, seconds, level=2).relu()
+
+    save(Path("hum/long.flac"), pulsed(6, 0))
     assert "--rest" in command("learn", "hum=hum", "-o", "hum.ckpt", *method).out
-    hum, others = band(100, 600, 2, seed=9), tone(1500, 2) + band(2500, 3800, 2)
+    hum, others = pulsed(2, 9), tone(1500, 2) + band(2500, 3800, 2)
     save(Path("true/hum.wav"), hum)
     save(Path("true/others.wav"), others)
     save(Path("new.wav"), hum + others)

@@ -153,7 +153,7 @@ def test_a_bad_setting_is_refused_in_one_line_before_any_work(command, song, wor
 def test_a_stop_while_writing_leaves_no_file_under_a_final_name(stop):
     save(Path("long.wav"), noise(8000 * 900))
     process = subprocess.Popen(
-        [sys.executable, "-m", "lightning_sep", "separate", "long.wav", *QUICK],
+        [sys.executable, "-m", "lightning_sep", "denoise", "long.wav", "-o", "out"],
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while process.poll() is None and len(list(Path("out").glob("long/.*.part"))) < 2:

@@ -32,9 +32,9 @@ def band_of_bin(bins: int, spacing: float = 1.0, device: torch.device | None = N
 
 def to_bands(values: Tensor, spacing: float = 1.0) -> Tensor:
     """Sum `(..., freq, frame)` values into `(..., band, frame)`."""
-    bands = band_of_bin(values.shape[-2], spacing, values.device)
+    bands = band_of_bin(values.shape[-2], spacing)  # On the CPU, so that no GPU has to wait.
     sums = values.new_zeros(*values.shape[:-2], int(bands[-1]) + 1, values.shape[-1])
-    return sums.index_add_(-2, bands, values.contiguous())
+    return sums.index_add_(-2, bands.to(values.device), values.contiguous())
 
 
 def to_bins(values: Tensor, bins: int) -> Tensor:
