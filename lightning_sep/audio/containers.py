@@ -230,7 +230,7 @@ class Stream:
         missing = 0 if stated is None else stated - reached
         is_off = abs(missing) > 0.1 if self._is_own_length else missing > 0.15
         lead, streams = timeline.lead, found.links + timeline.restarts
-        form = f"{self.channels} at {self.rate} Hz"
+        form = f"{self.rate} Hz and {self.channels} channel{'s' * (self.channels > 1)}"
         words = {
             f"holds {seconds:.2f} s, but its header states {stated or 0:.2f} s": is_off,
             f"is cut short, after {seconds:.2f} s": found.is_cut,
@@ -240,8 +240,8 @@ class Stream:
             f"has {-lead:.2f} s before its picture, which is left out": lead < -0.1,
             f"has gaps of {timeline.filled:.2f} s, which are now silence": timeline.filled,
             f"has overlaps of {timeline.dropped:.2f} s, which are left out": timeline.dropped,
-            f"is {streams} streams, which now follow one another": streams > 1,
-            f"changes its rate or channels, and is all read as {form}": found.changes,
+            f"holds {streams} streams, which now follow one another": streams > 1,
+            f"changes its rate or channels, and is all brought to {form}": found.changes,
         }
         return [text for text, applies in words.items() if applies]
 

@@ -88,6 +88,8 @@ def open_file(path: Path, stream: int | None = None, name: str | None = None) ->
         cause = "is not a file" if os.path.exists(path) else "no such file"
         cause = "is a link that loops or leads nowhere" if os.path.islink(path) else cause
         raise InputError(f"{name}: {cause}; check the path")
+    if not os.path.getsize(path):
+        raise InputError(f"{name}: is empty; record or export it again")
     try:
         with path.open("rb") as file:
             header = None if stream else riff.read_header(file)

@@ -135,7 +135,7 @@ def test_a_dash_reads_standard_input(command, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(piped)))
     assert command("separate", "-", *FLOOR).code == 0
     assert lengths() == {"stdin": 4000}
-    assert "standard input: cannot be read" in command("denoise", "-", "-o", "other").errors[0]
+    assert "standard input: is empty" in command("denoise", "-", "-o", "other").errors[0]
 
 
 @pytest.mark.parametrize(
