@@ -15,7 +15,8 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio import riff
-from lightning_sep.audio.containers import Stream, unreadable
+from lightning_sep.audio.containers import unreadable
+from lightning_sep.audio.decoding import Stream
 from lightning_sep.audio.metadata import ORIGIN_TAG, Metadata
 from lightning_sep.errors import InputError
 from lightning_sep.limits import MAX_CHANNELS, check_audio_format
@@ -93,9 +94,18 @@ def open_file(path: Path, stream: int | None = None, name: str | None = None) ->
     try:
         with path.open("rb") as file:
             header = None if stream else riff.read_header(file)
-        audio = header and _open_wav(path, name, header)
+        # libsndfile is the quickest, but it would stop at a stale length.
+        is_whole = header and header.held_bytes <= (header.stated_bytes or 0)
+        audio = _open_with_libsndfile(path, name, header) if header and is_whole else None
         return audio or _open_container(path, name, stream, header)
     except (av.FFmpegError, OSError) as error:
+        # libsndfile trusts an MP3's header for its length, so it gets no such file.
+        if (
+            not (header or stream)
+            and _is_aiff_or_wav(path)
+            and (audio := _open_with_libsndfile(path, name, riff.WavHeader()))
+        ):
+            return audio
         raise unreadable(name, error.strerror) from error
 
 
@@ -122,14 +132,11 @@ def from_samples(samples: Tensor | np.ndarray, rate: int, name: str = "the mixtu
     return Audio(name, rate, channels, frames, decode)
 
 
-def _open_wav(path: Path, name: str, header: riff.WavHeader) -> Audio | None:
-    """With libsndfile, which is the quickest, unless that would stop at a stale length."""
-    if header.stated_bytes is None or header.held_bytes > header.stated_bytes:
-        return None
+def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audio | None:
     try:
         with path.open("rb") as file, soundfile.SoundFile(file) as sound:
             rate, channels, frames = sound.samplerate, sound.channels, sound.frames
-    except soundfile.LibsndfileError:
+    except (soundfile.LibsndfileError, OSError):
         return None
 
     def decode(repairs: list[str]) -> Iterator[np.ndarray]:
@@ -215,3 +222,9 @@ def _in_blocks(frames: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
             held, count = [], 0
     if count:
         yield np.concatenate(held)
+
+
+def _is_aiff_or_wav(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(4) in (b"FORM", b"RIFF", b"RIFX", b"riff")
+    return False
