@@ -1,4 +1,4 @@
-"""Counting the sounds in a recording, with the shipped `GroupingNetwork`."""
+"""Counting the sounds in a recording, with the shipped `CountingNetwork`."""
 
 import math
 from collections.abc import Iterator
@@ -10,21 +10,19 @@ from lightning_sep.audio import chunks
 from lightning_sep.audio.convert import rms
 from lightning_sep.audio.read import Audio
 from lightning_sep.methods.auto.directions import count_directions
-from lightning_sep.methods.auto.networks import GroupingNetwork
+from lightning_sep.methods.auto.networks import CountingNetwork
 from lightning_sep.methods.auto.spectrogram import Spectrogram
 from lightning_sep.methods.auto.weights import shipped
 
 EXCERPTS, EXCERPT_SECONDS = 6, 5
 ANALYSES, NMF_RUNS = 3, 2
-TRAINING_PRIOR = torch.tensor([13.0, 64, 13, 6, 1, 1, 1, 1])
-"""How often the network saw each count: `data.counts` of `configs/auto/train.yaml`."""
-PRIOR = torch.tensor([0.8, 1.2, 0.75, 0.15, 0.03, 0.02, 0.01, 0.01])
-"""How often a recording is taken to hold each count. It was chosen on validation mixtures."""
+ONE_SOUND_ODDS = 1.5
+"""Multiplies the odds of one sound, since a real recording of one has a faint background too."""
 
 
 def count_sources(audio: Audio) -> tuple[int, float]:
     """The likeliest number of sounds, and the chance that there is only one."""
-    network, generator = shipped(GroupingNetwork), torch.Generator().manual_seed(0)
+    network, generator = shipped(CountingNetwork), torch.Generator().manual_seed(0)
     chances, places = [], [1]
     for excerpt in _loud_excerpts(audio):
         excerpt = excerpt - excerpt.mean(dim=-1, keepdim=True)
@@ -34,7 +32,8 @@ def count_sources(audio: Audio) -> tuple[int, float]:
                 network.analyze(mixture.bands, NMF_RUNS, generator) for _ in range(ANALYSES)
             )
             logits = torch.cat([each.affinities.count_logits for each in analyses]).mean(dim=0)
-            chances.append((logits + (PRIOR / TRAINING_PRIOR).log()).softmax(dim=0))
+            logits[0] += math.log(ONE_SOUND_ODDS)
+            chances.append(logits.softmax(dim=0))
             places.append(count_directions(mixture.spectra, audio.rate))
     if not chances:
         return 1, 1.0
