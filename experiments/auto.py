@@ -2,15 +2,20 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.stats import spearmanr
 
+from experiments.development import Sounds
 from experiments.held_out import RATE, HeldOut, in_mono, with_held_out
 from experiments.measuring import Row, run_experiment
 from experiments.releases import Release, release
 from lightning_sep.data.tracks import Recording
+
+SOLOS = ("speech", "vocals", "violin", "clarinet")
+"""Clean recordings, of LibriSpeech, MIR-1K and Bach10, that the shipped weights never saw."""
 
 
 def cases(sets: HeldOut, count: int) -> dict[str, Callable[[], list[Recording]]]:
@@ -47,11 +52,14 @@ def summary(program: Release, name: str, recordings: Sequence[Recording], seed: 
 
 
 def counts(program: Release, sets: HeldOut, mixtures: int, seed: int) -> list[Row]:
-    kinds: dict[str, Row] = {f"{n}": {"kinds": [None] * n, "seed": n} for n in (1, 2, 3)}
-    kinds["2, 15 dB apart"] = {"apart_db": 15}
+    clips, solos = sets.everyday.mixtures, Sounds(sets.datasets, sets.everyday.half).mixtures
+    kinds = {f"{n}": partial(clips, kinds=[None] * n, seed=n) for n in (1, 2, 3)}
+    kinds["2, 15 dB apart"] = partial(clips, apart_db=15)
+    kinds["1 solo"] = partial(solos, kinds=[SOLOS])
+    kinds["2 solos, 15 dB apart"] = partial(solos, kinds=[SOLOS, SOLOS], apart_db=15)
     rows = []
-    for name, how in kinds.items():
-        recordings = sets.everyday.mixtures(mixtures, rate=RATE, **how)
+    for name, make in kinds.items():
+        recordings = make(mixtures, rate=RATE)
         results = program.call("separate", recordings, sources="auto", quality="fast", seed=seed)
         found = [min(len(stems), 4) for stems, _ in results]
         rows.append(

@@ -147,7 +147,7 @@ def cases(options: argparse.Namespace) -> dict[str, Case]:
         "mir1k-10min-shifted": Case(stems(unheard), high, 3, seconds=600, is_shifted=True),
         "vocals": Case({"vocals": stems(train)["vocals"]}, vocals, 3),
         "vocals-and-recordings": Case({"vocals": stems(named)["vocals"]}, vocals, 6, others),
-        "dog": Case({"dog": Sounds(options.datasets, "tuning").classes["dog"]}, dogs(options), 3),
+        "dog": Case({"dog": Sounds(options.datasets, "tuning").classes["dog"]}, dogs(options), 8),
         "recordings": Case({}, songs, 4, unheard),
     }
 

@@ -20,7 +20,7 @@ CROP_FRAMES = 64, 160
 FEW_SECONDS = 120
 FEW_EXAMPLES = {"equalizer_db": 8.0, "reverb_share": 0.2, "semitones": 4.0}
 """Under that many seconds of a sound, its crops are varied more."""
-STEPS_A_SECOND, MIN_STEPS = 20, 600
+STEPS_A_SECOND, MIN_STEPS = 20, 1200
 """With few examples, more steps than these only fit them better."""
 
 

@@ -8,10 +8,16 @@ import soundfile
 from lightning_sep.data import synthetic
 from lightning_sep.files import atomic
 
-VERSION = 1
-KINDS = [synthetic.ensemble] * 3 + [synthetic.ambience, synthetic.machine, synthetic.impacts] * 2
-KINDS += [synthetic.strokes, synthetic.call, synthetic.chorus]
-COUNT = 15 * len(KINDS)
+VERSION = 2
+KINDS = [
+    synthetic.ensemble,
+    synthetic.ambience,
+    synthetic.machine,
+    synthetic.impacts,
+    synthetic.call,
+] * 2
+KINDS += [synthetic.call, synthetic.voice, synthetic.strokes, synthetic.chorus]
+COUNT = 20 * len(KINDS)
 
 
 def stand_in_files(rate: int, cache_folder: Path) -> list[Path]:

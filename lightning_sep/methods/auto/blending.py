@@ -38,7 +38,8 @@ def blended(
     splits = blind_stems(mixture, blind, _taken_as(rate), (count, count + 1))
     named = torch.stack([named_by(own, ratio_masks(stft(each).abs()), power) for each in splits])
     distances = ((named - own).square() * power).sum(dim=(1, 2, 3)) + 1e-20
-    nearer = einsum((-4 * distances.log()).softmax(dim=0), named, "split, split ... -> ...")
+    # The network's word counts for little, so the finer split must be far nearer to its masks.
+    nearer = named[0].lerp(named[1], (4 * (distances[0] / distances[1]).log() - 4).sigmoid())
     return masks.index_put((heard,), own.lerp(nearer, weight))
 
 
