@@ -47,6 +47,7 @@ class BandClips(SoloClips):
     """Clips that are already found, each shifted down to its band.
 
     Args:
+        files: Each source's clips.
         shifts_hz: By how much, for each source. The largest holds for the mixtures too.
     """
 

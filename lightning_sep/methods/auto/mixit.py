@@ -25,6 +25,7 @@ class MixIT(RemixTraining, SeparatorFactory):
     stem goes to one crop or the other:  L = min_A sum_i -SNR(x_i, [A s]_i).
 
     Args:
+        sample_rate: The rate of its training crops, in Hz.
         n_stems: MixIT's M.
         steps: How long it trains, for the learning rate's decay.
         learning_rate: Muon's, at its highest.

@@ -30,6 +30,7 @@ class UNetMasks(RemixTraining):
 
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
+        sample_rate: The rate at which it takes its mixtures, in Hz.
         n_fft: The length of the masks' window, in samples. The others are 1/4 and 4 times it.
         network: Its architecture.
         pretrained: Start from the shipped denoiser's weights.
