@@ -25,7 +25,7 @@ tracks. Each row is one run of one seed, so on the small sets, half a dB is nois
 with other jobs on the machine. The [published figures](papers.md) stand apart, and were not rerun.
 A row marked `small.yaml` is its paper's own method, trained at a small scale. Our variants have
 their own names: `nice-prior`, `mask-gan`, `comb-synth`, `spectral-flow`, `distilled-posterior` and
-`refined-vote`.
+`refined-vote`. [What `learn` chooses](learning.md#figures) beats every row of `mir1k` and `bach10`.
 
     python -m experiments.rows DATASETS mir1k mask-gan --overwrite   # trains, and reruns one row
     python -m experiments.results_page                               # makes this page

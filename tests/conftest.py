@@ -116,7 +116,7 @@ def short_recipes(monkeypatch):
     def short(method):
         config = cpu_config(method)
         if "max_steps" in config.get("trainer", {}):
-            steps = {"remix-masks": 40, "nmf-dictionaries": 40, "unet-masks": 16}.get(method, 10)
+            steps = {"remix-masks": 40, "nmf-dictionaries": 40, "unet-masks": 30}.get(method, 10)
             config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
             config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
             config["data"]["init_args"] |= {"batch_size": 2}

@@ -24,7 +24,7 @@ class Origin(NamedTuple):
     n_stems: str = ""
 
     @classmethod
-    def of(cls, file: Path) -> "Origin":
+    def of(cls, file: Path, n_stems: int = 0) -> "Origin":
         """The digest of the bytes covers the file's length, its start, its middle and its end."""
         size = file.stat().st_size
         digest = hashlib.sha256(str(size).encode())
@@ -32,7 +32,7 @@ class Origin(NamedTuple):
             for at in (0, size // 2, max(0, size - SAMPLED_BYTES)):
                 opened.seek(at)
                 digest.update(opened.read(SAMPLED_BYTES))
-        return cls(folders.path_digest(file), digest.hexdigest()[:16])
+        return cls(folders.path_digest(file), digest.hexdigest()[:16], str(n_stems))
 
     @classmethod
     def in_stem(cls, stem: Path) -> "Origin | None":

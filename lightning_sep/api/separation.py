@@ -171,7 +171,7 @@ def write_separated(
     separator = separator.for_recording(audio)
     destination.check(audio, separator, file)
     paths, findings = destination.stems(separator.sources), Findings(separator, audio.rate)
-    origin = " ".join(Origin.of(file)._replace(n_stems=str(len(paths)))) if file else None
+    origin = " ".join(Origin.of(file, len(paths))) if file else None
     blocks = _stream(separator, audio, device, seed, raw, progress, findings)
     write_stems(paths, blocks, audio, destination.format, origin)
     # Stems that an earlier separation left would no longer add up with these.

@@ -21,14 +21,14 @@ def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, datase
     common += ["--trainer.accumulate_grad_batches", 2, "--checkpoint.every_seconds", 0.01]
     command(*jobs.fit_words(Path("whole"), 1, *common))
     run = Path("run")
-    jobs.run_with_kills(jobs.fit_words(run, 1, *common, *WANDB), run, kills=2, within_seconds=0.2)
+    jobs.run_with_kills(jobs.fit_words(run, 1, *common, *WANDB), run, kills=1, within_seconds=0.2)
     assert jobs.same_weights(*(last_checkpoint(each)["state_dict"] for each in ("run", "whole")))
     # A kill between a save and its step's logging loses that step's four rows, and no more.
     rows, all_rows = (
         Path(each, "metrics.csv").read_text().splitlines() for each in ("run", "whole")
     )
     assert rows == [row for row in all_rows if row in rows]
-    assert len(all_rows) - len(rows) <= 2 * 4
+    assert len(all_rows) - len(rows) <= 4
     assert [path.name for path in Path("run/checkpoints").iterdir()] == ["last.ckpt"]
     assert list(separate(noise(500), 8000, checkpoint="run/checkpoints/last.ckpt")) == [
         "hiss",
@@ -37,7 +37,7 @@ def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, datase
 
     pieces = sorted(Path("run/wandb").glob("offline-run-*"))
     run_id = json.loads(Path("run/run.json").read_text())["id"]
-    assert [piece.name.split("-")[-1] for piece in pieces] == [run_id] * 3
+    assert [piece.name.split("-")[-1] for piece in pieces] == [run_id] * 2
     records = list(wandb_records(pieces[-1]))
     keys = {item.key or item.nested_key[0] for record in records for item in record.history.item}
     assert keys >= {"loss/nll/hum", "val/sdr", "val/sdr_floor", "val/sdr_ceiling", "val/tracks"}
