@@ -45,7 +45,8 @@ def _users_files():
         for track in ("DIR/test/d", "references/song"):
             save(Path(track, f"{name}.wav"), band(*SOUNDS[name], 1.2))
     mixture = band(200, 600, 1.2) + band(2000, 3500, 1.2)
-    for name in ("interview", "monday", "tuesday", "rain", "solo", "oscillators", "mixtures/a"):
+    save(Path("oscillators.wav"), mixture[:2400])
+    for name in ("interview", "monday", "tuesday", "rain", "solo", "mixtures/a"):
         save(Path(f"{name}.wav"), mixture)
     for name in ("song", "dog_and_violin", "friday"):
         encode(Path(f"{name}.mp3"), [mixture[None]], "libmp3lame", 8000)

@@ -6,6 +6,7 @@ import pytest
 import torch
 
 from lightning_sep.audio.features import midi_to_hz
+from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
 from lightning_sep.data.solos import SoloBatches
 from lightning_sep.methods.auto import RemixIT, UNetMasks
@@ -17,7 +18,7 @@ from lightning_sep.methods.auto.named_networks import HarmonicSpectra
 from lightning_sep.methods.auto.networks import ForegroundNetwork, GroupingNetwork
 from lightning_sep.methods.auto.weights import shipped
 from lightning_sep.nn.harmonics import LOWEST_NOTE, N_NOTES
-from tests.signals import bursts, noise, snr, tone
+from tests.signals import bursts, hum_and_hiss, noise, snr, tone
 
 
 def test_a_lone_sound_starts_as_the_shipped_denoisers_foreground():
@@ -34,6 +35,13 @@ def test_a_faint_hint_names_the_blind_stems(first):
     hint = 0.45 + 0.1 * (stft(sources).abs() + 1e-6).log().softmax(dim=0)
     masks = blended(hint, mixture, shipped(GroupingNetwork), stft, 8000, 1.0)
     assert snr(stft.inverse(masks * stft(mixture), 8000), sources) > 15
+
+
+def test_masks_that_leave_no_doubt_stand_where_the_default_separator_fails():
+    sources, stft = torch.stack([*hum_and_hiss(2, seed=99).values()]), Stft(640, 160)
+    masks, mixture = ratio_masks(stft(sources).abs(), 2), sources.sum(dim=0)
+    masks = blended(masks, mixture, shipped(GroupingNetwork), stft, 8000, 0.85)
+    assert snr(stft.inverse(masks * stft(mixture), 16_000), sources) > 20
 
 
 def test_a_notes_spectrum_peaks_at_its_harmonics():

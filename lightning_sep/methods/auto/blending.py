@@ -20,6 +20,8 @@ from lightning_sep.methods.auto.spectrogram import Spectrogram
 
 QUIET = 0.02
 """A source with less than this share of the energy is taken to be absent."""
+EXCESS = 0.15, 0.23
+"""An even share differs from masks that leave no doubt by 0.25."""
 RATES = 8000, 48_000
 """A band outside these rates is taken to be at the nearer one, as if played faster or slower."""
 
@@ -40,7 +42,17 @@ def blended(
     distances = ((named - own).square() * power).sum(dim=(1, 2, 3)) + 1e-20
     # The network's word counts for little, so the finer split must be far nearer to its masks.
     nearer = named[0].lerp(named[1], (4 * (distances[0] / distances[1]).log() - 4).sigmoid())
-    return masks.index_put((heard,), own.lerp(nearer, weight))
+    return masks.index_put((heard,), own.lerp(nearer, weight * _credibility(nearer, own, power)))
+
+
+def _credibility(blind: Tensor, masks: Tensor, power: Tensor) -> Tensor:
+    """From 1 to 0, as blind masks differ from `masks` by more than those leave in doubt.
+
+    The default separator can fail outright, as on two steady noises, where examples succeed.
+    """
+    excess = (blind - masks).square().sum(dim=0) / 2 - (masks * (1 - masks)).sum(dim=0)
+    low, high = EXCESS
+    return ((high - (excess * power).sum() / (power.sum() + 1e-20)) / (high - low)).clamp(0, 1)
 
 
 def blind_stems(
