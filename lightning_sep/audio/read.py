@@ -52,10 +52,13 @@ class Audio:
         """Yield finite samples, `(channel, time)`, and at least one frame of them."""
         frames = 0
         for block in self.decode():
-            if not np.isfinite(block).all():
+            samples = np.empty(block.shape, np.float32)
+            for row, channel in zip(samples, block, strict=True):  # Quicker than one transposition.
+                row[:] = channel
+            if not np.isfinite(samples).all():
                 raise InputError(f"{self.name}: holds NaN or infinite samples; export it again")
             frames += block.shape[-1]
-            yield torch.from_numpy(np.array(block, dtype=np.float32, order="C"))
+            yield torch.from_numpy(samples)
         if frames == 0:
             raise InputError(f"{self.name}: holds no audio frames; export it again")
 
@@ -142,8 +145,10 @@ def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audi
     def decode(repairs: list[str]) -> Iterator[np.ndarray]:
         try:
             with path.open("rb") as file, soundfile.SoundFile(file) as sound:
-                while len(block := sound.read(BLOCK_FRAMES, dtype="float32", always_2d=True)):
-                    yield block
+                # NumPy scales the commonest samples several times as fast as libsndfile does.
+                kind = "int16" if sound.subtype == "PCM_16" else "float32"
+                while len(block := sound.read(BLOCK_FRAMES, dtype=kind, always_2d=True)):
+                    yield block * np.float32(2**-15) if kind == "int16" else block
         except soundfile.LibsndfileError as error:
             raise unreadable(name, f"damaged or cut short: {error.error_string}") from error
         repairs += _wrong_length(header)

@@ -91,7 +91,7 @@ def _wav(file: BinaryIO, form: Format, like: Audio) -> Iterator[Write]:
         nonlocal frames
         frames += samples.shape[-1]
         if form.bits == 32:
-            file.write(np.ascontiguousarray(samples.T, "<f4").data)
+            file.write(np.stack(list(samples), axis=1, dtype="<f4").data)
         else:
             whole = np.ascontiguousarray(samples.T * 2.0 ** (form.bits - 1), "<i4")
             file.write(whole.view("u1").reshape(-1, 4)[:, : form.bits // 8].tobytes())
