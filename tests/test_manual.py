@@ -71,6 +71,8 @@ def test_a_pages_examples_run(command, monkeypatch, page):
         more = ["--print_config"] if needs_a_gpu else quick if words[0] == "fit" else []
         if page.stem == "flowavenet" and words[0] == "test":
             more += ["--data.test_mixtures", 1, "--data.test_seconds", 0.1]
+        if "posterior.yaml" in line:
+            more = [*more, "--model.lesson_mixtures", 2, "--model.lesson_search_steps", 2]
         outcome = command(*words, *more)
         assert outcome.code == 0, (words, outcome.errors)
     for block in blocks(page, "python"):
