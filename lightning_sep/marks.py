@@ -78,7 +78,8 @@ class Edits:
             cause = "is over 1 MB" if path.is_file() else "no such file"
             raise InputError(f"{path}: {cause}; give the edits.json that `edit` saved")
         try:
-            text = path.read_bytes().decode(json.detect_encoding(path.read_bytes()))
+            raw = path.read_bytes()
+            text = raw.decode(json.detect_encoding(raw))
             fields = json.loads(text)
             version = fields.pop("format_version")
         except json.JSONDecodeError as error:

@@ -30,12 +30,12 @@ def blended(
     masks: Tensor, mixture: Tensor, blind: GroupingNetwork, stft: Stft, rate: int, weight: float
 ) -> Tensor:
     """Move a `(time,)` mixture's `(source, freq, frame)` masks that far towards blind ones."""
-    magnitudes = stft(mixture).abs()
-    energies = (masks * magnitudes.square()).sum(dim=(1, 2))
+    power = stft(mixture).abs().square()
+    energies = (masks * power).sum(dim=(1, 2))
     heard = energies > QUIET * energies.sum()
     if heard.sum() < 2:  # The blind separator would split one sound in two.
         return masks
-    own, power, count = masks[heard], magnitudes.square(), int(heard.sum())
+    own, count = masks[heard], int(heard.sum())
     # The rest, or a source, may be two sounds, so a split into one stem more is a candidate too.
     splits = blind_stems(mixture, blind, _taken_as(rate), (count, count + 1))
     named = torch.stack([named_by(own, ratio_masks(stft(each).abs()), power) for each in splits])
@@ -62,9 +62,10 @@ def blind_stems(
     spectrogram, stft = Spectrogram.of(mixture[None], rate), stft_at(rate)
     generator = torch.Generator(mixture.device).manual_seed(0)
     analysis = network.analyze(spectrogram.bands, QUALITIES["best"], generator)
+    spectrum = stft(mixture)
     for count in counts:
         masks = spectrogram.expand(network.refine(analysis, network.group(analysis, count))[0])
-        yield stft.inverse(masks * stft(mixture), len(mixture))
+        yield stft.inverse(masks * spectrum, len(mixture))
 
 
 def named_by(masks: Tensor, unnamed: Tensor, power: Tensor) -> Tensor:

@@ -45,6 +45,14 @@ class Targets:
         shared = masks.flatten(2) @ self.cross.flatten(2).mT
         return (estimates[..., None] - 2 * shared + self.energies[:, None]).clamp_min(0)
 
+    def snr(self, masks: Tensor) -> Tensor:
+        """Each mask's SNR in dB as each source, `(batch, mask, source)`.
+
+        It levels off at `MAX_SNR_DB`, so that easy examples do not lead (Wisdom et al., 2020).
+        """
+        relative = self.errors(masks) / (self.energies[:, None] + 1e-12)
+        return -10 * (relative + 10 ** (-MAX_SNR_DB / 10)).log10()
+
     @property
     def energies(self) -> Tensor:
         """Each source's, `(batch, source)`."""
@@ -52,12 +60,8 @@ class Targets:
 
 
 def permutation_invariant_snr(masks: Tensor, targets: Targets) -> Tensor:
-    """The mean SNR in dB of `(batch, source, band, frame)` masks in their best order, `(batch,)`.
-
-    It levels off at `MAX_SNR_DB`, so that easy examples do not lead (Wisdom et al., 2020).
-    """
-    relative = targets.errors(masks) / (targets.energies[:, None] + 1e-12)
-    snr = -10 * (relative + 10 ** (-MAX_SNR_DB / 10)).log10()
+    """The mean `Targets.snr` of `(batch, source, band, frame)` masks in their best order."""
+    snr = targets.snr(masks)
     one_hot = torch.eye(snr.shape[-1], device=snr.device).expand_as(snr)
     return permutation_invariant_training(snr, one_hot, lambda row, pick: (row * pick).sum(-1))[0]
 

@@ -8,9 +8,9 @@ from lightning_sep.audio.convert import level_remix
 from lightning_sep.contracts import Progress, Separator, SeparatorFactory, no_progress
 from lightning_sep.data.batches import Shape
 from lightning_sep.errors import require_positive
-from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
-from lightning_sep.methods.auto.losses import MAX_SNR_DB, Targets
-from lightning_sep.methods.auto.modules import RemixTraining
+from lightning_sep.methods.auto.bands import Bands, stft_at
+from lightning_sep.methods.auto.losses import Targets
+from lightning_sep.methods.auto.modules import RemixTraining, two_estimates
 from lightning_sep.methods.auto.networks import GroupingNetwork
 from lightning_sep.methods.auto.separator import Auto
 from lightning_sep.methods.auto.weights import shipped_copy
@@ -67,10 +67,7 @@ class MixIT(RemixTraining, SeparatorFactory):
         return Auto(count, quality or "best", self.network)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        spectra = self.stft(mixture[:, None])
-        analysis = self.network.analyze(Bands.of(mixture[:, None], spectra, self.stft), 2)
-        masks = self.network.refine(analysis, self.network.group(analysis, 2))
-        return to_bins(masks, self.stft.bins) * spectra.abs()
+        return two_estimates(self.network, self.stft, mixture, nmf_runs=2)
 
 
 def mixture_invariant_snr(masks: Tensor, targets: Targets) -> Tensor:
@@ -78,7 +75,6 @@ def mixture_invariant_snr(masks: Tensor, targets: Targets) -> Tensor:
     stems = torch.arange(masks.shape[1], device=masks.device)
     subsets = (torch.arange(2 ** len(stems), device=masks.device)[:, None] >> stems) % 2
     pattern = "subset stem, batch stem band frame -> batch subset band frame"
-    errors = targets.errors(einsum(subsets.to(masks.dtype), masks, pattern))
-    snr = -10 * (errors / (targets.energies[:, None] + 1e-12) + 10 ** (-MAX_SNR_DB / 10)).log10()
+    snr = targets.snr(einsum(subsets.to(masks.dtype), masks, pattern))
     # In reverse order, each subset stands beside its complement.
     return (snr[..., 0] + snr[..., 1].flip(1)).amax(dim=1) / 2

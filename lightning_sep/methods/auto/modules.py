@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from torch.optim.lr_scheduler import LambdaLR
 
+from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.method import Method
 from lightning_sep.data.batches import Shape
@@ -14,6 +15,7 @@ from lightning_sep.errors import require_positive
 from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
 from lightning_sep.methods.auto.losses import Targets, affinity_loss, permutation_invariant_snr
 from lightning_sep.methods.auto.networks import (
+    Analysis,
     Confidence,
     CountingNetwork,
     ForegroundNetwork,
@@ -102,12 +104,7 @@ class ComponentGrouping(RemixTraining):
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
         analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
-        affinities = analysis.affinities
-        count_loss = cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0))
-        terms = {
-            "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
-            "count": 0.15 * count_loss,
-        }
+        terms = _grouping_terms(analysis, targets, counts, count_weight=0.15)
         # Every weight gets a gradient, whatever the counts in the batch, as several ranks need.
         unused = 0 * sum(weights.sum() for weights in network.parameters())
         terms |= dict.fromkeys(("grouped_snr", "snr", "confidence"), torch.as_tensor(unused))
@@ -130,12 +127,7 @@ class ComponentGrouping(RemixTraining):
         return terms
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        spectra = self.stft(mixture[:, None])
-        analysis = self.network.analyze(
-            Bands.of(mixture[:, None], spectra, self.stft), self.nmf_runs
-        )
-        masks = self.network.refine(analysis, self.network.group(analysis, 2))
-        return to_bins(masks, self.stft.bins) * spectra.abs()
+        return two_estimates(self.network, self.stft, mixture, self.nmf_runs)
 
 
 @configurable
@@ -161,11 +153,7 @@ class SourceCounting(RemixTraining):
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         bands, targets = self.bands_and_targets(batch)
         analysis, counts = self.network.analyze(bands, 2), (targets.energies > 0).sum(dim=1)
-        affinities = analysis.affinities
-        return {
-            "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
-            "count": cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0)),
-        }
+        return _grouping_terms(analysis, targets, counts, count_weight=1.0)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         spectra = self.stft(mixture[:, None])
@@ -212,3 +200,20 @@ class ForegroundMasks(RemixTraining):
         spectra = self.stft(mixture[:, None])
         mask = self.network(Bands.of(mixture[:, None], spectra, self.stft)).sigmoid()
         return to_bins(torch.stack([mask, 1 - mask], dim=1), self.stft.bins) * spectra.abs()
+
+
+def two_estimates(network: GroupingNetwork, stft: Stft, mixture: Tensor, nmf_runs: int) -> Tensor:
+    """The magnitudes of two sources in `(batch, time)` mixtures, `(batch, 2, freq, frame)`."""
+    spectra = stft(mixture[:, None])
+    analysis = network.analyze(Bands.of(mixture[:, None], spectra, stft), nmf_runs)
+    return to_bins(network.refine(analysis, network.group(analysis, 2)), stft.bins) * spectra.abs()
+
+
+def _grouping_terms(
+    analysis: Analysis, targets: Targets, counts: Tensor, count_weight: float
+) -> dict[str, Tensor]:
+    affinities = analysis.affinities
+    return {
+        "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
+        "count": count_weight * cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0)),
+    }
