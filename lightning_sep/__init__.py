@@ -4,8 +4,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from lightning_sep.applications.marks import Edits, Mark
 from lightning_sep.errors import InputError
-from lightning_sep.marks import Edits, Mark
 from lightning_sep.settings.moved_modules import MovedModules
 
 if TYPE_CHECKING:
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from lightning_sep.api.separation import StemFiles, Stems, separate, separate_to_folder
     from lightning_sep.contracts import Separator, SourcePrior
     from lightning_sep.editor.serving import edit
-    from lightning_sep.scoring.report import Report
+    from lightning_sep.metrics.report import Report
 
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, MovedModules())
 
 __version__ = "0.1.0"
 __all__ = [
@@ -49,7 +49,7 @@ __all__ = [
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
     "Coseparation": "api.coseparation",
-    "Report": "scoring.report",
+    "Report": "metrics.report",
     "Separator": "contracts",
     "SourcePrior": "contracts",
     "StemFiles": "api.separation",

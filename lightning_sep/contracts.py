@@ -1,7 +1,7 @@
 """What a method promises, so that shared code can serve it without knowing its name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
@@ -9,15 +9,24 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio.band import Band
+from lightning_sep.audio.estimates import (
+    Estimates,
+    Magnitudes,
+    Waveforms,
+    output_type,
+    untyped_estimates,
+)
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
+from lightning_sep.settings.upgrade import alias_members
 
 Progress = Callable[[float], None]
-"""Is told how much of the work is done."""
+"""A callback that takes how much of the work is done."""
+Answer = untyped_estimates  # Its name in format version 1.
 
 
 def no_progress(done: float) -> None:
-    """A `Progress` for when nobody is watching."""
+    """A `Progress` that does nothing."""
 
 
 def part_of(progress: Progress, index: int, parts: int) -> Progress:
@@ -27,51 +36,41 @@ def part_of(progress: Progress, index: int, parts: int) -> Progress:
 
 @dataclass(frozen=True)
 class Chunk:
-    """A stretch of a recording, at a method's rate and level, on its device.
+    """A preprocessed stretch of a recording: at a method's rate and level, on its device.
 
     Attributes:
         mixture: In mono, `(time,)`.
-        channels: `(channel, time)`, if the method `hears_channels`. If not, the mixture again.
+        channels: `(channel, time)`, if the method `takes_channels`. If not, the mixture again.
         start_seconds: Where it begins in the recording.
         seed: For the random choices of a method that `is_thread_safe`.
+        gain: What the recording was multiplied by.
     """
 
     mixture: Tensor
     channels: Tensor
     start_seconds: float = 0.0
     seed: int = 0
+    gain: float = 1.0
 
 
-@dataclass(frozen=True)
-class Answer:
-    """What a method makes of a `Chunk`.
-
-    Attributes:
-        estimates: Magnitudes, `(source, freq, frame)`, or waveforms, `(source, time)`. Unless they
-            are to be raw, only the ratios of the magnitudes count, so masks will do.
-        spread: If they are a mean of sampled waveforms, the deviation among those.
-    """
-
-    estimates: Tensor
-    spread: Tensor | None = None
-
-
+@alias_members
 class Separator(ABC):
-    """Maps a mono mixture to one estimate a source.
+    """Maps a mono mixture to one estimate for each source.
+
+    A subclass sets `sample_rate`, `sources` and `stft`, and writes `estimate`.
 
     Attributes:
         sample_rate: The rate at which it takes its mixture, in Hz.
         sources: The name of each estimate.
         stft: The grid of its magnitudes, and of the masks that are made from its estimates.
+        output: What `estimate` gives: `Magnitudes`, the default, or `Waveforms`.
         named: False if the names are mere numbers, and the order is arbitrary.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
         overlap_share: How much of a chunk is also in the next.
-        hears_channels: Its `answer` uses the differences between a recording's channels.
-        is_thread_safe: Its `answer` keeps no state and leaves torch's global generator alone, so
-            several chunks may run at once.
-        takes_context: A chunk is followed by excerpts of the sounds that pause during it.
-        counts_sources: `for_recording` takes as many of its `sources` as it finds.
+        takes_channels: Its `estimate_chunk` uses the differences between a recording's channels.
+        is_thread_safe: It keeps no state and leaves torch's global generator alone, so several
+            chunks may run at once.
         band: For a method that `learn` fitted to its clips: the frequencies that it takes.
         uses_wiener_filter: With several channels, its masks start a multichannel Wiener filter.
     """
@@ -79,16 +78,19 @@ class Separator(ABC):
     sample_rate: int
     sources: tuple[str, ...]
     stft: Stft
-    hears_channels: bool = False
-    is_thread_safe: bool = False
-    takes_context: bool = False
-    counts_sources: bool = False
-    band: Band | None = None
-    uses_wiener_filter: bool = False
+    output: type[Estimates] = Magnitudes
     named: bool = True
     mask_power: float = 1.0
     chunk_seconds: float = 12.0
     overlap_share: float = 1 / 8
+    takes_channels: bool = False
+    is_thread_safe: bool = False
+    band: Band | None = None
+    uses_wiener_filter: bool = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        alias_members(cls)
 
     @abstractmethod
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
@@ -102,17 +104,24 @@ class Separator(ABC):
             Magnitudes, `(batch, source, freq, frame)`, or waveforms, `(batch, source, time)`.
         """
 
-    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
         """What the pipeline calls. A method that takes or gives more than `estimate` overrides it.
 
         Args:
-            raw: The estimates will be heard as they are, and not made into masks.
+            raw: The estimates will be the output themselves, and not be made into masks.
         """
-        return Answer(self.estimate(chunk.mixture[None], progress)[0])
+        batch = self.estimate(chunk.mixture[None], progress)
+        return output_type(self, self.output, batch)(batch[0])
 
     def for_recording(self, audio: Audio) -> "Separator":
-        """The Separator to use on it, for a method that must first hear the whole recording."""
+        """The Separator to use on it, for a method that adapts to a whole recording first."""
         return self
+
+    def with_context(self, chunks: Iterable[Tensor], rate: int) -> Iterator[tuple[Tensor, Tensor]]:
+        """Pair each `(channel, time)` chunk with more audio to separate along with it: none."""
+        return ((samples, samples[:, :0]) for samples in chunks)
 
     def move_to(self, device: torch.device) -> None:
         """Put the weights, if there are any, where the mixtures will be."""
@@ -135,6 +144,7 @@ class SourcePrior(ABC):
         sample_rate: The rate of its audio, in Hz.
         sources: The name of each source.
         stft: The grid of its magnitudes, and of the masks that are made from its estimates.
+        output: What `decode` gives: `Magnitudes`, the default, or `Waveforms`.
         searched: The Separator that a `LatentSearch` callback has made of it.
         band: As a Separator's.
         uses_wiener_filter: As a Separator's.
@@ -143,6 +153,7 @@ class SourcePrior(ABC):
     sample_rate: int
     sources: tuple[str, ...]
     stft: Stft
+    output: type[Estimates] = Magnitudes
     searched: Separator | None = None
     band: Band | None = None
     uses_wiener_filter: bool = False
@@ -170,6 +181,11 @@ class SourcePrior(ABC):
         """What `--raw` gives, for a model that can do better than `decode` at more cost."""
         return self.decode(latent)
 
+    @property
+    def rendered_output(self) -> type[Estimates]:
+        """What `render` gives."""
+        return self.output
+
     def start_from(self, other: Any) -> bool:
         """Take the start of each search from another module. False if it cannot give one."""
         return False
@@ -177,6 +193,8 @@ class SourcePrior(ABC):
 
 class WaveformPrior(SourcePrior):
     """A prior whose latent is the waveform itself, and which can score it under added noise."""
+
+    output = Waveforms
 
     @abstractmethod
     def noisy_log_prob(self, waveforms: Tensor, noise: float) -> Tensor:
@@ -199,19 +217,19 @@ class Density(Protocol):
     def negative_log_likelihood(self, solos: Tensor) -> Tensor:
         """Nats a value, `(batch, source)`, of `(batch, source, time)` under each one's prior."""
 
-    def sample(self, frames: int) -> Tensor:
-        """Draw about this many frames of each source, as waveforms or as magnitudes."""
+    def sample(self, n_samples: int) -> Tensor:
+        """Draw an excerpt of each source of about this length, as the prior's `output`."""
 
 
-class Instruments(ABC):
-    """Learned sounds that can play a line which they never heard."""
+class Synthesizer(ABC):
+    """Learned timbres, with which the f0 and loudness of any solo can be resynthesised."""
 
     sample_rate: int
     sources: tuple[str, ...]
 
     @abstractmethod
-    def play(self, source: str, solo: Tensor, semitones: float = 0.0) -> Tensor:
-        """Play the pitch and loudness of a `(time,)` solo with a source's sound, transposed."""
+    def resynthesize(self, source: str, solo: Tensor, semitones: float = 0.0) -> Tensor:
+        """Give the f0 and loudness of a `(time,)` solo a source's timbre, transposed."""
 
 
 class Learner(Protocol):

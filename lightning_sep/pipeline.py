@@ -1,6 +1,6 @@
-"""The one way through, for every method.
+"""The pipeline that every method shares.
 
-read -> chunks -> mono at the method's rate -> estimates -> masks -> the original audio -> stems
+read -> chunks -> preprocess -> estimates -> masks -> the original audio -> stems
 """
 
 import os
@@ -14,8 +14,8 @@ from torch.nn.functional import interpolate
 
 from lightning_sep.audio import chunks
 from lightning_sep.audio.band import from_baseband, to_baseband
-from lightning_sep.audio.context import with_context
 from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
+from lightning_sep.audio.estimates import Estimates
 from lightning_sep.audio.masks import extend_masks, ratio_masks, resample_masks
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.wiener import wiener_filter
@@ -26,7 +26,7 @@ from lightning_sep.threads import ordered_map, thread_count
 
 CPU = torch.device("cpu")
 Watcher = Callable[[Tensor, Tensor | None], None]
-"""Is shown each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
+"""Takes each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
 MAX_SAMPLES_IN_WORK = 2**28
 """Fewer threads are used if their chunks' stems would hold more."""
 _Job = tuple[int, tuple[Tensor, Tensor]]
@@ -67,16 +67,16 @@ def stream_stems(
         new = samples.shape[-1] - overlap * (index > 0)
         end = start + samples.shape[-1]
         with torch.no_grad():
-            answer = separator.answer(
+            estimates = separator.estimate_chunk(
                 chunk, raw, lambda share: report((end - (1 - share) * new) / audio.rate)
             )
-        stems = to_stems(separator, answer.estimates, both, audio.rate, raw)
+        stems = to_stems(separator, estimates, chunk, both, audio.rate, raw)
         if not stems.sum().isfinite():
             raise InputError(
                 f"{audio.name}: the method gave values that are not finite; "
                 "try another seed or method"
             )
-        spread = _rescaled(answer.spread, separator, samples, audio.rate)
+        spread = _rescaled(estimates.spread, chunk.gain, samples.shape[-1])
         return end, stems[..., : samples.shape[-1]], spread
 
     def separate_alone(job: _Job) -> _Separated:
@@ -85,10 +85,7 @@ def stream_stems(
 
     def separated() -> Iterator[Tensor]:
         pieces = chunks.split(audio.blocks(), length, overlap)
-        if separator.takes_context:
-            jobs = enumerate(with_context(pieces, audio.rate))
-        else:
-            jobs = enumerate((samples, samples[:, :0]) for samples in pieces)
+        jobs = enumerate(separator.with_context(pieces, audio.rate))
         room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
         results: Iterable[_Separated] = map(separate_alone, jobs)
         if separator.is_thread_safe:
@@ -108,7 +105,7 @@ def stream_stems(
 
 
 def chunking(separator: Separator, rate: int) -> tuple[int, int]:
-    """The frames in a chunk of a recording, and those that two chunks share."""
+    """The samples in a chunk of a recording, and those that two chunks share."""
     length = max(8, round(separator.chunk_seconds * rate))
     return length, round(length * separator.overlap_share)
 
@@ -116,13 +113,13 @@ def chunking(separator: Separator, rate: int) -> tuple[int, int]:
 def to_chunk(
     separator: Separator, samples: Tensor, rate: int, device: torch.device = CPU, start: int = 0
 ) -> Chunk:
-    """What a method gets of `(channel, time)` samples that begin at frame `start`."""
-    mixture, gain = _preprocess_for(separator, samples, rate)
+    """What a method gets of `(channel, time)` samples that begin at sample `start`."""
+    mixture, gain = preprocess(samples, rate, separator.sample_rate, lowest_hz(separator))
     channels = mixture[None]
-    if separator.hears_channels and len(samples) > 1:
+    if separator.takes_channels and len(samples) > 1:
         centred = samples - samples.mean(dim=-1, keepdim=True)
         channels = gain * resample(centred, rate, separator.sample_rate)
-    return Chunk(mixture.to(device), channels.to(device), start / rate)
+    return Chunk(mixture.to(device), channels.to(device), start / rate, gain=float(gain))
 
 
 def preprocess(
@@ -136,33 +133,33 @@ def preprocess(
 
 
 def to_stems(
-    separator: Separator, estimates: Tensor, samples: Tensor, rate: int, raw: bool = False
+    separator: Separator,
+    estimates: Estimates,
+    chunk: Chunk,
+    samples: Tensor,
+    rate: int,
+    raw: bool = False,
 ) -> Tensor:
-    """Turn one mixture's estimates into stems of the `(channel, time)` samples it came from."""
-    estimates, stft = estimates.detach().float().cpu(), separator.stft
-    are_waveforms = estimates.ndim == 2
+    """Turn a chunk's estimates into stems of the `(channel, time)` samples that it came from."""
+    estimates = replace(estimates, values=estimates.values.detach().float().cpu())
+    mixture, stft = chunk.mixture.cpu(), separator.stft
     if raw:
-        mixture, gain = _preprocess_for(separator, samples, rate)
-        if not are_waveforms:
-            estimates = stft.inverse(estimates * stft(mixture).sgn(), len(mixture))
-        waveforms = from_baseband(
-            estimates / gain, separator.sample_rate, lowest_hz(separator), rate
-        )
+        waveforms = estimates.waveforms(stft, mixture) / chunk.gain
+        waveforms = from_baseband(waveforms, separator.sample_rate, lowest_hz(separator), rate)
         return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
-    if len(estimates) == 1:
+    if len(estimates.values) == 1:
         return samples[None]
-    masks = ratio_masks(stft(estimates).abs() if are_waveforms else estimates, separator.mask_power)
-    masks, first_row = _beyond_the_band(separator, masks, samples, rate)
-    # The method never heard the DC offset, so its masks say nothing of whose it is.
+    masks = ratio_masks(estimates.magnitudes(stft), separator.mask_power)
+    masks, first_row = _beyond_the_band(separator, masks, mixture, rate)
+    # Preprocessing took the DC offset out, so the masks do not apply to it.
     offset, ratio = samples.mean(dim=-1, keepdim=True), rate / separator.sample_rate
     full = stft.scaled(ratio)
     spectrum = full(samples - offset)
     # The masks sum to one, so the last stem needs no inverse STFT.
     images: Iterable[Tensor]
     if separator.uses_wiener_filter and len(samples) > 1:
-        images = wiener_filter(resample_masks(masks, stft, spectrum, ratio, first_row), spectrum)[
-            :-1
-        ]
+        masks = resample_masks(masks, stft, spectrum, ratio, first_row)
+        images = wiener_filter(masks, spectrum)[:-1]
     else:
         images = (
             spectrum * m for m in resample_masks(masks[:-1], stft, spectrum, ratio, first_row)
@@ -173,7 +170,7 @@ def to_stems(
 
 
 def _beyond_the_band(
-    separator: Separator, masks: Tensor, samples: Tensor, rate: int
+    separator: Separator, masks: Tensor, mixture: Tensor, rate: int
 ) -> tuple[Tensor, float]:
     """Masks with rows for the frequencies that the method never took, and their first row's bin."""
     first_row = lowest_hz(separator) * separator.stft.n_fft / separator.sample_rate
@@ -184,7 +181,6 @@ def _beyond_the_band(
         rows = [rest] * (first_row > 0) + [masks] + [rest] * is_wider
         return torch.cat(rows, dim=1), max(0, first_row - 1)
     if is_wider:
-        mixture = _preprocess_for(separator, samples, rate)[0]
         masks = extend_masks(masks, separator.stft(mixture).abs())
     return masks, first_row
 
@@ -194,18 +190,11 @@ def lowest_hz(separator: Separator) -> int:
     return separator.band.lowest_hz if separator.band else 0
 
 
-def _preprocess_for(separator: Separator, samples: Tensor, rate: int) -> tuple[Tensor, Tensor]:
-    return preprocess(samples, rate, separator.sample_rate, lowest_hz(separator))
-
-
-def _rescaled(
-    spread: Tensor | None, separator: Separator, samples: Tensor, rate: int
-) -> Tensor | None:
-    """Bring a `(source, time)` spread to the level and the length of the samples."""
+def _rescaled(spread: Tensor | None, gain: float, n_samples: int) -> Tensor | None:
+    """Bring a `(source, time)` spread to the recording's level and rate."""
     if spread is None:
         return None
-    gain = _preprocess_for(separator, samples, rate)[1]
-    return interpolate(spread.cpu()[None] / gain, samples.shape[-1], mode="linear")[0]
+    return interpolate(spread.cpu()[None] / gain, n_samples, mode="linear")[0]
 
 
 def run_seed() -> int:

@@ -1,5 +1,6 @@
-"""The configs that come with the package."""
+"""The configs that come with the package, and with the methods that plug into it."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,31 @@ def shipped_configs() -> dict[str, Path]:
     return {f"{path.parent.name}/{path.name}": path for path in paths}
 
 
+def plugins() -> dict[str, str]:
+    """The package of each method that another distribution provides, by the method's name."""
+    from importlib.metadata import entry_points  # The default method starts sooner without.
+
+    return {point.name: point.module for point in entry_points(group="lightning_sep.methods")}
+
+
 def cpu_methods() -> list[str]:
-    """The folders that have a `cpu.yaml`."""
-    return sorted(path.parent.name for path in configs_folder().glob("*/cpu.yaml"))
+    """The methods that have a `cpu.yaml`."""
+    names = {*(path.name for path in configs_folder().iterdir()), *plugins()}
+    return sorted(name for name in names if _cpu_config_path(name).exists())
+
+
+def _cpu_config_path(method: str) -> Path:
+    """A plugin keeps its config in its own package."""
+    folder = configs_folder() / method
+    if not folder.is_dir() and (module := plugins().get(method)):
+        origin = getattr(find_spec(module), "origin", None)
+        folder = Path(origin).parent if origin else folder
+    return folder / "cpu.yaml"
 
 
 def cpu_config(method: str) -> dict[str, Any]:
     """A method's `cpu.yaml`, resolved. It is empty for a method that has none."""
-    path = configs_folder() / method / "cpu.yaml"
-    if not path.exists():
+    if not (path := _cpu_config_path(method)).exists():
         return {}
     from omegaconf import OmegaConf  # The default method has no config, and starts sooner without.
 

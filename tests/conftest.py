@@ -7,9 +7,11 @@ from typing import NamedTuple
 import pytest
 import torch
 from hypothesis import settings
+from matplotlib.image import imsave
 
 from lightning_sep.cli.main import main
 from lightning_sep.shipped import cpu_config
+from tests.forked import Forked
 from tests.signals import stem_folders
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -42,6 +44,7 @@ def _nothing_outside_the_test_folders(tmp_path_factory):
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         patch.setenv("OMP_NUM_THREADS", "1")
         patch.setenv("PATH", path_without_ffmpeg(tmp_path_factory))
+        patch.setattr("experiments.jobs.start", Forked)
         yield
 
 
@@ -64,6 +67,18 @@ def _own_folder_seed_and_environment(tmp_path, monkeypatch):
     yield
     os.environ.clear()
     os.environ.update(before)
+
+
+@pytest.fixture(autouse=True)
+def _blank_pictures(request, monkeypatch):
+    """Drawing the dashboard is a third of a short run. `real_pictures` and processes do draw it."""
+
+    def blank(path, *_):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        imsave(path, [[0.0]], format="png")
+
+    if not request.node.get_closest_marker("real_pictures"):
+        monkeypatch.setattr("lightning_sep.audio.pictures.draw_panels", blank)
 
 
 @pytest.fixture

@@ -20,11 +20,12 @@ from experiments.demo import excerpt
 from lightning_sep import evaluate
 from lightning_sep.audio import mel
 from lightning_sep.audio.masks import apply_masks, ratio_masks
+from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
 from lightning_sep.data import MUSDB18, StemFolders
-from lightning_sep.data.tracks import Recording
+from lightning_sep.methods.baselines import IdealMasks
 from lightning_sep.metrics import best_order, ratios
-from lightning_sep.scoring.oracle import IdealMasks, ideal_stems
+from lightning_sep.metrics.oracle import oracle_stems
 from tests.runs import RUN, last_checkpoint, small_masks
 from tests.signals import encode, noise, save
 
@@ -178,7 +179,7 @@ def test_a_track_scores_the_same_in_blocks_as_whole(length):
     ideal = IdealMasks(true, 8000)
     expected = apply_masks(ratio_masks(ideal.estimate(mixture)[0], 2), ideal.stft, mixture)
     torch.testing.assert_close(
-        ideal_stems(Recording("", 8000, mixture, dict(enumerate(true)))), expected
+        oracle_stems(Recording("", 8000, mixture, dict(enumerate(true)))), expected
     )
 
 

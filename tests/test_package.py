@@ -6,6 +6,7 @@ from pathlib import Path
 
 from experiments.jobs import CHECKOUT
 from lightning_sep import __version__
+from tests.signals import bursts, save, tone
 
 
 def python(*words, folder):
@@ -37,6 +38,13 @@ def test_a_wheel_built_from_the_sdist_holds_all_that_the_program_reads(tmp_path)
     for path in [package / "py.typed", *(package / "editor/page").rglob("*")]:
         assert Path("site", path.relative_to(CHECKOUT)).exists(), path
     assert __version__ in python("-m", "lightning_sep", "--version", folder="site")
+    save(tmp_path / "a.wav", tone(440) + bursts())
+    script = "import lightning_sep as sep; print(sep.__file__, *sep.separate('../a.wav'))"
+    assert python("-c", script, folder="site").split() == [
+        str(tmp_path / "site/lightning_sep/__init__.py"),
+        "source1",
+        "source2",
+    ]
     python("-m", "lightning_sep", "configs", "-o", tmp_path / "copies", folder="site")
     for config in (CHECKOUT / "configs").glob("*/*"):
         assert Path("copies", *config.parts[-2:]).read_bytes() == config.read_bytes()

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 import torch
 
-from lightning_sep import InputError, separate
+from lightning_sep import InputError, pipeline, separate
+from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
-from lightning_sep.contracts import Separator
-from lightning_sep.pipeline import stream_stems
+from lightning_sep.contracts import Answer, Separator
+from lightning_sep.pipeline import preprocess, stream_stems
 from tests.signals import noise, save, snr, tone
 
 
@@ -86,3 +87,42 @@ def test_progress_counts_up_to_the_seconds_of_audio():
     seen = []
     separate(noise(28_000), 8000, method=Crossover(), progress=seen.append)
     assert seen == pytest.approx([1, 1.875, 2.75, 3.5])
+
+
+class Halves(Separator):
+    sample_rate, stft, sources, output = 8000, Stft(), ("a", "b"), Waveforms
+
+    def estimate(self, mixture, progress=None):
+        return torch.stack([0.25 * mixture, 0.75 * mixture], dim=1)
+
+
+class Undeclared(Halves):
+    """As format version 1 let a Separator give waveforms."""
+
+    output = Separator.output
+
+
+class Answering(Undeclared):
+    """As it let one take the channels."""
+
+    hears_channels = True
+
+    def answer(self, chunk, raw=False, progress=None):
+        assert len(chunk.channels) == 2
+        return Answer(super().answer(chunk, raw).estimates.clone())
+
+
+@pytest.mark.parametrize("kind", [Halves, Undeclared, Answering])
+@pytest.mark.parametrize("raw", [False, True])
+def test_waveform_estimates_give_their_shares_in_todays_words_and_the_released(kind, raw):
+    mixture = tone(440).expand(2, -1)
+    stems = separate(mixture, 8000, method=kind(), raw=raw)
+    torch.testing.assert_close(stems["a"], 0.25 * mixture, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("raw", [False, True])
+def test_a_chunk_is_preprocessed_once(monkeypatch, raw):
+    calls, method = [], Crossover()
+    monkeypatch.setattr(pipeline, "preprocess", lambda *a: calls.append(a) or preprocess(*a))
+    separate(noise(100_000), 44_100, method=method, raw=raw)
+    assert len(calls) == method.calls == 3

@@ -15,7 +15,7 @@ from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.audio.context import CHUNKS_AHEAD
 from lightning_sep.audio.read import Audio
 from lightning_sep.core.blind import blind_methods
-from lightning_sep.methods.auto import UNetMasks
+from lightning_sep.methods.auto import Auto, UNetMasks
 from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote, UNet
 from lightning_sep.methods.flowavenet import DistilledPosterior
 from lightning_sep.pipeline import stream_stems
@@ -102,7 +102,7 @@ def an_endless_recording_streams(separator):
             yield noise(1, 8000).numpy()
 
     next(stream_stems(separator, Audio("long", 8000, 1, 0, decode)))
-    assert next(seconds) <= 3 + CHUNKS_AHEAD * separator.takes_context
+    assert next(seconds) <= 3 + CHUNKS_AHEAD * isinstance(separator, Auto)
 
 
 def files_are_read_whole_and_never_lost(separator):

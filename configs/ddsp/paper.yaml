@@ -1,5 +1,5 @@
 # The DDSP separator as published, on DSD100, for a GPU. This trains both stages side by side:
-# decoders.yaml and reader.yaml train one each. See docs/ddsp.md.
+# decoders.yaml and encoder.yaml train one each. See docs/ddsp.md.
 model:
   class_path: DDSP
   init_args:

@@ -1,4 +1,4 @@
-# Only the f0 and loudness encoder. Goes after paper.yaml.
+# The released name of encoder.yaml.
 model:
   class_path: MiniConvTasNet
   init_args:

@@ -8,13 +8,14 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from lightning_sep import manifest
+from lightning_sep.api.counting import Counting
 from lightning_sep.api.destinations import Destination, earlier_stems
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.inputs import Origin
 from lightning_sep.api.separation import StemFiles, open_track, write_separated
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Progress, Separator
+from lightning_sep.core import manifest
 from lightning_sep.errors import InputError
 from lightning_sep.threads import ordered_map, thread_count
 
@@ -59,7 +60,7 @@ class Batch:
         except Exception as error:  # Whatever one file does to a decoder.
             return manifest.failed(name, error, name)
         self.jobs.append(
-            Job(path, name, folder, audio.expected_frames / audio.rate, destination.overwrite)
+            Job(path, name, folder, audio.expected_samples / audio.rate, destination.overwrite)
         )
         return None
 
@@ -116,7 +117,7 @@ class Batch:
                 f"{audio.name}: {destination.folder} holds the stems of {whose}; {cure}"
             )
         count = int(stored.n_stems) if stored and stored.n_stems.isdecimal() else len(stems)
-        sources = self.separator.sources[: count if self.separator.counts_sources else None]
+        sources = self.separator.sources[: count if isinstance(self.separator, Counting) else None]
         is_whole = all(each.exists() for each in destination.files(sources, audio, path))
         if not (is_whole or stored or destination.overwrite):
             destination.check(audio, self.separator, path)

@@ -14,17 +14,17 @@ from lightning_sep.api.examples import Examples, best_n_fft, is_pitched
 from lightning_sep.api.held_out import Trial, stems_of
 from lightning_sep.api.recipes import FEW_SECONDS, Recipe
 from lightning_sep.audio.band import Band
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.data import cache
 from lightning_sep.data.solo_clips import BandClips
 from lightning_sep.data.solos import ClipPool
 from lightning_sep.data.stand_ins import stand_in_files
-from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.auto import MixIT, PitchMasks, RemixIT, UNetMasks
 from lightning_sep.methods.auto.blending import shipped_n_fft
+from lightning_sep.metrics.report import Report
 from lightning_sep.names import REST
-from lightning_sep.scoring.report import Report
 from lightning_sep.search import LatentSearch
 from lightning_sep.training.timed import Clock
 
@@ -93,7 +93,7 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
         data = clips(mixtures=examples.mixtures, **recipe.data)
         candidates.append(Candidate(recipe, recipe.build(list(files)), data))
     window_ms = 1000 * cast(Separator, candidates[0].module).stft.n_fft / band.rate
-    notes = [_said(f"The sounds lie within {band}, and get a window of {window_ms:.3g} ms.")]
+    notes = [_logged(f"The sounds lie within {band}, and get a window of {window_ms:.3g} ms.")]
 
     with clock.stopped_by_ctrl_c():
         best = candidates[0]
@@ -106,9 +106,9 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
                 if clock.interrupted:
                     break
             tried = ", and ".join(f"{name} scored {sdr:.1f} dB" for name, sdr in scores.items())
-            notes.append(_said(f"After a short trial on held-out clips, {tried}."))
+            notes.append(_logged(f"After a short trial on held-out clips, {tried}."))
         if not given:
-            notes.append(_said(f"Chose {best.module.name}."))
+            notes.append(_logged(f"Chose {best.module.name}."))
         checkpoint = best.fit(clock)
     if isinstance(best.module, UNetMasks):
         weight = _blind_weight(best, seconds, clock.device)
@@ -116,7 +116,7 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
         checkpoint["hyper_parameters"]["blind_weight"] = weight
         if weight:
             notes.append(
-                _said(f"The default separator's stems count for {weight:.0%} of its masks.")
+                _logged(f"The default separator's stems count for {weight:.0%} of its masks.")
             )
     return Learned(checkpoint, band, notes, best.trial(clock.device) if len(files) > 1 else None)
 
@@ -153,14 +153,18 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
     with clock.stopped_by_ctrl_c():
         checkpoint = clock.fit(module, data, settings)
     after = snr()
-    notes = [_said(f"MixIT's SNR on held-out recordings went from {before:.1f} to {after:.1f} dB.")]
+    notes = [
+        _logged(f"MixIT's SNR on held-out recordings went from {before:.1f} to {after:.1f} dB.")
+    ]
     if after <= before:
         module.load_state_dict(shipped)
         checkpoint["state_dict"] = shipped
         log.warning("recordings: training did not help, so the checkpoint has the shipped weights")
-    heard = [Recording(each.name, band.rate, each.references["source1"], {}) for each in pairs[:4]]
-    stems = [stems_of(module.for_sources(None, 2), each, clock.device) for each in heard]
-    return Learned(checkpoint, band, notes, Trial(heard, stems, Report([])))
+    excerpts = [
+        Recording(each.name, band.rate, each.references["source1"], {}) for each in pairs[:4]
+    ]
+    stems = [stems_of(module.for_sources(None, 2), each, clock.device) for each in excerpts]
+    return Learned(checkpoint, band, notes, Trial(excerpts, stems, Report([])))
 
 
 def _may_use_pitch(pools: Mapping[str, ClipPool], band: Band) -> bool:
@@ -187,6 +191,6 @@ def _blind_weight(candidate: Candidate, seconds: float, device: torch.device) ->
     return chosen
 
 
-def _said(text: str) -> str:
+def _logged(text: str) -> str:
     log.info("%s", text)
     return text

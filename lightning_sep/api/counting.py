@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from torch import Tensor
 
+from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
@@ -14,12 +15,13 @@ from lightning_sep.methods.auto.counting import count_sources
 class Counting(Separator):
     """Stands in for the Separator that `build` makes for a number of sources."""
 
-    named, counts_sources = False, True
+    named = False
 
     def __init__(self, build: Callable[[int], Separator]) -> None:
         self.build, self.largest = build, build(MAX_SOURCES)
         self.sources, self.sample_rate = self.largest.sources, self.largest.sample_rate
         self.stft, self.is_thread_safe = self.largest.stft, self.largest.is_thread_safe
+        self.output = self.largest.output
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         """With no recording to count in, it gives the most sources that it ever would."""
@@ -33,7 +35,7 @@ class Counting(Separator):
 class Whole(Separator):
     """Leaves a recording in one piece, with this confidence that it holds one sound."""
 
-    named, is_thread_safe = False, True
+    named, is_thread_safe, output = False, True, Waveforms
     sample_rate, stft, sources = 8000, Stft(), ("source1",)
 
     def __init__(self, confidence: float) -> None:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lightning_sep.api.inputs import Origin, audio_in
+from lightning_sep.audio.formats import format_named
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.remux import remuxed_suffix
 from lightning_sep.audio.write import check_format
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import check_new_file, check_writable
-from lightning_sep.formats import format_named
 from lightning_sep.names import portable_name
 
 PICTURE = "spectrograms.png"

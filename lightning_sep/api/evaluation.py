@@ -11,11 +11,11 @@ from lightning_sep.data.musdb18 import STREAMS, SUMS, is_stem_file, read_stem_fi
 from lightning_sep.data.tracks import Part, Track, read_folder, read_sum
 from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath, check_writable
+from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName, checked_protocols
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.sisec import save_eval_store
+from lightning_sep.metrics.tracks import Score, ScoredTrack, match, score_bounds
 from lightning_sep.names import MIXTURE
-from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName, checked_protocols
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.sisec import save_eval_store
-from lightning_sep.scoring.tracks import Score, ScoredTrack, match, score_bounds
 
 TWO_STEMS = {"vocals": ["vocals"], "accompaniment": ["drums", "bass", "other"]}
 SLACK_SECONDS = 0.06
@@ -30,7 +30,7 @@ def evaluate(
     protocols: Sequence[ProtocolName] = ("global", "museval"),
     frames: StrPath | None = None,
 ) -> Report:
-    """Score stems, beside the floor and the ceiling.
+    """Score stems, beside the mixture baseline and the oracle masks.
 
     Args:
         references: A track's folder of true sources, a `.stem.mp4` file, or a folder of either.

@@ -43,13 +43,13 @@ def extend(
         raise InputError(
             f"{audio.name}: holds too little sound; give at least {MIN_TEXTURE_SECONDS} s of it"
         )
-    frames, gain = max(1, round(seconds * audio.rate)), level_gain(samples.flatten())
+    n_samples, gain = max(1, round(seconds * audio.rate)), level_gain(samples.flatten())
     envelopes = Envelopes(gain * samples, audio.rate)
     # A short result is cut from a longer one, which is long enough to have the clip's statistics.
-    made_frames = max(frames, samples.shape[-1])
+    generated_samples = max(n_samples, samples.shape[-1])
     with seeded(seed, device):
         generator = TextureGenerator(envelopes.powers, envelopes.frame_rate).to(device)
         generator.fit(progress)
-        powers = generator.extend(made_frames // envelopes.fast.hop_length + 2).cpu()
-        made = envelopes.sound(powers, made_frames)[:, :frames] / gain
-    return made[0] if getattr(texture, "ndim", None) == 1 else made
+        powers = generator.extend(generated_samples // envelopes.fast.hop_length + 2).cpu()
+        extended = envelopes.sound(powers, generated_samples)[:, :n_samples] / gain
+    return extended[0] if getattr(texture, "ndim", None) == 1 else extended

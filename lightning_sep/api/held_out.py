@@ -9,13 +9,13 @@ from statistics import mean
 import torch
 from torch import Tensor
 
-from lightning_sep.audio.read import from_samples
+from lightning_sep.api.separation import Stems, separate
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
-from lightning_sep.data.tracks import Recording
+from lightning_sep.metrics.oracle import own_stft
+from lightning_sep.metrics.report import SYSTEMS, Report, score_name
+from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
 from lightning_sep.names import REST
-from lightning_sep.pipeline import stream_stems
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import ScoredTrack
 
 TOLD_APART_DB = 1.5
 """Two sounds are told apart if their stems beat an even share of their sum by this much."""
@@ -37,9 +37,11 @@ class Trial:
     ) -> "Trial":
         """Separate and score them."""
         stems = [stems_of(separator, each, device) for each in recordings]
-        pairs = zip(stems, recordings, strict=True)
-        tracks = [ScoredTrack.of(*pair, separator.named, ("global",)) for pair in pairs]
-        return cls(recordings, stems, Report([score for each in tracks for score in each.scores]))
+        scores = []
+        for own, recording in zip(stems, recordings, strict=True):
+            bounds = score_bounds(recording, ("global",), own_stft(separator, recording.rate))
+            scores += ScoredTrack.of(own, recording, separator.named, ("global",), bounds).scores
+        return cls(recordings, stems, Report(scores))
 
     @property
     def sdr(self) -> float:
@@ -48,16 +50,12 @@ class Trial:
 
     def summary(self) -> dict[str, float]:
         """What `learn` returns."""
-        bounds = {f"sdr_{key}": self.report.value("sdr", key) for key in ("floor", "ceiling")}
-        return {"sdr": self.sdr, **{key: value or 0.0 for key, value in bounds.items()}}
+        return {score_name("sdr", each): self.report.value("sdr", each) or 0.0 for each in SYSTEMS}
 
 
-def stems_of(separator: Separator, recording: Recording, device: torch.device) -> dict[str, Tensor]:
-    """Each source's, `(channel, time)`."""
-    separator.move_to(device)
-    audio = from_samples(recording.mixture, recording.rate, recording.name)
-    stems = torch.cat(list(stream_stems(separator, audio, device=device)), dim=-1)
-    return dict(zip(separator.sources, stems, strict=True))
+def stems_of(separator: Separator, recording: Recording, device: torch.device) -> Stems:
+    """What `separate` makes of its mixture."""
+    return separate(recording.mixture, recording.rate, method=separator, device=device)
 
 
 def confused_pairs(trial: Trial) -> list[tuple[str, str]]:
@@ -66,11 +64,13 @@ def confused_pairs(trial: Trial) -> list[tuple[str, str]]:
     for pair in combinations([name for name in trial.stems[0] if name != REST], 2):
         gains = []
         for recording, stems in zip(trial.recordings, trial.stems, strict=True):
-            true, ours = (
+            target, estimates = (
                 torch.stack([each[n] for n in pair]) for each in (recording.references, stems)
             )
             # Sharing the two stems' sum evenly keeps whatever the other sources cost them.
-            errors = [(each - true).square().sum() + 1e-9 for each in (ours.mean(dim=0), ours)]
+            errors = [
+                (each - target).square().sum() + 1e-9 for each in (estimates.mean(dim=0), estimates)
+            ]
             gains.append(float(10 * (errors[0] / errors[1]).log10()))
         if mean(gains) < TOLD_APART_DB:
             confused.append(pair)

@@ -1,6 +1,7 @@
 """The files behind a command's inputs, the folder of each, and whether its stems are there."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,12 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from lightning_sep import folders, manifest
 from lightning_sep.audio.find import list_tree
+from lightning_sep.audio.formats import EXTENSIONS
+from lightning_sep.core import folders, manifest
 from lightning_sep.errors import InputError
-from lightning_sep.formats import EXTENSIONS
 
 SAMPLED_BYTES = 1 << 16
+log = logging.getLogger(__name__)
 
 
 class Origin(NamedTuple):
@@ -82,6 +84,11 @@ class Inputs:
         if inside == root.resolve():
             names = (n for f in files for n in (*folders.flat_names(f, root), *_mirrored(f, root)))
             of_stems = {root / name for name in names}
+            untagged = {f.parent for f in files if f.parent in of_stems and not Origin.in_stem(f)}
+            for folder in sorted(untagged):
+                log.warning(
+                    "%s: is taken for earlier stems; to separate it, use another -o", folder
+                )
             files = [file for file in files if file.parent not in of_stems]
         self.others += [manifest.ignored(str(path)) for path in listing.others]
         if not (files or listing.unread):

@@ -56,8 +56,9 @@ def learn(
         progress: Takes the share of the training that is done, from 0 to 1.
 
     Returns:
-        `sdr`, `sdr_floor` and `sdr_ceiling`, in dB, on mixtures of the held-out clips that chose
-        the weights. It is empty for a prior of a single sound, and with no named sound.
+        `sdr` in dB, on mixtures of the held-out clips that chose the weights, with that of the
+        mixture baseline as `sdr_floor` and that of the oracle masks as `sdr_ceiling`.
+        It is empty for a prior of a single sound, and with no named sound.
     """
     output, device = Path(output), pick_device(device)
     if not 0 < minutes <= MAX_MINUTES:

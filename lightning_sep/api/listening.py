@@ -13,6 +13,7 @@ from lightning_sep.api.held_out import Trial
 from lightning_sep.audio.band import Band
 from lightning_sep.audio.convert import resample
 from lightning_sep.files import check_new_file, write_text
+from lightning_sep.metrics.report import SYSTEMS, score_name
 
 START = '<!doctype html><meta name="generator" content="lightning-sep">'
 EXAMPLES = 4
@@ -40,9 +41,10 @@ def check_page(checkpoint: Path, overwrite: bool) -> None:
 
 def scores_in_words(scores: Mapping[str, float]) -> str:
     """What `learn` returned, as a sentence."""
+    mixture, oracle = (scores[score_name("sdr", system)] for system in SYSTEMS[1:])
     return (
         f"SDR on mixtures of held-out clips: {scores['sdr']:.1f} dB "
-        f"(floor {scores['sdr_floor']:.1f}, ideal masks {scores['sdr_ceiling']:.1f})."
+        f"(mixture baseline {mixture:.1f}, oracle masks {oracle:.1f})."
     )
 
 
@@ -85,8 +87,8 @@ def _table(
     rows = [f"<tr><th>Before</th>{player(mixture, 'the mixture')}<td></td></tr>"]
     rows += [f"<tr><td></td><th>After</th><th>{'The true sound' * bool(references)}</th></tr>"]
     for name, stem in stems.items():
-        true = player(references[name], f"{name}, true") if references else "<td></td>"
-        rows.append(f"<tr><th>{escape(name)}</th>{player(stem, f'{name}, after')}{true}</tr>")
+        target = player(references[name], f"{name}, true") if references else "<td></td>"
+        rows.append(f"<tr><th>{escape(name)}</th>{player(stem, f'{name}, after')}{target}</tr>")
     return f"<table>{''.join(rows)}</table>"
 
 

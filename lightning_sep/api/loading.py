@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Literal
 
 from lightning_sep.api.counting import Counting
+from lightning_sep.applications.marks import Edits
 from lightning_sep.contracts import Separator, SeparatorFactory
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath
-from lightning_sep.marks import Edits
 
 SourceCount = int | Literal["auto"]
 Quality = Literal["fast", "best"]

@@ -1,4 +1,4 @@
-"""Playing a solo line on a learned instrument."""
+"""Timbre transfer: resynthesising a solo's f0 and loudness with a DDSP decoder."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from torch import Tensor
 from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import Mixture, open_mixture
 from lightning_sep.audio.convert import resample, to_length
-from lightning_sep.contracts import Instruments
+from lightning_sep.contracts import Synthesizer
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.files import StrPath
@@ -44,14 +44,16 @@ def resynthesize(
         )
     audio, device = open_mixture(solo, sample_rate), pick_device(device)
     module, _ = load_module(Path(checkpoint))
-    if not isinstance(module, Instruments):
-        raise InputError(f"{checkpoint}: holds {module.name}, which cannot play; give a DDSP fit")
+    if not isinstance(module, Synthesizer):
+        raise InputError(
+            f"{checkpoint}: holds {module.name}, which has no synthesiser; give a DDSP fit"
+        )
     if source not in module.sources:
         raise InputError(f"source: {checkpoint} has no {source}; {suggest(source, module.sources)}")
     samples = audio.read(max_seconds=60 * MAX_SOLO_MINUTES)
-    heard, gain = preprocess(samples, audio.rate, module.sample_rate)
+    preprocessed, gain = preprocess(samples, audio.rate, module.sample_rate)
     if isinstance(module, torch.nn.Module):
         module.to(device)
     with torch.no_grad(), seeded(seed, device):
-        played = module.play(source, heard.to(device), transpose).cpu() / gain
-    return to_length(resample(played, module.sample_rate, audio.rate), samples.shape[-1])
+        resynthesized = module.resynthesize(source, preprocessed.to(device), transpose).cpu() / gain
+    return to_length(resample(resynthesized, module.sample_rate, audio.rate), samples.shape[-1])

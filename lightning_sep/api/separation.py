@@ -12,10 +12,11 @@ from torch import Tensor
 
 from lightning_sep.api.destinations import PICTURE, Destination, earlier_stems
 from lightning_sep.api.devices import pick_device
-from lightning_sep.api.findings import Findings
+from lightning_sep.api.diagnostics import Diagnostics
 from lightning_sep.api.inputs import Origin
 from lightning_sep.api.loading import Quality, SourceCount, load
-from lightning_sep.audio.lines import write_line
+from lightning_sep.applications.marks import Edits
+from lightning_sep.audio.pitch_csv import write_pitch
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.remux import remux
 from lightning_sep.audio.write import write_stems
@@ -23,7 +24,6 @@ from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.files import StrPath
 from lightning_sep.limits import check_seed
-from lightning_sep.marks import Edits
 from lightning_sep.pipeline import stream_stems
 
 Mixture = StrPath | Audio | Tensor | np.ndarray
@@ -50,11 +50,11 @@ class Stems(Mapping[str, Tensor]):
 
     @classmethod
     def like(
-        cls, mixture: Mixture, sources: Sequence[str], stems: Tensor, rate: int, **findings: Any
+        cls, mixture: Mixture, sources: Sequence[str], stems: Tensor, rate: int, **diagnostics: Any
     ) -> "Stems":
         """Name `(source, channel, time)` stems. A mixture with no axis of channels gets none."""
         shaped = stems[:, 0] if getattr(mixture, "ndim", None) == 1 else stems
-        return cls(dict(zip(sources, shaped, strict=True)), rate, **findings)
+        return cls(dict(zip(sources, shaped, strict=True)), rate, **diagnostics)
 
     def __getitem__(self, source: str) -> Tensor:
         return self._samples[source]
@@ -119,9 +119,9 @@ def separate(
     elif given := [name for name, value in choices.items() if value]:
         raise InputError(f"{given[0]}: a Separator has that settled already; pass it to load()")
     separator = method.for_recording(audio)
-    findings = Findings(separator, audio.rate, keep_spread=True)
-    stems = torch.cat(list(_stream(separator, audio, device, seed, raw, progress, findings)), -1)
-    found = {"confidence": findings.confidence(), "uncertainty": findings.uncertainty()}
+    diagnostics = Diagnostics(separator, audio.rate, keep_spread=True)
+    stems = torch.cat(list(_stream(separator, audio, device, seed, raw, progress, diagnostics)), -1)
+    found = {"confidence": diagnostics.confidence(), "uncertainty": diagnostics.uncertainty()}
     return Stems.like(mixture, separator.sources, stems, audio.rate, **found)
 
 
@@ -170,16 +170,16 @@ def write_separated(
     """`separate_to_folder`, for a recording that is open, and the `file` that it came from."""
     separator = separator.for_recording(audio)
     destination.check(audio, separator, file)
-    paths, findings = destination.stems(separator.sources), Findings(separator, audio.rate)
+    paths, diagnostics = destination.stems(separator.sources), Diagnostics(separator, audio.rate)
     origin = " ".join(Origin.of(file, len(paths))) if file else None
-    blocks = _stream(separator, audio, device, seed, raw, progress, findings)
+    blocks = _stream(separator, audio, device, seed, raw, progress, diagnostics)
     write_stems(paths, blocks, audio, destination.format, origin)
     # Stems that an earlier separation left would no longer add up with these.
     for earlier in earlier_stems(destination.folder, separator):
         if not any(earlier.samefile(path) for path in paths):
             earlier.unlink()
     for path in paths if destination.pitch else ():
-        write_line(path.with_suffix(".csv"), open_file(path))
+        write_pitch(path.with_suffix(".csv"), open_file(path))
     if destination.spectrograms:
         from lightning_sep.audio.pictures import draw_spectrograms  # matplotlib is slow to import.
 
@@ -189,7 +189,7 @@ def write_separated(
     for stem, video in videos.items():
         assert file
         remux(file, open_file(stem), video)
-    return StemFiles(paths, findings.confidence(), list(videos.values()))
+    return StemFiles(paths, diagnostics.confidence(), list(videos.values()))
 
 
 def open_track(path: Path, audio_track: int | None, name: str | None = None) -> Audio:
@@ -222,11 +222,11 @@ def _stream(
     seed: int,
     raw: bool,
     progress: Progress,
-    findings: Findings,
+    diagnostics: Diagnostics,
 ) -> Iterator[Tensor]:
     check_seed(seed)
     device = pick_device(device)
     separator.move_to(device)
     return stream_stems(
-        separator, audio, device=device, seed=seed, raw=raw, progress=progress, watch=findings
+        separator, audio, device=device, seed=seed, raw=raw, progress=progress, watch=diagnostics
     )

@@ -65,8 +65,10 @@ class Combined(Separator):
         found = []
         for index, member in enumerate(self.members):
             chunk = to_chunk(member, samples, self.sample_rate, device)
-            answer = member.answer(chunk, progress=part_of(progress, index, len(self.members)))
-            stems = to_stems(member, answer.estimates, samples, self.sample_rate)
+            estimates = member.estimate_chunk(
+                chunk, progress=part_of(progress, index, len(self.members))
+            )
+            stems = to_stems(member, estimates, chunk, samples, self.sample_rate)
             found.append(self.stft(stems[:, 0].to(device)).abs())
         rest = torch.stack([each[-1:] for each in found]).amin(dim=0)
         return torch.cat([each[:-1] for each in found] + [rest])[: len(self.sources)]

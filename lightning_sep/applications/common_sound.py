@@ -1,18 +1,18 @@
-"""Co-separation: K + 1 generators draw the power of one common sound, and of K others.
+"""Co-separation: K + 1 generators model the power of one common sound, and of K others.
 
 The paper fits magnitudes. Since the common sound has one phase in all the recordings, we fit the
-complex spectra instead, as `recording = common + own`, each a Gaussian of the power that is drawn.
+complex spectra instead, as `recording = common + own`, each a Gaussian of the modelled power.
 """
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d
 
-from lightning_sep.blind.factorise import update_gains
 from lightning_sep.methods.dap.generator import ResidualGenerator, weights_by_role
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
 from lightning_sep.methods.dap.noise import NoiseSchedule
+from lightning_sep.nn.nmf.factorise import update_gains
 
 ROUNDS, COMPONENTS = 8, 16
 STEPS, CELL_SIZE, LEARNING_RATES = 8, (8, 8), (0.01, 0.1)
@@ -20,7 +20,7 @@ EPS = 1e-6
 
 
 class CommonSoundModel(MixtureModel):
-    """Each power is its start, times what its generator draws. The common sound's comes first.
+    """Each power is its start, times its generator's output. The common sound's comes first.
 
     Args:
         spectra: Complex, `(recording, freq, frame)`, with the common sound alike in all.
@@ -37,8 +37,8 @@ class CommonSoundModel(MixtureModel):
         ).to(spectra.device)
 
     def forward(self, alpha: float) -> tuple[Tensor, Tensor]:
-        drawn = torch.stack([generator(alpha) for generator in self.generators])
-        return self.start * drawn.clamp(-8, 8).exp(), drawn.new_ones(())
+        log_gains = torch.stack([generator(alpha) for generator in self.generators])
+        return self.start * log_gains.clamp(-8, 8).exp(), log_gains.new_ones(())
 
     def loss_terms(self) -> dict[str, Tensor]:
         """The negative log-likelihood of the recordings, with the common sound summed out."""

@@ -24,7 +24,7 @@ STEADY_QUANTILE, STEADY_GAIN_RATIO = 0.2, 4.0
 
 @dataclass
 class Placement:
-    """How much later, in frames, and louder the common sound is than in the first recording."""
+    """How much later, in samples, and louder the common sound is than in the first recording."""
 
     delay: float = 0.0
     gain: float = 1.0
@@ -73,10 +73,12 @@ def copied_sound(
         [latest - each.delay for each in placements],
         [r.shape[-1] for r in recordings],
     )
-    frames = math.ceil(max(start + length for start, length in zip(starts, lengths, strict=True)))
-    timeline = torch.zeros(len(recordings), len(recordings[0]) + 1, frames)
+    n_samples = math.ceil(
+        max(start + length for start, length in zip(starts, lengths, strict=True))
+    )
+    timeline = torch.zeros(len(recordings), len(recordings[0]) + 1, n_samples)
     for row, samples, start, each in zip(timeline, recordings, starts, placements, strict=True):
-        row[:-1] = delayed(samples, start, frames) / each.gain
+        row[:-1] = delayed(samples, start, n_samples) / each.gain
         row[-1, round(start) : round(start) + samples.shape[-1]] = 1  # Where it is present.
     length = CHUNK_SECONDS * rate
     pieces = list(chunks.split(timeline.split(rate, dim=-1), length, overlap=length // 8))

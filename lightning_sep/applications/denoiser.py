@@ -12,7 +12,7 @@ from lightning_sep.methods.auto.weights import shipped
 
 
 class Denoiser(MaskSeparator):
-    """Keeps any foreground, and takes out the place behind it. See `docs/denoising.md`.
+    """Splits any foreground from the background noise. See `docs/denoising.md`.
 
     Args:
         strength: Multiplies the odds that a bin is noise.

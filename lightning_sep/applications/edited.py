@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from lightning_sep.applications.marks import Edits
 from lightning_sep.audio.chunks import StemOrder
+from lightning_sep.audio.estimates import Estimates, Magnitudes
 from lightning_sep.audio.read import Audio
-from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
+from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
-from lightning_sep.marks import Edits
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.dap.vote import RefinedModel, RefinedVote
+from lightning_sep.nn.nmf.bands import RATE, STFT
 from lightning_sep.pipeline import chunking, seeded, to_stems
 
 REFINE_STEPS = 3
@@ -55,25 +56,29 @@ class Edited(Separator):
         return self if self.keep_fits else Edited(self.edits)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        answers = [Edited(self.edits).answer(Chunk(mono, mono[None])) for mono in mixture]
-        return torch.stack([answer.estimates for answer in answers])
+        chunks = [Chunk(mono, mono[None]) for mono in mixture]
+        return torch.stack([Edited(self.edits).estimate_chunk(chunk).values for chunk in chunks])
 
-    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
         fitted = self._fits.get(chunk.start_seconds) or self._fit(chunk, progress)
         marked = self._marked(chunk, fitted)
         if not marked.any():
-            return Answer(fitted.estimates[fitted.order])
+            return Magnitudes(fitted.estimates[fitted.order])
         model, optimizer = deepcopy((fitted.model, fitted.optimizer))
         model.mark(marked)
         fit(model, REFINE_STEPS, optimizer=optimizer)
-        return Answer(model.estimates()[fitted.order])
+        return Magnitudes(model.estimates()[fitted.order])
 
     def _fit(self, chunk: Chunk, progress: Progress) -> _Fitted:
         with seeded(self.edits.seed + self._chunks_fitted, chunk.mixture.device):
             model = self.method.new_model(STFT(chunk.mixture).abs()).to(chunk.mixture.device)
         optimizer = fit(model, self.method.steps_per_mixture, progress)
         estimates = model.estimates()
-        order = self._order(to_stems(self, estimates, chunk.mixture[None].cpu(), RATE))
+        order = self._order(
+            to_stems(self, Magnitudes(estimates), chunk, chunk.mixture[None].cpu(), RATE)
+        )
         fitted = _Fitted(model, optimizer, estimates, order)
         self._chunks_fitted += 1
         if self.keep_fits:

@@ -44,8 +44,8 @@ class TextureGenerator(nn.Module):
         features = self.first(torch.cat([slow, fast]))
         for layer in self.layers:
             features = features + layer(features.relu())
-        drawn = self.last(torch.cat([features, fast])) + fast / 2
-        return self.target.mean(dim=1, keepdim=True) * (COMPRESSION * drawn).clamp_max(3).exp()
+        estimate = self.last(torch.cat([features, fast])) + fast / 2
+        return self.target.mean(dim=1, keepdim=True) * (COMPRESSION * estimate).clamp_max(3).exp()
 
     @torch.enable_grad()
     def fit(self, progress: Progress = no_progress) -> None:
@@ -57,10 +57,13 @@ class TextureGenerator(nn.Module):
         for step in range(STEPS):
             start = int(torch.randint(max(frames - CROP_FRAMES, 0) + 1, ()))
             crop = slice(start, min(start + CROP_FRAMES, frames))
-            drawn, true = self(self._between(self.knots, self.span)[:, crop]), self.target[:, crop]
-            swells = avg_pool1d(drawn - true, self.span, self.span // 2).square().mean()
+            estimate, target = (
+                self(self._between(self.knots, self.span)[:, crop]),
+                self.target[:, crop],
+            )
+            swells = avg_pool1d(estimate - target, self.span, self.span // 2).square().mean()
             optimizer.zero_grad()
-            (swells + statistics_distance(drawn, true)).backward()
+            (swells + statistics_distance(estimate, target)).backward()
             optimizer.step()
             schedule.step()
             progress((step + 1) / STEPS)
@@ -94,13 +97,13 @@ class TextureGenerator(nn.Module):
         return interpolate(knots[None], frames, mode="linear", align_corners=True)[0]
 
 
-def statistics_distance(drawn: Tensor, true: Tensor) -> Tensor:
+def statistics_distance(estimate: Tensor, target: Tensor) -> Tensor:
     """The sliced Wasserstein distance between two envelopes' patches, at several time scales."""
-    total = drawn.new_zeros(())
+    total = estimate.new_zeros(())
     for pool in POOLS:
-        both = avg_pool1d(torch.stack([drawn, true]), pool, max(pool // 2, 1))
+        both = avg_pool1d(torch.stack([estimate, target]), pool, max(pool // 2, 1))
         # Half of the directions see every band alike, as a crackle or a gust does.
-        directions = torch.randn(DIRECTIONS, len(true), PATCH_FRAMES, device=true.device)
+        directions = torch.randn(DIRECTIONS, len(target), PATCH_FRAMES, device=target.device)
         directions[::2] += 2 * torch.randn_like(directions[::2, :1])
         directions = normalize(directions.flatten(1)).view_as(directions)
         ours, theirs = torch.conv1d(both, directions).sort(dim=-1).values

@@ -20,7 +20,7 @@ def find_delay(first: Tensor, second: Tensor, stft: Stft) -> tuple[float, float]
     """Cross-correlate two `(time,)` recordings, with every bin made equally loud.
 
     Returns:
-        The frames by which their shared sound comes later in `second`, and the height of that
+        The samples by which their shared sound comes later in `second`, and the height of that
         peak in deviations of chance.
     """
     whitened = [_whitened(samples, stft) for samples in (first, second)]
@@ -54,15 +54,15 @@ def find_gain(first: Tensor, second: Tensor, stft: Stft) -> float:
     return max(peaks)[1]
 
 
-def delayed(samples: Tensor, delay: float, frames: int) -> Tensor:
-    """`frames` of `(..., time)` samples, moved `delay` frames later, which need not be whole."""
+def delayed(samples: Tensor, delay: float, n_samples: int) -> Tensor:
+    """The first `n_samples` of a `(..., time)` signal that is delayed by any number of samples."""
     whole, length = round(delay), samples.shape[-1]
     if delay != whole:
         size = next_fast_len(length + 256, real=True)
         turn = torch.exp(-2j * math.pi * torch.fft.rfftfreq(size) * (delay - whole))
         samples = torch.fft.irfft(torch.fft.rfft(samples, size) * turn, size)[..., :length]
     moved = torch.nn.functional.pad(samples[..., max(-whole, 0) :], (max(whole, 0), 0))
-    return to_length(moved, frames)
+    return to_length(moved, n_samples)
 
 
 def _whitened(samples: Tensor, stft: Stft) -> Tensor:

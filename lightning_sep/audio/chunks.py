@@ -13,19 +13,19 @@ from lightning_sep.audio.stft import Stft
 
 
 def split(blocks: Iterable[Tensor], length: int, overlap: int) -> Iterator[Tensor]:
-    """Regroup `(..., time)` blocks into chunks of `length` that share `overlap` frames.
+    """Regroup `(..., time)` blocks into chunks of `length` that share `overlap` samples.
 
     The last chunk takes up to a quarter more, since a scrap of audio is too little to separate.
     """
     pending: list[Tensor] = []
-    frames = 0
+    n_samples = 0
     for block in blocks:
         pending.append(block)
-        frames += block.shape[-1]
-        while frames > length + length // 4:
+        n_samples += block.shape[-1]
+        while n_samples > length + length // 4:
             samples = torch.cat(pending, dim=-1)
             pending = [samples[..., length - overlap :].clone()]
-            frames -= length - overlap
+            n_samples -= length - overlap
             yield samples[..., :length]
     yield torch.cat(pending, dim=-1)
 

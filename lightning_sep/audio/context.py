@@ -1,4 +1,4 @@
-"""Excerpts of a long recording that remind a method of the sounds which pause during a chunk.
+"""Context for a chunk: excerpts of the sounds that are silent during it, from other chunks.
 
 Without them, a chunk in which a caller is silent would have its background torn in two.
 """

@@ -9,17 +9,17 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 LEVEL = 0.1
-"""The RMS at which every method hears its mixture, so that no result depends on the input gain."""
+"""The RMS to which every mixture is normalised, so that no result depends on the input gain."""
 
 
 def resample(samples: Tensor, rate: int, new_rate: int) -> Tensor:
-    """Resample `(..., time)` to `ceil(time * new_rate / rate)` frames."""
+    """Resample `(..., time)` to `ceil(time * new_rate / rate)` samples."""
     if rate == new_rate:
         return samples
-    *leading, frames = samples.shape
-    rows = samples.detach().cpu().reshape(-1, frames).numpy()
+    *leading, n_samples = samples.shape
+    rows = samples.detach().cpu().reshape(-1, n_samples).numpy()
     resampled = torch.stack([torch.from_numpy(soxr.resample(row, rate, new_rate)) for row in rows])
-    length = math.ceil(frames * new_rate / rate)
+    length = math.ceil(n_samples * new_rate / rate)
     return to_length(resampled, length).reshape(*leading, length).to(samples.device)
 
 
@@ -31,9 +31,9 @@ def resample_blocks(blocks: Iterable[Tensor], rate: int, new_rate: int) -> Tenso
     return torch.cat([torch.from_numpy(block) for block in resampled])
 
 
-def to_length(samples: Tensor, frames: int) -> Tensor:
-    """Cut the last axis to `frames`, or pad it with zeros."""
-    return pad(samples, (0, frames - samples.shape[-1]))
+def to_length(samples: Tensor, n_samples: int) -> Tensor:
+    """Cut the last axis to `n_samples`, or pad it with zeros."""
+    return pad(samples, (0, n_samples - samples.shape[-1]))
 
 
 def to_channels(samples: Tensor, channels: int) -> Tensor:

@@ -81,14 +81,14 @@ class Stream:
             return None
 
         timeline = Timeline(self.name, self.rate, self.origin, picture_jump)
-        placed, frames = timeline.place(self._frames(found)), 0
+        placed, n_samples = timeline.place(self._frames(found)), 0
         if self.kind == "mov" and self.stated_seconds:
             placed = _without_padding(placed, round(self.stated_seconds * self.rate), self.rate)
         for samples in placed:
-            frames += len(samples)
+            n_samples += len(samples)
             yield samples
-        if frames:
-            repairs += self._in_words(found, timeline, frames / self.rate)
+        if n_samples:
+            repairs += self._in_words(found, timeline, n_samples / self.rate)
 
     def _frames(self, found: "_Found") -> Iterator[Frame]:
         for link, container in enumerate(self._links(found)):
@@ -217,13 +217,15 @@ def _default_of(streams: Sequence[av.AudioStream]) -> int:
     return ranks.index(max(ranks)) if ranks else 0
 
 
-def _without_padding(blocks: Iterator[np.ndarray], frames: int, rate: int) -> Iterator[np.ndarray]:
-    """End after `frames`, unless more follows than an encoder would have added."""
+def _without_padding(
+    blocks: Iterator[np.ndarray], n_samples: int, rate: int
+) -> Iterator[np.ndarray]:
+    """End after `n_samples`, unless more follows than an encoder would have added."""
     beyond: list[np.ndarray] = []
     for samples in blocks:
-        yield samples[: max(0, frames)]
-        beyond += [samples[max(0, frames) :]] * (len(samples) > frames)
-        frames -= len(samples)
-        if -frames > PADDING_SECONDS * rate:
+        yield samples[: max(0, n_samples)]
+        beyond += [samples[max(0, n_samples) :]] * (len(samples) > n_samples)
+        n_samples -= len(samples)
+        if -n_samples > PADDING_SECONDS * rate:
             yield from beyond
             beyond = []

@@ -31,8 +31,8 @@ class Envelopes:
         bins = self.fast.bins
         self.filters = covering_mel_filters(bins, rate / 2, max(3, min(BANDS, bins // 4)))
         # An abrupt end is a click, which would fill any band that is nearly empty.
-        fade, frames = round(FADE_SECONDS * rate), samples.shape[-1]
-        taper = torch.from_numpy(tukey(frames, 2 * fade / frames)).float()
+        fade, n_samples = round(FADE_SECONDS * rate), samples.shape[-1]
+        taper = torch.from_numpy(tukey(n_samples, 2 * fade / n_samples)).float()
         spectra = self.slow(samples * taper)
         pattern = "one freq frame, other freq frame -> freq one other"
         sizes, axes = torch.linalg.eigh(einsum(spectra, spectra.conj(), pattern).to(torch.cdouble))
@@ -40,19 +40,21 @@ class Envelopes:
         # The Hermitian root: the axes have a random phase in each bin, which would smear time.
         self.colour = axes.cfloat() * sizes.sqrt()[:, None] @ axes.cfloat().mH
         whitened = spectra / (sizes.sum(dim=1, keepdim=True) + 1e-8 * sizes.mean()).sqrt()
-        powers = self._band_powers(self.fast(self.slow.inverse(whitened, frames)[:, fade:-fade]))
+        powers = self._band_powers(self.fast(self.slow.inverse(whitened, n_samples)[:, fade:-fade]))
         self.powers = powers / (powers.mean(dim=1, keepdim=True) + 1e-30)
 
-    def sound(self, powers: Tensor, frames: int) -> Tensor:
-        """`(channel, frames)` samples that have `(band, frame)` envelopes, and this colour."""
-        starts = iter(range(0, frames, (CHUNK_HOPS - CHUNK_HOPS // 8) * self.fast.hop_length))
+    def sound(self, powers: Tensor, n_samples: int) -> Tensor:
+        """`(channel, n_samples)` audio that has `(band, frame)` envelopes, and this colour."""
+        starts = iter(range(0, n_samples, (CHUNK_HOPS - CHUNK_HOPS // 8) * self.fast.hop_length))
 
         def shaped(noise: Tensor) -> Tensor:
             return self._with_phases(noise, powers[:, next(starts) // self.fast.hop_length :])
 
-        white = self._in_chunks(shaped, torch.randn(self.channels, frames))
+        white = self._in_chunks(shaped, torch.randn(self.channels, n_samples))
         spectrum = sum(self.slow(each).abs().square().sum(dim=(0, 2)) for each in self._cut(white))
-        mean = torch.as_tensor(spectrum) / (self.channels * max(frames / self.slow.hop_length, 1))
+        mean = torch.as_tensor(spectrum) / (
+            self.channels * max(n_samples / self.slow.hop_length, 1)
+        )
         colour = self.colour / (mean + 1e-20).sqrt()[:, None, None]
 
         def coloured(chunk: Tensor) -> Tensor:

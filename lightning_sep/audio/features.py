@@ -1,4 +1,4 @@
-"""Pitch and loudness. Frame `n` of either is centred on sample `n * hop`."""
+"""Pitch and loudness. Frame `n` of either is centred on sample `n * hop_length`."""
 
 from functools import cache
 from typing import Any
@@ -14,7 +14,7 @@ TRACKER_RATE = 16_000
 TRACKER_HOP = 256
 LOWEST_TRACKED_NOTE = 30.5
 """47.6 Hz, at the end of SwiftF0's own range."""
-FLOOR_DB = -80.0
+MIN_LOUDNESS_DB = -80.0
 
 
 def track_pitch(samples: Tensor, rate: int) -> Tensor:
@@ -46,14 +46,14 @@ def pitch_at(tracked: Tensor, seconds: Tensor) -> Tensor:
     return tracked[:, frames.clamp(0, tracked.shape[-1] - 1)]
 
 
-def loudness(samples: Tensor, rate: int, hop: int) -> Tensor:
+def loudness(samples: Tensor, rate: int, hop_length: int) -> Tensor:
     """The A-weighted level of `(..., time)` samples in dB. A full-scale 1 kHz sine is at -3."""
-    stft = Stft(max(512, 2 * hop), hop)
+    stft = Stft(max(512, 2 * hop_length), hop_length)
     hz = torch.fft.rfftfreq(stft.n_fft, 1 / rate, device=samples.device)
     power = (stft(samples).abs() * a_weighting(hz)[:, None]).square().sum(dim=-2)
     # By Parseval's theorem, for half a spectrum and a Hann window, whose mean square is 3/8.
     mean_square = power * 2 / (3 / 8 * stft.n_fft**2)
-    return 10 * mean_square.clamp_min(10 ** (FLOOR_DB / 10)).log10()
+    return 10 * mean_square.clamp_min(10 ** (MIN_LOUDNESS_DB / 10)).log10()
 
 
 def a_weighting(hz: Tensor) -> Tensor:

@@ -41,22 +41,10 @@ def extend_masks(masks: Tensor, mixture: Tensor) -> Tensor:
     return torch.cat([masks, ratio_masks(energy.unsqueeze(1))], dim=1)
 
 
-def apply_masks(masks: Tensor, stft: Stft, samples: Tensor, rate_ratio: float = 1.0) -> Tensor:
-    """Filter every channel of a recording with masks that were made at another rate.
-
-    Args:
-        masks: `(source, freq, frame)` on the grid of `stft`. The last row holds for all above it.
-        stft: The transform that the masks were made with.
-        samples: The recording, `(channel, time)`.
-        rate_ratio: The recording's rate over the masks' rate.
-
-    Returns:
-        Stems, `(source, channel, time)`.
-    """
-    full = stft.scaled(rate_ratio)
-    spectrum = full(samples)
-    masks = resample_masks(masks, stft, spectrum, rate_ratio)
-    return torch.stack([full.inverse(spectrum * mask, samples.shape[-1]) for mask in masks])
+def apply_masks(masks: Tensor, stft: Stft, samples: Tensor) -> Tensor:
+    """Filter `(channel, time)` samples with each mask, into `(source, channel, time)`."""
+    spectrum = stft(samples)
+    return torch.stack([stft.inverse(spectrum * mask, samples.shape[-1]) for mask in masks])
 
 
 def resample_masks(

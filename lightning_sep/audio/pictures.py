@@ -11,25 +11,25 @@ from torch import Tensor
 from lightning_sep.audio.read import Audio
 from lightning_sep.files import atomic
 
-WINDOW, HOP = 1024, 256
+N_FFT, HOP_LENGTH = 1024, 256
 COLUMNS = 800
 RANGE_DB = 80
 
 
 def power_image(audio: Audio) -> tuple[Tensor, float]:
     """A power spectrogram, `(freq, column)`, of a size that does not grow, and its seconds."""
-    frames_a_column = max(1, audio.expected_frames // (COLUMNS * HOP))
-    span, columns, length = frames_a_column * HOP, [], 0
-    pending = torch.zeros(WINDOW // 2)
+    frames_a_column = max(1, audio.expected_samples // (COLUMNS * HOP_LENGTH))
+    span, columns, length = frames_a_column * HOP_LENGTH, [], 0
+    pending = torch.zeros(N_FFT // 2)
     # The zeros at the end flush the last column.
-    for block in chain(audio.blocks(), [torch.zeros(1, WINDOW // 2 + span)]):
+    for block in chain(audio.blocks(), [torch.zeros(1, N_FFT // 2 + span)]):
         pending, length = torch.cat([pending, block.mean(dim=0)]), length + block.shape[-1]
-        if count := max(0, len(pending) - WINDOW + HOP) // span:
-            frames = pending.unfold(0, WINDOW, HOP)[: count * frames_a_column]
-            power = torch.fft.rfft(frames * torch.hann_window(WINDOW)).abs().square()
+        if count := max(0, len(pending) - N_FFT + HOP_LENGTH) // span:
+            frames = pending.unfold(0, N_FFT, HOP_LENGTH)[: count * frames_a_column]
+            power = torch.fft.rfft(frames * torch.hann_window(N_FFT)).abs().square()
             columns.append(power.unflatten(0, (count, -1)).mean(dim=1))
             pending = pending[count * span :]
-    return torch.cat(columns).T, (length - WINDOW // 2 - span) / audio.rate
+    return torch.cat(columns).T, (length - N_FFT // 2 - span) / audio.rate
 
 
 def draw_spectrograms(path: Path, recordings: Mapping[str, Audio]) -> None:
@@ -57,7 +57,8 @@ def draw_panels(
             vmin=scale[0],
             vmax=scale[1],
         )
-        panel.set_title(title, loc="left", fontsize=10, pad=3, parse_math=False)
+        # With a `y`, matplotlib skips its slow search for the title's place.
+        panel.set_title(title, loc="left", y=1, fontsize=10, pad=3, parse_math=False)
         panel.set_ylabel("kHz")
     panels[-1].set_xlabel("seconds")
     margin = 1 / figure.get_figheight()

@@ -21,7 +21,7 @@ from lightning_sep.audio.metadata import ORIGIN_TAG, Metadata
 from lightning_sep.errors import InputError
 from lightning_sep.limits import MAX_CHANNELS, check_audio_format
 
-BLOCK_FRAMES = 1 << 16
+BLOCK_SAMPLES = 1 << 16
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Audio:
 
     Attributes:
         name: What messages call it.
-        expected_frames: The length that the header claims. It may be wrong, or 0.
+        expected_samples: The length that the header claims. It may be wrong, or 0.
         decode: Starts a pass over the unchecked samples, as `(channel, time)` arrays.
         repairs: What was wrong with its file, once that has been read to its end.
     """
@@ -40,7 +40,7 @@ class Audio:
     name: str
     rate: int
     channels: int
-    expected_frames: int
+    expected_samples: int
     decode: Callable[[], Iterator[np.ndarray]]
     metadata: Metadata = field(default_factory=Metadata)
     repairs: list[str] = field(default_factory=list)
@@ -49,31 +49,33 @@ class Audio:
         check_audio_format(self.name, self.rate, self.channels)
 
     def blocks(self) -> Iterator[Tensor]:
-        """Yield finite samples, `(channel, time)`, and at least one frame of them."""
-        frames = 0
+        """Yield finite samples, `(channel, time)`, and at least one of them."""
+        n_samples = 0
         for block in self.decode():
             samples = np.empty(block.shape, np.float32)
             for row, channel in zip(samples, block, strict=True):  # Quicker than one transposition.
                 row[:] = channel
             if not np.isfinite(samples).all():
                 raise InputError(f"{self.name}: holds NaN or infinite samples; export it again")
-            frames += block.shape[-1]
+            n_samples += block.shape[-1]
             yield torch.from_numpy(samples)
-        if frames == 0:
-            raise InputError(f"{self.name}: holds no audio frames; export it again")
+        if n_samples == 0:
+            raise InputError(f"{self.name}: holds no samples; export it again")
 
     def seconds(self) -> float:
         """Its length as its header states it, or else as reading it all shows."""
-        return (self.expected_frames or sum(block.shape[-1] for block in self.blocks())) / self.rate
+        return (
+            self.expected_samples or sum(block.shape[-1] for block in self.blocks())
+        ) / self.rate
 
     def read(self, max_seconds: float = math.inf) -> Tensor:
         """Return all the samples, `(channel, time)`. A recording that is too long is refused."""
-        blocks, frames = [], 0
+        blocks, n_samples = [], 0
         for block in self.blocks():
             blocks.append(block)
-            frames += block.shape[-1]
+            n_samples += block.shape[-1]
             # A header may overstate the length, though seldom by half.
-            if max(frames, self.expected_frames / 2) > max_seconds * self.rate:
+            if max(n_samples, self.expected_samples / 2) > max_seconds * self.rate:
                 raise InputError(
                     f"{self.name}: is longer than the limit of {max_seconds:g} s; cut it up"
                 )
@@ -127,18 +129,18 @@ def from_samples(samples: Tensor | np.ndarray, rate: int, name: str = "the mixtu
             f"{name}: has shape {array.shape}; "
             f"give (time,) or (channel, time), with at most {MAX_CHANNELS} channels"
         )
-    channels, frames = array.shape
+    channels, n_samples = array.shape
 
     def decode() -> Iterator[np.ndarray]:
-        return (array[:, at : at + BLOCK_FRAMES] for at in range(0, frames, BLOCK_FRAMES))
+        return (array[:, at : at + BLOCK_SAMPLES] for at in range(0, n_samples, BLOCK_SAMPLES))
 
-    return Audio(name, rate, channels, frames, decode)
+    return Audio(name, rate, channels, n_samples, decode)
 
 
 def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audio | None:
     try:
         with path.open("rb") as file, soundfile.SoundFile(file) as sound:
-            rate, channels, frames = sound.samplerate, sound.channels, sound.frames
+            rate, channels, n_samples = sound.samplerate, sound.channels, sound.frames
     except (soundfile.LibsndfileError, OSError):
         return None
 
@@ -147,7 +149,7 @@ def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audi
             with path.open("rb") as file, soundfile.SoundFile(file) as sound:
                 # NumPy scales the commonest samples several times as fast as libsndfile does.
                 kind = "int16" if sound.subtype == "PCM_16" else "float32"
-                while len(block := sound.read(BLOCK_FRAMES, dtype=kind, always_2d=True)):
+                while len(block := sound.read(BLOCK_SAMPLES, dtype=kind, always_2d=True)):
                     yield block * np.float32(2**-15) if kind == "int16" else block
         except soundfile.LibsndfileError as error:
             raise unreadable(name, f"damaged or cut short: {error.error_string}") from error
@@ -157,7 +159,7 @@ def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audi
     if any(chunk != riff.ORIGIN for chunk, _ in header.chunks):
         with suppress(av.FFmpegError, InputError):
             tags = Stream(path, name, 0).metadata.tags
-    return _reporting(name, rate, channels, frames, decode, _with_chunks(tags, header))
+    return _reporting(name, rate, channels, n_samples, decode, _with_chunks(tags, header))
 
 
 def _open_container(path: Path, name: str, index: int | None, wav: riff.WavHeader | None) -> Audio:
@@ -177,15 +179,15 @@ def _open_container(path: Path, name: str, index: int | None, wav: riff.WavHeade
         repairs += _wrong_length(wav) if wav else []
 
     metadata = _with_chunks(stream.metadata.tags, wav) if wav else stream.metadata
-    frames = max(0, round(seconds * stream.rate))
-    return _reporting(name, stream.rate, stream.channels, frames, decode, metadata)
+    n_samples = max(0, round(seconds * stream.rate))
+    return _reporting(name, stream.rate, stream.channels, n_samples, decode, metadata)
 
 
 def _reporting(
     name: str,
     rate: int,
     channels: int,
-    frames: int,
+    n_samples: int,
     decode: Callable[[list[str]], Iterator[np.ndarray]],
     metadata: Metadata,
 ) -> Audio:
@@ -200,7 +202,7 @@ def _reporting(
             audio.repairs.extend(repairs)
             log.warning("%s: %s", name, "; ".join(repairs))
 
-    audio = Audio(name, rate, channels, frames, checked, metadata)
+    audio = Audio(name, rate, channels, n_samples, checked, metadata)
     return audio
 
 
@@ -222,7 +224,7 @@ def _in_blocks(frames: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
     held, count = list[np.ndarray](), 0
     for samples in frames:
         held.append(samples)
-        if (count := count + len(samples)) >= BLOCK_FRAMES:
+        if (count := count + len(samples)) >= BLOCK_SAMPLES:
             yield np.concatenate(held)
             held, count = [], 0
     if count:

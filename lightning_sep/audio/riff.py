@@ -93,9 +93,9 @@ def _ends_at(file: BinaryIO, end: int, size: int, order: str) -> bool:
 
 
 def header_bytes(
-    rate: int, channels: int, bits: int, channel_mask: int, chunks: Sequence[Chunk], frames: int
+    rate: int, channels: int, bits: int, channel_mask: int, chunks: Sequence[Chunk], n_samples: int
 ) -> bytes:
-    """All that comes before the samples. It is as long for any `frames`, and RF64 if need be."""
+    """All that comes before the samples. It is as long for any `n_samples`, and RF64 if need be."""
     tag, frame_bytes = FLOAT if bits == 32 else PCM, channels * bits // 8
     is_plain = channels <= 2 and not channel_mask
     sizes = channels, rate, rate * frame_bytes, frame_bytes, bits
@@ -104,14 +104,17 @@ def header_bytes(
         form += struct.pack("<HHIH", 22, bits, channel_mask, tag) + _GUID_END
     elif tag == FLOAT:
         form += bytes(2)
-    count = [(b"fact", struct.pack("<I", min(frames, UNSTATED)))] * (tag == FLOAT)
-    middle, data = b"".join(map(packed, [(b"fmt ", form), *count, *chunks])), frames * frame_bytes
+    count = [(b"fact", struct.pack("<I", min(n_samples, UNSTATED)))] * (tag == FLOAT)
+    middle, data = (
+        b"".join(map(packed, [(b"fmt ", form), *count, *chunks])),
+        n_samples * frame_bytes,
+    )
     whole = 4 + 36 + len(middle) + 8 + data + data % 2
     if whole < UNSTATED:
         start = struct.pack("<4sI4s", b"RIFF", whole, b"WAVE") + packed((b"JUNK", bytes(28)))
         return start + middle + struct.pack("<4sI", b"data", data)
     start = struct.pack("<4sI4s", b"RF64", UNSTATED, b"WAVE")
-    long_sizes = packed((b"ds64", struct.pack("<QQQI", whole, data, frames, 0)))
+    long_sizes = packed((b"ds64", struct.pack("<QQQI", whole, data, n_samples, 0)))
     return start + long_sizes + middle + struct.pack("<4sI", b"data", UNSTATED)
 
 

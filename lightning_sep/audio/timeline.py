@@ -18,7 +18,7 @@ LOOKAHEAD = 4
 """Some codecs' timestamps jitter, so a gap counts only if this many frames in a row show it."""
 RESTART_SECONDS = 0.5
 """A longer step back is a new clock, and not an overlap."""
-SILENCE_FRAMES = 1 << 16
+SILENCE_SAMPLES = 1 << 16
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Timeline:
     rate: int
     origin: float | None
     picture_jump: Callable[[float], float | None] = lambda seconds: None
-    frames: int = 0
+    n_samples: int = 0
     lead: float = 0.0
     filled: float = 0.0
     dropped: float = 0.0
@@ -56,16 +56,16 @@ class Timeline:
                 self.filled += max(0, late) / self.rate
                 self.dropped += max(0, -late) / self.rate
             check_gaps(self.name, max(0, self.lead) + self.filled)
-            for done in range(0, late, SILENCE_FRAMES):
-                yield np.zeros((min(SILENCE_FRAMES, late - done), samples.shape[1]), "float32")
+            for done in range(0, late, SILENCE_SAMPLES):
+                yield np.zeros((min(SILENCE_SAMPLES, late - done), samples.shape[1]), "float32")
             skip += max(0, -late)
             samples, skip = samples[skip:], max(0, skip - len(samples))
-            self.frames += max(0, late) + len(samples)
+            self.n_samples += max(0, late) + len(samples)
             yield samples
 
     def _lateness(self, waiting: Iterable[Frame], skip: int, is_first: bool) -> float:
         """How much later than its turn the first waiting frame is due."""
-        position, offsets = self.frames - skip, list[float]()
+        position, offsets = self.n_samples - skip, list[float]()
         for seconds, samples in waiting:
             if seconds is None and not offsets:
                 return 0.0

@@ -14,12 +14,12 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio.encoding import Encoder, encoded_rate
+from lightning_sep.audio.formats import Format, format_named
 from lightning_sep.audio.metadata import ORIGIN_TAG, TIME_REFERENCE
 from lightning_sep.audio.read import Audio, from_samples
 from lightning_sep.audio.riff import header_bytes
 from lightning_sep.errors import InputError
 from lightning_sep.files import atomic_together
-from lightning_sep.formats import Format, format_named
 
 Write = Callable[[np.ndarray], None]
 """Takes the next `(channel, time)` floats."""
@@ -85,11 +85,11 @@ def write_audio(folder: Path, recordings: Mapping[str, Tensor], rate: int) -> No
 @contextmanager
 def _wav(file: BinaryIO, form: Format, like: Audio) -> Iterator[Write]:
     layout = like.rate, like.channels, form.bits, like.metadata.channel_mask
-    chunks, frames = like.metadata.wav_chunks(), 0
+    chunks, n_samples = like.metadata.wav_chunks(), 0
 
     def write(samples: np.ndarray) -> None:
-        nonlocal frames
-        frames += samples.shape[-1]
+        nonlocal n_samples
+        n_samples += samples.shape[-1]
         if form.bits == 32:
             file.write(np.stack(list(samples), axis=1, dtype="<f4").data)
         else:
@@ -100,7 +100,7 @@ def _wav(file: BinaryIO, form: Format, like: Audio) -> Iterator[Write]:
     yield write
     file.write(bytes(file.tell() % 2))
     file.seek(0)
-    file.write(header_bytes(*layout, chunks, frames))
+    file.write(header_bytes(*layout, chunks, n_samples))
 
 
 @contextmanager

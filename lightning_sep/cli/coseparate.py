@@ -7,10 +7,10 @@ from typing import Any
 
 import lightning_sep
 from lightning_sep import limits
+from lightning_sep.audio.formats import FORMATS
 from lightning_sep.cli.messages import progress_bar
 from lightning_sep.cli.options import add_inputs_and_output, add_shared_options
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.formats import FORMATS
 
 
 def add_to(commands: Any) -> None:

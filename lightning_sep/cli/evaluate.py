@@ -13,7 +13,7 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "evaluate",
         help="score stems against their true sources",
-        description="Score stems, beside the floor (the mixture shared evenly) and ideal masks.",
+        description="Score stems, beside the mixture baseline and the oracle masks.",
     )
     add = parser.add_argument
     add(

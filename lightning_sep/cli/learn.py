@@ -36,7 +36,7 @@ def add_to(commands: Any) -> None:
         "--recordings",
         type=Path,
         metavar="FOLDER",
-        help="unlabelled recordings, which teach the rest; alone, they adapt the default method",
+        help="unlabelled recordings, to learn the rest from; alone, they adapt the default method",
     )
     add(
         "--labels",

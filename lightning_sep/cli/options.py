@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from lightning_sep.formats import FORMATS
+from lightning_sep.audio.formats import FORMATS
 
 
 def add_inputs_and_output(parser: argparse.ArgumentParser) -> None:

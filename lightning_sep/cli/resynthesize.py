@@ -14,7 +14,7 @@ def add_to(commands: Any) -> None:
     """Declare the command."""
     parser = commands.add_parser(
         "resynthesize",
-        help="play a solo line on a learned instrument",
+        help="resynthesise a solo with a learned instrument's timbre",
         description="Play the pitch and loudness of a solo with a sound that DDSP has learned.",
         epilog=f"Limits: {limits.MAX_SOLO_MINUTES} minutes, {limits.MAX_SEMITONES} semitones.",
     )

@@ -33,7 +33,7 @@ def add_to(commands: Any) -> None:
         metavar="N",
         help=f"2 (default) to {limits.MAX_SOURCES}, or auto to count them",
     )
-    methods = "auto (default), dap, dap-paper, refined-vote, nmf, rpca, kam, hpss, repet, floor"
+    methods = "auto (default), dap, dap-paper, refined-vote, nmf, rpca, kam, hpss, repet, mixture"
     add("--method", metavar="NAME", help=methods)
     add("--quality", choices=["fast", "best"], help="fast is a little quicker, and a little worse")
     add(
@@ -67,7 +67,9 @@ def run(options: argparse.Namespace) -> int:
 
     choices = ("method", "sources", "quality", "checkpoint", "rest", "edits")
     separator = lightning_sep.load(**{key: vars(options)[key] for key in choices})
-    return separate_files(options, separator, partial(_judge, options.sources), options.raw)
+    return separate_files(
+        options, separator, partial(_print_confidence, options.sources), options.raw
+    )
 
 
 def source_count(word: str) -> int | str:
@@ -75,7 +77,7 @@ def source_count(word: str) -> int | str:
     return word if word == "auto" else int(word)
 
 
-def _judge(asked: object, name: str, written: "lightning_sep.StemFiles") -> None:
+def _print_confidence(asked: object, name: str, written: "lightning_sep.StemFiles") -> None:
     if (confidence := written.confidence) is None:
         return
     if len(written.paths) == 1:

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from torch import Tensor
 
-from lightning_sep import formats
 from lightning_sep.api.destinations import check_outputs
+from lightning_sep.audio import formats
 from lightning_sep.audio.find import EXTENSIONS
 from lightning_sep.audio.metadata import Metadata
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.write import check_format, write_stems
+from lightning_sep.core.folders import short_name
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.folders import short_name
 from lightning_sep.names import checked_sources
 
 
@@ -29,9 +29,9 @@ def write_one(options: argparse.Namespace, name: str, make: Callable[[Audio], Te
     audio = open_file(options.input)
     check_format(audio, path.suffix.lower()[1:])
     check_outputs([path], [audio], options.overwrite)
-    made = replace(
+    result = replace(
         from_samples(make(audio), audio.rate, audio.name), metadata=Metadata(audio.metadata.tags)
     )
-    write_stems([path], (block[None] for block in made.blocks()), made)
+    write_stems([path], (block[None] for block in result.blocks()), result)
     print(one_line(path))
     return 0

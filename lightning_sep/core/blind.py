@@ -5,15 +5,18 @@ import inspect
 from lightning_sep.contracts import Separator
 from lightning_sep.core.registry import method_class, method_classes
 from lightning_sep.errors import InputError, suggest
+from lightning_sep.settings.aliases import METHODS
 from lightning_sep.shipped import cpu_config
 
 DEFAULT_METHOD = "auto"
 
 
 def blind_methods() -> dict[str, type]:
-    """The methods that need only a mixture: those that are told how many sources to find."""
+    """The methods that need only a mixture: those that take `n_sources`."""
     classes = method_classes()
-    return {name: classes[name] for name in sorted(classes) if _is_blind(classes[name])}
+    return {
+        name: classes[name] for name in sorted(classes.keys() - METHODS) if _is_blind(classes[name])
+    }
 
 
 def _is_blind(kind: type) -> bool:
@@ -33,6 +36,6 @@ def blind_separator(name: str, quality: str | None, count: int) -> Separator:
         raise InputError(
             f"method: {name} has to be trained; pass --checkpoint with what it learned"
         )
-    if name == "ideal":
-        raise InputError("method: ideal masks need the true sources; `evaluate` gives their score")
+    if name in ("oracle", "ideal"):
+        raise InputError("method: oracle masks need the true sources; `evaluate` gives their score")
     raise InputError(f"method: there is no {name!r}; {suggest(name, blind_methods())}")

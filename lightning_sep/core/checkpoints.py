@@ -34,7 +34,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     if header["method"] not in method_classes():
         raise InputError(
             f"{path}: holds the method {header['method']}, which is not known here; "
-            "upgrade lightning-sep, or import the code that defines it, as its config does"
+            "upgrade lightning-sep, install its plugin, or import the code that defines it"
         )
     migrate(checkpoint)
     return checkpoint

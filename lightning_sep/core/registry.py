@@ -2,8 +2,13 @@
 
 import importlib
 import pkgutil
-from importlib.util import find_spec
-from typing import ClassVar
+from collections.abc import Callable, Iterator, Mapping
+from types import ModuleType
+from typing import Any, ClassVar
+
+from lightning_sep.errors import InputError
+from lightning_sep.settings.aliases import METHODS
+from lightning_sep.shipped import plugins
 
 PACKAGE = "lightning_sep.methods"
 _classes: dict[str, type] = {}
@@ -21,18 +26,43 @@ class Named:
 
 
 def method_classes() -> dict[str, type]:
-    """Import every method's folder, and give the classes that have names."""
-    methods = importlib.import_module(PACKAGE)
-    for found in pkgutil.iter_modules(methods.__path__):
-        if found.ispkg:
-            folder = importlib.import_module(f"{PACKAGE}.{found.name}")
-            for name in getattr(folder, "__all__", ()):  # A folder may import these on first use.
-                getattr(folder, name)
-    return dict(_classes)
+    """Import every method, of this package and of its plugins, and give their classes by name."""
+    for folder in _folders():
+        for name in getattr(folder, "__all__", ()):  # These may be `lazy_attributes`.
+            getattr(folder, name)
+    return _classes | {old: _classes[new] for old, new in METHODS.items()}
 
 
 def method_class(name: str) -> type | None:
-    """The class of that name. If a folder has its name, no other method is imported."""
-    if name.isidentifier() and find_spec(f"{PACKAGE}.{name}"):
-        importlib.import_module(f"{PACKAGE}.{name}")
+    """The class of that name. It imports no more methods than it must."""
+    name = METHODS.get(name, name)
+    if name not in _classes and any(name in _classes for _ in _folders()):
+        return _classes[name]
     return _classes.get(name) or method_classes().get(name)
+
+
+def lazy_attributes(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
+    """A package's `__getattr__`, which imports each of these names from its module on first use.
+
+    That keeps Lightning, which is slow to import, out of the methods that do not train.
+    """
+
+    def get(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
+
+    return get
+
+
+def _folders() -> Iterator[ModuleType]:
+    for found in pkgutil.iter_modules(importlib.import_module(PACKAGE).__path__):
+        if found.ispkg:
+            yield importlib.import_module(f"{PACKAGE}.{found.name}")
+    for name, module in plugins().items():
+        try:
+            yield importlib.import_module(module)
+        except ImportError as error:
+            raise InputError(
+                f"{module}: the plugin {name} fails to import ({error}); mend it, or uninstall it"
+            ) from error

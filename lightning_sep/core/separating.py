@@ -10,15 +10,16 @@ from lightning import LightningModule
 from torch import Tensor
 
 from lightning_sep.audio.read import Audio, from_samples, open_file
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import Batch, TrackBatch, recordings_in
-from lightning_sep.data.tracks import Recording
+from lightning_sep.metrics.oracle import own_stft
+from lightning_sep.metrics.protocols import ProtocolName
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.track_scores import TrackScores
+from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
 from lightning_sep.pipeline import run_seed, stream_stems
 from lightning_sep.ranks import wait_for_all_ranks
-from lightning_sep.scoring.metric import TrackScores
-from lightning_sep.scoring.protocols import ProtocolName
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import ScoredTrack, score_bounds
 
 
 class SeparatingModule(LightningModule):
@@ -104,7 +105,7 @@ class SeparatingModule(LightningModule):
         protocols = ("global",) if self.trainer.state.fn == "fit" else self.protocols
         stems, tracks = [], []
         for recording in recordings:
-            bounds = score_bounds(recording, protocols)
+            bounds = score_bounds(recording, protocols, own_stft(separator, recording.rate))
             stems.append(self.stems_of(recording))
             tracks.append(ScoredTrack.of(stems[-1], recording, separator.named, protocols, bounds))
         self.track_scores.update([score for track in tracks for score in track.scores])

@@ -66,8 +66,8 @@ def place(samples: Tensor, rate: int, random: Generator, channels: int, in_room:
     size = 2 ** math.ceil(math.log2(len(samples) + len(taps)) - 3)
     padding = -(len(samples) + len(taps) - 1) % size
     response = torch.nn.functional.pad(response, (0, padding))
-    heard = import_torchaudio().functional.fftconvolve(samples[None], response)
-    return _at_level_of(heard[:, lead : lead + len(samples)], samples)
+    placed = import_torchaudio().functional.fftconvolve(samples[None], response)
+    return _at_level_of(placed[:, lead : lead + len(samples)], samples)
 
 
 def quantize(samples: Tensor, levels: int) -> Tensor:

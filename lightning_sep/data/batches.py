@@ -6,7 +6,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from lightning_sep.data.tracks import Recording
+from lightning_sep.audio.recording import Recording
 from lightning_sep.errors import InputError
 
 Batch = Mapping[str, Any]
@@ -22,7 +22,7 @@ class TrackBatch(dict[str, Any]):
         """The batch of one. It copies nothing."""
         return cls(
             mixture=recording.mixture[None],
-            references={name: true[None] for name, true in recording.references.items()},
+            references={name: target[None] for name, target in recording.references.items()},
             sample_rate=torch.tensor([recording.rate]),
             name=[recording.name],
         )
@@ -73,7 +73,7 @@ def recordings_in(
     if isinstance(references, Tensor) and references.shape[1:2] == (len(sources),):
         references = dict(zip(sources, references.unbind(dim=1), strict=True))
     if not isinstance(references, Mapping) or not all(
-        _is_audio(true) and true.shape == mixture.shape for true in references.values()
+        _is_audio(target) and target.shape == mixture.shape for target in references.values()
     ):
         raise wrong
     count = len(mixture)
@@ -91,7 +91,7 @@ def recordings_in(
             str(names[index]),
             int(rates[index % len(rates)]),
             example(mixture, index),
-            {name: example(true, index) for name, true in references.items()},
+            {name: example(target, index) for name, target in references.items()},
         )
         for index in range(count)
     ]

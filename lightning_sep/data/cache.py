@@ -30,16 +30,18 @@ class Clip:
 
     path: Path
     start: int
-    frames: int
+    n_samples: int
 
     def read(self) -> Tensor:
         """Its samples, `(time,)`."""
         offset = self.start * SAMPLE.itemsize
-        return torch.from_numpy(np.fromfile(self.path, SAMPLE, self.frames, offset=offset))
+        return torch.from_numpy(np.fromfile(self.path, SAMPLE, self.n_samples, offset=offset))
 
     def cut(self, at: int) -> tuple["Clip", "Clip"]:
-        """The clip before and after a frame."""
-        return Clip(self.path, self.start, at), Clip(self.path, self.start + at, self.frames - at)
+        """The clip before and after a sample."""
+        return Clip(self.path, self.start, at), Clip(
+            self.path, self.start + at, self.n_samples - at
+        )
 
 
 def cached_pitch(path: Path, rate: int) -> Tensor:

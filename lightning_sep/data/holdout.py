@@ -34,8 +34,10 @@ def split_solos(
     source: str, train: Sequence[Clip], valid: Sequence[Clip], rate: int
 ) -> tuple[ClipPool, ClipPool]:
     """One source's pools. If whole tracks do not give a fair split, each clip's end validates."""
-    train_frames, valid_frames = (sum(clip.frames for clip in clips) for clips in (train, valid))
-    seconds = (train_frames + valid_frames) / rate
+    train_samples, valid_samples = (
+        sum(clip.n_samples for clip in clips) for clips in (train, valid)
+    )
+    seconds = (train_samples + valid_samples) / rate
     if seconds == 0:
         raise InputError(f"{source}: its recordings hold only silence; give some of it sounding")
     if seconds < (least := MIN_SECONDS * min(1, 48_000 / rate)):
@@ -43,7 +45,7 @@ def split_solos(
             f"{source}: has only {seconds:.1f} s of sound; "
             f"give at least {least:.2g} s, and a few minutes for good stems"
         )
-    if not 0 < valid_frames <= train_frames:
-        cuts = [clip.cut(clip.frames - clip.frames // ONE_IN) for clip in (*train, *valid)]
+    if not 0 < valid_samples <= train_samples:
+        cuts = [clip.cut(clip.n_samples - clip.n_samples // ONE_IN) for clip in (*train, *valid)]
         train, valid = [cut[0] for cut in cuts], [cut[1] for cut in cuts]
     return ClipPool(train), ClipPool(valid)

@@ -12,6 +12,7 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset, Subset
 
 from lightning_sep.audio.find import audio_files
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Learner
 from lightning_sep.data import cache
 from lightning_sep.data.augment import Augmentation
@@ -19,7 +20,7 @@ from lightning_sep.data.batches import TrackBatch
 from lightning_sep.data.holdout import hold_out, split_solos
 from lightning_sep.data.sharing import Loader, Mixtures, RankSampler, TrackBatches
 from lightning_sep.data.solos import ClipPool, SoloBatches, remix
-from lightning_sep.data.tracks import Part, Recording, Track
+from lightning_sep.data.tracks import Part, Track
 from lightning_sep.data.unpaired import UnpairedBatches, share_tracks
 from lightning_sep.errors import InputError, require_positive, suggest
 from lightning_sep.pipeline import run_seed
@@ -45,7 +46,7 @@ class TrackDataModule(LightningDataModule):
         valid_remixes: How many mixtures of held-out solo crops validate a method that learns.
         valid_seconds: The length of each.
         mixture_share: For a method that also learns from mixtures: the share of the training
-            tracks that it hears only mixed. The rest it hears only as solos.
+            tracks that give only their mixtures. The others give only solos.
         mixtures: In place of that share: a plain folder of mixtures, with no stems.
         num_workers: Loader processes on each rank.
         cache_dir: Where decoded audio is kept. By default, `~/.cache/lightning-sep`.
@@ -247,7 +248,9 @@ class TrackDataModule(LightningDataModule):
             pause_share=self.pause_share,
         )
         if with_pitch:
-            paths = {c.path: None for pool in solos.pools.values() for c in pool.clips if c.frames}
+            paths = {
+                c.path: None for pool in solos.pools.values() for c in pool.clips if c.n_samples
+            }
             self.cached("Tracking pitch", [partial(cache.pitch_file, path, rate) for path in paths])
         if not with_mixtures:
             return solos
@@ -256,7 +259,7 @@ class TrackDataModule(LightningDataModule):
             "Decoding mixtures",
             [partial(self._mixture_clip, track, rate) for track in mixed],
         )
-        if not any(clip.frames for clip in clips):
+        if not any(clip.n_samples for clip in clips):
             raise InputError(
                 f"{self.mixtures or self.root}: has no audible mixtures apart from the solos; give "
                 "a folder of some as --data.mixtures, or two training tracks with every source"
@@ -267,10 +270,10 @@ class TrackDataModule(LightningDataModule):
         """Loaders of the mixtures that validate a method which learns."""
         rate = learner.sample_rate
         pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
-        frames = ceil(self.valid_seconds * rate)
+        n_samples = ceil(self.valid_seconds * rate)
         aligned = self.crops == "aligned"
         return [
-            partial(remix, pools, frames, rate, index, aligned)
+            partial(remix, pools, n_samples, rate, index, aligned)
             for index in range(self.valid_remixes)
         ]
 

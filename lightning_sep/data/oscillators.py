@@ -11,9 +11,10 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from lightning_sep.audio.convert import LEVEL, level_gain, resample, to_length
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Learner
 from lightning_sep.data.module import Split, TrackDataModule
-from lightning_sep.data.tracks import Recording, Track
+from lightning_sep.data.tracks import Track
 from lightning_sep.errors import InputError, require_positive, suggest
 from lightning_sep.pipeline import run_seed
 
@@ -30,13 +31,13 @@ STREAMS = {"train": 0, "valid": 1, "test": 2}
 """Part of each seed, so that no split repeats another's draws."""
 
 
-def draw_waves(sources: Sequence[str], frames: int, random: np.random.Generator) -> Tensor:
+def draw_waves(sources: Sequence[str], n_samples: int, random: np.random.Generator) -> Tensor:
     """One wave a source, `(source, time)`, each with its own period, phase and gain."""
     waves = []
     for source in sources:
         piano_key = random.integers(1, 650) / 10
         period = int(RATE / (440 * 2 ** ((piano_key - 49) / 12)))
-        phase = (np.arange(frames) + random.integers(period)) % period / period
+        phase = (np.arange(n_samples) + random.integers(period)) % period / period
         waves.append(random.uniform(0.8, 1) * WAVES[source](phase))
     return torch.from_numpy(np.stack(waves)).float()
 
@@ -91,8 +92,8 @@ class Oscillators(TrackDataModule):
         if with_pitch:
             raise InputError("data: Oscillators gives no pitch; train this method on recordings")
         _check_waves(sources)
-        frames = max(1, round(self.crop_seconds * rate))
-        return _Batches(sources, self.batch_size, frames, rate, with_mixtures, run_seed())
+        n_samples = max(1, round(self.crop_seconds * rate))
+        return _Batches(sources, self.batch_size, n_samples, rate, with_mixtures, run_seed())
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class _Batches(Dataset[dict[str, Tensor]]):
 
     sources: Sequence[str]
     batch_size: int
-    frames: int
+    n_samples: int
     rate: int
     with_mixtures: bool
     seed: int
@@ -129,9 +130,9 @@ class _Batches(Dataset[dict[str, Tensor]]):
         }
 
     def _draw(self, random: np.random.Generator) -> Tensor:
-        frames = ceil(self.frames * RATE / self.rate)
-        waves = [draw_waves(self.sources, frames, random) for _ in range(self.batch_size)]
-        return to_length(resample(torch.stack(waves), RATE, self.rate), self.frames)
+        n_samples = ceil(self.n_samples * RATE / self.rate)
+        waves = [draw_waves(self.sources, n_samples, random) for _ in range(self.batch_size)]
+        return to_length(resample(torch.stack(waves), RATE, self.rate), self.n_samples)
 
 
 def _check_waves(sources: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """A seeded recipe for mixtures of unlike sounds, of the kind that Universal-150 holds."""
 
 import csv
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 
@@ -44,14 +45,24 @@ def make_pairs(
     check_writable(root)
     if subfolders(root / "test"):
         raise InputError(f"{root / 'test'}: already holds tracks; choose another folder")
-    random = np.random.default_rng(seed)
-    drawn = _draw_sounds(
-        _find_classes(classes), sounds, max(1, round(seconds * rate)), rate, random
-    )
+    n_samples, random = max(1, round(seconds * rate)), np.random.default_rng(seed)
+    drawn = draw_sounds(_find_classes(classes), sounds, n_samples, rate, random)
+    return write_pairs(drawn, root / "test", pairs, rate, random, origin=classes)
+
+
+def write_pairs(
+    drawn: Sequence[tuple[str, Tensor]],
+    split: Path,
+    pairs: int,
+    rate: int,
+    random: np.random.Generator,
+    origin: Path,
+) -> list[Path]:
+    """Mix random pairs of sounds into a split's folder. An error names their `origin`."""
     possible = [pair for pair in combinations(drawn, 2) if pair[0][0] != pair[1][0]]
     if len(possible) < pairs:
         raise InputError(
-            f"{classes}: its sounds make only {len(possible)} pairs of unlike classes, "
+            f"{origin}: its sounds make only {len(possible)} pairs of unlike classes, "
             f"not {pairs}; add classes or clips, or ask for fewer pairs"
         )
     folders = []
@@ -60,7 +71,7 @@ def make_pairs(
             name: samples[None] * 0.5 * 10 ** (random.uniform(-SPREAD_DB, SPREAD_DB) / 20)
             for name, samples in possible[index]
         }
-        folders.append(root / "test" / f"{number:03d}-{'+'.join(checked_sources(list(stems)))}")
+        folders.append(split / f"{number:03d}-{'+'.join(checked_sources(list(stems)))}")
         write_audio(folders[-1], {**stems, MIXTURE: torch.stack([*stems.values()]).sum(0)}, rate)
     return folders
 
@@ -78,9 +89,14 @@ def _find_classes(folder: Path) -> dict[str, list[Path]]:
     return classes
 
 
-def _draw_sounds(
-    classes: dict[str, list[Path]], count: int, frames: int, rate: int, random: np.random.Generator
+def draw_sounds(
+    classes: Mapping[str, Sequence[Path]],
+    count: int,
+    n_samples: int,
+    rate: int,
+    random: np.random.Generator,
 ) -> list[tuple[str, Tensor]]:
+    """Up to `count` clips, from the classes in turn, each with its class and at one level."""
     turns = [
         (int(turn), random.random(), name, path)
         for name, paths in sorted(classes.items())
@@ -90,8 +106,8 @@ def _draw_sounds(
     for *_, name, path in sorted(turns):
         audio = open_file(path)
         samples = resample(to_mono(audio.read()), audio.rate, rate)
-        start = int(random.integers(max(len(samples) - frames, 0) + 1))
-        samples = samples[(start + torch.arange(frames)) % len(samples)]
+        start = int(random.integers(max(len(samples) - n_samples, 0) + 1))
+        samples = samples[(start + torch.arange(n_samples)) % len(samples)]
         samples = samples - samples.mean()
         if rms(samples) > 1e-4:
             sounds.append((name, samples * level_gain(samples)))

@@ -78,7 +78,7 @@ def _seconds(path: Path) -> float:
     """A file that cannot be read counts for nothing here, and fails in its turn."""
     with suppress(InputError, OSError):
         audio = open_file(path)
-        return audio.expected_frames / audio.rate or path.stat().st_size / BYTES_PER_SECOND
+        return audio.expected_samples / audio.rate or path.stat().st_size / BYTES_PER_SECOND
     return 0.0
 
 

@@ -1,4 +1,4 @@
-"""Endless remixes of folders of clips, for the networks that separate sounds they never heard."""
+"""Endless remixes of folders of clips, for the networks that separate unseen classes of sound."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,10 +15,11 @@ from torch.utils.data import Dataset
 
 from lightning_sep.audio.convert import level_gain, to_length
 from lightning_sep.audio.find import audio_files, subfolders
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Learner
 from lightning_sep.data import augment, cache
 from lightning_sep.data.module import Split, TrackDataModule
-from lightning_sep.data.tracks import Part, Recording, Track
+from lightning_sep.data.tracks import Part, Track
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.pipeline import run_seed
 
@@ -183,7 +184,7 @@ class ClipRemixes(TrackDataModule):
         ]
         for track, clip in zip(tracks, self.cached("Decoding clips", jobs), strict=True):
             (kind,) = track.stems
-            if clip.frames:
+            if clip.n_samples:
                 classes.setdefault(kind, {}).setdefault(track.name, []).append(clip)
         kinds = {kind: list(sounds.values()) for kind, sounds in classes.items()}
         weights = self.kinds or dict.fromkeys(kinds.keys() - set(self.backgrounds or ()), 1.0)

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from torch.utils.data import Dataset, DistributedSampler
 
+from lightning_sep.audio.recording import Recording
 from lightning_sep.data.batches import TrackBatch
-from lightning_sep.data.tracks import Recording, Track
+from lightning_sep.data.tracks import Track
 
 Loader = Callable[[], Recording | None]
 

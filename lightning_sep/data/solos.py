@@ -12,9 +12,9 @@ from torch.utils.data import Dataset
 
 from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.features import pitch_at
+from lightning_sep.audio.recording import Recording
 from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.cache import Clip, cached_pitch
-from lightning_sep.data.tracks import Recording
 
 
 class ClipPool:
@@ -22,34 +22,34 @@ class ClipPool:
 
     def __init__(self, clips: Sequence[Clip]) -> None:
         self.clips = clips
-        self.ends = np.cumsum([clip.frames for clip in clips])
+        self.ends = np.cumsum([clip.n_samples for clip in clips])
 
     def crop(
         self,
-        frames: int,
+        n_samples: int,
         random: np.random.Generator,
         semitones: float = 0.0,
         in_tune: bool = False,
     ) -> "Crop":
-        """Draw `frames` frames, up to `semitones` higher or lower: whole ones if `in_tune`."""
+        """Draw `n_samples` samples, up to `semitones` higher or lower: whole ones if `in_tune`."""
         shift = random.uniform(-semitones, semitones)
         shift = round(shift) if in_tune else shift
-        missing, pieces = round(frames * 2 ** (shift / 12)), []
+        missing, pieces = round(n_samples * 2 ** (shift / 12)), []
         while missing:  # Clips that are too short follow one another.
             clip = self.clips[self.ends.searchsorted(random.integers(self.ends[-1]), "right")]
-            offset = int(random.integers(max(clip.frames - missing, 0) + 1))
-            pieces.append(clip.cut(offset)[1].cut(min(missing, clip.frames))[0])
-            missing -= pieces[-1].frames
-        return Crop(pieces, shift, frames)
+            offset = int(random.integers(max(clip.n_samples - missing, 0) + 1))
+            pieces.append(clip.cut(offset)[1].cut(min(missing, clip.n_samples))[0])
+            missing -= pieces[-1].n_samples
+        return Crop(pieces, shift, n_samples)
 
 
 @dataclass
 class Crop:
-    """Pieces of clips, played `shift` semitones higher, and so faster, to last `frames` frames."""
+    """Pieces of clips, played `shift` semitones higher, and so faster, to fill `n_samples`."""
 
     pieces: Sequence[Clip]
     shift: float
-    frames: int
+    n_samples: int
 
     def samples(self) -> Tensor:
         """Its sound, `(time,)`."""
@@ -57,15 +57,17 @@ class Crop:
         if self.shift:
             speed = 2 ** (self.shift / 12)
             samples = torch.from_numpy(soxr.resample(samples.numpy(), speed, 1, quality="LQ"))
-        return to_length(samples, self.frames)
+        return to_length(samples, self.n_samples)
 
     def pitch(self, rate: int) -> Tensor:
         """Its MIDI note and the confidence in that, at every sample, `(2, time)`."""
         spans = [
-            pitch_at(cached_pitch(each.path, rate), (each.start + torch.arange(each.frames)) / rate)
+            pitch_at(
+                cached_pitch(each.path, rate), (each.start + torch.arange(each.n_samples)) / rate
+            )
             for each in self.pieces
         ]
-        played = interpolate(torch.cat(spans, dim=1)[None], self.frames)[0]
+        played = interpolate(torch.cat(spans, dim=1)[None], self.n_samples)[0]
         return played + torch.tensor([[self.shift], [0]])
 
 
@@ -79,7 +81,7 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
 
     pools: Mapping[str, ClipPool]
     batch_size: int
-    frames: int
+    n_samples: int
     gain_db: float
     semitones: float
     seed: int
@@ -99,7 +101,7 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
             crop
             for _ in range(self.batch_size)
             for crop in crop_each(
-                pools, self.frames, random, self.semitones, self.aligned, self.in_tune
+                pools, self.n_samples, random, self.semitones, self.aligned, self.in_tune
             )
         ]
         decibels = random.uniform(-self.gain_db, self.gain_db, (*shape, 1))
@@ -119,14 +121,14 @@ class SoloBatches(Dataset[dict[str, Tensor]]):
     def _gate(self, random: np.random.Generator) -> Tensor:
         """Gains, `(time,)`, that may silence a stretch of a crop, or all of it."""
         if random.random() >= self.pause_share:
-            return torch.ones(self.frames)
-        distance = (torch.linspace(0, 1, self.frames) - random.random()).abs()
+            return torch.ones(self.n_samples)
+        distance = (torch.linspace(0, 1, self.n_samples) - random.random()).abs()
         return (100 * (distance - random.uniform(0.1, 0.9))).clamp(0, 1)
 
 
 def crop_each(
     pools: Iterable[ClipPool],
-    frames: int,
+    n_samples: int,
     random: np.random.Generator,
     semitones: float = 0.0,
     aligned: bool = False,
@@ -134,14 +136,14 @@ def crop_each(
 ) -> list[Crop]:
     """One crop from each pool: unrelated ones, or all by the same draws."""
     seed = random.integers(2**63) if aligned else random
-    return [pool.crop(frames, np.random.default_rng(seed), semitones, in_tune) for pool in pools]
+    return [pool.crop(n_samples, np.random.default_rng(seed), semitones, in_tune) for pool in pools]
 
 
 def remix(
-    pools: Mapping[str, ClipPool], frames: int, rate: int, index: int, aligned: bool = False
+    pools: Mapping[str, ClipPool], n_samples: int, rate: int, index: int, aligned: bool = False
 ) -> Recording:
     """A mixture of one crop a source. It is the same in every run, so that scores compare."""
-    crops = crop_each(pools.values(), frames, np.random.default_rng(index), aligned=aligned)
+    crops = crop_each(pools.values(), n_samples, np.random.default_rng(index), aligned=aligned)
     references = {source: crop.samples()[None] for source, crop in zip(pools, crops, strict=True)}
     mixture = torch.stack(list(references.values())).sum(dim=0)
     return Recording(f"remix{index + 1}", rate, mixture, references)

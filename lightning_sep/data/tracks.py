@@ -9,6 +9,7 @@ from torch import Tensor
 from lightning_sep.audio.convert import resample, to_channels, to_length
 from lightning_sep.audio.find import audio_files
 from lightning_sep.audio.read import Audio, open_file
+from lightning_sep.audio.recording import Recording
 from lightning_sep.errors import InputError
 from lightning_sep.names import MIXTURE
 
@@ -28,21 +29,6 @@ class Part:
         """Read it whole, as `(channels, time)` at `rate`."""
         audio = self.open()
         return to_channels(resample(audio.read(), audio.rate, rate), channels)
-
-
-@dataclass
-class Recording:
-    """A track in memory.
-
-    Attributes:
-        mixture: `(channel, time)`.
-        references: Each source that is known, in the mixture's shape.
-    """
-
-    name: str
-    rate: int
-    mixture: Tensor
-    references: dict[str, Tensor]
 
 
 @dataclass(frozen=True)
@@ -108,10 +94,10 @@ def read_sum(parts: Sequence[Part], rate: int, channels: int) -> Tensor:
 
 def add(signals: Sequence[Tensor]) -> Tensor:
     """Add signals that may differ in length."""
-    frames = max(signal.shape[-1] for signal in signals)
+    n_samples = max(signal.shape[-1] for signal in signals)
     if len(signals) == 1:
         return signals[0].contiguous()
-    total = signals[0].new_zeros(*signals[0].shape[:-1], frames)
+    total = signals[0].new_zeros(*signals[0].shape[:-1], n_samples)
     for signal in signals:
         total[..., : signal.shape[-1]] += signal
     return total

@@ -14,7 +14,7 @@ from lightning_sep.data.tracks import Track
 def share_tracks(
     tracks: Sequence[Track], sources: Sequence[str], share: float
 ) -> tuple[list[Track], list[Track]]:
-    """Split tracks into those heard only as mixtures, and those heard only as solos.
+    """Split tracks into those that give only their mixtures, and those that give only solos.
 
     A track with no stems is a mixture. Of those with every source, the first `share` are.
     """

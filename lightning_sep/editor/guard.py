@@ -4,7 +4,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from lightning_sep.marks import MAX_BYTES
+from lightning_sep.applications.marks import MAX_BYTES
 
 HEADERS = {
     # wavesurfer.js writes its own style elements.

@@ -44,11 +44,11 @@ def picture(samples: Tensor, mixture: Tensor, rate: int) -> bytes:
 
 
 def activity(samples: Tensor, mixture: Tensor, rate: int) -> list[list[float]]:
-    """The stretches, in seconds, in which it is loud enough to be heard in the mixture."""
+    """The stretches, in seconds, in which it is audible in the mixture."""
     seconds = samples.shape[-1] / rate
     steps = max(1, round(seconds / STEP_SECONDS))
     power = adaptive_avg_pool1d(samples.square().mean(dim=0, keepdim=True), steps)[0]
-    heard = power > mixture.square().mean() * 10 ** (QUIET_DB / 10)
-    quiet = heard.new_zeros(1)
-    edges = torch.cat([quiet, heard, quiet]).diff().nonzero().reshape(-1, 2)
+    audible = power > mixture.square().mean() * 10 ** (QUIET_DB / 10)
+    quiet = audible.new_zeros(1)
+    edges = torch.cat([quiet, audible, quiet]).diff().nonzero().reshape(-1, 2)
     return (edges * (seconds / steps)).tolist()

@@ -12,10 +12,10 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from lightning_sep.applications.marks import Edits
 from lightning_sep.editor import lanes
 from lightning_sep.editor.session import Session
 from lightning_sep.errors import InputError
-from lightning_sep.marks import Edits
 
 PAGE = Path(__file__).parent / "page"
 

@@ -1,4 +1,4 @@
-"""Separation scores as torchmetrics Metrics. `docs/metrics.md` defines each."""
+"""Separation scores as torchmetrics Metrics, and the protocols and reports built on them."""
 
 from lightning_sep.metrics.order import best_order
 from lightning_sep.metrics.scores import (

@@ -20,7 +20,7 @@ RATIOS = ("sdr", "isr", "sir", "sar")
 
 
 def bss_eval(estimates: Signals, references: Signals, window: int) -> dict[str, Tensor]:
-    """Score `(source, channel, time)` estimates in whole windows of `window` frames.
+    """Score `(source, channel, time)` estimates in whole windows of `window` samples.
 
     As in museval, a window in which any reference is all zeros is NaN. Unlike there, a window in
     which an estimate is all zeros counts, or muting the hard passages would raise a score.
@@ -34,22 +34,22 @@ def bss_eval(estimates: Signals, references: Signals, window: int) -> dict[str, 
     own, every = (rfft(taps, size) for taps in _projection_filters(estimates, references))
     scores = []
     for start in range(0, length - window + 1, window):
-        true, estimate = (
+        target, estimate = (
             to_length(_block(signals, start, window), size) for signals in (references, estimates)
         )
-        spectra = rfft(true)
+        spectra = rfft(target)
         from_own = irfft((own * spectra[:, None]).sum(dim=2), size)
         from_all = irfft((every * spectra.flatten(0, 1)).sum(dim=2), size)
         ratios = [
-            _decibels(true, estimate - true),
-            _decibels(true, from_own - true),
+            _decibels(target, estimate - target),
+            _decibels(target, from_own - target),
             _decibels(from_own, from_all - from_own),
             _decibels(from_all, estimate - from_all),
         ]
         # The filters are the whole track's, so the last three would not notice a muted window.
         sounding = estimate.flatten(1).any(dim=1)
         ratios[1:] = [ratio.where(sounding, -LIMIT_DB) for ratio in ratios[1:]]
-        scores.append(torch.stack(ratios).where(true.flatten(1).any(dim=1).all(), torch.nan))
+        scores.append(torch.stack(ratios).where(target.flatten(1).any(dim=1).all(), torch.nan))
     return dict(zip(RATIOS, torch.stack(scores, dim=-1), strict=True))
 
 

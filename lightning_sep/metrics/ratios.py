@@ -46,13 +46,13 @@ def global_sdr(estimates: Tensor, references: Tensor) -> Tensor:
 def log_spectral_distance(estimates: Tensor, references: Tensor) -> Tensor:
     """The RMS difference of two spectra in dB, averaged over frames. Lower is better.
 
-    Power is floored 80 dB below the reference's peak, so digital silence does not dominate.
+    An eps 80 dB below the reference's peak is added, so digital silence does not dominate.
     """
     peaks = [power.amax(dim=(-2, -1), keepdim=True) for power in _powers(references)]
-    floor = 1e-8 * torch.stack(peaks).amax(dim=0)
+    eps = 1e-8 * torch.stack(peaks).amax(dim=0)
     by_frame = [
-        (10 * ((estimated + floor) / (true + floor)).log10()).square().mean(dim=-2).sqrt()
-        for estimated, true in zip(_powers(estimates), _powers(references), strict=True)
+        (10 * ((estimated + eps) / (target + eps)).log10()).square().mean(dim=-2).sqrt()
+        for estimated, target in zip(_powers(estimates), _powers(references), strict=True)
     ]
     return torch.cat(by_frame, dim=-1).mean(dim=-1)
 

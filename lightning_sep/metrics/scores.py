@@ -100,7 +100,7 @@ class LogSpectralDistance(SourceMetric):
 
 
 class BssEval(SourceMetric):
-    """One ratio of BSS Eval v4, as its median over windows of `window` frames."""
+    """One ratio of BSS Eval v4, as its median over windows of `window` samples."""
 
     def __init__(
         self,

@@ -8,8 +8,8 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
+from lightning_sep.audio.estimates import Estimates
 from lightning_sep.contracts import (
-    Answer,
     Chunk,
     Progress,
     Separator,
@@ -150,7 +150,7 @@ class SearchedPriors(Separator):
         self.band, self.uses_wiener_filter = priors[0].band, priors[0].uses_wiener_filter
         self.rest = priors[-1] if isinstance(priors[-1], LowRankRest) else None
         self.mask_power = 1.0 if self.rest else search.mask_power
-        self.chunk_seconds = search.chunk_seconds
+        self.chunk_seconds, self.output = search.chunk_seconds, priors[0].output
         self.gain = (len(self.sources) / 2) ** 0.5 if search.match_level else 1.0
 
     def solve(
@@ -171,20 +171,24 @@ class SearchedPriors(Separator):
             return problem, search.optimizer(problem, search.steps, progress)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        return self._samples(mixture, False, progress).mean(dim=0)
+        return self._mean_solution(mixture, False, progress).values
 
-    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
-        samples = self._samples(chunk.mixture[None], raw, progress)[:, 0]
-        return Answer(samples.mean(dim=0), samples.std(dim=0) if len(samples) > 1 else None)
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
+        batch = self._mean_solution(chunk.mixture[None], raw, progress)
+        return type(batch)(batch.values[0], None if batch.spread is None else batch.spread[0])
 
     @torch.no_grad()
-    def _samples(self, mixture: Tensor, raw: bool, progress: Progress) -> Tensor:
-        """Each solution that the optimiser gives, `(sample, batch, source, ...)`."""
+    def _mean_solution(self, mixture: Tensor, raw: bool, progress: Progress) -> Estimates:
+        """The mean of the solutions that the optimiser gives, and their spread."""
         problem, latents = self.solve(mixture, progress)
-        estimates = problem.decode(latents, raw) / self.gain
+        decoded = problem.estimates(latents, raw)
+        values = decoded.values / self.gain
         if self.rest and not raw:
-            estimates = torch.stack(list(map(self.rest.second_opinion, estimates, mixture)))
-        return estimates.unflatten(0, (-1, len(mixture)))
+            values = torch.stack(list(map(self.rest.blend_with_nmf, values, mixture)))
+        samples = values.unflatten(0, (-1, len(mixture)))
+        return type(decoded)(samples.mean(dim=0), samples.std(dim=0) if len(samples) > 1 else None)
 
     def move_to(self, device: torch.device) -> None:
         for prior in self.priors:

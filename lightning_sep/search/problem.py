@@ -1,13 +1,13 @@
 """One mixture's objective, over the latents of any number of priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Literal
 
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.estimates import Estimates, output_type
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.errors import InputError
 from lightning_sep.search.losses import ReconstructionLoss
@@ -34,37 +34,42 @@ class Problem:
     reconstruction: ReconstructionLoss
     prior_weight: float
     prior_term: PriorTerm
-
-    @cached_property
-    def magnitudes(self) -> Tensor:
-        """The mixture, as priors of magnitudes explain it."""
-        return self.priors[0].stft(self.mixture).abs()
+    _observations: dict[type[Estimates], Tensor] = field(default_factory=dict, init=False)
 
     def start(self) -> list[Tensor]:
         """Each prior's starting latent."""
         return [prior.start(self.mixture) for prior in self.priors]
 
-    def decode(self, latents: Sequence[Tensor], raw: bool = False) -> Tensor:
-        """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
-        decoded = [
-            (prior.render if raw else prior.decode)(latent)
-            for prior, latent in zip(self.priors, latents, strict=True)
-        ]
-        if len({each.ndim for each in decoded}) > 1:
+    def estimates(self, latents: Sequence[Tensor], raw: bool = False) -> Estimates:
+        """Those of all sources, `(batch, source, ...)`, as long as the mixture."""
+        decoded, kinds = [], set[type[Estimates]]()
+        for prior, latent in zip(self.priors, latents, strict=True):
+            decoded.append(prior.render(latent) if raw else prior.decode(latent))
+            declared = prior.rendered_output if raw else prior.output
+            kinds.add(output_type(prior, declared, decoded[-1]))
+        kind, *others = kinds
+        if others:
             raise InputError(
                 "checkpoint: some give waveforms and some magnitudes; use one kind, or drop --raw"
             )
-        cut = [each[..., : self._observed(each).shape[-1]] for each in decoded]
-        return cut[0] if len(cut) == 1 else torch.cat(cut, dim=1)
+        cut = [each[..., : self.observed(kind).shape[-1]] for each in decoded]
+        return kind(cut[0] if len(cut) == 1 else torch.cat(cut, dim=1))
+
+    def decode(self, latents: Sequence[Tensor], raw: bool = False) -> Tensor:
+        """The values of `estimates`."""
+        return self.estimates(latents, raw).values
+
+    def observed(self, kind: type[Estimates]) -> Tensor:
+        """The mixture, in the domain of such estimates."""
+        if kind not in self._observations:
+            self._observations[kind] = kind.transform(self.mixture, self.priors[0].stft)
+        return self._observations[kind]
 
     def loss(self, latents: Sequence[Tensor]) -> Tensor:
         """What the search minimises."""
-        estimates = self.decode(latents)
-        loss = self.reconstruction(estimates, self._observed(estimates)).sum()
+        estimates = self.estimates(latents)
+        loss = self.reconstruction(estimates.values, self.observed(type(estimates))).sum()
         for prior, latent in zip(self.priors, latents, strict=True) if self.prior_weight else ():
             log_prior = prior.log_prob if self.prior_term == "latent" else prior.log_likelihood
             loss = loss - self.prior_weight * log_prior(latent).sum()
         return loss
-
-    def _observed(self, estimates: Tensor) -> Tensor:
-        return self.mixture if estimates.ndim == 3 else self.magnitudes

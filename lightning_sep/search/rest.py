@@ -5,12 +5,12 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import resample, to_length
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.blind.ensemble import Ensemble
-from lightning_sep.blind.factorise import factorise
-from lightning_sep.blind.refinement import refine
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.names import REST
+from lightning_sep.nn.nmf.bands import RATE, STFT
+from lightning_sep.nn.nmf.ensemble import Ensemble
+from lightning_sep.nn.nmf.factorise import factorise
+from lightning_sep.nn.nmf.refinement import refine
 
 RANK = 1
 """A richer model fits the rest better, but takes the known sounds too."""
@@ -42,10 +42,10 @@ class LowRankRest(SourcePrior):
         """Any spectrogram of its rank is as likely as any other."""
         return latent.new_zeros(latent.shape[:2])
 
-    def second_opinion(self, estimates: Tensor, mixture: Tensor) -> Tensor:
+    def blend_with_nmf(self, estimates: Tensor, mixture: Tensor) -> Tensor:
         """Move `(source, freq, frame)` estimates, the rest last, towards a blind separation.
 
-        That knows no sound, but it can follow a rest that changes. It counts as far as it agrees.
+        The NMF vote can follow a rest that changes. Its weight is its correlation with the masks.
         """
         magnitudes, blind = self.stft(mixture).abs(), ratio_masks(self._blind_split(mixture))[0]
         weights = magnitudes.square() / (magnitudes.square().sum() + 1e-30)

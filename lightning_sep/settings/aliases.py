@@ -12,7 +12,15 @@ from lightning_sep.errors import InputError
 Settings = Mapping[str, Any]
 
 MODULES = {
+    "lightning_sep.audio.lines": "lightning_sep.audio.pitch_csv",
+    "lightning_sep.marks": "lightning_sep.applications.marks",
+    "lightning_sep.scoring": "lightning_sep.metrics",
+    "lightning_sep.scoring.museval_json": "lightning_sep.metrics.museval_json",
+    "lightning_sep.scoring.protocols": "lightning_sep.metrics.protocols",
+    "lightning_sep.scoring.report": "lightning_sep.metrics.report",
+    "lightning_sep.scoring.tracks": "lightning_sep.metrics.tracks",
     "lightning_sep.methods.base": "lightning_sep.core.method",
+    "lightning_sep.methods.baselines.bounds": "lightning_sep.methods.baselines",
     "lightning_sep.methods.checkpoints": "lightning_sep.core.checkpoints",
     "lightning_sep.methods.ranks": "lightning_sep.ranks",
     "lightning_sep.methods.registry": "lightning_sep.core.registry",
@@ -23,6 +31,14 @@ CLASSES = {
     "SearchFit": "ReconstructionLoss",
     "SquaredFit": "SquaredError",
 }
+MEMBERS = {
+    "DDSPAutoencoders": {"play": "resynthesize"},
+    "Estimates": {"estimates": "values"},
+    "Separator": {"answer": "estimate_chunk", "hears_channels": "takes_channels"},
+}
+METHODS = {"floor": "mixture"}
+SYSTEM_KEYS = {"mixture": "floor", "oracle": "ceiling"}
+"""The mixture baseline and the oracle masks keep their released keys in logs and stored scores."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar
 
-from lightning_sep.settings.aliases import ARGUMENTS, CLASSES, Released
+from lightning_sep.settings.aliases import ARGUMENTS, CLASSES, MEMBERS, Released
 from lightning_sep.settings.specs import (
     Spec,
     find_class,
@@ -124,6 +124,19 @@ def configurable(kind: Class) -> Class:
     for old, new in entry.arguments.items() if entry and entry.attributes else ():
         if new.isidentifier() and new != old:
             setattr(kind, old, _alias_of(new))
+    return kind
+
+
+def alias_members(kind: Class) -> Class:
+    """Give each renamed member that a class defines, under either name, its other name too."""
+    base = next(each.__name__ for each in kind.__mro__ if each.__name__ in MEMBERS)
+    for old, new in MEMBERS[base].items():
+        if old in vars(kind):
+            setattr(kind, new, vars(kind)[old])
+        elif new in getattr(kind, "__dataclass_fields__", ()):
+            setattr(kind, old, _alias_of(new))
+        elif new in vars(kind):
+            setattr(kind, old, vars(kind)[new])
     return kind
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
-from lightning_sep import manifest
+from lightning_sep.core import manifest
 from lightning_sep.data import Recordings
 from lightning_sep.errors import one_line
 from lightning_sep.ranks import gather, wait_for_all_ranks

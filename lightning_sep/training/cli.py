@@ -72,7 +72,6 @@ class SeparationCLI(LightningCLI):
 
     def __init__(self, words: list[str], held: ExitStack) -> None:
         (self.command, *self.words), self.held = words, held
-        self.parsers: list[LightningArgumentParser] = []
         options = {"parser_mode": "omegaconf+", "exit_on_error": False}
         super().__init__(
             Method,
@@ -92,8 +91,12 @@ class SeparationCLI(LightningCLI):
         """The parsed config of the command that is running."""
         return self.config[self.command]
 
+    def subcommands(self) -> dict[str, set[str]]:  # type: ignore[override]
+        """Only the one that is running, since each takes a tenth of a second to declare."""
+        return {self.command: super().subcommands()[self.command]}
+
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
-        self.parsers.append(parser)
+        self._own_parser = parser
         for key, callback in SHARED_CALLBACKS.items():
             parser.add_class_arguments(callback, key)
         parser.add_optimizer_args()
@@ -207,7 +210,3 @@ class SeparationCLI(LightningCLI):
         dump = self._own_parser.dump(settings or self.settings, skip_none=False, format="yaml")
         config = yaml.safe_load(dump)
         return {key: config.get(key) for key in STORED_KEYS}
-
-    @property
-    def _own_parser(self) -> LightningArgumentParser:
-        return dict(zip(self.subcommands(), self.parsers, strict=True))[self.command]

@@ -17,8 +17,8 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.audio.write import write_audio
 from lightning_sep.errors import require_positive
 from lightning_sep.files import atomic
-from lightning_sep.scoring.report import SYSTEMS, Report, score_name
-from lightning_sep.scoring.tracks import ScoredTrack
+from lightning_sep.metrics.report import SYSTEMS, Report, score_name
+from lightning_sep.metrics.tracks import ScoredTrack, system_key
 from lightning_sep.training.outputs import StemCallback
 from lightning_sep.training.scoreboard import Scoreboard
 
@@ -96,14 +96,16 @@ def _wandb_loggers(trainer: Trainer) -> list[WandbLogger]:
 
 def _middle_of(track: ScoredTrack, seconds: float) -> Example:
     """Copies, so that the whole track need not stay in memory."""
-    recording, frames = track.recording, round(seconds * track.recording.rate)
-    start = max(0, (recording.mixture.shape[-1] - frames) // 2)
+    recording, n_samples = track.recording, round(seconds * track.recording.rate)
+    start = max(0, (recording.mixture.shape[-1] - n_samples) // 2)
     sounds = {"mixture": recording.mixture}
     for source, stem in track.stems.items():
         sounds[f"stem-{source}"] = stem
         if source in recording.references:
             sounds[f"reference-{source}"] = recording.references[source]
-    sounds = {name: samples[:, start : start + frames].clone() for name, samples in sounds.items()}
+    sounds = {
+        name: samples[:, start : start + n_samples].clone() for name, samples in sounds.items()
+    }
     return sounds, list(track.stems), recording.rate
 
 
@@ -127,7 +129,7 @@ def _save_example(
 def _table(report: Report) -> tuple[list[str], list[list[Any]]]:
     columns = [(metric, system) for metric in report.metrics for system in SYSTEMS]
     rows = [
-        [track, source, *(summary[system].get(metric) for metric, system in columns)]
+        [track, source, *(summary[system_key(system)].get(metric) for metric, system in columns)]
         for track, sources in report.to_dict()["tracks"].items()
         for source, summary in sources.items()
     ]

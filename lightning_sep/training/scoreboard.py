@@ -2,24 +2,26 @@
 
 from math import ceil
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from lightning import Trainer
 from torch import Tensor
 
+from lightning_sep.audio.recording import Recording
+from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import TrackBatch
-from lightning_sep.data.tracks import Recording
+from lightning_sep.metrics.oracle import own_stft
+from lightning_sep.metrics.protocols import ProtocolName, checked_protocols
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.sisec import save_eval_store
+from lightning_sep.metrics.tracks import Score, ScoredTrack, score_bounds
 from lightning_sep.ranks import gather
-from lightning_sep.scoring.protocols import ProtocolName, checked_protocols
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.sisec import save_eval_store
-from lightning_sep.scoring.tracks import Score, ScoredTrack
 from lightning_sep.training.outputs import StemCallback
 from lightning_sep.training.results import Results
 
 
 class Scoreboard(StemCallback):
-    """Prints scores by source, beside the floor and the ceiling, and saves them.
+    """Prints scores by source, beside the mixture baseline and oracle masks, and saves them.
 
     Args:
         protocols: How to score, besides `global`. Validation during `fit` uses that alone.
@@ -89,7 +91,9 @@ class Scoreboard(StemCallback):
             return ScoredTrack(recording, stems)
         tracks = vars(trainer)["datamodule"].tracks("test")
         recording = next(track for track in tracks if track.name == recording.name).load()
-        return ScoredTrack.of(stems, recording, False, self.protocols)
+        stft = own_stft(cast(Separator, trainer.lightning_module), recording.rate)
+        bounds = score_bounds(recording, self.protocols, stft)
+        return ScoredTrack.of(stems, recording, False, self.protocols, bounds)
 
 
 def _cut_short(trainer: Trainer) -> list[str]:

@@ -34,7 +34,7 @@ def test_an_mp3_is_read_past_the_length_that_its_header_states(tmp_path):
     count_at = raw.index(b"Info") + 8
     raw[count_at : count_at + 4] = (10).to_bytes(4, "big")
     path.write_bytes(raw)
-    assert open_file(path).expected_frames < 20_000
+    assert open_file(path).expected_samples < 20_000
     assert open_file(path).read().shape[-1] > 94_000
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.signal import get_window
 
 from lightning_sep.audio.convert import resample, resample_blocks, to_mono
-from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks
+from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks, resample_masks
 from lightning_sep.audio.stft import Stft
 from tests.signals import noise, snr, tone
 
@@ -28,17 +28,22 @@ def test_wiener_masks_are_shares_of_power_and_an_empty_bin_is_even():
     torch.testing.assert_close(masks, torch.tensor([[[9 / 25, 0.5]], [[16 / 25, 0.5]]]))
 
 
+def masked_at(ratio, masks, stft, samples):
+    full = stft.scaled(ratio)
+    return apply_masks(resample_masks(masks, stft, full(samples), ratio), full, samples)
+
+
 @given(st.sampled_from([0.4, 8 / 11, 1.0, 44.1 / 11, 96 / 11]), st.integers(1, 5000))
 def test_masks_from_any_rate_give_stems_that_add_up(ratio, frames):
     stft, samples = Stft(128, 32), noise(2, frames)
     masks = ratio_masks(noise(3, stft.bins, 1 + int(frames / ratio) // 32).abs())
-    torch.testing.assert_close(apply_masks(masks, stft, samples, ratio).sum(dim=0), samples)
+    torch.testing.assert_close(masked_at(ratio, masks, stft, samples).sum(dim=0), samples)
 
 
 def test_a_mask_cuts_at_the_same_frequency_at_another_rate():
     stft, low, high = Stft(256, 64), tone(900, rate=44_100), tone(1200, rate=44_100)
     below = (torch.fft.rfftfreq(256, 1 / 8000) < 1050).float()[:, None].expand(-1, 126)
-    stems = apply_masks(torch.stack([below, 1 - below]), stft, (low + high)[None], 44_100 / 8000)
+    stems = masked_at(44_100 / 8000, torch.stack([below, 1 - below]), stft, (low + high)[None])
     assert min(snr(stems[0, 0], low), snr(stems[1, 0], high)) > 25
 
 

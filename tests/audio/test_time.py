@@ -115,7 +115,7 @@ def test_a_change_of_rate_and_channels_is_followed(suffix, codec):
 def test_the_default_track_is_read_unless_another_is_asked_for(command):
     video(Path("a.mkv"), [beeps(1, [0.2]), beeps(1, [0.6])], default=1)
     for words, time in (([], 0.6), (["--audio-track", 1], 0.2)):
-        outcome = command("separate", "a.mkv", "-o", time, "--method", "floor", *words)
+        outcome = command("separate", "a.mkv", "-o", time, "--method", "mixture", *words)
         assert onsets(2 * open_file(Path(f"{time}/a/source1.wav")).read()) == near([time])
         assert ["--audio-track" in note for note in outcome.notes] == [True] * (not words)
     assert "give 1 to 2" in command("separate", "a.mkv", "-o", "x", "--audio-track", 3).errors[0]

@@ -16,7 +16,7 @@ from lightning_sep.audio.read import open_file
 from tests.media import RATE, beeps, onsets, picture_packets, video
 from tests.signals import bursts, noise, read, read_stems, save, snr, tone
 
-FLOOR = ("-o", "out", "--method", "floor")
+EVEN_SHARE = ("-o", "out", "--method", "mixture")
 
 
 def tags_of(path):
@@ -34,7 +34,7 @@ def test_a_broadcast_wavs_timecode_and_tags_are_kept(command, format):
         frame = av.AudioFrame.from_ndarray(noise(1, 4800).numpy(), "fltp", "mono")
         frame.sample_rate = RATE
         container.mux([*stream.encode(frame), *stream.encode(None)])
-    assert command("separate", "a.wav", *FLOOR, "--format", format).code == 0
+    assert command("separate", "a.wav", *EVEN_SHARE, "--format", format).code == 0
     assert tags.items() <= tags_of(next(Path("out/a").iterdir())).items()
 
 
@@ -43,13 +43,13 @@ def test_a_recorders_own_chunks_are_copied(command):
     Path("a.wav").write_bytes(
         riff.header_bytes(8000, 1, 32, 0, chunks, 99) + noise(99).numpy().tobytes()
     )
-    command("separate", "a.wav", *FLOOR)
+    command("separate", "a.wav", *EVEN_SHARE)
     assert all(riff.packed(each) in Path("out/a/source2.wav").read_bytes() for each in chunks)
 
 
 def test_a_videos_timecode_and_title_go_into_the_stems(command):
     video(Path("a.mov"), [beeps(0.4, [0])], tags={"timecode": "01:02:03:05", "title": "Dusk"})
-    command("separate", "a.mov", *FLOOR)
+    command("separate", "a.mov", *EVEN_SHARE)
     tags = tags_of("out/a/source1.wav")
     assert (tags["title"], int(tags["time_reference"])) == ("Dusk", 3723.2 * RATE)
 
@@ -66,7 +66,7 @@ def test_the_channel_layout_is_kept(command, format, mask, layout):
     samples = noise(mask.bit_count(), 500)
     header = riff.header_bytes(8000, len(samples), 32, mask, [], 500)
     Path("a.wav").write_bytes(header + samples.T.contiguous().numpy().tobytes())
-    command("separate", "a.wav", *FLOOR, "--format", format)
+    command("separate", "a.wav", *EVEN_SHARE, "--format", format)
     with av.open(str(stem := next(Path("out/a").iterdir()))) as container:
         assert container.streams.audio[0].layout.name == layout
     assert snr(2 * read(stem)[0], samples) > 60
@@ -88,7 +88,7 @@ def test_rounded_stems_add_up_to_a_rounded_input_exactly(command, bits):
 def test_lossy_stems_keep_their_time_and_their_channels(command, format, channels, rate):
     gains = torch.zeros(channels, 1).index_fill(0, torch.tensor(channels - 1), 1)
     save(Path("a.wav"), gains * beeps(1, [0.3], rate), rate)
-    outcome = command("separate", "a.wav", *FLOOR, "--format", format)
+    outcome = command("separate", "a.wav", *EVEN_SHARE, "--format", format)
     stem = open_file(Path(f"out/a/source1.{format}"))
     assert stem.read().shape == (channels, pytest.approx(stem.rate, rel=0.002))
     assert onsets(2 * stem.read()[-1:], stem.rate) == pytest.approx([0.3], abs=0.002)
@@ -96,7 +96,7 @@ def test_lossy_stems_keep_their_time_and_their_channels(command, format, channel
 
 
 def test_mp3_refuses_more_than_two_channels(command):
-    outcome = command("separate", save(Path("a.wav"), noise(3, 99)), *FLOOR, "--format", "mp3")
+    outcome = command("separate", save(Path("a.wav"), noise(3, 99)), *EVEN_SHARE, "--format", "mp3")
     assert "MP3 holds 2" in outcome.errors[0]
 
 
@@ -111,7 +111,7 @@ def test_mp3_refuses_more_than_two_channels(command):
 )
 def test_remux_keeps_the_picture_and_puts_the_stem_in_step(command, suffix, codec, late):
     path = video(Path(f"a{suffix}"), [beeps(2, [0.3, 1.5])], codec, late=late)
-    assert command("separate", path, *FLOOR, "--remux", "source2").code == 0
+    assert command("separate", path, *EVEN_SHARE, "--remux", "source2").code == 0
     (copy,) = Path("out/a").glob(f"*{suffix}")
     assert copy.stem == "source2"
     assert picture_packets(copy) == picture_packets(path)
@@ -125,7 +125,7 @@ def test_remux_keeps_a_phones_rotation(command):
     at = raw.index(b"tkhd") + 44
     raw[at : at + 20] = struct.pack(">5i", 0, 1 << 16, 0, -1 << 16, 0)
     Path("a.mp4").write_bytes(raw)
-    command("separate", "a.mp4", *FLOOR, "--remux")
+    command("separate", "a.mp4", *EVEN_SHARE, "--remux")
     for path in ("a.mp4", "out/a/source1.mp4", "out/a/source2.mp4"):
         with av.open(path) as container:
             assert next(container.decode(video=0)).rotation == -90
@@ -136,7 +136,7 @@ def test_remux_keeps_a_phones_rotation(command):
 )
 def test_remux_is_refused_before_any_work(command, name, stem, cause):
     save(Path("a.wav"), noise(99)), video(Path("a.mp4"), [beeps(0.4, [0])])
-    assert cause in command("separate", name, *FLOOR, "--remux", *stem).errors[0]
+    assert cause in command("separate", name, *EVEN_SHARE, "--remux", *stem).errors[0]
     assert not Path("out").exists()
 
 
@@ -150,7 +150,7 @@ def test_no_library_gets_a_path_as_bytes(command, monkeypatch):
     monkeypatch.setattr(soundfile, "SoundFile", watched(soundfile.SoundFile))
     monkeypatch.setattr(av, "open", watched(av.open))
     for format in ("wav", "flac"):
-        words = "-o", f"絆{format}", "--method", "floor", "--format", format
+        words = "-o", f"絆{format}", "--method", "mixture", "--format", format
         assert command("separate", save(Path("ű.wav"), noise(99)), *words).code == 0
     assert seen
     assert bytes not in seen
@@ -160,7 +160,7 @@ def test_no_library_gets_a_path_as_bytes(command, monkeypatch):
 def test_a_stem_that_a_player_holds_open_is_tried_again_and_then_kept(
     command, monkeypatch, refusals
 ):
-    command("separate", save(Path("a.wav"), noise(99)), *FLOOR)
+    command("separate", save(Path("a.wav"), noise(99)), *EVEN_SHARE)
     replace, left = Path.replace, iter(range(refusals))
 
     def as_on_windows(file, target):
@@ -170,7 +170,7 @@ def test_a_stem_that_a_player_holds_open_is_tried_again_and_then_kept(
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
     monkeypatch.setattr(files.time, "sleep", lambda seconds: None)
-    outcome = command("separate", save(Path("a.wav"), noise(50)), *FLOOR, "--overwrite")
+    outcome = command("separate", save(Path("a.wav"), noise(50)), *EVEN_SHARE, "--overwrite")
     new = "source1.wav" if refusals == 2 else "source1.new.wav"
     assert read(Path("out/a", new))[0].shape == read("out/a/source2.wav")[0].shape == (1, 50)
     assert [new in line for line in outcome.errors] == [True] * (refusals == 99)

@@ -12,14 +12,14 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_sep import folders
 from lightning_sep.api import destinations
+from lightning_sep.core import folders
 from lightning_sep.methods.baselines import EvenShare
 from lightning_sep.names import folded, portable_name
 from tests.media import beeps, video
 from tests.signals import encode, noise, read_stems, save
 
-FLOOR = ("-o", "out", "--method", "floor")
+EVEN_SHARE = ("-o", "out", "--method", "mixture")
 
 
 def lengths():
@@ -40,7 +40,7 @@ def test_a_folder_holds_whatever_can_be_read_and_the_rest_is_counted(command):
         "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nts.ts\n#EXT-X-ENDLIST"
     )
     Path("in/weights.bin").write_bytes(noise(20_000).numpy().tobytes())
-    outcome = command("separate", "in", *FLOOR, "--json", "report.json")
+    outcome = command("separate", "in", *EVEN_SHARE, "--json", "report.json")
     assert (outcome.code, set(lengths())) == (0, {*kinds, "bwf", "bare"})
     assert "8 done, 3 skipped (3 not audio), 0 failed." in outcome.err
     report = json.loads(Path("report.json").read_text())
@@ -52,7 +52,7 @@ def test_more_recordings_move_no_earlier_stems_and_all_are_reached(command, mirr
     before = {}
     for frames, site in enumerate(("B", "C", "A"), 100):
         save(Path(f"field/site{site}/day1/0600.WAV"), noise(frames))
-        assert command("separate", "field", *FLOOR, "--skip-existing", *mirror).code == 0
+        assert command("separate", "field", *EVEN_SHARE, "--skip-existing", *mirror).code == 0
         assert before.items() < lengths().items()
         before = lengths()
     flat = {"0600": 100, "siteC-day1-0600": 101, "siteA-day1-0600": 102}
@@ -64,17 +64,17 @@ def test_more_recordings_move_no_earlier_stems_and_all_are_reached(command, mirr
 def test_a_name_that_has_no_clash_stays_short(command):
     for frames, name in enumerate(("x-a", "x/a", "y/a"), 100):
         save(Path(f"in/{name}.wav"), noise(frames))
-    command("separate", "in", *FLOOR)
+    command("separate", "in", *EVEN_SHARE)
     assert (lengths()["x-a"], sorted(lengths().values())) == (100, [100, 101, 102])
 
 
 def test_a_stopped_batch_goes_on_even_from_another_place(command):
     for index in range(3):
         save(Path(f"in/{index}.wav"), noise(100 + index))
-    command("separate", "in/0.wav", "in/1.wav", *FLOOR)
+    command("separate", "in/0.wav", "in/1.wav", *EVEN_SHARE)
     Path("out/1/source2.wav").unlink()
     stamp = Path("out/0/source1.wav").stat().st_mtime_ns
-    outcome = command("separate", shutil.move("in", "moved"), *FLOOR, "--skip-existing")
+    outcome = command("separate", shutil.move("in", "moved"), *EVEN_SHARE, "--skip-existing")
     assert outcome.code == 0
     assert "2 done, 1 skipped (1 done before), 0 failed." in outcome.err
     assert Path("out/0/source1.wav").stat().st_mtime_ns == stamp
@@ -82,8 +82,8 @@ def test_a_stopped_batch_goes_on_even_from_another_place(command):
 
 
 def test_another_recordings_stems_are_not_taken_for_its_own(command):
-    command("separate", save(Path("x/a.wav"), noise(100)), *FLOOR)
-    outcome = command("separate", save(Path("y/a.wav"), noise(101)), *FLOOR, "--skip-existing")
+    command("separate", save(Path("x/a.wav"), noise(100)), *EVEN_SHARE)
+    outcome = command("separate", save(Path("y/a.wav"), noise(101)), *EVEN_SHARE, "--skip-existing")
     assert "another recording" in outcome.errors[0]
     assert lengths() == {"a": 100}
 
@@ -113,7 +113,7 @@ def test_a_full_disk_or_a_lack_of_memory_costs_one_file_and_one_line(command, mo
     monkeypatch.setattr(
         *{"disk": (os, "fsync", full), "memory": (EvenShare, "estimate", greedy)}[fault]
     )
-    outcome = command("separate", "in", *FLOOR)
+    outcome = command("separate", "in", *EVEN_SHARE)
     (line,) = outcome.errors
     assert "in/b.wav" in line
     assert {"disk": "No space", "memory": "not enough memory"}[fault] in line
@@ -125,7 +125,7 @@ def test_a_link_that_loops_gets_one_line(command):
     save(Path("in/sub/a.wav"), noise(99))
     Path("in/sub/up").symlink_to("..")
     Path("in/self.wav").symlink_to("self.wav")
-    outcome = command("separate", "in", *FLOOR)
+    outcome = command("separate", "in", *EVEN_SHARE)
     assert (outcome.err.count("in/sub/up"), len(outcome.errors), lengths()) == (1, 1, {"a": 99})
     assert "loops" in outcome.errors[0]
 
@@ -133,7 +133,7 @@ def test_a_link_that_loops_gets_one_line(command):
 def test_a_dash_reads_standard_input(command, monkeypatch):
     piped = encode(Path("a.mp3"), [noise(1, 4000)], "mp3", 8000).read_bytes()
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(piped)))
-    assert command("separate", "-", *FLOOR).code == 0
+    assert command("separate", "-", *EVEN_SHARE).code == 0
     assert lengths() == {"stdin": 4000}
     assert "standard input: is empty" in command("denoise", "-", "-o", "other").errors[0]
 
@@ -143,7 +143,7 @@ def test_a_dash_reads_standard_input(command, monkeypatch):
     [("song ", "song_"), ("CON", "_CON"), ("nul.x", "_nul.x"), ("a:b", "a_b"), ("end.", "end_")],
 )
 def test_a_folders_name_is_legal_on_windows(command, name, folder):
-    command("separate", save(Path(f"{name}.wav"), noise(99)), *FLOOR)
+    command("separate", save(Path(f"{name}.wav"), noise(99)), *EVEN_SHARE)
     assert lengths() == {folder: 99}
 
 
@@ -182,3 +182,10 @@ def test_no_two_files_share_a_folder(names, mirror):
         for file in files
     }
     assert len(set(map(folded, folders.assign(options, {}).values()))) == len(options)
+
+
+def test_a_folder_that_is_taken_for_stems_is_named(command):
+    save(Path("in/a.wav"), noise(100))
+    save(Path("in/a/take.wav"), noise(100))
+    (warning, *_) = command("separate", "in", "-o", "in", "--method", "mixture").warnings
+    assert "in/a: is taken for earlier stems" in warning

@@ -16,12 +16,12 @@ def write(folder, rate=8000, **stems):
         save(Path(folder, f"{name}.wav"), samples, rate)
 
 
-def test_scores_stand_beside_the_floor_and_the_ceiling(command):
+def test_scores_stand_beside_the_mixture_baseline_and_the_oracle(command):
     write("true", hum=HUM, hiss=HISS)
     write("found", source1=HUM + 0.1 * HISS, source2=HISS + 0.1 * HUM)
     outcome = command("evaluate", "true", "found", "--json", "scores.json")
     assert outcome.code == 0
-    assert all(word in outcome.out for word in ("floor", "ceiling", "SI-SDRi", "SIR", "hum"))
+    assert all(word in outcome.out for word in ("mixture", "oracle", "SI-SDRi", "SIR", "hum"))
     scores = json.loads(Path("scores.json").read_text())["all"]
     assert scores["estimate"]["sdr"] == pytest.approx(20, abs=0.01)
     assert scores["floor"]["sdr"] == pytest.approx(10 * math.log10(2), abs=0.01)
@@ -48,7 +48,7 @@ def test_a_silent_reference_is_skipped_and_counted():
 def test_what_separate_writes_for_a_split_can_be_scored_as_it_is(command):
     for track in ("a", "b"):
         write(f"set/test/{track}", hum=HUM, hiss=HISS, mixture=HUM + HISS)
-    command("separate", *Path("set").rglob("mixture.wav"), "-o", "out", "--method", "floor")
+    command("separate", *Path("set").rglob("mixture.wav"), "-o", "out", "--method", "mixture")
     report = evaluate("set", "out", protocols=["global"])
     assert report.tracks == ["a", "b"]
     assert report.value("sdr") == pytest.approx(report.value("sdr", "floor"), abs=0.01)

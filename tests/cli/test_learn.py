@@ -26,7 +26,7 @@ def saved(path="a.ckpt"):
 def test_what_is_learned_together_or_apart_separates_a_new_mixture(command):
     together = command("learn", "hum=hum", "Hiss <é>=hiss", "-o", "both.ckpt")
     assert (together.code, together.warnings) == (0, [])
-    assert "floor" in together.out
+    assert "mixture baseline" in together.out
     assert "note: Chose unet-masks." in together.notes
     page = Path("both.ckpt.html").read_text("utf-8")
     assert "Hiss &lt;é&gt;" in page

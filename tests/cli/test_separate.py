@@ -8,6 +8,7 @@ import pytest
 import soundfile
 import torch
 
+from experiments import jobs
 from tests.signals import bursts, noise, read, read_stems, save, tone
 
 QUICK = ("-o", "out", "--method", "hpss")
@@ -18,6 +19,7 @@ def song(tmp_path):
     return save(tmp_path / "song.wav", tone(440) + bursts())
 
 
+@pytest.mark.real_pictures
 def test_the_default_writes_two_stems_a_picture_and_its_progress(song, capsys):
     from lightning_sep.cli.main import main
 
@@ -57,7 +59,7 @@ def test_each_bad_input_gets_a_line_and_the_others_are_done(command, song):
     Path("text.wav").write_text("not audio")
     Path("bare").mkdir()
     causes = {
-        "empty.wav": "no audio frames",
+        "empty.wav": "no samples",
         "nan.wav": "NaN",
         "wide.wav": "17 channels",
         "fast.wav": "800000 Hz",
@@ -152,10 +154,7 @@ def test_a_bad_setting_is_refused_in_one_line_before_any_work(command, song, wor
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stop_while_writing_leaves_no_file_under_a_final_name(stop):
     save(Path("long.wav"), noise(8000 * 900))
-    process = subprocess.Popen(
-        [sys.executable, "-m", "lightning_sep", "denoise", "long.wav", "-o", "out"],
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    process = jobs.launch(["denoise", "long.wav", "-o", "out"], Path("log"))
     while process.poll() is None and len(list(Path("out").glob("long/.*.part"))) < 2:
         time.sleep(0.01)
     process.send_signal(stop)

@@ -6,8 +6,8 @@ from experiments.demo import excerpt
 from lightning_sep import InputError
 from lightning_sep.data import DSD100, MUSDB18, Slakh2100, StemFolders, Universal150
 from lightning_sep.data.pairs import make_pairs
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import score_track
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
 from tests.signals import encode, noise, read, save, snr, tone
 
 FOUR = {"drums": 200, "bass": 300, "other": 400, "vocals": 500}
@@ -38,8 +38,11 @@ def test_a_real_musdb18_file_is_read_and_scored_though_it_is_not_the_sum(tmp_pat
     recording = MUSDB18(tmp_path).tracks("test")[0].load()
     assert (recording.rate, len(recording.mixture)) == (44_100, 2)
     assert 10 < snr(sum(recording.references.values()), recording.mixture) < 20
-    report = Report(score_track(recording.references, recording))
-    assert report.value("sdr", "floor") < report.value("sdr", "ceiling") < report.value("sdr")
+    bounds = score_bounds(recording, ["global"])
+    report = Report(
+        ScoredTrack.of(recording.references, recording, True, ["global"], bounds).scores
+    )
+    assert report.value("sdr", "mixture") < report.value("sdr", "oracle") < report.value("sdr")
 
 
 def test_the_streams_of_a_stem_file_are_in_musdbs_order(tmp_path):

@@ -2,14 +2,13 @@ import os
 import re
 import shutil
 import signal
-import subprocess
-import sys
+import time
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from experiments.jobs import CHECKOUT
+from experiments import jobs
 
 QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -18,19 +17,16 @@ class Editor:
     """`lightning-sep edit`, as a process of its own."""
 
     def __init__(self, path, *words):
-        self.process = subprocess.Popen(
-            [sys.executable, "-m", "lightning_sep", "edit", path, "--no-browser", *words],
-            stdout=subprocess.PIPE,
-            text=True,
-            env=os.environ | {"PYTHONPATH": str(CHECKOUT)},
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
-        self.address = re.search(r"http://\S+", self.process.stdout.readline())[0]
+        log = Path(f"editor-{id(self)}.log")
+        self.process = jobs.launch(["edit", path, "--no-browser", *words], log)
+        while not (found := re.search(r"(http://\S+)\n", log.read_text())):
+            assert self.process.poll() is None, log.read_text()
+            time.sleep(0.02)
+        self.address = found[1]
 
     def stop(self, how=signal.SIGINT):
         self.process.send_signal(how)
-        self.process.communicate(timeout=60)
-        return self.process.returncode
+        return self.process.wait(timeout=60)
 
 
 @pytest.fixture
@@ -43,8 +39,7 @@ def start_editor():
 
     yield start
     for editor in editors:
-        editor.process.kill()
-        editor.process.wait()
+        jobs.kill(editor.process)
 
 
 @pytest.fixture

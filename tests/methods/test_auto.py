@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_sep import separate
-from lightning_sep.blind.bands import STFT, Bands
-from lightning_sep.blind.smoothing import running_mean
 from lightning_sep.methods.auto.confidence import confidence
 from lightning_sep.metrics import SiSdrImprovement
+from lightning_sep.nn.nmf.bands import STFT, Bands
+from lightning_sep.nn.nmf.smoothing import running_mean
 from tests.signals import band, bursts, noise, read, read_stems, save, snr, tone
 
 
@@ -115,6 +115,7 @@ import sys
 from lightning_sep.cli.main import main
 assert main(["separate", "a.wav", "-o", "a", "--sources", "auto"]) == 0
 assert main(["denoise", "a.wav", "-o", "b"]) == 0
+assert main(["separate", "a.wav", "-o", "c", "--method", "hpss"]) == 0
 assert not {"lightning", "torchmetrics", "torch._dynamo", "torch._inductor"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -2,8 +2,8 @@ import pytest
 import torch
 
 from lightning_sep import separate
-from lightning_sep.blind.factorise import factorise
 from lightning_sep.metrics import SiSdrImprovement
+from lightning_sep.nn.nmf.factorise import factorise
 from tests.signals import bursts, noise, snr, tone
 
 BASELINES = ["nmf", "rpca", "kam", "hpss", "repet"]

@@ -6,7 +6,6 @@ import torch
 from lightning import Callback, Trainer
 
 from lightning_sep import load, separate
-from lightning_sep.blind.components import Components
 from lightning_sep.data import StemFolders
 from lightning_sep.methods.dap import (
     DeepAudioPrior,
@@ -21,6 +20,7 @@ from lightning_sep.methods.dap.fast import mask_entropies
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.dap.noise import InputNoise, NoiseSchedule
 from lightning_sep.metrics import SiSdrImprovement
+from lightning_sep.nn.nmf.components import Components
 from tests.signals import noise
 
 METHODS = [DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote]

@@ -27,13 +27,13 @@ from lightning_sep.methods.ddsp import (
 )
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder
 from lightning_sep.methods.ddsp.encoder import EpochPlateau
-from lightning_sep.methods.ddsp.losses import note_cross_entropy
 from lightning_sep.methods.ddsp.synths import (
     Reverb,
     expected_magnitudes,
     filtered_noise,
     harmonic_tone,
 )
+from lightning_sep.nn.pitch import note_cross_entropy
 from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch
 from tests.runs import quick
 from tests.signals import noise, read, save, snr, tone
@@ -226,14 +226,15 @@ def fit(command, dataset, run, *overlay):
     overlays = [word for name in overlay for word in ("--config", CONFIGS / f"ddsp/{name}.yaml")]
     words = ["fit", *quick("ddsp/paper", dataset), *overlays, "--data.sources", "[hum,hiss]"]
     assert (
-        command(*words, *(small[2:] if {"reader", "conv-tasnet"} & {*overlay} else small)).code == 0
+        command(*words, *(small[2:] if {"encoder", "conv-tasnet"} & {*overlay} else small)).code
+        == 0
     )
     return f"{run}/checkpoints/last.ckpt"
 
 
-@pytest.mark.parametrize("reader", ["reader", "conv-tasnet"])
-def test_stages_that_were_trained_apart_separate_together(command, dataset, reader):
-    stages = [fit(command, dataset, name, name) for name in (reader, "decoders")]
+@pytest.mark.parametrize("encoder", ["encoder", "conv-tasnet"])
+def test_stages_that_were_trained_apart_separate_together(command, dataset, encoder):
+    stages = [fit(command, dataset, name, name) for name in (encoder, "decoders")]
     stems = separate(noise(3000), 8000, checkpoint=stages)
     torch.testing.assert_close(stems["hum"] + stems["hiss"], noise(3000))
     assert command("test", "--config", "decoders/config.yaml", "--priors+", stages[0]).code == 0
@@ -260,7 +261,7 @@ def test_resynthesis_follows_the_transposed_line_and_raw_stems_are_synthesised(c
 
 def test_separate_writes_each_stems_pitch_and_loudness(command):
     save(Path("solo.wav"), sung(440), RATE)
-    assert command("separate", "solo.wav", "-o", "out", "--method", "floor", "--pitch").code == 0
+    assert command("separate", "solo.wav", "-o", "out", "--method", "mixture", "--pitch").code == 0
     with open("out/solo/source1.csv") as file:
         row = {key: float(value) for key, value in list(csv.DictReader(file))[30].items()}
     assert row["seconds"] == 0.48

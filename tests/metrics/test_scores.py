@@ -7,8 +7,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_sep import InputError
-from lightning_sep.data.tracks import Recording
+from lightning_sep import InputError, Report
+from lightning_sep.audio.recording import Recording
+from lightning_sep.audio.stft import Stft
 from lightning_sep.metrics import (
     BssEval,
     GlobalSdr,
@@ -17,7 +18,7 @@ from lightning_sep.metrics import (
     SiSdrImprovement,
     best_order,
 )
-from lightning_sep.scoring.tracks import ScoredTrack
+from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
 from tests.signals import noise, tone
 
 TONES = torch.stack([tone(400), tone(1000)])  # Orthogonal, and equally loud.
@@ -97,3 +98,14 @@ def test_bss_eval_and_its_json_agree_with_museval(museval, tmp_path):
         score = BssEval(ratio.lower(), window=4000)(found, true)
         assert score == pytest.approx(np.nanmedian(expected, axis=1).mean(), abs=1e-3)
     assert len(museval.aggregate.json2df(ours, "track")) == 2 * 3 * 4
+
+
+def test_the_oracle_resolves_close_tones_only_under_a_long_enough_window():
+    references = {"a": tone(440, 4)[None], "b": tone(450, 4)[None]}
+    recording = Recording("", 8000, references["a"] + references["b"], references)
+    short, long = (
+        Report(score_bounds(recording, ["global"], Stft(n_fft, n_fft // 4))).value("sdr", "oracle")
+        for n_fft in (64, 4096)
+    )
+    assert short == pytest.approx(3.0, abs=0.3)  # Their main lobes coincide: an even share.
+    assert long > 20

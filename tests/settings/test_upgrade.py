@@ -1,6 +1,7 @@
 """Released names, beyond the frozen cases of `tests/released`."""
 
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -10,15 +11,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from experiments.jobs import CONFIGS, same_weights
-from lightning_sep import InputError
+from lightning_sep import InputError, Report, load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.instglow import Glow, InstGlow, NicePrior
 from lightning_sep.methods.ssgan import SSGAN, MaskGAN
+from lightning_sep.metrics.tracks import Score
 from lightning_sep.nn.flows import Coupling, InvertibleConv
 from lightning_sep.search import KlFit, LangevinSearch, LatentSearch
-from lightning_sep.settings.aliases import ARGUMENTS
+from lightning_sep.settings.aliases import ARGUMENTS, MODULES
 from lightning_sep.settings.specs import find_class, from_plain
 from lightning_sep.settings.upgrade import upgrade
 from tests.released.cases import write_dataset
@@ -124,3 +126,11 @@ def test_a_reference_to_a_released_key_follows_it(command):
 def test_a_wrong_choice_in_a_released_key_lists_the_right_ones():
     with pytest.raises(InputError, match="mixing: there is no 'soft'; choose from hard, gaussian"):
         LangevinSearch(mixing="soft")
+
+
+def test_moved_modules_and_the_floor_keep_their_released_names():
+    for old, new in MODULES.items():
+        assert import_module(old) is import_module(new)
+    assert type(load("floor")) is type(load("mixture"))
+    report = Report([Score("a", "b", "ceiling", "sdr", 7.0)])
+    assert report.value("sdr", "ceiling") == report.value("sdr", "oracle") == 7.0

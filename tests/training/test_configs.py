@@ -44,7 +44,7 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
         saved += ["--model.steps", 3]
     table = command("test", *saved)
     assert table.code == 0
-    assert all(word in table.out for word in ("hum", "hiss", "floor", "ceiling"))
+    assert all(word in table.out for word in ("hum", "hiss", "mixture", "oracle"))
     assert len(json.loads(Path("run/test/scores.json").read_text())["tracks"]) == 3
 
     assert command("predict", *saved).code == 0

@@ -26,6 +26,7 @@ def crash_before(monkeypatch, step):
     monkeypatch.setattr(LastCheckpoint, "on_train_batch_start", crash)
 
 
+@pytest.mark.real_pictures
 def test_a_run_keeps_everything_in_its_folder(command, dataset):
     assert command("fit", *small_glow(dataset), *RUN).code == 0
     assert [path.name for path in Path().iterdir()] == ["run"]

@@ -1,8 +1,8 @@
 """The default separator, the modules that train the shipped weights, and those that adapt them."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from lightning_sep.core.registry import lazy_attributes
 from lightning_sep.methods.auto.separator import Auto
 
 if TYPE_CHECKING:
@@ -26,10 +26,4 @@ __all__ = [
 ]
 _MODULES = dict.fromkeys(("ComponentGrouping", "ForegroundMasks", "SourceCounting"), "modules")
 _MODULES |= dict.fromkeys(("PitchMasks", "RemixIT", "UNetMasks"), "named") | {"MixIT": "mixit"}
-
-
-def __getattr__(name: str) -> Any:
-    """The LightningModules load on first use, so that separating never imports Lightning."""
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = lazy_attributes(__name__, _MODULES)

@@ -81,8 +81,8 @@ class Bands:
 
     def without_empty_top(self) -> "Bands":
         """Leave out the highest bands if they hold nothing, as after a codec or upsampling."""
-        heard = (self.power.amax(dim=(0, 2)) > EPS).nonzero()
-        count = max(SINGLE_BINS, int(heard.max()) + 1 if len(heard) else 0)
+        audible = (self.power.amax(dim=(0, 2)) > EPS).nonzero()
+        count = max(SINGLE_BINS, int(audible.max()) + 1 if len(audible) else 0)
         images = None if self.images is None else self.images[:, :, :count]
         return Bands(self.power[:, :count], self.features[:, :count], images)
 

@@ -21,7 +21,7 @@ from lightning_sep.methods.auto.spectrogram import Spectrogram
 QUIET = 0.02
 """A source with less than this share of the energy is taken to be absent."""
 EXCESS = 0.15, 0.23
-"""An even share differs from masks that leave no doubt by 0.25."""
+"""An even share differs from binary masks by 0.25."""
 RATES = 8000, 48_000
 """A band outside these rates is taken to be at the nearer one, as if played faster or slower."""
 
@@ -32,21 +32,21 @@ def blended(
     """Move a `(time,)` mixture's `(source, freq, frame)` masks that far towards blind ones."""
     power = stft(mixture).abs().square()
     energies = (masks * power).sum(dim=(1, 2))
-    heard = energies > QUIET * energies.sum()
-    if heard.sum() < 2:  # The blind separator would split one sound in two.
+    present = energies > QUIET * energies.sum()
+    if present.sum() < 2:  # The blind separator would split one sound in two.
         return masks
-    own, count = masks[heard], int(heard.sum())
+    own, count = masks[present], int(present.sum())
     # The rest, or a source, may be two sounds, so a split into one stem more is a candidate too.
     splits = blind_stems(mixture, blind, _taken_as(rate), (count, count + 1))
     named = torch.stack([named_by(own, ratio_masks(stft(each).abs()), power) for each in splits])
     distances = ((named - own).square() * power).sum(dim=(1, 2, 3)) + 1e-20
-    # The network's word counts for little, so the finer split must be far nearer to its masks.
+    # The trained masks are unreliable, so the finer split must be far nearer to them to be used.
     nearer = named[0].lerp(named[1], (4 * (distances[0] / distances[1]).log() - 4).sigmoid())
-    return masks.index_put((heard,), own.lerp(nearer, weight * _credibility(nearer, own, power)))
+    return masks.index_put((present,), own.lerp(nearer, weight * _agreement(nearer, own, power)))
 
 
-def _credibility(blind: Tensor, masks: Tensor, power: Tensor) -> Tensor:
-    """From 1 to 0, as blind masks differ from `masks` by more than those leave in doubt.
+def _agreement(blind: Tensor, masks: Tensor, power: Tensor) -> Tensor:
+    """From 1 to 0, as blind masks differ from `masks` by more than their variance explains.
 
     The default separator can fail outright, as on two steady noises, where examples succeed.
     """

@@ -46,7 +46,7 @@ def count_sources(audio: Audio) -> tuple[int, float]:
 def _loud_excerpts(audio: Audio) -> Iterator[Tensor]:
     """The loudest excerpt, `(channel, time)`, of each part of the recording."""
     length = EXCERPT_SECONDS * audio.rate
-    a_part = max(1, math.ceil(audio.expected_frames / length / EXCERPTS))
+    a_part = max(1, math.ceil(audio.expected_samples / length / EXCERPTS))
     loudest: dict[int, Tensor] = {}
     for index, excerpt in enumerate(chunks.split(audio.blocks(), length, overlap=0)):
         part = min(index // a_part, EXCERPTS - 1)

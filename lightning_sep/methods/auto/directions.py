@@ -59,8 +59,8 @@ def _locate(images: Tensor, hz: Tensor, count: int) -> tuple[Tensor, Tensor]:
     few = images[1:].flatten(1)[:, loudest] / (weights + 1e-20)
     weights = weights.sqrt() / (weights.sqrt().sum() + 1e-20)
 
-    leans = few[0].quantile(torch.linspace(0.01, 0.99, ANGLES, device=power.device))
-    options = torch.cartesian_prod(leans, _likely_delays(images, hz))
+    level_differences = few[0].quantile(torch.linspace(0.01, 0.99, ANGLES, device=power.device))
+    options = torch.cartesian_prod(level_differences, _likely_delays(images, hz))
     costs = (_distances(options, few, hz[loudest // power.shape[1], 0]) + CLOSE).log()
     chosen, totals = list[int](), []
     for _ in range(count):
@@ -85,8 +85,10 @@ def _likely_delays(images: Tensor, hz: Tensor) -> Tensor:
 
 
 def _distances(directions: Tensor, unit: Tensor, hz: Tensor) -> Tensor:
-    """The squared sine between `(direction, 2)` leans and delays, and `(3, ...)` unit images."""
-    lean, delay = directions.T.reshape(2, -1, *[1] * (unit.ndim - 1))
+    """The squared sine between `(direction, 2)` directions and `(3, ...)` unit images."""
+    level_difference, delay = directions.T.reshape(2, -1, *[1] * (unit.ndim - 1))
     phase = 2 * math.pi * hz * delay
-    in_phase = (1 - lean.square()).relu().sqrt() * (unit[1] * phase.cos() + unit[2] * phase.sin())
-    return ((1 - lean * unit[0] - in_phase) / 2).relu()
+    in_phase = (1 - level_difference.square()).relu().sqrt() * (
+        unit[1] * phase.cos() + unit[2] * phase.sin()
+    )
+    return ((1 - level_difference * unit[0] - in_phase) / 2).relu()

@@ -10,11 +10,11 @@ from einops import einsum, rearrange
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, normalize, pad, silu
 
-from lightning_sep.blind.components import Components
-from lightning_sep.blind.grouping import as_shares, spectral_clusters
 from lightning_sep.limits import MAX_SOURCES
 from lightning_sep.methods.auto.bands import Bands
 from lightning_sep.methods.auto.unet import PATCH_BANDS, PATCH_FRAMES, zero_linear
+from lightning_sep.nn.nmf.components import Components
+from lightning_sep.nn.nmf.grouping import as_shares, spectral_clusters
 
 N_CUES = 13
 HEADS = 4
@@ -98,7 +98,7 @@ class Grouping(nn.Module):
         """`mixture` is what the `MixtureEncoder` made of `bands`."""
         atoms = _unit_mean(components.atoms.mT.flatten(1, 2))
         gains = _unit_mean(components.gains.flatten(1, 2))
-        energies = as_shares(components.collect(bands.power).flatten(1))
+        energies = as_shares(components.sum_by_component(bands.power).flatten(1))
         cues = _cues(atoms, gains, _stereo_images(components, bands), components.atoms.shape[-1])
 
         rows = _shares_of_patches(atoms, PATCH_BANDS, mixture.shape[1])
@@ -136,13 +136,13 @@ class Grouping(nn.Module):
         other components are most like it on average, and has a gradient.
         """
         others = 1 - torch.eye(affinities.logits.shape[-1], device=affinities.logits.device)
-        alike = (affinities.logits.float() / 2).tanh() * others
+        similarity = (affinities.logits.float() / 2).tanh() * others
         weights = as_shares(affinities.energies.sqrt())
-        shares = spectral_clusters(alike.detach(), weights, count).transpose(0, 1)
+        shares = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
         for _ in range(MEAN_FIELD_STEPS):
             members = shares * weights[:, None]
-            likeness = (members @ alike) / (members @ others + 1e-3)
-            shares = (self.log_sharpness.exp() * likeness).softmax(dim=1)
+            mean_similarity = (members @ similarity) / (members @ others + 1e-3)
+            shares = (self.log_sharpness.exp() * mean_similarity).softmax(dim=1)
         return shares
 
     def _count_logits(self, tokens: Tensor, logits: Tensor, energies: Tensor) -> Tensor:
@@ -173,8 +173,8 @@ def _cues(atoms: Tensor, gains: Tensor, images: Tensor | None, per_run: int) -> 
 def _stereo_images(components: Components, bands: Bands) -> Tensor | None:
     if bands.images is None:
         return None
-    totals = components.collect(bands.images.transpose(0, 1) * bands.power)
-    return (totals / (components.collect(bands.power) + 1e-20)).flatten(2).movedim(0, -1)
+    totals = components.sum_by_component(bands.images.transpose(0, 1) * bands.power)
+    return (totals / (components.sum_by_component(bands.power) + 1e-20)).flatten(2).movedim(0, -1)
 
 
 def _shares_of_patches(curves: Tensor, size: int, count: int) -> Tensor:

@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, normalize
 from torchmetrics.functional.audio import permutation_invariant_training
 
-from lightning_sep.blind.components import Components
 from lightning_sep.methods.auto.bands import power_of, to_bands
+from lightning_sep.nn.nmf.components import Components
 
 MAX_SNR_DB = 27
 
@@ -72,7 +72,7 @@ def affinity_loss(logits: Tensor, components: Components, targets: Targets) -> T
     `y_is` is source s's share of component i. A component counts by how much of a source it holds,
     so that a quiet source weighs as much as a loud one.
     """
-    held = components.collect(targets.sources.transpose(0, 1)).flatten(2).movedim(0, -1)
+    held = components.sum_by_component(targets.sources.transpose(0, 1)).flatten(2).movedim(0, -1)
     shares = normalize(held, p=1, dim=-1, eps=1e-30)
     weights = normalize(held, p=1, dim=1, eps=1e-30).sum(dim=-1, keepdim=True) ** 0.75
     weights = normalize(weights, p=1, dim=1)

@@ -6,31 +6,25 @@ from torch import Tensor, nn
 
 from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.stft import Stft
-from lightning_sep.errors import InputError, require_positive
+from lightning_sep.errors import InputError
 from lightning_sep.methods.auto.bands import N_FEATURES, Bands, to_bands
-from lightning_sep.methods.auto.networks import ForegroundNetwork
+from lightning_sep.methods.auto.networks import ForegroundNetwork, PatchNetwork
 from lightning_sep.methods.auto.unet import PATCH, MixtureEncoder, UNet, to_patches, zero_linear
 from lightning_sep.methods.auto.weights import shipped
 from lightning_sep.nn.harmonics import LOWEST_NOTE, N_NOTES
-from lightning_sep.nn.network import Network
+from lightning_sep.nn.pitch import note_cross_entropy, pitch_at_frames
 
 N_HARMONICS = 20
 PITCH_STD_SEMITONES = 0.4
 
 
-class MaskUNet(Network):
+class MaskUNet(PatchNetwork):
     """The denoiser's U-Net, with an output for each source and an embedding of each row.
 
     Args:
         channels: The width of the convolutions on patches.
         coarse_channels: Their width at half that resolution.
     """
-
-    channels: int = 32
-    coarse_channels: int = 48
-
-    def check(self) -> None:
-        require_positive(channels=self.channels, coarse_channels=self.coarse_channels)
 
     def create_layers(self, n_sources: int, stft: Stft, takes_prior: bool = False) -> None:
         self.encoder = MixtureEncoder(self.channels)
@@ -72,7 +66,7 @@ class HarmonicSpectra(nn.Module):
         harmonics = torch.arange(1.0, N_HARMONICS + 1)
         notes = torch.arange(LOWEST_NOTE, LOWEST_NOTE + N_NOTES)
         centres = (midi_to_hz(notes)[:, None] * harmonics * stft.n_fft / rate)[..., None, None]
-        # A partial is as wide as the window's main lobe, and the doubt about its pitch.
+        # A partial is as wide as the window's main lobe, plus the uncertainty of its pitch.
         variances = 0.8 + (centres * (2 ** (PITCH_STD_SEMITONES / 12) - 1)).square()
         bins = torch.arange(stft.bins)[:, None]
         peaks = (-(bins - centres).square() / (2 * variances)).clamp_min(-20).exp()
@@ -93,8 +87,5 @@ class HarmonicSpectra(nn.Module):
 
 def note_loss(logits: Tensor, pitch: Tensor, hop_length: int) -> Tensor:
     """The cross-entropy of `by_note`'s logits with a batch's tracked `pitch`, where voiced."""
-    frames = torch.arange(logits.shape[-1], device=logits.device) * hop_length
-    notes, confidence = pitch[..., frames.clamp_max(pitch.shape[-1] - 1)].split(1, dim=2)
-    candidates = LOWEST_NOTE + torch.arange(N_NOTES, device=logits.device)[:, None]
-    labels = (1 - (candidates - notes).abs()).relu() * (confidence > 0.5)
-    return -(labels * logits.log_softmax(dim=2)).sum(dim=2).mean()
+    notes, confidence = pitch_at_frames(pitch, hop_length)
+    return (note_cross_entropy(logits, notes - LOWEST_NOTE) * (confidence > 0.5)).mean()

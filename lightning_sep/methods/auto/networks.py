@@ -8,12 +8,12 @@ from torch import Tensor, nn
 from torch.nn.functional import normalize
 from torch.special import entr
 
-from lightning_sep.blind.components import Components
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.auto.bands import EPS, N_FEATURES, Bands
 from lightning_sep.methods.auto.grouping import Affinities, Grouping
 from lightning_sep.methods.auto.unet import MixtureEncoder, UNet, to_patches
 from lightning_sep.nn.network import Network
+from lightning_sep.nn.nmf.components import Components
 
 N_COMPONENTS = 24
 
@@ -75,7 +75,7 @@ class GroupingNetwork(Network):
         """The masks that whole components give, `(batch, source, band, frame)`."""
         shares, components = self.grouping.shares(analysis.affinities, count), analysis.components
         by_run = shares.transpose(0, 1).unflatten(-1, (-1, N_COMPONENTS))
-        return components.paint(by_run).mean(dim=2).transpose(0, 1)
+        return components.to_masks(by_run).mean(dim=2).transpose(0, 1)
 
     def refine(self, analysis: Analysis, masks: Tensor) -> Tensor:
         """Correct `(batch, source, band, frame)` masks, bin by bin."""
@@ -88,9 +88,9 @@ class GroupingNetwork(Network):
             _image_likeness(bands, masks.detach()),
             *bands.features[:, None, ..., [1, 5]].expand(*masks.shape, 2).unbind(dim=-1),
         ]
-        heard = to_patches((masks.detach().square() * bands.power[:, None] ** 0.25)[..., None])
+        presence = to_patches((masks.detach().square() * bands.power[:, None] ** 0.25)[..., None])
         patches = to_patches(torch.stack(features, dim=-1))
-        logits = self.unet(analysis.mixture, patches, heard.sum(dim=-2) + 1e-3)
+        logits = self.unet(analysis.mixture, patches, presence.sum(dim=-2) + 1e-3)
         return (log_masks + logits[..., : masks.shape[2], : masks.shape[3]]).float().softmax(dim=1)
 
 
@@ -105,7 +105,7 @@ class CountingNetwork(GroupingNetwork):
 class Confidence(nn.Module):
     """The logit that masks gain `USEFUL_DB`, from how they share the loud bins out.
 
-    It takes nothing else, so it can judge the stems of any method.
+    It takes nothing else, so it applies to the stems of any method.
     """
 
     USEFUL_DB = 4.0
@@ -128,8 +128,8 @@ class Confidence(nn.Module):
         return self.mlp((torch.stack(statistics, dim=-1).clamp_min(0) + 0.01).log())[:, 0]
 
 
-class ForegroundNetwork(Network):
-    """Gives the logit that each bin belongs to the foreground. It needs no NMF.
+class PatchNetwork(Network):
+    """The widths of a `MixtureEncoder` and its `UNet`.
 
     Args:
         channels: The width of the convolutions on patches.
@@ -141,6 +141,15 @@ class ForegroundNetwork(Network):
 
     def check(self) -> None:
         require_positive(channels=self.channels, coarse_channels=self.coarse_channels)
+
+
+class ForegroundNetwork(PatchNetwork):
+    """Gives the logit that each bin belongs to the foreground. It needs no NMF.
+
+    Args:
+        channels: The width of the convolutions on patches.
+        coarse_channels: Their width at half that resolution.
+    """
 
     def create_layers(self) -> None:
         self.encoder = MixtureEncoder(self.channels)

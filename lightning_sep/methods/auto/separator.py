@@ -1,8 +1,11 @@
 """The default Separator, around the shipped `GroupingNetwork`."""
 
+from collections.abc import Iterable, Iterator
+
 import torch
 from torch import Tensor
 
+from lightning_sep.audio import context
 from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.methods.auto.directions import masks_by_direction
@@ -24,7 +27,6 @@ class Auto(MaskSeparator, Named):
 
     name = "auto"
     named = False
-    takes_context = True
 
     def __init__(
         self, n_sources: int = 2, quality: str = "best", network: GroupingNetwork | None = None
@@ -33,6 +35,9 @@ class Auto(MaskSeparator, Named):
             raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
         self.sources = numbered_sources(n_sources)
         self.runs, self.network = QUALITIES[quality], network
+
+    def with_context(self, chunks: Iterable[Tensor], rate: int) -> Iterator[tuple[Tensor, Tensor]]:
+        return context.with_context(chunks, rate)
 
     def move_to(self, device: torch.device) -> None:
         if self.network:

@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from lightning_sep.audio.estimates import Estimates, Magnitudes
 from lightning_sep.audio.read import Audio
-from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
+from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.methods.auto.bands import Bands, stft_at, to_bins
 
 SAME_SIGNAL = 3e-5
@@ -49,15 +50,17 @@ class Spectrogram:
         return to_bins(masks[..., self.frames], self.spectra.shape[1]).mT.contiguous().mT
 
 
-def _without_silence(channels: Tensor, hop: int) -> tuple[Tensor, Tensor]:
+def _without_silence(channels: Tensor, hop_length: int) -> tuple[Tensor, Tensor]:
     """The samples that are left, and `Spectrogram.frames`."""
-    whole = channels.shape[1] // hop * hop
-    hops = channels[:, :whole].unflatten(1, (whole // hop, hop))
+    whole = channels.shape[1] // hop_length * hop_length
+    hops = channels[:, :whole].unflatten(1, (whole // hop_length, hop_length))
     power = (hops - hops[..., :1]).square().sum(dim=(0, 2))  # Silence may lie at an offset.
     audible = power >= SILENCE * power.mean()
     if not audible.all():
         channels = torch.cat([hops[:, audible].flatten(1), channels[:, whole:]], dim=1)
-    audible = pad(audible, (0, int(channels.shape[1] % hop > 0)), value=True)  # A short last hop.
+    audible = pad(
+        audible, (0, int(channels.shape[1] % hop_length > 0)), value=True
+    )  # A short last hop.
     return channels, pad(audible.cumsum(dim=0), (1, 0))
 
 
@@ -76,7 +79,7 @@ def principal_channels(channels: Tensor) -> Tensor:
 class MaskSeparator(Separator):
     """A Separator whose network gives masks, at each recording's own rate."""
 
-    hears_channels = is_thread_safe = True
+    takes_channels = is_thread_safe = True
     sample_rate, stft = 44_100, stft_at(44_100)
 
     @abstractmethod
@@ -90,8 +93,10 @@ class MaskSeparator(Separator):
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         chunks = [Chunk(mono, mono[None]) for mono in mixture]
-        return torch.stack([self.answer(chunk, raw=True).estimates for chunk in chunks])
+        return torch.stack([self.estimate_chunk(chunk, raw=True).values for chunk in chunks])
 
-    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
         masks = self.masks(Spectrogram.of(chunk.channels, self.sample_rate), chunk.seed)
-        return Answer(masks * self.stft(chunk.mixture).abs() if raw else masks)
+        return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)

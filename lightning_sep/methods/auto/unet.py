@@ -72,7 +72,7 @@ class GatedBlock(nn.Module):
         self.gates = nn.ModuleList(nn.Linear(channels, 2 * channels) for _ in range(3))
 
     def forward(self, features: Tensor, weights: Tensor) -> Tensor:
-        """Both are `(batch, source, row, column, ...)`. `weights` is where a source is heard."""
+        """Both are `(batch, source, row, column, ...)`. `weights` is where a source is active."""
         weighted, by_row = features * weights, weights.sum(dim=3, keepdim=True)
         rows = weighted.sum(dim=3, keepdim=True)
         contexts = (
@@ -147,7 +147,7 @@ class UNet(nn.Module):
         Args:
             mixture: What the `MixtureEncoder` gave.
             patches: Each source's features, `(batch, source, row, column, bin, feature)`.
-            weights: Where each source is heard, `(batch, source, row, column, 1)`.
+            weights: Where each source is active, `(batch, source, row, column, 1)`.
         """
         fine = self.first(mixture[:, None] + self.embed(patches.flatten(-2)), weights)
         split = "batch source (row up) (column along) channel"

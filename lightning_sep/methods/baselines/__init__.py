@@ -1,10 +1,15 @@
 """Simple methods that every score stands beside."""
 
-from lightning_sep.methods.baselines import blind, bounds, dictionaries, remix
+from typing import TYPE_CHECKING
+
+from lightning_sep.core.registry import lazy_attributes
 from lightning_sep.methods.baselines.blind import Hpss, Kam, Nmf, Repet, Rpca
-from lightning_sep.methods.baselines.bounds import EvenShare, IdealMasks
-from lightning_sep.methods.baselines.dictionaries import NmfDictionaries
-from lightning_sep.methods.baselines.remix import RemixMasks
+from lightning_sep.methods.baselines.mixture import EvenShare
+
+if TYPE_CHECKING:
+    from lightning_sep.methods.baselines.dictionaries import NmfDictionaries
+    from lightning_sep.methods.baselines.oracle import IdealMasks
+    from lightning_sep.methods.baselines.remix import RemixMasks
 
 __all__ = [
     "EvenShare",
@@ -16,8 +21,7 @@ __all__ = [
     "RemixMasks",
     "Repet",
     "Rpca",
-    "blind",
-    "bounds",
-    "dictionaries",
-    "remix",
 ]
+__getattr__ = lazy_attributes(
+    __name__, {"IdealMasks": "oracle", "NmfDictionaries": "dictionaries", "RemixMasks": "remix"}
+)

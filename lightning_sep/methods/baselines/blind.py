@@ -10,12 +10,12 @@ from torch.nn.functional import normalize
 
 from lightning_sep.audio.mel import mel_filters, mfcc
 from lightning_sep.audio.stft import Stft
-from lightning_sep.blind.factorise import factorise
-from lightning_sep.blind.smoothing import running_median
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError
 from lightning_sep.names import numbered_sources
+from lightning_sep.nn.nmf.factorise import factorise
+from lightning_sep.nn.nmf.smoothing import running_median
 
 
 class BlindBaseline(Separator, Named):

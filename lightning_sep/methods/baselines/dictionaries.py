@@ -7,12 +7,12 @@ from einops import rearrange
 from torch import Tensor, nn
 
 from lightning_sep.audio.stft import Stft
-from lightning_sep.blind.factorise import fit_gains
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
 from lightning_sep.names import checked_sources
 from lightning_sep.nn.divergences import generalized_kl
+from lightning_sep.nn.nmf.factorise import fit_gains
 from lightning_sep.settings.upgrade import configurable
 
 

@@ -9,7 +9,6 @@ from torch.special import entr
 
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
-from lightning_sep.blind.voting import in_order_of
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.dap.generator import CoarseGenerator, weights_by_role
 from lightning_sep.methods.dap.losses import MaskedKLLoss, Smoothness, TotalLoss
@@ -17,6 +16,7 @@ from lightning_sep.methods.dap.model import FitSettings, MixtureModel, Parameter
 from lightning_sep.methods.dap.module import MixtureFitter
 from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.nn.divergences import generalized_kl
+from lightning_sep.nn.nmf.voting import in_order_of
 from lightning_sep.settings.upgrade import configurable
 
 

@@ -10,18 +10,19 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities import move_data_to_device
 from torch import Tensor
 
+from lightning_sep.audio.estimates import Magnitudes
+from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.core.method import Method
 from lightning_sep.data.batches import Batch, Shape, recordings_in
-from lightning_sep.data.tracks import Recording
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
 from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.names import numbered_sources
 from lightning_sep.nn.precision import full_precision
-from lightning_sep.pipeline import preprocess, seeded, to_stems
+from lightning_sep.pipeline import seeded, to_chunk, to_stems
 from lightning_sep.ranks import gather
 
 MAX_FIT_SECONDS = 120
@@ -153,8 +154,8 @@ class MixtureFitter(Method, Separator):
                 f"{recording.name}: is longer than the {MAX_FIT_SECONDS} s that one fit takes; "
                 "use `predict`, `test` or `separate`, which work in chunks"
             )
-        mixture, _ = preprocess(recording.mixture, recording.rate, self.sample_rate)
-        self.model, self._has_mixture = self.model_of(mixture.to(self.device)), True
+        self._chunk = to_chunk(self, recording.mixture, recording.rate, self.device)
+        self.model, self._has_mixture = self.model_of(self._chunk.mixture), True
         self._mixture = recording.mixture
         optimizer = self.trainer.optimizers[0]
         optimizer.state.clear()
@@ -167,6 +168,6 @@ class MixtureFitter(Method, Separator):
             self.model.steps_done = saved["steps_done"]
 
     def _stems(self, recording: Recording) -> dict[str, Tensor]:
-        estimates = self.model.estimates()
-        stems = to_stems(self, estimates, recording.mixture, recording.rate, self.raw)
+        estimates = Magnitudes(self.model.estimates())
+        stems = to_stems(self, estimates, self._chunk, recording.mixture, recording.rate, self.raw)
         return dict(zip(self.sources, stems, strict=True))

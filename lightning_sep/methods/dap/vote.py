@@ -4,10 +4,6 @@ import torch
 from torch import Tensor, nn
 
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.blind.bands import RATE, STFT
-from lightning_sep.blind.ensemble import RUNS, SHARPENING, Ensemble
-from lightning_sep.blind.hints import corrected
-from lightning_sep.blind.refinement import refine
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.dap.fast import DeepAudioPrior
 from lightning_sep.methods.dap.generator import ResidualGenerator, weights_by_role
@@ -21,6 +17,10 @@ from lightning_sep.methods.dap.losses import (
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
 from lightning_sep.methods.dap.module import MixtureFitter
 from lightning_sep.methods.dap.noise import NoiseSchedule
+from lightning_sep.nn.nmf.bands import RATE, STFT
+from lightning_sep.nn.nmf.ensemble import RUNS, SHARPENING, Ensemble
+from lightning_sep.nn.nmf.marks import corrected
+from lightning_sep.nn.nmf.refinement import refine
 from lightning_sep.settings.upgrade import configurable
 
 OPEN_MASK = 3.0

@@ -8,29 +8,31 @@ from torch import Tensor, nn
 from torch.optim.lr_scheduler import ExponentialLR
 
 from lightning_sep.audio.convert import to_length
+from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.features import loudness
 from lightning_sep.audio.stft import Stft
-from lightning_sep.contracts import Instruments, SourcePrior
+from lightning_sep.contracts import SourcePrior, Synthesizer
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.controls import (
     Controls,
     ControlsEncoder,
     measure_controls,
-    pitch_of_batch,
 )
 from lightning_sep.methods.ddsp.decoder import Decoder, SynthParameters, ZEncoder
 from lightning_sep.methods.ddsp.losses import MultiScaleSpectralLoss
 from lightning_sep.methods.ddsp.synths import expected_magnitudes
 from lightning_sep.names import checked_sources
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.nn.pitch import pitch_at_frames
+from lightning_sep.settings.upgrade import alias_members, configurable
 
 LATENT_UNITS = (0.25, 10.0)
 """A unit of the latent is this many semitones, and this many dB: one step size suits all of it."""
 
 
+@alias_members
 @configurable
-class DDSPAutoencoders(Method, SourcePrior, Instruments):
+class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
     """A decoder for each source, trained to resynthesise its solos. The defaults are the report's.
 
     A latent is `(batch, source, feature, frame)`: f0, loudness, then z. To separate, it needs a
@@ -49,6 +51,7 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
 
     name = "ddsp-decoders"
     needs_pitch = True
+    rendered_output = Waveforms
 
     def __init__(
         self,
@@ -85,7 +88,7 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         solos, terms = batch["solos"], {}
-        notes = pitch_of_batch(batch, self.hop_length)[0]
+        notes = pitch_at_frames(batch["pitch"], self.hop_length)[0]
         loudness_db = loudness(solos, self.sample_rate, self.hop_length)
         for index, (source, decoder) in enumerate(zip(self.sources, self.decoders, strict=True)):
             target, z = solos[:, index], notes.new_zeros(len(notes), notes.shape[-1], 0)
@@ -156,7 +159,7 @@ class DDSPAutoencoders(Method, SourcePrior, Instruments):
         """z is standard normal. Any f0 and loudness are as likely as any other."""
         return -0.5 * latent[:, :, 2:].square().sum(dim=(2, 3))
 
-    def play(self, source: str, solo: Tensor, semitones: float = 0.0) -> Tensor:
+    def resynthesize(self, source: str, solo: Tensor, semitones: float = 0.0) -> Tensor:
         notes, loudness_db = measure_controls(solo[None], self.sample_rate, self.hop_length)
         decoder = self.decoders[self.sources.index(source)]
         z = notes.new_zeros(*notes.shape, self.z_size)

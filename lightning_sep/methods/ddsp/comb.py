@@ -10,9 +10,10 @@ from torch.nn.functional import pad
 from lightning_sep.methods.ddsp.autoencoders import DDSPAutoencoders
 from lightning_sep.methods.ddsp.decoder import Decoder, LoudnessScaledDecoder
 from lightning_sep.methods.ddsp.encoder import Encoder
-from lightning_sep.methods.ddsp.losses import IMPOSSIBLE, NOTES, EncoderLoss, NoteCrossEntropyLoss
+from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss, NoteCrossEntropyLoss
 from lightning_sep.methods.ddsp.module import DDSP
 from lightning_sep.nn.harmonics import LOWEST_NOTE, N_NOTES, HarmonicStacking
+from lightning_sep.nn.pitch import IMPOSSIBLE
 from lightning_sep.settings.upgrade import configurable
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from lightning_sep.audio.features import loudness, pitch_at, track_pitch
 
@@ -35,10 +34,3 @@ def measure_controls(solos: Tensor, rate: int, hop_length: int) -> Controls:
     seconds = torch.arange(loudness_db.shape[-1]) * (hop_length / rate)
     notes = [pitch_at(track_pitch(solo, rate), seconds)[0] for solo in solos.flatten(0, -2)]
     return Controls(torch.stack(notes).view_as(loudness_db).to(solos.device), loudness_db)
-
-
-def pitch_of_batch(batch: dict[str, Tensor], hop_length: int) -> tuple[Tensor, ...]:
-    """The cached notes of a batch's solos, and their confidence, both `(batch, source, frame)`."""
-    pitch = batch["pitch"]
-    padded = pad(pitch, (0, -pitch.shape[-1] % hop_length + 1, 0, 0), mode="replicate")
-    return padded[..., ::hop_length].unbind(dim=2)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import adaptive_avg_pool1d
 
-from lightning_sep.audio.features import FLOOR_DB, midi_to_hz
+from lightning_sep.audio.features import MIN_LOUDNESS_DB, midi_to_hz
 from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.synths import Reverb, filtered_noise, harmonic_tone
@@ -95,7 +95,7 @@ class LoudnessScaledDecoder(Decoder):
     def scale(
         self, amplitudes: Tensor, noise: Tensor, loudness_db: Tensor
     ) -> tuple[Tensor, Tensor]:
-        gain = 10 * 10 ** (loudness_db.clamp(FLOOR_DB, 10)[..., None] / 20)
+        gain = 10 * 10 ** (loudness_db.clamp(MIN_LOUDNESS_DB, 10)[..., None] / 20)
         return gain * amplitudes, gain * exp_sigmoid(noise - 2.5)
 
 

@@ -9,9 +9,10 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.features import loudness
 from lightning_sep.core.method import Method
-from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, pitch_of_batch
+from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder
 from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss
 from lightning_sep.nn.network import Network
+from lightning_sep.nn.pitch import pitch_at_frames
 
 
 class Encoder(Network):
@@ -62,7 +63,7 @@ class EncoderTraining(Method, ControlsEncoder):
     def encoder_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         """Mix a batch's solos, and compare what the encoder finds with their own controls."""
         solos = level_remix(batch["solos"])
-        notes, confidence = pitch_of_batch(batch, self.hop_length)
+        notes, confidence = pitch_at_frames(batch["pitch"], self.hop_length)
         target = Controls(notes, loudness(solos, self.sample_rate, self.hop_length))
         terms = self.encoder_loss(*self.encoder_outputs(solos.sum(dim=1)), target, confidence)
         self._latest_loss = torch.stack(list(terms.values())).sum().detach()

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
@@ -12,11 +11,10 @@ from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.controls import Controls
+from lightning_sep.nn.pitch import note_cross_entropy, note_numbers
 from lightning_sep.settings.specs import Configurable
 
 NOTES = 128
-IMPOSSIBLE = -1e4
-"""The logit of a note outside an encoder's range."""
 
 
 @dataclass
@@ -93,7 +91,7 @@ class NoteCrossEntropyLoss(EncoderLoss):
 
     def notes(self, logits: Tensor) -> Tensor:
         """The mean around the likeliest note. That of all would fall between two likely ones."""
-        near_best = (_note_numbers(logits) - logits.argmax(dim=-2, keepdim=True)).abs() <= 1
+        near_best = (note_numbers(logits) - logits.argmax(dim=-2, keepdim=True)).abs() <= 1
         return _mean_note(logits.softmax(dim=-2) * near_best)
 
     def __call__(
@@ -105,20 +103,5 @@ class NoteCrossEntropyLoss(EncoderLoss):
         }
 
 
-def note_cross_entropy(logits: Tensor, notes: Tensor) -> Tensor:
-    """Cross-entropy with a label that is shared between the two notes around the true pitch.
-
-    Args:
-        logits: `(..., note, frame)`. A note that is `IMPOSSIBLE` is never a label.
-        notes: Fractional MIDI notes, `(..., frame)`.
-    """
-    label = (1 - (_note_numbers(logits) - notes.unsqueeze(-2)).abs()).relu() * (logits > IMPOSSIBLE)
-    return -(label * logits.log_softmax(dim=-2)).sum(dim=-2)
-
-
-def _note_numbers(logits: Tensor) -> Tensor:
-    return torch.arange(logits.shape[-2], device=logits.device)[:, None]
-
-
 def _mean_note(weights: Tensor) -> Tensor:
-    return (weights * _note_numbers(weights)).sum(dim=-2) / weights.sum(dim=-2)
+    return (weights * note_numbers(weights)).sum(dim=-2) / weights.sum(dim=-2)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import level_remix
+from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.method import Method
@@ -82,6 +83,7 @@ class SmallConvTasNet(Method, Separator, ControlsEncoder):
     """
 
     name = "conv-tasnet"
+    output = Waveforms
 
     def __init__(
         self,

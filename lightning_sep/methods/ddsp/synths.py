@@ -84,8 +84,8 @@ def expected_magnitudes(
     exponent = (bins - nearest * spacing).square() / (-2 * variance)
     peaks = stft.n_fft / 4 * heights * exponent.clamp_min(-20).exp()
     # The mean of a Rayleigh magnitude is the root of pi/4 of its power.
-    floor = math.sqrt(math.pi / 4 * 3 / 8 * stft.n_fft) * _to_bins(noise_gains, stft)
-    return peaks.mT + floor
+    noise = math.sqrt(math.pi / 4 * 3 / 8 * stft.n_fft) * _to_bins(noise_gains, stft)
+    return peaks.mT + noise
 
 
 def _to_bins(gains: Tensor, stft: Stft) -> Tensor:

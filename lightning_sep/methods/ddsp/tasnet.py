@@ -49,8 +49,11 @@ class TCNEncoder(Encoder):
 
     def inputs(self, mixture: Tensor) -> Tensor:
         """What the front end takes. Frame `n` is centred on sample `n * hop_length`."""
-        hop = self.hop_length
-        return pad(mixture, (hop // 2, hop - hop // 2 + -mixture.shape[-1] % hop))[:, None]
+        hop_length = self.hop_length
+        return pad(
+            mixture,
+            (hop_length // 2, hop_length - hop_length // 2 + -mixture.shape[-1] % hop_length),
+        )[:, None]
 
     def forward(self, mixture: Tensor) -> Tensor:
         encoded = self.encoder(self.inputs(mixture)).relu()

@@ -137,7 +137,7 @@ class AdaptiveFilter(nn.Module):
 
     def __init__(self, groups: int, n_fft: int, advance: float) -> None:
         super().__init__()
-        self.hop, self.advance, width = max(n_fft // 2, 1), advance, FILTER_CHANNELS
+        self.hop_length, self.advance, width = max(n_fft // 2, 1), advance, FILTER_CHANNELS
         self.first = _Dense(groups, 10 + len(SUBHARMONICS), width)
         self.second, self.summary = _Dense(groups, width, width), _Dense(groups, width, width)
         self.last = _Dense(groups, width, 1, gain=0.1)
@@ -145,20 +145,26 @@ class AdaptiveFilter(nn.Module):
         self.wavetable = Wavetable(groups)
 
     def forward(self, x: Tensor, sigma: Tensor, density: float = 1.0) -> Tensor:
-        hop = self.hop
-        spectra, power = frame_spectra(x[:, :, 0], hop)
-        gains = self._gains(power, sigma, floor=3 / hop * sigma[..., None] ** 2 / density)
-        turns = torch.linspace(0, math.pi * self.advance, hop + 1, dtype=x.dtype, device=x.device)
+        hop_length = self.hop_length
+        spectra, power = frame_spectra(x[:, :, 0], hop_length)
+        gains = self._gains(
+            power, sigma, noise_power=3 / hop_length * sigma[..., None] ** 2 / density
+        )
+        turns = torch.linspace(
+            0, math.pi * self.advance, hop_length + 1, dtype=x.dtype, device=x.device
+        )
         spectra = spectra * torch.polar(torch.ones_like(turns), turns)
         passed = overlap_add(spectra * gains.to(x.dtype)[:, :, None], x.shape[-1])
         return (passed + self.wavetable(spectra, power, sigma, x.shape[-1]))[:, :, None]
 
-    def _gains(self, power: Tensor, sigma: Tensor, floor: Tensor) -> Tensor:
+    def _gains(self, power: Tensor, sigma: Tensor, noise_power: Tensor) -> Tensor:
         """Map the squared amplitudes of `(batch, group, freq)` bins to their gains."""
         bins = torch.arange(power.shape[-1], device=power.device)
         amplitude = (power + 1e-6).sqrt()
         relative = amplitude / amplitude.amax(dim=-1, keepdim=True)
-        own = pad(torch.stack([2 * amplitude, (power / floor).log1p() / 3, relative], 2), (1, 1))
+        own = pad(
+            torch.stack([2 * amplitude, (power / noise_power).log1p() / 3, relative], 2), (1, 1)
+        )
         below = torch.cat([(bins + divisor // 2) // divisor for divisor in SUBHARMONICS])
         features = [
             *(own[..., start : start + len(bins)] for start in range(3)),

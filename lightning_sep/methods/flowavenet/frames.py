@@ -10,12 +10,17 @@ from torch.nn.functional import pad
 from lightning_sep.nn.precision import full_precision
 
 
-def frame_spectra(x: Tensor, hop: int) -> tuple[Tensor, Tensor]:
+def frame_spectra(x: Tensor, hop_length: int) -> tuple[Tensor, Tensor]:
     """The `(..., frame, freq)` spectra of `(..., time)`, and each bin's mean squared amplitude."""
-    window = torch.hann_window(2 * hop, dtype=x.dtype, device=x.device)
+    window = torch.hann_window(2 * hop_length, dtype=x.dtype, device=x.device)
 
     def framed(samples: Tensor) -> Tensor:
-        return pad(samples, (hop, hop + -x.shape[-1] % hop)).unfold(-1, 2 * hop, hop) * window
+        return (
+            pad(samples, (hop_length, hop_length + -x.shape[-1] % hop_length)).unfold(
+                -1, 2 * hop_length, hop_length
+            )
+            * window
+        )
 
     spectra = torch.fft.rfft(framed(x))
     covered = framed(x.new_ones(x.shape[-1])).sum(dim=-1)

@@ -105,12 +105,14 @@ class FloWaveNet(Method, WaveformPrior):
         return {f"nll/{name}": each for name, each in zip(self.sources, nll.mean(0), strict=True)}
 
     @torch.no_grad()
-    def sample(self, frames: int) -> Tensor:
+    def sample(self, n_samples: int) -> Tensor:
         """This many samples, `(source, time)`, drawn from the priors of the least sigma."""
         flow, sigma = self.flow_at(0.0)
-        latent = torch.randn(1, len(self.sources), 1, frames + -frames % self.flow.length_multiple)
+        latent = torch.randn(
+            1, len(self.sources), 1, n_samples + -n_samples % self.flow.length_multiple
+        )
         condition = torch.tensor([[sigma / LEVEL]], device=self.device)
-        return LEVEL * flow.inverse(latent.to(self.device), condition)[0][0, :, 0, :frames]
+        return LEVEL * flow.inverse(latent.to(self.device), condition)[0][0, :, 0, :n_samples]
 
     def start(self, mixture: Tensor) -> Tensor:
         """Zeros, or the estimates of a posterior that `start_from` was given."""

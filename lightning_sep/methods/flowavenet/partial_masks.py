@@ -21,7 +21,7 @@ class PartialMasker(nn.Module):
 
     def __init__(self, sources: int, n_fft: int, hidden: int = 32, layers: int = 3) -> None:
         super().__init__()
-        self.hop = max(n_fft // 2, 1)
+        self.hop_length = max(n_fft // 2, 1)
         self.first = nn.Linear(FEATURES + 2 * len(RATIOS), hidden)
         self.layers = nn.ModuleList(_Layer(hidden) for _ in range(layers))
         self.last = nn.Linear(hidden, sources)
@@ -29,16 +29,16 @@ class PartialMasker(nn.Module):
             nn.init.zeros_(weights)
 
     def forward(self, mixture: Tensor) -> Tensor:
-        spectra, power = frame_spectra(mixture, self.hop)
+        spectra, power = frame_spectra(mixture, self.hop_length)
         amplitude = (power + 1e-6).sqrt()
         exact = self._frequencies(mixture, spectra)
         wanted = exact[..., None] * exact.new_tensor(RATIOS)
-        related = wanted.round().long().clamp(0, self.hop)
+        related = wanted.round().long().clamp(0, self.hop_length)
 
         def at_related(values: Tensor) -> Tensor:
             return values.gather(1, related.flatten(1)).view_as(related)
 
-        peak = amplitude.gather(1, exact.round().long().clamp(0, self.hop))
+        peak = amplitude.gather(1, exact.round().long().clamp(0, self.hop_length))
         in_tune = 1 / (1 + (4 * (at_related(exact) - wanted)).square())
         own = [
             2 * peak,
@@ -56,8 +56,8 @@ class PartialMasker(nn.Module):
 
     def _frequencies(self, mixture: Tensor, spectra: Tensor) -> Tensor:
         """The frequency of the partial in each bin, in bins: how far it turns in one sample."""
-        delayed, _ = frame_spectra(pad(mixture, (1, -1)), self.hop)
-        return (spectra * delayed.conj()).sum(dim=1).angle().abs() * self.hop / torch.pi
+        delayed, _ = frame_spectra(pad(mixture, (1, -1)), self.hop_length)
+        return (spectra * delayed.conj()).sum(dim=1).angle().abs() * self.hop_length / torch.pi
 
 
 class _Layer(nn.Module):

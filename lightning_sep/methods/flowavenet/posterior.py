@@ -9,6 +9,7 @@ from einops import repeat
 from torch import Tensor
 
 from lightning_sep.audio.convert import LEVEL
+from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.checkpoints import load_module, settings_of
 from lightning_sep.core.method import Method
@@ -66,6 +67,7 @@ class FlowPosterior(Method, Separator):
     """
 
     name = "flow-posterior"
+    output = Waveforms
     needs_mixtures = True
     starts_waveforms = True
     mask_power = 2.0

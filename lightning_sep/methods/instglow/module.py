@@ -95,9 +95,9 @@ class InstGlow(Method, SourcePrior):
         return normal_log_prob(latent) - self.flow.inverse(latent)[1]
 
     @torch.no_grad()
-    def sample(self, frames: int) -> Tensor:
+    def sample(self, n_samples: int) -> Tensor:
         """Magnitudes drawn from each prior, `(source, freq, frame)`, for this many samples."""
-        start = self.start(torch.zeros(1, frames, device=self.device))
+        start = self.start(torch.zeros(1, n_samples, device=self.device))
         return self.decode(torch.randn_like(start))[0]
 
     def learning_rate_factor(self, step: int) -> float:

@@ -1,22 +1,21 @@
-"""The floor and the ceiling of every score."""
+"""The mixture baseline."""
 
 from einops import repeat
 from torch import Tensor
 
+from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.registry import Named
 from lightning_sep.names import numbered_sources
-from lightning_sep.scoring.oracle import IdealMasks
-
-__all__ = ["EvenShare", "IdealMasks"]
 
 
 class EvenShare(Separator, Named):
-    """The floor: every source gets the same share of the mixture."""
+    """Every source gets the same share of the mixture."""
 
-    name = "floor"
+    name = "mixture"
     named = False
+    output = Waveforms
     sample_rate = 16_000
     stft = Stft()
 

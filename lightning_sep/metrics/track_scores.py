@@ -8,8 +8,8 @@ from torch import Tensor
 from torchmetrics import Metric
 from torchmetrics.utilities import dim_zero_cat
 
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import Score
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.tracks import Score
 
 
 class TrackScores(Metric):

@@ -18,7 +18,7 @@ from lightning_sep.audio.read import Audio
 from lightning_sep.files import atomic
 
 
-def write_line(path: Path, audio: Audio) -> None:
+def write_pitch(path: Path, audio: Audio) -> None:
     """Write `seconds,f0_hz,confidence,loudness_db` every 16 ms. With no pitch, `f0_hz` is 0."""
     samples = resample_blocks(map(to_mono, audio.blocks()), audio.rate, TRACKER_RATE)
     samples = to_length(samples, max(1, len(samples)))

@@ -1,4 +1,4 @@
-"""What a listener knows of a separation, and the file that keeps it."""
+"""A user's marks of where each source is silent or active, and the file that keeps them."""
 
 import hashlib
 import inspect

@@ -1,18 +1,24 @@
-"""What a mark on one stretch tells of the rest of a mixture.
+"""Propagating a user's marks from the marked frames to the masks of the whole mixture.
 
 The weights were fitted on the tuning half of `experiments/development.py`.
 """
 
 from torch import Tensor
 
-from lightning_sep.blind.ensemble import Ensemble
-from lightning_sep.blind.smoothing import running_mean
+from lightning_sep.nn.nmf.ensemble import Ensemble
+from lightning_sep.nn.nmf.smoothing import running_mean
 
-TRUST = 0.6
-"""The power that is left to the masks, once a listener has found fault with them."""
-DOUBT = 0.02
-"""Added to the masks, so that a mark can overturn even a sure one."""
-WEIGHTS = {"constant": -1.0, "presence": 0.53, "kin": -4.8, "explained": -1.15, "misplaced": -3.0}
+MASK_POWER = 0.6
+"""Masks that a user has corrected are softened by this power."""
+MASK_EPS = 0.02
+"""Added to the masks, so that a mark can overturn even a mask of 0."""
+WEIGHTS = {
+    "constant": -1.0,
+    "presence": 0.53,
+    "similar": -4.8,
+    "explained": -1.15,
+    "misplaced": -3.0,
+}
 LEAST_SHARE = 0.5
 """A source that is said to sound gets at least this part of an even share."""
 
@@ -24,27 +30,27 @@ def corrected(masks: Tensor, ensemble: Ensemble, marked: Tensor) -> Tensor:
         marked: `(source, frame)`: -1 where a source is silent, 1 where it sounds, and else 0.
     """
     silent, sounds = (marked < 0).float(), (marked > 0).float()
-    logits = (masks + DOUBT).log()
+    logits = (masks + MASK_EPS).log()
     if silent.any():
-        logits = TRUST * logits + _from_silence(ensemble, masks, silent)
+        logits = MASK_POWER * logits + _from_silence(ensemble, masks, silent)
     if sounds.any():
         logits = logits + _from_sound(ensemble, logits.softmax(dim=0), sounds)
     return (logits - 12 * silent[:, None]).softmax(dim=0)
 
 
 def _from_silence(ensemble: Ensemble, masks: Tensor, silent: Tensor) -> Tensor:
-    """What is heard in a source's pause belongs to the others, and so does all that is like it."""
+    """Logits against a source, for the components that are active while it is marked silent."""
     components, weights, mixture = ensemble.components, ensemble.weights, ensemble.bands.magnitudes
     over_pause = (silent / silent.sum(dim=1, keepdim=True).clamp_min(1)).T
     levels = components.gains @ over_pause / (components.gains.mean(dim=-1, keepdim=True) + 1e-9)
     presence = (levels + 0.05).log().movedim(-1, 0)
     unusual = weights * (presence - (weights * presence).sum(dim=-1, keepdim=True))
-    kin = ((ensemble.log_odds / 2).tanh() @ unusual[..., None])[..., 0]
+    similar = ((ensemble.log_odds / 2).tanh() @ unusual[..., None])[..., 0]
     spectra = (mixture.square() @ over_pause).T[..., None]
     explained = ((spectra / running_mean(mixture.square(), 3)).sqrt() + 0.1).log().clamp_max(0.5)
-    by_component = WEIGHTS["presence"] * presence + WEIGHTS["kin"] * kin
-    evidence = components.paint(by_component).mean(dim=1) + WEIGHTS["explained"] * explained
-    # Where the source was wrongly heard in its pause, a bin that is no louder is as wrong.
+    by_component = WEIGHTS["presence"] * presence + WEIGHTS["similar"] * similar
+    evidence = components.to_masks(by_component).mean(dim=1) + WEIGHTS["explained"] * explained
+    # What a stem held during its source's pause is leakage, and so are bins that are no louder.
     held = (masks * mixture).square() @ over_pause.T[..., None]
     misplaced = (held / running_mean(mixture.square(), 3)).clamp_max(1)
     evidence = evidence + WEIGHTS["misplaced"] * misplaced
@@ -52,11 +58,11 @@ def _from_silence(ensemble: Ensemble, masks: Tensor, silent: Tensor) -> Tensor:
 
 
 def _from_sound(ensemble: Ensemble, masks: Tensor, sounds: Tensor) -> Tensor:
-    """A source that goes short where it sounds gets more there, and more of those components."""
+    """Logits for a source whose share is too small where it is marked active."""
     components, power = ensemble.components, ensemble.bands.magnitudes.square()
     held = running_mean(sounds * (masks * power).sum(dim=1), 21)
     shares = held / (running_mean(sounds * power.sum(dim=0), 21) + 1e-12)
     least = shares.new_tensor(LEAST_SHARE / len(masks))
     boost = sounds * (least.logit() - shares.logit(eps=1e-4)).relu()
     by_component = components.gains @ boost.T / (components.gains.sum(-1, keepdim=True) + 1e-9)
-    return components.paint(by_component.movedim(-1, 0)).mean(dim=1).maximum(boost[:, None])
+    return components.to_masks(by_component.movedim(-1, 0)).mean(dim=1).maximum(boost[:, None])

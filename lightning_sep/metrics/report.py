@@ -9,8 +9,8 @@ from typing import Any, get_args
 from tabulate import SEPARATING_LINE, tabulate
 
 from lightning_sep.files import write_json
-from lightning_sep.scoring.protocols import PROTOCOLS, Protocol, ProtocolName
-from lightning_sep.scoring.tracks import SILENT, Score, System
+from lightning_sep.metrics.protocols import PROTOCOLS, Protocol, ProtocolName
+from lightning_sep.metrics.tracks import SILENT, Score, System, system_key
 
 FORMAT_VERSION = 1
 SYSTEMS: tuple[System, ...] = get_args(System)
@@ -18,7 +18,7 @@ SYSTEMS: tuple[System, ...] = get_args(System)
 
 def score_name(metric: str, system: System) -> str:
     """What a log or a column calls a score: `sdr`, `sdr_floor` or `sdr_ceiling`."""
-    return metric if system == "estimate" else f"{metric}_{system}"
+    return metric if system == "estimate" else f"{metric}_{system_key(system)}"
 
 
 class Report:
@@ -39,11 +39,17 @@ class Report:
     def value(
         self, metric: str = "sdr", system: System = "estimate", source: str | None = None
     ) -> float | None:
-        """A metric over all tracks, for one source or for all. None if it was never measured."""
+        """A metric over all tracks, for one source or for all. None if it was never measured.
+
+        Args:
+            metric: A protocol's key, such as `sdr`, `si_sdri` or `bss_sir`.
+            system: `estimate`, `mixture` for the mixture baseline, or `oracle` for oracle masks.
+            source: The name of a source. By default, all of them.
+        """
         protocol = next(each for each in PROTOCOLS.values() if metric in each.metrics)
-        by_source: dict[str, list[float]] = {}
+        wanted, by_source = (metric, system_key(system)), dict[str, list[float]]()
         for score in self.scores:
-            if (score.metric, score.system) == (metric, system) and source in (None, score.source):
+            if (score.metric, score.system) == wanted and source in (None, score.source):
                 by_source.setdefault(score.source, []).append(score.value)
         if not by_source:
             return None
@@ -51,10 +57,12 @@ class Report:
             return fmean(value for values in by_source.values() for value in values)
         return fmean(map(protocol.average, by_source.values()))
 
-    def summary(self, source: str | None = None) -> dict[System, dict[str, float | None]]:
-        """Every metric of the estimates, the floor and the ceiling."""
+    def summary(self, source: str | None = None) -> dict[str, dict[str, float | None]]:
+        """Every metric of the estimates, the mixture baseline and the oracle masks."""
         return {
-            system: {metric: self.value(metric, system, source) for metric in self.metrics}
+            system_key(system): {
+                metric: self.value(metric, system, source) for metric in self.metrics
+            }
             for system in SYSTEMS
         }
 
@@ -95,7 +103,7 @@ class Report:
     def __str__(self) -> str:
         footer = (
             f"Tracks: {len(self.tracks)}. Silent references skipped: {len(self.skipped)}.\n"
-            "Floor: the mixture shared evenly. Ceiling: ideal masks."
+            "Mixture: the baseline that shares it evenly. Oracle: Wiener masks from the references."
         )
         return "\n\n".join([*map(self._table, self._used().values()), footer, *self.notes])
 
@@ -118,7 +126,7 @@ class Report:
         heading, *headings = protocol.metrics.values()
         table = tabulate(
             [*map(row, self.sources), SEPARATING_LINE, row(None), *(bounds if others else [])],
-            ["source", heading, "floor", "ceiling", *headings],
+            ["source", heading, *SYSTEMS[1:], *headings],
             floatfmt="z.2f",
         )
         return f"{protocol.title}\n{table}"

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from lightning_sep.blind.smoothing import running_mean
+from lightning_sep.nn.nmf.smoothing import running_mean
 
 WEIGHTS = {
     "constant": 1.8,

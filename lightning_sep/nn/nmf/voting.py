@@ -1,4 +1,4 @@
-"""Merging several separations of one mixture, with no references to judge them by."""
+"""Averaging several separations of one mixture, whose sources may be in any order."""
 
 import torch
 from einops import einsum
@@ -13,15 +13,15 @@ def vote(masks: Tensor, magnitudes: Tensor) -> Tensor:
         masks: `(voter, source, freq, frame)`.
         magnitudes: The mixture's, `(freq, frame)`.
     """
-    agreed = masks[0]
+    mean = masks[0]
     for _ in range(3):
-        agreed = in_order_of(agreed, masks, magnitudes).mean(dim=0)
-    return agreed
+        mean = in_order_of(mean, masks, magnitudes).mean(dim=0)
+    return mean
 
 
-def in_order_of(leader: Tensor, masks: Tensor, magnitudes: Tensor) -> Tensor:
-    """Permute each voter's sources to overlap most with the `(source, freq, frame)` leader's."""
+def in_order_of(reference: Tensor, masks: Tensor, magnitudes: Tensor) -> Tensor:
+    """Permute each voter's sources to overlap most with the `(source, freq, frame)` reference."""
     pattern = "mine freq frame, voter its freq frame -> voter mine its"
-    tables = einsum(leader * magnitudes.square(), masks, pattern).cpu().float().numpy()
+    tables = einsum(reference * magnitudes.square(), masks, pattern).cpu().float().numpy()
     orders = [linear_sum_assignment(table, maximize=True)[1] for table in tables]
     return torch.stack([voter[order] for voter, order in zip(masks, orders, strict=True)])

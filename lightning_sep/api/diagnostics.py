@@ -1,4 +1,4 @@
-"""What a separation shows beside its stems, gathered chunk by chunk."""
+"""A separation's confidence and uncertainty, gathered chunk by chunk."""
 
 import torch
 from torch import Tensor
@@ -10,7 +10,7 @@ from lightning_sep.methods.auto.confidence import confidence
 from lightning_sep.pipeline import chunking
 
 
-class Findings:
+class Diagnostics:
     """A `Watcher` that keeps a blind method's confidence and, if asked, a sampler's spread."""
 
     def __init__(self, separator: Separator, rate: int, keep_spread: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""The separation that all the cues agree on."""
+"""The NMF vote: the mean of the masks that several clustered runs of NMF give."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,11 @@ from functools import cached_property
 from torch import Tensor
 
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.blind import affinity
-from lightning_sep.blind.bands import Bands
-from lightning_sep.blind.components import Components
-from lightning_sep.blind.grouping import as_shares, group
-from lightning_sep.blind.voting import vote
+from lightning_sep.nn.nmf import affinity
+from lightning_sep.nn.nmf.bands import Bands
+from lightning_sep.nn.nmf.components import Components
+from lightning_sep.nn.nmf.grouping import as_shares, group
+from lightning_sep.nn.nmf.voting import vote
 
 RUNS, COMPONENTS, STEPS = 8, 24, 70
 SHARPENING = 1.4
@@ -34,7 +34,7 @@ class Ensemble:
     @cached_property
     def energies(self) -> Tensor:
         """Each component's, `(run, component)`."""
-        return self.components.collect(self.bands.magnitudes.square())
+        return self.components.sum_by_component(self.bands.magnitudes.square())
 
     @cached_property
     def weights(self) -> Tensor:
@@ -48,11 +48,11 @@ class Ensemble:
 
     def masks(self, count: int) -> Tensor:
         """The runs' vote, `(source, row, frame)`, from the lowest sound to the highest."""
-        ballots = self.components.paint(group(self.log_odds, self.energies, count))
-        masks = vote(ballots.transpose(0, 1), self.bands.magnitudes)
+        by_run = self.components.to_masks(group(self.log_odds, self.energies, count))
+        masks = vote(by_run.transpose(0, 1), self.bands.magnitudes)
         spectra = (masks * self.bands.magnitudes).sum(dim=-1)
-        heights = (spectra * (self.bands.hz / 100).log1p()).sum(dim=1) / spectra.sum(dim=1)
-        return masks[heights.argsort()]
+        centroids = (spectra * (self.bands.hz / 100).log1p()).sum(dim=1) / spectra.sum(dim=1)
+        return masks[centroids.argsort()]
 
     def finish(self, masks: Tensor) -> Tensor:
         """Turn `(source, row, frame)` masks into the final ones, `(source, freq, frame)`."""

@@ -35,8 +35,8 @@ class Bands:
         wide = SINGLE_BINS * (2 - SINGLE_BINS / bins.clamp_min(1))
         rows = torch.where(bins <= SINGLE_BINS, bins, wide).round().long()
         power = _pooled(magnitudes.square(), rows, _row_count(len(magnitudes)))
-        heard = (power.sum(dim=1) >= EMPTY * power.sum(dim=1).mean()).nonzero()
-        power = power[: max(int(heard.max()) + 1, SINGLE_BINS)]
+        audible = (power.sum(dim=1) >= EMPTY * power.sum(dim=1).mean()).nonzero()
+        power = power[: max(int(audible.max()) + 1, SINGLE_BINS)]
         rows = rows.clamp_max(len(power) - 1)
         first_bins = torch.searchsorted(rows, bins[: len(power)])
         pooled = power.sqrt()

@@ -1,4 +1,4 @@
-"""Judging each bin again, by what the masks say of each source where it is well heard.
+"""Refining masks by a log-linear model of each bin, whose features come from the bins around it.
 
 Rain under a bark, say, is as loud as just before it. The weights were fitted to SI-SDR on the
 tuning half of `experiments/development.py`, with sources up to 15 dB apart.
@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from lightning_sep.blind.smoothing import running_mean, running_median
+from lightning_sep.nn.nmf.smoothing import running_mean, running_median
 
 WEIGHTS = {
     "mask": (0.33, 0.13, 0.47),
@@ -34,10 +34,10 @@ COMPONENTS, NMF_STEPS = 12, 20
 PASSES = 3
 
 
-def refine(masks: Tensor, magnitudes: Tensor, passes: int = PASSES) -> Tensor:
+def refine(masks: Tensor, magnitudes: Tensor) -> Tensor:
     """Improve the `(source, row, frame)` masks of `(row, frame)` magnitudes."""
-    shapes = local_shapes(magnitudes) if passes else {}
-    for index in range(passes):
+    shapes = local_shapes(magnitudes)
+    for index in range(PASSES):
         logits = torch.zeros_like(masks)
         for name, cue in cues(masks, magnitudes, shapes).items():
             logits = logits + WEIGHTS[name][index] * cue
@@ -58,20 +58,20 @@ def local_shapes(magnitudes: Tensor) -> dict[str, Tensor]:
 
 def cues(masks: Tensor, magnitudes: Tensor, shapes: dict[str, Tensor]) -> dict[str, Tensor]:
     """What `WEIGHTS` weighs. Each broadcasts to `(source, row, frame)`."""
-    sources, trust, power = masks * magnitudes, masks.square() + 1e-3, magnitudes.square()
-    trusted = torch.stack([trust * sources, trust])
-    guesses = {
+    sources, reliability, power = masks * magnitudes, masks.square() + 1e-3, magnitudes.square()
+    weighted = torch.stack([reliability * sources, reliability])
+    estimates = {
         "mask": masks,
-        "low rank": _low_rank(sources, trust),
-        "like frames": _from_like_frames(sources, trusted),
+        "low rank": _low_rank(sources, reliability),
+        "like frames": _from_like_frames(sources, weighted),
     }
     for rows, frames in NEIGHBOURHOODS:
-        means = running_mean(trusted, rows, dim=-2) if rows > 1 else trusted
+        means = running_mean(weighted, rows, dim=-2) if rows > 1 else weighted
         means = running_mean(means, frames) if frames > 1 else means
-        guesses[f"{rows} by {frames}"] = means[0] / means[1]
+        estimates[f"{rows} by {frames}"] = means[0] / means[1]
     for name, axes in {"frame": (-2,), "row": (-1,), "whole": (-2, -1)}.items():
-        guesses[f"share of {name}"] = (masks * power).sum(axes, True) / power.sum(axes, True)
-    found = {name: (guess + 1e-4).log() for name, guess in guesses.items()}
+        estimates[f"share of {name}"] = (masks * power).sum(axes, True) / power.sum(axes, True)
+    found = {name: (estimate + 1e-4).log() for name, estimate in estimates.items()}
 
     weights = magnitudes**1.5 / (magnitudes**1.5).sum()
     for name, shape in shapes.items():
@@ -80,22 +80,30 @@ def cues(masks: Tensor, magnitudes: Tensor, shapes: dict[str, Tensor]) -> dict[s
     return found
 
 
-def _low_rank(sources: Tensor, trust: Tensor) -> Tensor:
-    """NMF of each source, in which a bin counts as much as it is trusted."""
-    (count, rows, frames), heard = sources.shape, trust * sources
+def _low_rank(sources: Tensor, reliability: Tensor) -> Tensor:
+    """Weighted NMF of each source, which fills in the bins that other sources cover."""
+    (count, rows, frames), observed = sources.shape, reliability * sources
     atoms = 0.1 + torch.rand(count, rows, COMPONENTS, device=sources.device)
     gains = 0.1 + torch.rand(count, COMPONENTS, frames, device=sources.device)
     for _ in range(NMF_STEPS):
-        gains = gains * (atoms.mT @ (heard / (atoms @ gains + 1e-9))) / (atoms.mT @ trust + 1e-9)
-        atoms = atoms * ((heard / (atoms @ gains + 1e-9)) @ gains.mT) / (trust @ gains.mT + 1e-9)
+        gains = (
+            gains
+            * (atoms.mT @ (observed / (atoms @ gains + 1e-9)))
+            / (atoms.mT @ reliability + 1e-9)
+        )
+        atoms = (
+            atoms
+            * ((observed / (atoms @ gains + 1e-9)) @ gains.mT)
+            / (reliability @ gains.mT + 1e-9)
+        )
     return atoms @ gains
 
 
-def _from_like_frames(sources: Tensor, trusted: Tensor) -> Tensor:
+def _from_like_frames(sources: Tensor, weighted: Tensor) -> Tensor:
     """Each frame as the mean of those, further off, in which the source sounds most alike."""
     unit, frames = normalize(sources.sqrt(), dim=1), torch.arange(sources.shape[-1])
     near = ((frames - frames[:, None]).abs() <= 2).to(sources.device)
-    means = trusted @ (30 * (unit.mT @ unit - near.float())).softmax(dim=1)
+    means = weighted @ (30 * (unit.mT @ unit - near.float())).softmax(dim=1)
     return means[0] / means[1]
 
 

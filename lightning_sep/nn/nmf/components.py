@@ -1,4 +1,4 @@
-"""Cutting a spectrogram into components that each belong to one sound, in several ways at once."""
+"""Several runs of KL-NMF on one spectrogram, `V ~ W H`, with atoms W and gains H."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from lightning_sep.blind.factorise import update_gains
-from lightning_sep.blind.smoothing import running_mean
+from lightning_sep.nn.nmf.factorise import update_gains
+from lightning_sep.nn.nmf.smoothing import running_mean
 
-STRIDE = 1.6
+EXPONENT = 1.6
 """Each update is raised to this power, which about halves the steps that NMF needs."""
 SMOOTHING = 0.3
 
@@ -36,17 +36,17 @@ class Components:
         steps: int,
         generator: torch.Generator | None = None,
     ) -> "Components":
-        """At first, half are kept smooth in time and half in frequency, so few hold two sounds."""
+        """Factorise. Half start smooth in time and half in frequency, so few span two sources."""
         (rows, frames), device, half = magnitudes.shape, magnitudes.device, count // 2
         atoms = (0.1 + torch.rand(runs, rows, count, device=device, generator=generator)) ** 3
         gains = (0.1 + torch.rand(runs, count, frames, device=device, generator=generator)) ** 3
         atoms = atoms * magnitudes.mean(dim=1, keepdim=True)
         for step in range(steps):
-            stride, smoothing = (STRIDE if step > 2 else 1.0), SMOOTHING * (step < 0.7 * steps)
-            gains = update_gains(magnitudes, atoms, gains, stride)
+            exponent, smoothing = (EXPONENT if step > 2 else 1.0), SMOOTHING * (step < 0.7 * steps)
+            gains = update_gains(magnitudes, atoms, gains, exponent)
             if smoothing:
                 gains[:, :half].lerp_(running_mean(gains[:, :half], 7), smoothing)
-            atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT, stride).mT
+            atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT, exponent).mT
             if smoothing:
                 atoms[..., half:].lerp_(running_mean(atoms[..., half:], 7, dim=1), smoothing)
         sizes = atoms.sum(dim=1, keepdim=True)
@@ -67,10 +67,10 @@ class Components:
         """Each run's product, `(run, row, frame)`."""
         return self.atoms @ self.gains + 1e-12
 
-    def collect(self, values: Tensor) -> Tensor:
-        """Share `(..., row, frame)` values out among the components, as `(..., run, component)`."""
+    def sum_by_component(self, values: Tensor) -> Tensor:
+        """Sum `(..., row, frame)` values under each component's mask: `(..., run, component)`."""
         return (self.atoms.mT @ (values.unsqueeze(-3) / self.model) * self.gains).sum(dim=-1)
 
-    def paint(self, values: Tensor) -> Tensor:
-        """Give each bin the mean of its components' `(..., run, component)` values, in each run."""
+    def to_masks(self, values: Tensor) -> Tensor:
+        """Map components to masks, `W diag(values) H / (W H)`, for `(..., run, component)`."""
         return (self.atoms * values.unsqueeze(-2)) @ self.gains / self.model

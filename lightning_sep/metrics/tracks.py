@@ -1,4 +1,4 @@
-"""Scoring one track's stems, and its floor and ceiling the same way."""
+"""Scoring one track's stems, and the mixture baseline and the oracle masks in the same way."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,25 +9,36 @@ from typing import Literal, NamedTuple, Self
 import torch
 from torch import Tensor
 
-from lightning_sep.data.tracks import Recording
+from lightning_sep.audio.recording import Recording
+from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError
-from lightning_sep.metrics import best_order
+from lightning_sep.metrics.museval_json import Frames
+from lightning_sep.metrics.oracle import oracle_stems
+from lightning_sep.metrics.order import best_order
+from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName
 from lightning_sep.metrics.ratios import is_silent
 from lightning_sep.names import REST
-from lightning_sep.scoring.museval_json import Frames
-from lightning_sep.scoring.oracle import ideal_stems
-from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName
+from lightning_sep.settings.aliases import SYSTEM_KEYS
 
-System = Literal["estimate", "floor", "ceiling"]
+System = Literal["estimate", "mixture", "oracle"]
+"""What is scored: a method, the mixture baseline, or the oracle masks."""
 SILENT = "silent"
 
 
+def system_key(system: str) -> str:
+    """What logs and stored scores call a `System`."""
+    return SYSTEM_KEYS.get(system, system)
+
+
 class Score(NamedTuple):
-    """One figure. A reference that was skipped has a single one, whose metric is `SILENT`."""
+    """One figure. A reference that was skipped has a single one, whose metric is `SILENT`.
+
+    Its `system` is a `system_key`.
+    """
 
     track: str
     source: str
-    system: System
+    system: str
     metric: str
     value: float
 
@@ -48,17 +59,21 @@ class ScoredTrack:
         recording: Recording,
         named: bool,
         protocols: Sequence[ProtocolName],
-        bounds: list[Score] | None = None,
+        bounds: Sequence[Score] = (),
     ) -> Self:
         """Match and score. A recording with no references keeps its stems, and has no scores.
 
         Args:
-            bounds: What `score_bounds` gave, if the caller has it.
+            bounds: What `score_bounds` gave, to keep beside the stems' scores.
         """
         if not recording.references:
             return cls(recording, stems)
-        track = cls(recording, match(stems, recording, named))
-        track.scores = score_track(track.stems, recording, protocols, track.frames, bounds)
+        track, audible = cls(recording, match(stems, recording, named)), _audible(recording)
+        silent = (source for source in recording.references if source not in audible)
+        track.scores = [Score(recording.name, name, "estimate", SILENT, 1.0) for name in silent]
+        if audible:
+            track.scores += _score("estimate", track.stems, recording, protocols, track.frames)
+        track.scores += bounds
         return track
 
     def save_frames(self, folder: Path, split: str = "test") -> None:
@@ -82,56 +97,35 @@ def match(stems: Mapping[str, Tensor], recording: Recording, named: bool) -> dic
                 f"{', '.join(stems)}; score the same sources that were separated"
             )
         return {source: by_name[source.lower()] for source in sources}
-    estimates, heard = list(stems.values()), _audible(recording)
-    if not len(heard) <= len(stems) <= len(sources):
+    estimates, audible = list(stems.values()), _audible(recording)
+    if not len(audible) <= len(stems) <= len(sources):
         raise InputError(
             f"{recording.name}: has {len(sources)} references but {len(stems)} estimates; "
             f"separate it into {len(sources)} sources"
         )
     # Only silent references can be left over, and they are never scored.
-    order = best_order(estimates, list(heard.values())) if heard else []
-    matched = {source: estimates[index] for source, index in zip(heard, order, strict=True)}
+    order = best_order(estimates, list(audible.values())) if audible else []
+    matched = {source: estimates[index] for source, index in zip(audible, order, strict=True)}
     silence = torch.zeros(()).expand_as(estimates[0])
     return {source: matched.get(source, silence) for source in sources}
 
 
-def score_track(
-    stems: Mapping[str, Tensor],
-    recording: Recording,
-    protocols: Sequence[ProtocolName] = ("global",),
-    frames: dict[ProtocolName, Frames] | None = None,
-    bounds: list[Score] | None = None,
+def score_bounds(
+    recording: Recording, protocols: Sequence[ProtocolName], stft: Stft | None = None
 ) -> list[Score]:
-    """Score matched stems, the mixture shared evenly, and ideal masks.
+    """Score the mixture baseline, and oracle masks under a method's `stft`.
 
-    Args:
-        frames: Is given the stems' ratios in each second, for each protocol that has those.
-        bounds: As for `ScoredTrack.of`.
-    """
-    heard = _audible(recording)
-    scores = [
-        Score(recording.name, source, "estimate", SILENT, 1.0)
-        for source in recording.references
-        if source not in heard
-    ]
-    scores += _score("estimate", stems, recording, protocols, frames) if heard else []
-    return scores + (score_bounds(recording, protocols) if bounds is None else bounds)
-
-
-def score_bounds(recording: Recording, protocols: Sequence[ProtocolName]) -> list[Score]:
-    """Score the floor and the ceiling.
-
-    The ceiling's stems are as large as a method's, so it saves memory to call this before those
+    The oracle's stems are as large as a method's, so it saves memory to call this before those
     are made or read.
     """
     if not _audible(recording):
         return []
     sources = recording.references
-    floor = dict.fromkeys(sources, recording.mixture / len(sources))
-    scores = _score("floor", floor, recording, protocols)
-    del floor
-    ceiling = dict(zip(sources, ideal_stems(recording), strict=True))
-    return scores + _score("ceiling", ceiling, recording, protocols)
+    shares = dict.fromkeys(sources, recording.mixture / len(sources))
+    scores = _score("mixture", shares, recording, protocols)
+    del shares
+    oracle = dict(zip(sources, oracle_stems(recording, stft), strict=True))
+    return scores + _score("oracle", oracle, recording, protocols)
 
 
 def _score(
@@ -141,23 +135,23 @@ def _score(
     protocols: Sequence[ProtocolName],
     frames: dict[ProtocolName, Frames] | None = None,
 ) -> list[Score]:
-    heard, scores = _audible(recording), []
-    signals = [stems[source] for source in heard], list(heard.values())
+    audible, scores = _audible(recording), []
+    signals = [stems[source] for source in audible], list(audible.values())
     for protocol in protocols:
         found = PROTOCOLS[protocol].measure(*signals, recording.mixture, recording.rate)
         scores += [
-            Score(recording.name, source, system, metric, value)
+            Score(recording.name, source, system_key(system), metric, value)
             for metric, values in found.values
-            for source, value in zip(heard, values.tolist(), strict=True)
+            for source, value in zip(audible, values.tolist(), strict=True)
             if not math.isnan(value)
         ]
         if found.windows and frames is not None:
             frames[protocol] = {
                 source: {name.upper(): rows[index].tolist() for name, rows in found.windows.items()}
-                for index, source in enumerate(heard)
+                for index, source in enumerate(audible)
             }
     return scores
 
 
 def _audible(recording: Recording) -> dict[str, Tensor]:
-    return {name: true for name, true in recording.references.items() if not is_silent(true)}
+    return {name: target for name, target in recording.references.items() if not is_silent(target)}

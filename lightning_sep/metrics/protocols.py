@@ -13,10 +13,10 @@ from lightning_sep.audio.convert import resample
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.metrics import ratios
 from lightning_sep.metrics.bss_eval import bss_eval
+from lightning_sep.metrics.museval_json import Frames, save_museval_json
 from lightning_sep.metrics.ratios import Signals, each_source
 from lightning_sep.metrics.scores import median_bss_eval
-from lightning_sep.scoring.museval_json import Frames, save_museval_json
-from lightning_sep.scoring.sisec import import_museval, museval_windows, save_track_store
+from lightning_sep.metrics.sisec import import_museval, museval_windows, save_track_store
 
 ProtocolName = Literal["global", "museval", "sisec", "instglow"]
 

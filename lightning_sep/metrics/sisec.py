@@ -12,8 +12,8 @@ from lightning_sep.errors import InputError
 from lightning_sep.files import atomic
 from lightning_sep.libraries import import_sigsep
 from lightning_sep.metrics.bss_eval import RATIOS
+from lightning_sep.metrics.museval_json import Frames
 from lightning_sep.metrics.ratios import Signals
-from lightning_sep.scoring.museval_json import Frames
 
 STORE = "scores.pandas"
 
@@ -26,12 +26,12 @@ def import_museval() -> Any:
 def museval_windows(estimates: Signals, references: Signals, rate: int) -> dict[str, Tensor]:
     """BSS Eval v4's ratios in windows of 1 s, `(source, window)`. An infinite one is NaN."""
     museval = import_museval()
-    true, estimated = (
+    target, estimated = (
         np.stack([signal.T.cpu().numpy() for signal in signals], dtype=np.float64)
         for signals in (references, estimates)
     )
     try:
-        ratios = museval.metrics.bss_eval(true, estimated, window=rate, hop=rate)[:4]
+        ratios = museval.metrics.bss_eval(target, estimated, window=rate, hop=rate)[:4]
     except ValueError as error:
         raise InputError(
             "protocol sisec: museval cannot score a stem whose channels add up to silence; "

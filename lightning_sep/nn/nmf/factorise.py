@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-EPSILON = 1e-9
+EPS = 1e-9
 
 
 def factorise(magnitudes: Tensor, components: int, steps: int) -> tuple[Tensor, Tensor]:
@@ -25,8 +25,8 @@ def fit_gains(magnitudes: Tensor, atoms: Tensor, steps: int) -> Tensor:
     return gains
 
 
-def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor, stride: float = 1.0) -> Tensor:
-    """One multiplicative step, to the power `stride`. On the transposes, it updates the atoms."""
-    ratio = magnitudes / (atoms @ gains).add_(EPSILON)
-    factor = (atoms.mT @ ratio) / (atoms.sum(dim=-2).unsqueeze(-1) + EPSILON)
-    return (gains * factor**stride).clamp_min(EPSILON)
+def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor, exponent: float = 1.0) -> Tensor:
+    """`H <- H (W^T (V / W H) / W^T 1)^exponent`. On the transposes, it updates the atoms."""
+    ratio = magnitudes / (atoms @ gains).add_(EPS)
+    factor = (atoms.mT @ ratio) / (atoms.sum(dim=-2).unsqueeze(-1) + EPS)
+    return (gains * factor**exponent).clamp_min(EPS)

@@ -1,1 +1,0 @@
-"""NMF components, their clustering and their vote, which several blind methods share."""

@@ -1,0 +1,1 @@
+"""NMF components, their clustering, and the vote of several runs of NMF."""

@@ -1,1 +1,0 @@
-"""Scoring tracks beside the floor and the ceiling, and reporting the scores."""
