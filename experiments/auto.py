@@ -10,9 +10,11 @@ from scipy.stats import spearmanr
 
 from experiments.development import Sounds
 from experiments.held_out import RATE, HeldOut, in_mono, with_held_out
-from experiments.measuring import Row, run_experiment
+from experiments.intervals import by_track
+from experiments.measuring import run_experiment, strongest_baseline
+from experiments.records import Row
 from experiments.releases import Release, release
-from lightning_sep.data.tracks import Recording
+from lightning_sep.audio.recording import Recording
 
 SOLOS = ("speech", "vocals", "violin", "clarinet")
 """Clean recordings, of LibriSpeech, MIR-1K and Bach10, that the shipped weights never saw."""
@@ -38,14 +40,14 @@ def cases(sets: HeldOut, count: int) -> dict[str, Callable[[], list[Recording]]]
 def summary(program: Release, name: str, recordings: Sequence[Recording], seed: int) -> Row:
     arguments = {"sources": len(recordings[0].references), "seed": seed}
     trial = program.trial("separate", recordings, **arguments)
-    gains = trial.by_track("si_sdri")
+    gains = by_track(trial.report, "si_sdri")
     confidences = [trial.confidences[track] for track in trial.report.tracks]
-    row = {"mixtures": name, "count": len(gains), "separate": trial.report.value("si_sdri")}
-    for baseline in ("nmf", "hpss")[: 4 - arguments["sources"]] if program == Release() else ():
-        beside = program.trial("separate", recordings, method=baseline, **arguments)
-        row[baseline] = beside.report.value("si_sdri")
-    return row | {
-        "oracle masks": trial.report.value("si_sdri", "ceiling"),
+    return {
+        "mixtures": name,
+        "count": len(gains),
+        "separate": trial.score("si_sdri"),
+        **strongest_baseline(recordings, "si_sdri", seed),
+        "oracle masks": trial.score("si_sdri", "oracle"),
         "% worse": 100 * float(np.mean(np.less(gains, 0))),
         "confidence, Spearman": float(spearmanr(confidences, gains).statistic),
     }

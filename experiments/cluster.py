@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from experiments import jobs
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 
 
 def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Row:

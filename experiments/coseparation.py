@@ -10,14 +10,17 @@ import torch
 from torch import Tensor
 
 from experiments.development import Sounds
-from experiments.measuring import Row, run_experiment, with_datasets
+from experiments.intervals import mean_interval
+from experiments.measuring import run_experiment, with_datasets
+from experiments.records import Row
 from lightning_sep import coseparate
+from lightning_sep.applications.coseparation import WINDOW_SECONDS
 from lightning_sep.audio.alignment import delayed
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
 from lightning_sep.metrics.ratios import si_sdr
 
-RATE, SECONDS, STFT = 16_000, 5, Stft(1024, 256)
+RATE, SECONDS, STFT = 16_000, 5, Stft.lasting(WINDOW_SECONDS, 16_000)
 
 
 def quietest_bins(mixtures: Tensor) -> Tensor:
@@ -27,7 +30,7 @@ def quietest_bins(mixtures: Tensor) -> Tensor:
     return mixtures - STFT.inverse(common, mixtures.shape[-1])
 
 
-def ideal_masks(owns: Tensor, commons: Tensor) -> Tensor:
+def oracle_masks(owns: Tensor, commons: Tensor) -> Tensor:
     masks = ratio_masks(STFT(torch.stack([owns, commons], dim=1)).abs(), power=2)[:, 0]
     return STFT.inverse(masks * STFT(owns + commons), owns.shape[-1])
 
@@ -57,16 +60,16 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
             seconds.append(time.perf_counter() - start)
             estimates = {
                 "coseparate": torch.stack([stems["own"] for stems in found]),
-                "the quietest value of each bin": quietest_bins(mixtures),
-                "floor": mixtures,
-                "ideal masks, on each recording alone": ideal_masks(owns, commons),
+                "baseline: the quietest value of each bin": quietest_bins(mixtures),
+                "mixture baseline": mixtures,
+                "oracle masks, on each recording alone": oracle_masks(owns, commons),
             }
             before = si_sdr(mixtures[:, None], owns[:, None])
             for name, estimate in estimates.items():
                 gain = si_sdr(estimate[:, None], owns[:, None]) - before
                 gains[name][column].append(float(gain.mean()))
     rows = [
-        {"method": name} | {column: fmean(values) for column, values in columns.items()}
+        {"method": name} | {column: mean_interval(values) for column, values in columns.items()}
         for name, columns in gains.items()
     ]
     return {

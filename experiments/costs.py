@@ -13,7 +13,8 @@ from torch.utils._pytree import tree_leaves
 from torch.utils.flop_counter import flop_registry
 
 from experiments.jobs import CONFIGS
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
 from lightning_sep.methods.ddsp import DDSP

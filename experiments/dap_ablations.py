@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from experiments.development import Sounds
-from experiments.measuring import Row, run_experiment, try_on, with_datasets
-from lightning_sep import load
+from experiments.measuring import run_experiment, strongest_baseline, try_on, with_datasets
+from experiments.records import Row
 from lightning_sep.methods.dap import DeepAudioPrior, MaskedKLLoss
 from lightning_sep.shipped import cpu_config
 
@@ -24,15 +24,14 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recordings = Sounds(options.datasets, "checking").mixtures(options.mixtures)
     settings = cpu_config("dap")["model"]["init_args"]
     separators = {name: DeepAudioPrior(**settings | change) for name, change in CHANGES.items()}
-    trials = {
-        name: try_on(separator, recordings, options.seed)
-        for name, separator in {**separators, "hpss": load("hpss"), "nmf": load("nmf")}.items()
-    }
+    trials = {name: try_on(each, recordings, options.seed) for name, each in separators.items()}
     rows = [trial.row(name, "si_sdri") for name, trial in trials.items()]
-    return {"Mean SI-SDR improvement (dB)": rows + trials["hpss"].bounds("si_sdri")}
+    best = strongest_baseline(recordings, "si_sdri", options.seed)
+    rows.append({"method": f"baseline: {best['which']}", "si_sdri": best["baseline"]})
+    return {"Mean SI-SDR improvement (dB)": rows + trials["cpu.yaml"].bounds("si_sdri")}
 
 
 if __name__ == "__main__":
     parser = with_datasets(__doc__)
-    parser.add_argument("--mixtures", type=int, default=12)
+    parser.add_argument("--mixtures", type=int, default=8)
     run_experiment(parser, measure)

@@ -9,14 +9,17 @@ from torch import Tensor
 
 from experiments.curves import draw_curves
 from experiments.jobs import trained
-from experiments.measuring import Row, run_experiment, try_on, with_datasets, with_runs
+from experiments.measuring import run_experiment, try_on, with_datasets, with_runs
+from experiments.records import Row
 from lightning_sep import load
+from lightning_sep.audio.estimates import Magnitudes
+from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.write import write_audio
 from lightning_sep.core.checkpoints import load_module
-from lightning_sep.data.tracks import Recording, read_folder
-from lightning_sep.pipeline import preprocess, to_stems
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import match, score_track
+from lightning_sep.data.tracks import read_folder
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.tracks import ScoredTrack
+from lightning_sep.pipeline import to_chunk, to_stems
 
 SAMPLES = 191 * 172
 """Six segments of 32 frames, which is 3 s."""
@@ -31,7 +34,7 @@ def opening(folder: Path) -> Recording:
 
 
 def scored(stems: Mapping[str, Tensor], excerpt: Recording) -> Report:
-    return Report(score_track(match(stems, excerpt, False), excerpt, ("global", "museval")))
+    return Report(ScoredTrack.of(stems, excerpt, False, ("global", "museval")).scores)
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
@@ -47,12 +50,14 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         checkpoint, times = trained(f"{configs} data/file", None, run, *flags)
         draw_curves(run, options.pictures / f"{name}-curves.png")
         module, saved = load_module(checkpoint)
-        model = module.model_of(preprocess(excerpt.mixture, excerpt.rate, module.sample_rate)[0])
+        chunk = to_chunk(module, excerpt.mixture, excerpt.rate)
+        model = module.model_of(chunk.mixture)
         model.load_state_dict(saved["fits"][0]["weights"])
         model.steps_done = saved["fits"][0]["steps_done"]
         fits.append({"run": name, "steps": model.steps_done} | times)
+        estimates = Magnitudes(model.estimates())
         for raw, output in ((True, "raw"), (False, "with masks")):
-            stems = to_stems(module, model.estimates(), excerpt.mixture, excerpt.rate, raw)
+            stems = to_stems(module, estimates, chunk, excerpt.mixture, excerpt.rate, raw)
             reports[f"{name}, {output}"] = scored(dict(zip("12", stems, strict=True)), excerpt)
     authors = opening(showcase / "authors" / options.clip).references
     reports["the authors' output, which is raw"] = scored(authors, excerpt)
@@ -63,8 +68,8 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         return {"method": name} | {h: report.value(key, *system) for key, h in COLUMNS.items()}  # type: ignore[arg-type]
 
     rows = [row(name, report) for name, report in reports.items()]
-    rows += [row("mixture baseline", reports["dap"], "floor")]
-    rows += [row("oracle masks", reports["dap"], "ceiling")]
+    rows += [row("mixture baseline", reports["dap"], "mixture")]
+    rows += [row("oracle masks", reports["dap"], "oracle")]
     return {
         f"The first 3 s of {options.clip} (dB)": rows,
         f"The fits, in {options.precision}": fits,

@@ -5,10 +5,11 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from lightning_sep import load, separate
+from lightning_sep.audio.recording import Recording
 from lightning_sep.data import Universal150
-from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.pipeline import preprocess

@@ -6,7 +6,8 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from experiments.measuring import Row, run_experiment, with_runs
+from experiments.measuring import run_experiment, with_runs
+from experiments.records import Row
 from lightning_sep.methods.dap import PublishedDeepAudioPrior
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.metrics import best_order

@@ -11,32 +11,24 @@ import torch
 from torch import Tensor
 
 from experiments.curves import draw_curves
+from experiments.intervals import interval_of
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, run_experiment, try_on, with_runs
+from experiments.measuring import run_experiment, try_on, with_runs
 from experiments.published import masked_and_raw, recordings_of, score_rows
+from experiments.records import Row
 from experiments.rows import keep_row
 from lightning_sep import load
 from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.features import midi_to_hz
+from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
-from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.ddsp import DDSP, MultiScaleSpectralLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
+from lightning_sep.metrics.report import Report
 from lightning_sep.pipeline import preprocess
-from lightning_sep.scoring.report import Report
-from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch
-from lightning_sep.settings.specs import to_plain
+from lightning_sep.search import LatentSearch
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SNR, the report's SDR"}
-OTHER_SEARCHES: dict[str, dict[str, Any]] = {
-    "small.yaml": {},
-    "Wiener masks": {"mask_power": 2.0},
-    "16 steps of latent search": {
-        "steps": 16,
-        "optimizer": to_plain(AdamSearch(0.08, 0.7)),
-        "loss": to_plain(GeneralizedKL(eps=0.01)),
-    },
-}
 
 
 class Targets(ControlsEncoder):
@@ -100,11 +92,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
         return search.separator([("ddsp", model)])
 
-    valid = recordings_of(options.root, "valid")
-    others = [
-        {"search": name, "mean global SDR": try_on(searched(**changes), valid).report.value("sdr")}
-        for name, changes in OTHER_SEARCHES.items()
-    ]
     test = recordings_of(options.root, "test")
     trials = masked_and_raw(load(checkpoint=path), test, options.seed)
     keep_row(options, "ddsp", trials["with masks"], times)
@@ -114,12 +101,11 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     for targets in tracks:
         model.start_from(targets)
         scores += try_on(searched(chunk_seconds=600), [targets.recording]).report.scores
-    oracle = {heading: Report(scores).value(key) for key, heading in COLUMNS.items()}
+    oracle = {heading: interval_of(Report(scores), key) for key, heading in COLUMNS.items()}
     rows = score_rows(trials, COLUMNS)
     rows.insert(-1, {"output": "the true f0 and loudness, with masks"} | oracle)
     return tables | {
         "Table 4, on the test split (dB)": rows,
-        "Other searches, on the validation split (dB)": others,
         "Training": [times],
     }
 

@@ -2,20 +2,20 @@
 
 import argparse
 from collections.abc import Sequence
-from statistics import mean
 
 import noisereduce
 import torch
 from torch import Tensor
 
 from experiments.held_out import FIELD_RATE, HeldOut, with_held_out
-from experiments.measuring import Row, Trial, run_experiment, scored, try_on
+from experiments.measuring import Trial, run_experiment, scored, try_on
+from experiments.records import Row
 from experiments.releases import release
 from lightning_sep import Stems
 from lightning_sep.applications.denoiser import Denoiser
+from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.data.tracks import Recording
 
 
 class SpectralSubtraction(Separator):
@@ -41,11 +41,6 @@ def spectral_gating(recordings: Sequence[Recording]) -> Trial:
     return scored(results, recordings, named=True)
 
 
-def gains(trial: Trial, system: str = "estimate") -> list[float]:
-    """The signal's SI-SDR improvement in each track."""
-    return [s.value for s in trial.report.scores if s[1:4] == ("signal", system, "si_sdri")]
-
-
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     held_out, rows = HeldOut(options.datasets, options.clips, options.split), []
     sets = {
@@ -62,10 +57,11 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
                 "noisereduce": spectral_gating(recordings),
                 "spectral subtraction": try_on(SpectralSubtraction(), recordings),
             }
-            row = {"mixtures": name, "count": len(recordings), "denoise": mean(gains(trial))}
-            row |= {"its worst": min(gains(trial))}
-            row |= {key: mean(gains(each)) for key, each in baselines.items()}
-            rows.append(row | {"oracle masks": mean(gains(trial, "ceiling"))})
+            row: Row = {"mixtures": name, "count": len(recordings)}
+            row["denoise"] = score = trial.score("si_sdri", source="signal")
+            row["its worst"] = min(score["tracks"])
+            row |= {key: each.score("si_sdri", source="signal") for key, each in baselines.items()}
+            rows.append(row | {"oracle masks": trial.score("si_sdri", "oracle", "signal")})
     return {"Mean SI-SDR improvement of the signal (dB); the mixture's is 0": rows}
 
 

@@ -18,9 +18,9 @@ from torch.nn.functional import normalize
 from lightning_sep.audio.convert import level_gain, resample, rms, to_length, to_mono
 from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.audio.read import open_file
+from lightning_sep.audio.recording import Recording
 from lightning_sep.data import StemFolders
 from lightning_sep.data.pairs import SPREAD_DB
-from lightning_sep.data.tracks import Recording
 
 CLIPS_OF_A_CLASS = 24
 MAX_DELAY_SECONDS = 0.0005
@@ -97,10 +97,10 @@ class Sounds:
     ) -> Tensor:
         """A stretch of one of the clips, `(time,)`, at one level. A short clip is looped."""
         while True:
-            frames = round(seconds * rate)
+            n_samples = round(seconds * rate)
             samples = read_mono(clips[int(random.integers(len(clips)))], rate)
-            start = int(random.random() * max(len(samples) - frames, 0))
-            samples = samples[(start + torch.arange(frames)) % len(samples)]
+            start = int(random.random() * max(len(samples) - n_samples, 0))
+            samples = samples[(start + torch.arange(n_samples)) % len(samples)]
             if rms(samples) > 1e-4:
                 return (samples - samples.mean()) * level_gain(samples)
 
@@ -118,13 +118,13 @@ def _print(path: Path) -> Tensor:
 
 def _placed(mono: Tensor, rate: int, how: str, random: np.random.Generator) -> Tensor:
     """Give `(1, time)` samples a place between the left and the right."""
-    side, frames = random.uniform(-1, 1), mono.shape[-1]
+    side, n_samples = random.uniform(-1, 1), mono.shape[-1]
     angle = math.pi / 4 * (1 + side * {"panned": 1, "spaced": 0, "room": 0.5}[how])
     delays = torch.tensor([[0], [side * MAX_DELAY_SECONDS * (how != "panned")]])
-    response = torch.exp(2j * math.pi * torch.fft.rfftfreq(frames, 1 / rate) * delays)
+    response = torch.exp(2j * math.pi * torch.fft.rfftfreq(n_samples, 1 / rate) * delays)
     response = response * torch.tensor([[math.cos(angle)], [math.sin(angle)]])
     if how == "room":
-        decay = 1000 ** -(torch.arange(frames) / rate / REVERBERATION_SECONDS)
-        tails = decay * torch.from_numpy(random.standard_normal((2, frames))).float()
+        decay = 1000 ** -(torch.arange(n_samples) / rate / REVERBERATION_SECONDS)
+        tails = decay * torch.from_numpy(random.standard_normal((2, n_samples))).float()
         response = response + torch.fft.rfft(0.5 * tails / tails.norm())
-    return torch.fft.irfft(torch.fft.rfft(mono) * response, frames)
+    return torch.fft.irfft(torch.fft.rfft(mono) * response, n_samples)

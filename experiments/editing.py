@@ -3,19 +3,22 @@
 import argparse
 import time
 from dataclasses import dataclass
-from statistics import mean, median
+from statistics import median
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from experiments.development import Sounds
-from experiments.measuring import Row, run_experiment, with_datasets
+from experiments.intervals import mean_interval
+from experiments.measuring import run_experiment, strongest_baseline, with_datasets
+from experiments.records import Row
 from lightning_sep import Edits, Mark, separate
 from lightning_sep.applications.edited import Edited
+from lightning_sep.audio.recording import Recording
 from lightning_sep.data import Universal150
-from lightning_sep.data.tracks import Recording
 from lightning_sep.metrics import SiSdrImprovement
+from lightning_sep.metrics.oracle import oracle_stems, own_stft
 from lightning_sep.metrics.order import best_order
 
 STEP_SECONDS, SHORTEST_PAUSE_STEPS, MARKS = 0.05, 6, 3
@@ -46,10 +49,12 @@ def pauses(references: Tensor, rate: int) -> list[Pause]:
     return found
 
 
-def listen(stems: Tensor, references: Tensor, rate: int) -> tuple[Mark, ...]:
+def simulated_marks(stems: Tensor, references: Tensor, rate: int) -> tuple[Mark, ...]:
     """Mark the pauses in which a stem holds most."""
-    heard = energies(stems, rate)
-    ranked = sorted(pauses(references, rate), key=lambda p: -heard[p.source, p.start : p.end].sum())
+    levels = energies(stems, rate)
+    ranked = sorted(
+        pauses(references, rate), key=lambda p: -levels[p.source, p.start : p.end].sum()
+    )
     return tuple(
         Mark(pause.source + 1, "silent", pause.start * STEP_SECONDS, pause.end * STEP_SECONDS)
         for pause in ranked[:MARKS]
@@ -77,7 +82,7 @@ def edit(recording: Recording, seed: int) -> dict[str, float]:
 
     before, first = run()
     references = references[best_order(references, before)]
-    marks = listen(before, references, rate)
+    marks = simulated_marks(before, references, rate)
     editor.edits = Edits(NAMES, marks, seed)
     after, second = run()
     results = {
@@ -87,6 +92,8 @@ def edit(recording: Recording, seed: int) -> dict[str, float]:
         "Refine": after,
     }
     scores = {name: float(SiSdrImprovement()(each, references)) for name, each in results.items()}
+    oracle = oracle_stems(recording, own_stft(editor, rate))
+    scores["oracle masks"] = float(SiSdrImprovement(named=False)(oracle, references))
     return scores | {"time": second / first}
 
 
@@ -100,14 +107,24 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     }
     rows = []
     for name, recordings in sets.items():
-        results = [
-            edit(each, options.seed)
+        recordings = [
+            each
             for each in recordings
-            if pauses(torch.stack(list(each.references.values())), each.rate)
+            if pauses(torch.stack([*each.references.values()]), each.rate)
         ]
+        results = [edit(each, options.seed) for each in recordings]
         share = median(result.pop("time") for result in results)
-        means = {key: mean(result[key] for result in results) for key in results[0]}
-        rows.append({"set": name, "mixtures": len(results), **means, "Refine / first fit": share})
+        means = {key: mean_interval(result[key] for result in results) for key in results[0]}
+        baseline = strongest_baseline(recordings, "si_sdri", options.seed)
+        rows.append(
+            {
+                "set": name,
+                "mixtures": len(results),
+                **means,
+                **baseline,
+                "Refine / first fit": share,
+            }
+        )
     return {"Mean SI-SDR improvement (dB), where a source pauses": rows}
 
 

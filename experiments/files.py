@@ -17,7 +17,8 @@ import numpy as np
 import soundfile
 
 from experiments.jobs import CHECKOUT
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from experiments.releases import FIRST_RELEASE, Release, release
 from lightning_sep.audio import riff
 from lightning_sep.audio.read import open_file
@@ -44,7 +45,7 @@ source.with_suffix(".txt").write_text(" ".join(str(min(each)) for each in zip(*t
 """
 
 
-def separate(path: Path, out: Path, method: str = "floor") -> Row:
+def separate(path: Path, out: Path, method: str = "mixture") -> Row:
     """Run the whole command, by default with the method that does the least."""
     words = [sys.executable, "-c", MEASURED, "separate", str(path), "-o", str(out)]
     start = time.perf_counter()

@@ -15,8 +15,8 @@ from experiments.development import Sounds, read_mono
 from experiments.measuring import with_datasets
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.find import audio_files, subfolders
+from lightning_sep.audio.recording import Recording
 from lightning_sep.data import StemFolders
-from lightning_sep.data.tracks import Recording
 
 RATE, FIELD_RATE = 16_000, 32_000
 STEADY_CLASSES = ("airplane", "engine", "train", "vacuumcleaner", "washingmachine", "wind")
@@ -113,12 +113,12 @@ def in_mono(recording: Recording) -> Recording:
     return replace(recording, mixture=recording.mixture.mean(0, True), references=references)
 
 
-def _calls(clips: Sequence[Path], frames: int, random: np.random.Generator) -> Tensor:
+def _calls(clips: Sequence[Path], n_samples: int, random: np.random.Generator) -> Tensor:
     parts: list[Tensor] = []
-    while sum(map(len, parts)) < frames:
+    while sum(map(len, parts)) < n_samples:
         parts.append(torch.zeros(round(random.uniform(0.3, 1.5) * FIELD_RATE)))
         parts.append(read_mono(clips[int(random.integers(len(clips)))], FIELD_RATE))
-    return torch.cat(parts)[:frames]
+    return torch.cat(parts)[:n_samples]
 
 
 def _at_0_db(name: str, rate: int, signal: Tensor, noise: Tensor) -> Recording:

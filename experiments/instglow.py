@@ -10,25 +10,23 @@ from matplotlib.figure import Figure
 
 from experiments.curves import draw_curves
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, Trial, run_experiment, try_on, with_runs
-from experiments.published import Remembering, masked_and_raw, recordings_of, score_rows
+from experiments.measuring import Trial, run_experiment, with_runs
+from experiments.published import Cached, masked_and_raw, recordings_of, score_rows
+from experiments.records import Row
 from experiments.rows import keep_row
 from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
-from lightning_sep.data.tracks import Recording
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.pipeline import preprocess
-from lightning_sep.search import AdamSearch, LatentSearch
-from lightning_sep.settings.specs import to_plain
+from lightning_sep.search import LatentSearch
 
-OBJECTIVES = {"MLE": 0.0, "MAP": 1.0}
-COLUMNS = {"sdr": "mean global SDR", "piece_sdr": "median SDR, the paper's protocol"}
-OTHER_SEARCHES: dict[str, dict[str, Any]] = {
-    "small.yaml": {},
-    "50 steps": {"steps": 50},
-    "a learning rate of 0.03": {"optimizer": to_plain(AdamSearch(0.03))},
+OBJECTIVES: dict[str, dict[str, Any]] = {
+    "MLE": {"prior_weight": 0.0},
+    "MAP": {"prior_weight": 1.0},
     "MAP on the latent's density": {"prior_weight": 1.0, "prior_term": "latent"},
 }
+COLUMNS = {"sdr": "mean global SDR", "piece_sdr": "median SDR, the paper's protocol"}
 
 
 def draw_likelihoods(glow: InstGlow, recordings: Sequence[Recording], path: Path) -> list[Row]:
@@ -62,29 +60,17 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     draw_curves(path.parent.parent, options.pictures / "instglow-curves.png")
     glow, checkpoint = load_module(path)
 
-    def searched(**changes: Any) -> Remembering:
+    def searched(**changes: Any) -> Cached:
         search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
-        return Remembering(search.separator([("instglow", glow)]))
-
-    others, valid = [], recordings_of(options.root, "valid", 4)
-    for name, changes in OTHER_SEARCHES.items():
-        separator, row = searched(**changes), Row(search=name)
-        for masks, separator.mask_power in (("ratio masks", 1), ("Wiener masks", 2)):
-            row[masks] = try_on(separator, valid).report.value("sdr")
-        others.append(row)
-    tables = {"Other searches, on four validation tracks: mean global SDR (dB)": others}
-    if options.validation_only:
-        return tables
+        return Cached(search.separator([("instglow", glow)]))
 
     test, trials = recordings_of(options.root, "test"), dict[str, Trial]()
-    for name, gamma in OBJECTIVES.items():
-        pair = masked_and_raw(
-            searched(prior_weight=gamma), test, options.seed, ("global", "instglow")
-        )
+    for name, changes in OBJECTIVES.items():
+        pair = masked_and_raw(searched(**changes), test, options.seed, ("global", "instglow"))
         trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
     keep_row(options, "instglow", trials["MLE, with masks"], times)
     picture = options.pictures / "instglow-likelihoods.png"
-    return tables | {
+    return {
         "Table I, on the test split (dB)": score_rows(trials, COLUMNS),
         "Figure 2, in nats a bin": draw_likelihoods(glow, test, picture),
         "Training": [times],
@@ -94,5 +80,4 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 if __name__ == "__main__":
     parser = with_runs(argparse.ArgumentParser(description=__doc__))
     parser.add_argument("root", type=Path, help="a stem folder")
-    parser.add_argument("--validation-only", action="store_true", help="leave the test split alone")
     run_experiment(parser, measure)

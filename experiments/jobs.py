@@ -15,12 +15,11 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from experiments.measuring import Row, commit
+from experiments.records import CHECKOUT, Row, commit
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
 
-CHECKOUT = Path(__file__).parent.parent
 CONFIGS = CHECKOUT / "configs"
 TIMEOUT_SECONDS = 1500
 TRAINING_TIMEOUT_SECONDS = 4 * 3600
@@ -78,10 +77,15 @@ def launch(
     """Start the program in a process group of its own, with one thread a rank."""
     fixed = {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(CHECKOUT), "WANDB_MODE": "offline"}
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("PL_")}
+    variables = {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1), **variables}
+    return start(list(map(str, words)), inherited | fixed | variables, log)
+
+
+def start(words: list[str], environment: dict[str, str], log: Path) -> "subprocess.Popen[bytes]":
     with log.open("ab") as output:
         return subprocess.Popen(
-            [sys.executable, "-m", "lightning_sep", *map(str, words)],
-            env=inherited | fixed | {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1), **variables},
+            [sys.executable, "-m", "lightning_sep", *words],
+            env=environment,
             stdout=output,
             stderr=subprocess.STDOUT,
             start_new_session=True,

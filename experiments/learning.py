@@ -15,16 +15,28 @@ from torch import Tensor
 
 from experiments.development import Sounds, read_mono
 from experiments.held_out import RATE, HeldOut, in_mono
-from experiments.measuring import Row, commit, run_experiment, try_on, with_datasets, with_runs
+from experiments.intervals import by_track, mean_interval
+from experiments.measuring import (
+    run_experiment,
+    strongest_baseline,
+    try_on,
+    with_datasets,
+    with_runs,
+)
+from experiments.records import Row, check_clean, commit
 from lightning_sep import learn, load
 from lightning_sep.audio.band import from_baseband
 from lightning_sep.audio.find import audio_files
+from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.write import write_audio
 from lightning_sep.data import StemFolders, augment
-from lightning_sep.data.tracks import Recording, Track
+from lightning_sep.data.tracks import Track
 from lightning_sep.names import REST
 
 SHIFT_HZ, SHIFTED_RATE = 20_000, 64_000
+HEADLINES = ("mir1k", "bach10", "vocals")
+"""The rows of the README, which are trained with several seeds."""
+PLACES = {"panned": False, "in a room": True}
 Clips = Sequence[Path]
 
 
@@ -43,6 +55,11 @@ class Case:
     recordings: Sequence[Track] = ()
     seconds: float | None = None
     is_shifted: bool = False
+
+    @property
+    def lone_source(self) -> str | None:
+        """A sound that is learned against a rest is scored alone."""
+        return next(iter(self.clips)) if len(self.clips) == 1 else None
 
     def train(self, folder: Path, seed: int) -> Row:
         """Learn into `folder/learned.ckpt` unless that is there, and give the run's facts."""
@@ -100,10 +117,10 @@ def in_stereo(tracks: Sequence[Recording], in_room: bool) -> list[Recording]:
         remade(
             track,
             {
-                name: augment.place(true[0], track.rate, random, 2, True)
+                name: augment.place(target[0], track.rate, random, 2, True)
                 if in_room
-                else gains.roll(n, 0) * true
-                for n, (name, true) in enumerate(track.references.items())
+                else gains.roll(n, 0) * target
+                for n, (name, target) in enumerate(track.references.items())
             },
         )
         for track in tracks
@@ -129,7 +146,7 @@ def cases(options: argparse.Namespace) -> dict[str, Case]:
     high = [
         remade(t, {k: shifted(v) for k, v in t.references.items()}, SHIFTED_RATE) for t in songs
     ]
-    unheard, vocals = (
+    training, vocals = (
         StemFolders(options.datasets / "mir1k").tracks("train"),
         against_rest(songs, "vocals"),
     )
@@ -141,14 +158,14 @@ def cases(options: argparse.Namespace) -> dict[str, Case]:
     return {
         "mir1k": Case(stems(train), songs, 12),
         "bach10": Case(stems(quartets), chorales, 6),
-        "mir1k-10s": Case(stems(unheard), songs, 3, seconds=10),
-        "mir1k-1min": Case(stems(unheard), songs, 3, seconds=60),
-        "mir1k-10min": Case(stems(unheard), songs, 3, seconds=600),
-        "mir1k-10min-shifted": Case(stems(unheard), high, 3, seconds=600, is_shifted=True),
+        "mir1k-10s": Case(stems(training), songs, 3, seconds=10),
+        "mir1k-1min": Case(stems(training), songs, 3, seconds=60),
+        "mir1k-10min": Case(stems(training), songs, 3, seconds=600),
+        "mir1k-10min-shifted": Case(stems(training), high, 3, seconds=600, is_shifted=True),
         "vocals": Case({"vocals": stems(train)["vocals"]}, vocals, 3),
         "vocals-and-recordings": Case({"vocals": stems(named)["vocals"]}, vocals, 6, others),
         "dog": Case({"dog": Sounds(options.datasets, "tuning").classes["dog"]}, dogs(options), 8),
-        "recordings": Case({}, songs, 4, unheard),
+        "recordings": Case({}, songs, 4, training),
     }
 
 
@@ -166,38 +183,54 @@ def dogs(options: argparse.Namespace) -> list[Recording]:
     ]
 
 
-def scores(case: Case, tracks: Sequence[Recording], checkpoint: Path, seed: int) -> Row:
-    """A lone sound is scored alone. The blind methods' stems are put in their best order."""
-    source = next(iter(case.clips)) if len(case.clips) == 1 else None
-    trial = try_on(load(checkpoint=checkpoint), tracks, seed)
-    row = {"learn": trial.report.value(source=source)}
-    for name in ("auto", "nmf"):
-        blind = try_on(load(name, sources=len(tracks[0].references)), tracks, seed)
-        row[name] = blind.report.value(source=source)
-    row |= {name: trial.report.value("sdr", name, source) for name in ("floor", "ceiling")}
-    return row | {"x real time": trial.audio_seconds / trial.seconds}
+def learned(case: Case, tracks: Sequence[Recording], checkpoints: Mapping[int, Path]) -> Row:
+    """Each track's score is the mean over the checkpoints, which differ in their seeds."""
+    trials = [try_on(load(checkpoint=path), tracks, seed) for seed, path in checkpoints.items()]
+    scores = np.array([by_track(each.report, "sdr", source=case.lone_source) for each in trials])
+    return {
+        "learn": mean_interval(scores.mean(axis=0).tolist()),
+        "by seed": scores.mean(axis=1).round(2).tolist(),
+        "mixture": trials[0].score("sdr", "mixture", case.lone_source),
+        "oracle": trials[0].score("sdr", "oracle", case.lone_source),
+        "x real time": trials[0].audio_seconds / trials[0].seconds,
+    }
+
+
+def blind(case: Case, tracks: Sequence[Recording], seed: int) -> Row:
+    """The blind methods' stems are put in their best order by the references."""
+    default = try_on(load(sources=len(tracks[0].references)), tracks, seed)
+    row = {"auto": default.score("sdr", source=case.lone_source)}
+    return row | strongest_baseline(tracks, "sdr", seed, case.lone_source)
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    rows = []
+    rows, stereo, blind_rows = [], [], dict[int, Row]()
     for name, case in cases(options).items():
         if options.only and name not in options.only:
             continue
-        folder = options.runs / f"learn-{name}-seed{options.seed}"
         case.minutes = options.minutes or case.minutes
-        facts, path = case.train(folder, options.seed), folder / "learned.ckpt"
-        saved = torch.load(path, weights_only=True)
-        facts |= {"method": saved["lightning_sep"]["method"], "limit": case.minutes}
-        facts |= {key: saved["hyper_parameters"].get(key) for key in ("n_fft", "blind_weight")}
-        sets = {name: case.tracks}
-        if name == "mir1k":
-            panned, room = in_stereo(case.tracks, False), in_stereo(case.tracks, True)
-            sets |= {"  panned": panned, "  panned, in mono": list(map(in_mono, panned))}
-            sets |= {"  in a room": room, "  in a room, in mono": list(map(in_mono, room))}
-        for title, tracks in sets.items() if not options.train_only else ():
-            rows.append({"examples": title} | scores(case, tracks, path, options.seed) | facts)
-    return {"Mean global SDR (dB)": rows}
+        seeds = range(options.seed, options.seed + (options.seeds if name in HEADLINES else 1))
+        paths = {n: options.runs / f"learn-{name}-seed{n}" / "learned.ckpt" for n in seeds}
+        runs = [case.train(path.parent, seed) for seed, path in paths.items()]
+        if options.train_only:
+            continue
+        saved = [torch.load(path, weights_only=True) for path in paths.values()]
+        methods = dict.fromkeys(each["lightning_sep"]["method"] for each in saved)
+        facts = runs[0] | {"method": ", ".join(methods), "limit": case.minutes}
+        facts |= {key: saved[0]["hyper_parameters"].get(key) for key in ("n_fft", "blind_weight")}
+        if options.json:
+            check_clean(runs)
+        if id(case.tracks) not in blind_rows:
+            blind_rows[id(case.tracks)] = blind(case, case.tracks, options.seed)
+        scores = learned(case, case.tracks, paths) | blind_rows[id(case.tracks)]
+        rows.append({"examples": name} | scores | facts)
+        for place, in_room in PLACES.items() if name == "mir1k" else ():
+            tracks, first = in_stereo(case.tracks, in_room), {options.seed: paths[options.seed]}
+            mono = {"in mono": learned(case, list(map(in_mono, tracks)), first)["learn"]}
+            scores = learned(case, tracks, first) | mono | blind(case, tracks, options.seed)
+            stereo.append({"sources": place} | scores)
+    return {"Mean global SDR (dB)": rows, "The first checkpoint of mir1k, in stereo": stereo}
 
 
 if __name__ == "__main__":
@@ -206,6 +239,7 @@ if __name__ == "__main__":
     add("clips", type=Path, help="the folder that data/make_clips.py wrote")
     add("--split", choices=("valid", "test"), default="valid")
     add("--only", nargs="+", metavar="ROW", help="such as mir1k, bach10, vocals or dog")
+    add("--seeds", type=int, default=3, help="how many to train the README's rows with")
     add("--minutes", type=float, help="in place of each row's own limit")
     add("--train-only", action="store_true", help="score nothing, to train rows side by side")
     run_experiment(parser, measure)

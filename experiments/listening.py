@@ -46,14 +46,14 @@ def section(run: Path, folder: Path, site: Path) -> str:
     return f"<h2>{escape(str(folder.relative_to(run)))}</h2><table>{rows}</table>{pictures}\n"
 
 
-def build(run: Path, site: Path) -> Path:
+def build(run: Path, site: Path, overwrite: bool = False) -> Path:
     """Write `site/index.html`, with copies of all that it plays."""
     files = audio_files(run, recursive=True)
     folders = sorted({file.parent for file in files if file.relative_to(run).parts[0] != "wandb"})
     if not folders:
         raise InputError(f"{run}: holds no audio; give a run's folder, after `fit` or `predict`")
-    if site.exists():
-        raise InputError(f"{site}: already exists; choose a new folder")
+    if site.exists() and not overwrite:
+        raise InputError(f"{site}: already exists; choose a new folder, or pass --overwrite")
     check_writable(site)
     title, sections = escape(run.resolve().name), [section(run, each, site) for each in folders]
     page = f"{HEAD}<title>{title}</title>\n<h1>{title}</h1>\n{''.join(sections)}"
@@ -65,8 +65,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", type=Path, help="a run's folder, or what `separate` wrote")
     parser.add_argument("-o", "--output", type=Path, required=True, help="a new folder")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier page")
     options = parser.parse_args()
     try:
-        print(build(options.run, options.output))
+        print(build(options.run, options.output, options.overwrite))
     except InputError as error:
         sys.exit(f"error: {error}")

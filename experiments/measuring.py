@@ -1,32 +1,28 @@
-"""Scoring and timing separators on tracks, and keeping the figures with what produced them."""
+"""Scoring and timing separators on tracks, and the options that all experiments share."""
 
 import argparse
-import json
-import platform
-import re
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from statistics import pstdev
-from typing import Any
 
-import torch
 from tabulate import tabulate
 
-from lightning_sep import InputError, Stems, separate
+from experiments.intervals import Interval, in_words, interval_of, is_interval
+from experiments.records import Row, check_clean, hardware, provenance
+from experiments.sets import BLIND_BASELINES
+from lightning_sep import InputError, Stems, load, separate
+from lightning_sep.audio.recording import Recording
+from lightning_sep.audio.stft import Stft
 from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.contracts import Separator
-from lightning_sep.data.tracks import Recording
-from lightning_sep.files import atomic, check_new_file
-from lightning_sep.scoring.protocols import ProtocolName
-from lightning_sep.scoring.report import Report
-from lightning_sep.scoring.tracks import match, score_track
-
-FORMAT_VERSION = 1
-Row = dict[str, Any]
+from lightning_sep.files import check_new_file, write_json
+from lightning_sep.metrics.oracle import own_stft
+from lightning_sep.metrics.protocols import ProtocolName
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.tracks import ScoredTrack, System, score_bounds
 
 
 @dataclass
@@ -38,27 +34,27 @@ class Trial:
     audio_seconds: float
     confidences: dict[str, float | None]
 
-    def by_track(self, metric: str) -> list[float]:
-        """Each track's mean over its sources."""
-        return [self.report.of_track(track).value(metric) or 0 for track in self.report.tracks]
+    def score(
+        self, metric: str, system: System = "estimate", source: str | None = None
+    ) -> Interval:
+        """A metric with its interval over the tracks."""
+        return interval_of(self.report, metric, system, source)
 
     def row(self, name: str, metric: str) -> Row:
-        """Its line in a table: the mean, the spread over tracks, and the speed."""
-        tracks = self.by_track(metric)
+        """Its line in a table: the score, and the speed."""
         print(f"{name}: {self.report.value(metric):.2f}", file=sys.stderr)
         return {
             "method": name,
-            metric: self.report.value(metric),
-            "spread": pstdev(tracks),
-            "s a track": self.seconds / len(tracks),
+            metric: self.score(metric),
+            "s a track": self.seconds / len(self.report.tracks),
             "x real time": self.audio_seconds / self.seconds,
         }
 
     def bounds(self, metric: str) -> list[Row]:
-        """The lines of the floor and the ceiling."""
+        """The lines of the mixture baseline and the oracle masks."""
         return [
-            {"method": "floor (even share)", metric: self.report.value(metric, "floor")},
-            {"method": "ceiling (ideal masks)", metric: self.report.value(metric, "ceiling")},
+            {"method": "mixture baseline", metric: self.score(metric, "mixture")},
+            {"method": "oracle masks", metric: self.score(metric, "oracle")},
         ]
 
 
@@ -77,7 +73,20 @@ def try_on(
             stems = separate(each.mixture, each.rate, method=separator, seed=seed, raw=raw)
             yield stems, time.perf_counter() - start
 
-    return scored(results(), recordings, separator.named, protocols)
+    return scored(results(), recordings, separator.named, protocols, partial(own_stft, separator))
+
+
+def strongest_baseline(
+    recordings: Sequence[Recording], metric: str, seed: int, source: str | None = None
+) -> Row:
+    """The name and the score of the blind baseline that does best on these recordings."""
+    count = len(recordings[0].references)
+    scores = {
+        name: try_on(load(name, sources=count), recordings, seed).score(metric, source=source)
+        for name in BLIND_BASELINES[: None if count == 2 else 1]
+    }
+    best = max(scores, key=lambda name: scores[name]["value"])
+    return {"baseline": scores[best], "which": best}
 
 
 def scored(
@@ -85,13 +94,20 @@ def scored(
     recordings: Sequence[Recording],
     named: bool,
     protocols: Sequence[ProtocolName] = ("global",),
+    stft_at: Callable[[int], Stft] | None = None,
 ) -> Trial:
-    """Score each recording's stems, which come with the seconds that they took."""
+    """Score each recording's stems, which come with the seconds that they took.
+
+    Args:
+        stft_at: Gives the method's STFT at a sample rate, for the oracle masks. With none, neither
+            they nor the mixture baseline are scored.
+    """
     scores, confidences, seconds = [], {}, 0.0
     for recording, (stems, taken) in zip(recordings, results, strict=True):
         seconds += taken
         confidences[recording.name] = stems.confidence
-        scores += score_track(match(stems, recording, named), recording, protocols)
+        bounds = score_bounds(recording, protocols, stft_at(recording.rate)) if stft_at else []
+        scores += ScoredTrack.of(stems, recording, named, protocols, bounds).scores
     audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
     return Trial(Report(scores), seconds, audio_seconds, confidences)
 
@@ -128,45 +144,14 @@ def run_experiment(
         if "pictures" in options:
             options.pictures.mkdir(parents=True, exist_ok=True)
         tables = measure(options)
+        for title, rows in tables.items():
+            shown = [
+                {k: in_words(v, 2) if is_interval(v) else v for k, v in r.items()} for r in rows
+            ]
+            print(f"\n{title}\n\n{tabulate(shown, 'keys', 'github', floatfmt='z.2f')}")
+        print(f"\nOn {hardware()}.")
+        if options.json:
+            check_clean(tables)
+            write_json(options.json, facts | {"tables": tables})
     except InputError as error:
         sys.exit(f"error: {error}")
-    for title, rows in tables.items():
-        print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='z.2f')}")
-    print(f"\nOn {hardware()}.")
-    if options.json:
-        save_record(options.json, facts | {"tables": tables})
-
-
-def provenance(seed: int) -> Row:
-    """What a figure depends on, beside its command."""
-    facts = {"seed": seed, "commit": commit(), "hardware": hardware()}
-    return {"format_version": FORMAT_VERSION, **facts}
-
-
-def check_clean(facts: Row) -> None:
-    """Refuse to keep figures that nobody could rebuild."""
-    if not facts["commit"] or facts["commit"].endswith("-dirty"):
-        raise InputError("checkout: has uncommitted changes, or is no clone; commit them first")
-
-
-def commit() -> str:
-    """That of the checkout, marked `-dirty` if it has uncommitted changes."""
-    describe = ["git", "describe", "--always", "--dirty"]
-    found = subprocess.run(describe, capture_output=True, text=True, cwd=Path(__file__).parent)
-    return found.stdout.strip()
-
-
-def save_record(path: Path, record: Row) -> None:
-    """Write figures as JSON."""
-    with atomic(path) as partial:
-        partial.write_text(json.dumps(record, indent=1) + "\n")
-
-
-def hardware() -> str:
-    """The processor, and how much of it torch uses."""
-    facts = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", facts.read_text()) if facts.exists() else None
-    name = model[1] if model else platform.processor()
-    if torch.cuda.is_available():
-        name = f"{torch.cuda.get_device_name()} and {name}"
-    return f"{name}, threads: {torch.get_num_threads()}, torch {torch.__version__}"

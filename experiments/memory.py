@@ -9,7 +9,8 @@ from pathlib import Path
 
 import torch
 
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.write import write_stems
 

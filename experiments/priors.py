@@ -11,7 +11,8 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from lightning_sep import InputError
 from lightning_sep.audio.convert import LEVEL, resample, rms
 from lightning_sep.contracts import Density, WaveformPrior
@@ -29,7 +30,7 @@ Scorer = Callable[[Tensor], Tensor]
 
 def held_out(prior: Density, data: TrackDataModule) -> Tensor:
     """Pieces of the test split's sources, `(source, piece, time)`, at the level of training."""
-    frames, pieces = round(PIECE_SECONDS * prior.sample_rate), []
+    n_samples, pieces = round(PIECE_SECONDS * prior.sample_rate), []
     for track in data.tracks("test"):
         recording = track.load()
         solos = torch.stack([recording.references[source] for source in prior.sources])
@@ -38,7 +39,7 @@ def held_out(prior: Density, data: TrackDataModule) -> Tensor:
         if isinstance(data, Oscillators):  # Their ratios are part of what was learned.
             gain = LEVEL * (len(solos) / 2) ** 0.5 / rms(recording.mixture)
             levelled = resample(solos[:, 0] * gain, recording.rate, prior.sample_rate)
-        pieces.append(levelled.unfold(-1, frames, frames))
+        pieces.append(levelled.unfold(-1, n_samples, n_samples))
     joined = torch.cat(pieces, dim=1)
     audible = joined[:, (rms(joined) > LEVEL / 10).all(dim=0)]
     return audible[:, :: max(1, audible.shape[1] // PIECES)][:, :PIECES]
@@ -122,7 +123,7 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
 
     drawn = prior.sample(prior.sample_rate)
     for panel, source, sample in zip(last.subplots(1, len(sources)), sources, drawn, strict=True):
-        if sample.ndim == 1:
+        if isinstance(prior, WaveformPrior):
             panel.plot(sample[2000:2400], linewidth=0.6)
         else:
             panel.imshow((sample.abs() + 1e-3).log(), origin="lower", aspect="auto", cmap="magma")

@@ -4,32 +4,37 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments.measuring import Row, Trial, try_on
-from lightning_sep.contracts import Answer, Chunk, Progress, Separator, no_progress
+from experiments.measuring import Trial, try_on
+from experiments.records import Row
+from lightning_sep.audio.estimates import Estimates
+from lightning_sep.audio.recording import Recording
+from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.data.module import Split
-from lightning_sep.data.tracks import Recording
-from lightning_sep.scoring.protocols import ProtocolName
+from lightning_sep.metrics.protocols import ProtocolName
+from lightning_sep.metrics.tracks import System
 
 OSCILLATOR_SECONDS = 0.5
 
 
-class Remembering(Separator):
+class Cached(Separator):
     """Searches a mixture once, however often it is scored. `raw` must not change its estimates."""
 
     def __init__(self, inner: Separator) -> None:
-        self.inner, self.answers = inner, dict[bytes, Answer]()
-        for name in ("sample_rate", "sources", "stft", "mask_power", "chunk_seconds"):
+        self.inner, self.cache = inner, dict[bytes, Estimates]()
+        for name in ("sample_rate", "sources", "stft", "mask_power", "chunk_seconds", "output"):
             setattr(self, name, getattr(inner, name))
 
     def estimate(self, mixture: Any, progress: Progress = no_progress) -> Any:
         return self.inner.estimate(mixture, progress)
 
-    def answer(self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress) -> Answer:
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
         key = chunk.mixture.cpu().numpy().tobytes()
-        if key not in self.answers:
-            self.answers[key] = self.inner.answer(chunk, raw, progress)
-        return self.answers[key]
+        if key not in self.cache:
+            self.cache[key] = self.inner.estimate_chunk(chunk, raw, progress)
+        return self.cache[key]
 
 
 def recordings_of(root: Path | None, split: Split, count: int | None = None) -> list[Recording]:
@@ -63,10 +68,10 @@ def score_rows(trials: Mapping[str, Trial], columns: Mapping[str, str]) -> list[
     Args:
         columns: The heading of each metric, by its key.
     """
-    reports: list[tuple[str, Any, Any]] = [(k, t.report, "estimate") for k, t in trials.items()]
-    first = reports[0][1]
-    reports += [("mixture baseline", first, "floor"), ("oracle masks", first, "ceiling")]
+    first = next(iter(trials.values()))
+    rows: list[tuple[str, Trial, System]] = [(k, t, "estimate") for k, t in trials.items()]
+    rows += [("mixture baseline", first, "mixture"), ("oracle masks", first, "oracle")]
     return [
-        {"output": name} | {heading: report.value(key, system) for key, heading in columns.items()}
-        for name, report, system in reports
+        {"output": name} | {heading: trial.score(key, system) for key, heading in columns.items()}
+        for name, trial, system in rows
     ]

@@ -17,7 +17,8 @@ import torch
 from experiments.jobs import CHECKOUT
 from experiments.measuring import Trial, scored
 from lightning_sep import InputError, Stems
-from lightning_sep.data.tracks import Recording
+from lightning_sep.audio.recording import Recording
+from lightning_sep.methods.auto.bands import stft_at
 
 FIRST_RELEASE = "57a02de"
 
@@ -54,7 +55,7 @@ class Release:
     def trial(self, function: str, recordings: Sequence[Recording], **arguments: Any) -> Trial:
         """The scores of `call`."""
         results = self.call(function, recordings, **arguments)
-        return scored(results, recordings, named=function == "denoise")
+        return scored(results, recordings, function == "denoise", stft_at=stft_at)
 
 
 @contextmanager

@@ -9,7 +9,8 @@ from pathlib import Path
 import torch
 
 from experiments import jobs
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.write import write_stems
 from lightning_sep.data.musdb18 import STREAMS
@@ -32,7 +33,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     with tempfile.TemporaryDirectory() as scratch:
         data, stems, log = (Path(scratch, name) for name in ("data", "stems", "log"))
         write_track(data / "test" / "track", stems, options.seconds)
-        test = ["test", "--model", "floor", "--data.root", data, "--score.protocols", "[museval]"]
+        test = ["test", "--model", "mixture", "--data.root", data, "--score.protocols", "[museval]"]
         commands: dict[str, list[object]] = {
             "evaluate": ["evaluate", data, stems],
             "test": [*test, "--trainer.default_root_dir", Path(scratch, "run")],
@@ -45,7 +46,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
                 raise RuntimeError(log.read_text()[-2000:])
             seconds = time.perf_counter() - start
             rows.append({"command": name, "peak GiB": usage.ru_maxrss / 2**20, "s": seconds})
-    return {f"Scoring {options.seconds} s, with its floor and its ceiling": rows}
+    return {f"Scoring {options.seconds} s, with the mixture baseline and the oracle": rows}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What each part of `spectral-flow` and its posterior buys, on validation mixtures."""
+"""Ablations of `spectral-flow` and its posterior, on validation mixtures."""
 
 import argparse
 from dataclasses import replace
@@ -8,14 +8,17 @@ from typing import Any
 import torch
 
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, run_experiment, try_on, with_runs
+from experiments.measuring import run_experiment, try_on, with_runs
+from experiments.records import Row
 from lightning_sep.audio.convert import LEVEL
+from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators
 from lightning_sep.methods.flowavenet import DistilledPosterior, FramedEncoder
 from lightning_sep.nn.optimizers import warm_then_cool
 from lightning_sep.search import LatentSearch, MultiStartLangevin
 
+MIXTURES = 24
 FROM_POSTERIOR = "from the posterior"
 SEARCHES: dict[str, dict[str, Any]] = {
     "cpu.yaml": {},
@@ -37,7 +40,7 @@ OTHER_POSTERIORS: dict[str, list[object]] = {
 
 
 def supervised(priors: Path, steps: int = 2200) -> DistilledPosterior:
-    """The posterior's network, supervised with true sources: the simple rival of all the rest."""
+    """The posterior's network, supervised with true sources: the baseline."""
     encoder = FramedEncoder(hidden_channels=16, dilations=[1, 3], n_fft=2048)
     module = DistilledPosterior(str(priors), encoder=encoder)
     data = Oscillators(batch_size=4, crop_seconds=0.28)
@@ -52,9 +55,13 @@ def supervised(priors: Path, steps: int = 2200) -> DistilledPosterior:
     return module
 
 
+def validation_mixtures(count: int = MIXTURES) -> list[Recording]:
+    data = Oscillators(valid_remixes=count, valid_seconds=0.28)
+    return [track.load() for track in data.tracks("valid")]
+
+
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    data = Oscillators(valid_remixes=options.mixtures, valid_seconds=0.28)
-    recordings = [track.load() for track in data.tracks("valid")]
+    recordings = validation_mixtures(options.mixtures)
     shipped, posterior = (
         shipped_run(name, None, options.runs, options.seed)[0]
         for name in ("spectral-flow", "distilled-posterior")
@@ -83,5 +90,5 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_runs(argparse.ArgumentParser(description=__doc__))
-    parser.add_argument("--mixtures", type=int, default=24)
+    parser.add_argument("--mixtures", type=int, default=MIXTURES)
     run_experiment(parser, measure)

@@ -11,11 +11,12 @@ from statistics import median
 import noisereduce
 import torch
 
-from experiments.measuring import Row, run_experiment
+from experiments.measuring import run_experiment
+from experiments.records import Row
 from experiments.releases import FIRST_RELEASE, Release, release
 from lightning_sep.audio.read import from_samples
+from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.write import write_stems
-from lightning_sep.data.tracks import Recording
 
 FORMATS = {"16 kHz mono": (16_000, 1), "44.1 kHz stereo": (44_100, 2)}
 REPEATS = 2

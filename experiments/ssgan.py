@@ -11,16 +11,18 @@ from scipy.stats import mannwhitneyu
 from torch import Tensor
 
 from experiments.curves import draw_curves, read_curves
+from experiments.intervals import by_track
 from experiments.jobs import shipped_run
-from experiments.measuring import Row, Trial, run_experiment, try_on, with_runs
+from experiments.measuring import Trial, run_experiment, try_on, with_runs
 from experiments.published import masked_and_raw, recordings_of, score_rows
+from experiments.records import Row
 from experiments.rows import keep_row
 from lightning_sep import load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.data import StemFolders
-from lightning_sep.scoring.protocols import PROTOCOLS, ProtocolName
-from lightning_sep.scoring.report import Report
+from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName
+from lightning_sep.metrics.report import Report
 
 PROTOCOL_NAMES: tuple[ProtocolName, ...] = ("global", "museval")
 COLUMNS = {"sdr": "mean global SDR"} | dict(PROTOCOLS["museval"].metrics)
@@ -49,11 +51,6 @@ class MeanSpectra(Separator):
         return self.spectra[None, :, :, None].expand(shape)
 
 
-def by_track(report: Report, metric: str, source: str) -> list[float]:
-    wanted = (source, "estimate", metric)
-    return [score.value for score in report.scores if score[1:4] == wanted]
-
-
 def draw_boxes(reports: Mapping[str, Report], path: Path) -> None:
     """The paper's figure 4: each ratio's spread over tracks, by source and method."""
     metrics, sources = PROTOCOLS["museval"].metrics, next(iter(reports.values())).sources
@@ -61,7 +58,7 @@ def draw_boxes(reports: Mapping[str, Report], path: Path) -> None:
     grid = figure.subplots(len(sources), len(metrics), sharex="col", sharey=True, squeeze=False)
     for panels, source in zip(grid, sources, strict=True):
         for panel, (metric, heading) in zip(panels, metrics.items(), strict=True):
-            values = [by_track(report, metric, source) for report in reports.values()]
+            values = [by_track(report, metric, source=source) for report in reports.values()]
             panel.boxplot(values, orientation="horizontal")
             panel.set_yticks(range(1, len(reports) + 1), list(reports))
             panel.set_title(f"{source}: {heading} (dB)", fontsize=10, parse_math=False)
@@ -106,7 +103,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         {"against": name}
         | {
             source: mannwhitneyu(
-                *(by_track(each, "bss_sdr", source) for each in (ours, report))
+                *(by_track(each, "bss_sdr", source=source) for each in (ours, report))
             ).pvalue
             for source in ours.sources
         }

@@ -11,7 +11,9 @@ from scipy.signal.windows import tukey
 from torch import Tensor
 
 from experiments.development import Sounds
-from experiments.measuring import Row, run_experiment, with_datasets
+from experiments.intervals import mean_interval
+from experiments.measuring import run_experiment, with_datasets
+from experiments.records import Row
 from lightning_sep import extend
 from lightning_sep.audio.convert import rms, to_mono
 from lightning_sep.audio.read import open_file
@@ -43,24 +45,24 @@ def envelope_statistics(bands: Tensor) -> dict[str, Tensor]:
     }
 
 
-def greatest_copy(made: Tensor, clip: Tensor) -> float:
+def greatest_copy(extended: Tensor, clip: Tensor) -> float:
     """The highest correlation of any half second with the clip, or with an earlier stretch."""
     # Signs alone, or two clicks or two rumbles would pass for a copy.
-    made, clip, size, found = made.diff().sign(), clip.diff().sign(), RATE // 2, 0.0
-    for start in range(0, len(made) - size, 2 * size):
-        earlier = torch.cat([clip, made[:start]])
-        matches = fftconvolve(earlier, made[start : start + size].flip(0), "valid")
+    extended, clip, size, found = extended.diff().sign(), clip.diff().sign(), RATE // 2, 0.0
+    for start in range(0, len(extended) - size, 2 * size):
+        earlier = torch.cat([clip, extended[:start]])
+        matches = fftconvolve(earlier, extended[start : start + size].flip(0), "valid")
         found = max(found, float(abs(matches).max()) / size)
     return found
 
 
-def judge(made: Tensor, clip: Tensor) -> dict[str, float]:
-    ours, theirs = octaves(made), octaves(clip)
-    found, wanted = envelope_statistics(ours), envelope_statistics(theirs)
+def distances(extended: Tensor, clip: Tensor) -> dict[str, float]:
+    own, original = octaves(extended), octaves(clip)
+    found, wanted = envelope_statistics(own), envelope_statistics(original)
     return {
-        "worst band, dB": float((20 * (rms(ours) / rms(theirs)).log10()).abs().max()),
-        "steepest step / the clip's": float(made.diff().abs().max() / clip.diff().abs().max()),
-        "copy": greatest_copy(made, clip),
+        "worst band, dB": float((20 * (rms(own) / rms(original)).log10()).abs().max()),
+        "steepest step / the clip's": float(extended.diff().abs().max() / clip.diff().abs().max()),
+        "copy": greatest_copy(extended, clip),
         **{name: float((found[name] - wanted[name]).abs().mean()) for name in found},
     }
 
@@ -81,16 +83,19 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         samples = to_mono(open_file(path).read())
         clip, sequel = (samples - samples.mean()).split(CLIP_SECONDS * RATE)
         start = time.perf_counter()
-        made = extend(clip, RATE, seconds=SECONDS, seed=options.seed)
+        extended = extend(clip, RATE, seconds=SECONDS, seed=options.seed)
         seconds.append(time.perf_counter() - start)
-        results["extend"].append(judge(made, clip))
-        results["the real next 2 s"].append(judge(sequel, clip))
-        results["steady noise of its spectrum"].append(judge(scrambled(clip), clip))
-        results["a loop"].append(judge(clip.repeat(SECONDS // CLIP_SECONDS), clip))
+        results["extend"].append(distances(extended, clip))
+        results["the real next 2 s"].append(distances(sequel, clip))
+        results["steady noise of its spectrum"].append(distances(scrambled(clip), clip))
+        results["a loop"].append(distances(clip.repeat(SECONDS // CLIP_SECONDS), clip))
     worst = ("worst band, dB", "steepest step / the clip's", "copy")
     rows = [
         {"sound": name}
-        | {key: (max if key in worst else fmean)(each[key] for each in found) for key in found[0]}
+        | {
+            key: (max if key in worst else mean_interval)(each[key] for each in found)
+            for key in found[0]
+        }
         for name, found in results.items()
     ]
     return {

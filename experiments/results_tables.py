@@ -1,0 +1,109 @@
+"""The tables and the plot of `docs/results.md`, from the rows that `experiments.rows` kept."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from experiments.intervals import mean_interval
+from experiments.markdown import bold_winner, table
+from experiments.records import RESULTS, Row, read_record
+from experiments.sets import BASELINES, BLIND, PUBLISHED, SETS, TWO_SOURCES
+
+METRICS = {"si_sdri": "mean SI-SDR improvement", "sdr": "mean global SDR"}
+GROUPS = {"From the recording alone": True, "After training": False}
+
+
+def read_rows(dataset: str) -> list[Row]:
+    """A set's rows from the best, each with its `score` and the bounds under its window."""
+    bounds = {row["method"]: row for row in read_record(RESULTS / "bounds.json")["tables"][dataset]}
+    rows = [read_record(RESULTS / "rows" / f"{dataset}-{m}.json") for m in SETS[dataset].methods]
+    for row in rows:
+        row |= bounds[row["method"]] | {"score": mean_interval(row["tracks"].values())}
+    return sorted(rows, key=lambda row: -row["score"]["value"])
+
+
+def row_of(dataset: str, method: str) -> Row:
+    """One of `read_rows`."""
+    return next(row for row in read_rows(dataset) if row["method"] == method)
+
+
+def strongest_baseline(dataset: str) -> Row:
+    """The best of a set's baselines, trained or not."""
+    return next(row for row in read_rows(dataset) if row["method"] in BASELINES)
+
+
+def is_blind(row: Row) -> bool:
+    return row["method"] in BLIND + TWO_SOURCES
+
+
+def section(dataset: str) -> str:
+    """A set's table. In each group, the best method is set against the best baseline."""
+    rows, verdicts = read_rows(dataset), []
+    for group, blind in GROUPS.items():
+        ranked = [row for row in rows if is_blind(row) == blind]
+        if ranked:
+            ours, baseline = (
+                next(row for row in ranked if (row["method"] in BASELINES) == is_baseline)
+                for is_baseline in (False, True)
+            )
+            verdicts.append(f"{group}, {_verdict(ours, baseline)}.")
+    for row in rows:
+        kind = "baseline" if row["method"] in BASELINES else None
+        kind = "`small.yaml`" if row["method"] in PUBLISHED else kind
+        row["label"] = f"`{row['method']}`" + (f" ({kind})" if kind else "")
+        row["speed"] = f"{row['x real time']:.3g}"
+    columns = {"label": "Method", "score": "dB", "oracle": "Oracle masks"}
+    columns |= {"window, ms": "Window, ms", "min to train": "Minutes to train"}
+    if all(map(is_blind, rows)):
+        del columns["min to train"]
+    lines = [*rows, {"label": "Mixture baseline", "score": rows[0]["mixture"]}]
+    about = f"{SETS[dataset].about}: {METRICS[SETS[dataset].metric]}."
+    body = table(lines, columns | {"speed": "Times real time"})
+    return "\n\n".join([about, body, " ".join(verdicts)])
+
+
+def _verdict(ours: Row, baseline: Row) -> str:
+    names = [f"`{row['method']}`" for row in (ours, baseline)]
+    leads = ours["score"]["value"] > baseline["score"]["value"]
+    bold_winner([(ours, "score"), (baseline, "score")])
+    is_clear = any(isinstance(row["score"], str) for row in (ours, baseline))
+    verb = "beats" if is_clear else "is ahead of"
+    said = (
+        f"{names[0]} {verb} the strongest baseline, {names[1]}"
+        if leads
+        else f"the baseline {names[1]} {verb} the best other method, {names[0]}"
+    )
+    return said if is_clear else f"{said}, but these tracks are too few to be sure"
+
+
+def hardware() -> str:
+    """That of all rows."""
+    machines = {row["hardware"] for dataset in SETS for row in read_rows(dataset)}
+    return f"Measured on {'; '.join(sorted(machines))}."
+
+
+def draw(path: Path) -> None:
+    """Each row's score against its time to separate."""
+    figure = Figure(figsize=(16, 7.5), layout="constrained")
+    for index, dataset in enumerate(SETS, start=1):
+        panel, rows = figure.add_subplot(2, 4, index, xscale="log"), read_rows(dataset)
+        for row in rows:
+            place = 1 / row["x real time"], row["score"]["value"]
+            colour = "C0" if is_blind(row) else "C1"
+            fill = "white" if row["method"] in BASELINES else colour
+            panel.plot(*place, "o", color=colour, markerfacecolor=fill)
+            panel.annotate(row["method"], place, (5, 2), textcoords="offset points", fontsize=8)
+        for bound, style in (("mixture", ":"), ("oracle", "--")):
+            panel.axhline(rows[0][bound]["value"], color="grey", linestyle=style, linewidth=1)
+        panel.set(title=dataset, ylabel=f"{METRICS[SETS[dataset].metric]}, dB")
+        panel.margins(x=0.2)
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
+    figure.supxlabel(
+        "Seconds for a second of audio. Blue: from the recording alone. Orange: trained on the "
+        "set. Hollow: a baseline. Lines: the mixture baseline, and the best method's oracle.",
+        fontsize=10,
+    )
+    figure.savefig(path, dpi=90)
