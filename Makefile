@@ -1,12 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FIT := $(BIN)/lightning fit --trainer.default_root_dir
-SHIP := $(BIN)/python -m experiments.ship
+SHIP := $(BIN)/python -m experiments ship
 
-.PHONY: demo test test-lowest slurm-test weights lint browser ffmpeg
+# Without bytecode, every start of Python would compile torch again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo tutorial docs test test-lowest slurm-test weights lint browser ffmpeg
 
 demo: .venv/installed
-	$(BIN)/python -m experiments.demo
+	$(BIN)/python -m experiments demo
+
+install: .venv/installed
+
+tutorial: .venv/installed
+	$(BIN)/python -m experiments tutorial
+
+# Into site/. `.venv/bin/mkdocs serve` shows it as you edit.
+docs: .venv/installed
+	$(BIN)/mkdocs build
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
@@ -20,7 +32,7 @@ test-lowest:
 
 # A real SLURM on this machine alone. It needs: apt install slurmctld slurmd slurm-client munge
 slurm-test: .venv/installed
-	$(BIN)/python -m experiments.slurm
+	$(BIN)/python -m experiments slurm
 
 # The shipped networks, from data/clips. See docs/model-card.md.
 weights: .venv/installed
@@ -51,6 +63,4 @@ ffmpeg:
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --no-compile --editable '.[dev]'
-	@# On every core, and without the libraries' own tests. Some of torch's files need a newer Python.
-	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 	touch $@

@@ -6,19 +6,23 @@ import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 import uvicorn
 
 import lightning_sep
+from experiments import jobs, listening, tutorial
+from experiments.catalogue import EXPERIMENTS, TOOLS
 from experiments.jobs import CHECKOUT, CONFIGS
+from experiments.sets import SETS
 from lightning_sep.applications import texture
 from tests.runs import QUICK
 from tests.signals import band, encode, read, save, snr
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
-ADDING = CHECKOUT / "docs" / "adding-a-method.md"
+ADDING, TUTORIAL = (CHECKOUT / "docs" / name for name in ("adding-a-method.md", "tutorial.md"))
 SOUNDS = {"violin": (200, 600), "dog": (2000, 3500), "vocals": (200, 600)}
 
 
@@ -51,10 +55,14 @@ def _users_files():
     for name in ("song", "dog_and_violin", "friday"):
         encode(Path(f"{name}.mp3"), [mixture[None]], "libmp3lame", 8000)
     shutil.copytree(CONFIGS, "configs")
+    Path("examples").symlink_to(".")
+    Path("duets").symlink_to("DIR")
 
 
 @pytest.mark.usefixtures("_users_files", "short_recipes")
-@pytest.mark.parametrize("page", [page for page in PAGES if page != ADDING], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page not in (ADDING, TUTORIAL)], ids=lambda p: p.stem
+)
 def test_a_pages_examples_run(command, monkeypatch, page):
     def mark_and_stop(server, sockets):
         lightning_sep.Edits(("a", "b")).save("out/dog_and_violin/edits.json")
@@ -72,7 +80,7 @@ def test_a_pages_examples_run(command, monkeypatch, page):
         if page.stem == "flowavenet" and words[0] == "test":
             more += ["--data.test_mixtures", 1, "--data.test_seconds", 0.1]
         if "posterior.yaml" in line:
-            more = [*more, "--model.lesson_mixtures", 2, "--model.lesson_search_steps", 2]
+            more = [*more, "--model.teacher_mixtures", 2, "--model.teacher_steps", 2]
         outcome = command(*words, *more)
         assert outcome.code == 0, (words, outcome.errors)
     for block in blocks(page, "python"):
@@ -82,10 +90,12 @@ def test_a_pages_examples_run(command, monkeypatch, page):
 @pytest.mark.parametrize("page", [*PAGES, CHECKOUT / "experiments/README.md"], ids=lambda p: p.stem)
 def test_a_pages_links_and_experiments_exist(page):
     text = page.read_text("utf-8")
-    for target in re.findall(r"]\(([^)#]+)", text):
+    for target in re.findall(r"]\((?!https:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     for module in re.findall(r"-m (experiments\.\w+)", text):
         assert find_spec(module), module
+    for name in re.findall(r"-m experiments ([\w-]+)", text):
+        assert name in (*EXPERIMENTS, *SETS, *TOOLS), name
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
@@ -95,6 +105,43 @@ def test_every_public_name_loads_and_is_in_the_manual():
         assert f"`{name}`" in manual
 
 
+def test_the_examples_are_the_files_that_the_docs_name_and_serve_the_tutorial(command, monkeypatch):
+    monkeypatch.syspath_prepend(CHECKOUT / "data")
+    from make_examples import make_examples
+
+    written, _ = make_examples(Path("examples"), solos=1, mixtures=1)
+    assert make_examples(Path("examples"), solos=1, mixtures=1) == (0, written)
+    for words in (words for page in PAGES for words in commands(page)):
+        for before, word in pairwise(words):
+            if before != "-o" and re.search(r"\.(wav|mp3)$|clips/|references/", word):
+                assert Path("examples", word.split("=")[-1].removeprefix("examples/")).exists()
+
+    shutil.copytree(CONFIGS, "configs")
+    short = ["--trainer.max_steps", 2, "--trainer.val_check_interval", 2, "--search.steps", 1]
+    short += ["--data.valid_remixes", 1, "--score.protocols", "[]"]
+    for line in tutorial.commands():
+        program, *words = shlex.split(line.removeprefix("WANDB_MODE=offline "))
+        if words[0] == "fit":
+            jobs.run_through([*words, *short], Path("log"))
+        elif program.startswith("lightning"):
+            assert command(*words).code == 0, line
+        elif "listening" in words:
+            assert "dog.wav" in listening.build(Path(words[3]), Path(words[5])).read_text()
+        elif program != "python":
+            subprocess.run([program, *words], check=True)
+
+
+NEW_METHOD = """
+from lightning_sep.cli.main import main
+for line in (
+    "fit --config {config} --data.root DIR --trainer.default_root_dir run",
+    "learn violin=clips/violin dog=clips/dog --method equaliser -o duo.ckpt",
+    "separate solo.wav --checkpoint run/checkpoints/last.ckpt -o out",
+):
+    assert main(line.split()) == 0, line
+"""
+
+
 @pytest.mark.usefixtures("_users_files")
 def test_a_new_method_is_one_folder_and_one_config():
     shutil.copytree(CHECKOUT / "lightning_sep", "lightning_sep")
@@ -102,9 +149,24 @@ def test_a_new_method_is_one_folder_and_one_config():
     for path, text in zip(paths, blocks(ADDING, "python") + blocks(ADDING, "yaml"), strict=True):
         Path(path).parent.mkdir()
         Path(path).write_text(text)
-    for line in (
-        "fit --config configs/equaliser/cpu.yaml --data.root DIR --trainer.default_root_dir run",
-        "separate solo.wav --checkpoint run/checkpoints/last.ckpt -o out",
-    ):
-        subprocess.run([sys.executable, "-m", "lightning_sep", *line.split()], check=True)
+    subprocess.run([sys.executable, "-c", NEW_METHOD.format(config=paths[1])], check=True)
     assert snr(read("out/solo/violin.wav")[0], band(200, 600, 1.2)) > 20
+
+
+@pytest.mark.usefixtures("_users_files")
+def test_the_same_method_works_from_a_package_of_its_own(command):
+    Path("own/equaliser").mkdir(parents=True)
+    files = {"equaliser/__init__.py": "python", "equaliser/cpu.yaml": "yaml"}
+    for path, language in (files | {"pyproject.toml": "toml"}).items():
+        Path("own", path).write_text(*blocks(ADDING, language))
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd="own", check=True
+    )
+    shutil.unpack_archive(next(Path("own/dist").iterdir()), "site", "zip")
+    # Each command is a process of its own, so only the entry point can tell it of the method.
+    installed = {"PYTHONPATH": str(Path("site").absolute())}
+    for line in re.findall(r'"(\w+ .*)"', NEW_METHOD.format(config="site/equaliser/cpu.yaml")):
+        jobs.finish([jobs.launch(line.split(), Path("log"), installed)], Path("log"))
+    assert snr(read("out/solo/violin.wav")[0], band(200, 600, 1.2)) > 20
+    (error,) = command("separate", "solo.wav", "--checkpoint", "duo.ckpt", "-o", "none").errors
+    assert "install its plugin" in error
