@@ -33,7 +33,7 @@ EXPERIMENTS = {
         "Deep Audio Prior's recipe, to its end", f"dap_paper {{datasets}} {_PICTURES}", 96
     ),
     "dap-tones": Experiment("Its figure 2", f"dap_tones {_PICTURES}", 15),
-    "dap-ablations": Experiment("Its ablations, on the fast fit", "dap_ablations {datasets}", 6),
+    "dap-ablations": Experiment("Its ablations, on the fast fit", "dap_ablations {datasets}", 3),
     "dap-speed": Experiment("The fast fit against the recipe", "dap_speed {datasets}/showcase", 1),
     "instglow": Experiment("InstGlow's table I", f"instglow {{datasets}}/mir1k {_PICTURES}", 20),
     "ssgan": Experiment("SSGAN's figure 4", f"ssgan {{datasets}}/mir1k {_PICTURES}", 30),

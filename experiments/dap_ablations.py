@@ -33,5 +33,5 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = with_datasets(__doc__)
-    parser.add_argument("--mixtures", type=int, default=8)
+    parser.add_argument("--mixtures", type=int, default=4)
     run_experiment(parser, measure)
