@@ -2,11 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 FIT := $(BIN)/lightning fit --trainer.default_root_dir
 SHIP := $(BIN)/python -m experiments ship
+APT = (apt-get update -qq && apt-get install -qq --yes --no-install-recommends $(1))
+CHROMIUM := command -v chromium || command -v google-chrome || $(call APT,chromium)
 
 # Without bytecode, every start of Python would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo tutorial docs test test-lowest slurm-test weights lint browser ffmpeg
+.PHONY: install demo tutorial docs test test-lowest slurm-test weights lint browser ffmpeg programs
 
 demo: .venv/installed
 	$(BIN)/python -m experiments demo
@@ -52,13 +54,15 @@ lint: .venv/installed
 
 # For the editor's tests, which `make test` skips without it.
 browser: .venv/installed
-	command -v chromium || command -v google-chrome \
-		|| (apt-get update -qq && apt-get install -qq --yes chromium) \
-		|| $(BIN)/playwright install --with-deps chromium
+	$(CHROMIUM) || $(BIN)/playwright install --with-deps chromium
 
 # For the tests of musdb and museval, which `make test` skips without it.
 ffmpeg:
-	command -v ffprobe || (apt-get update -qq && apt-get install -qq --yes --no-install-recommends ffmpeg)
+	command -v ffprobe || $(call APT,ffmpeg)
+
+# Both, from apt alone, so that pip can run meanwhile. Where it has no Chromium, `browser` finds one.
+programs: ffmpeg
+	-$(CHROMIUM)
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

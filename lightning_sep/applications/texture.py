@@ -106,6 +106,6 @@ def statistics_distance(estimate: Tensor, target: Tensor) -> Tensor:
         directions = torch.randn(DIRECTIONS, len(target), PATCH_FRAMES, device=target.device)
         directions[::2] += 2 * torch.randn_like(directions[::2, :1])
         directions = normalize(directions.flatten(1)).view_as(directions)
-        ours, theirs = torch.conv1d(both, directions).sort(dim=-1).values
-        total = total + (ours - theirs).square().mean()
+        quantiles, target_quantiles = torch.conv1d(both, directions).sort(dim=-1).values
+        total = total + (quantiles - target_quantiles).square().mean()
     return total

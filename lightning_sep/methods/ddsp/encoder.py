@@ -29,8 +29,8 @@ class EpochPlateau(ReduceLROnPlateau):
     """
 
     def __init__(self, optimizer: torch.optim.Optimizer, epoch_steps: int) -> None:
-        floors = [float("inf")] * (len(optimizer.param_groups) - 1) + [0.0]
-        super().__init__(optimizer, factor=0.8, patience=2, min_lr=floors)
+        min_lrs = [float("inf")] * (len(optimizer.param_groups) - 1) + [0.0]
+        super().__init__(optimizer, factor=0.8, patience=2, min_lr=min_lrs)
         self.epoch_steps, self.losses = epoch_steps, list[float]()
 
     def step(self, metrics: Any, epoch: Any = None) -> None:  # type: ignore[override]

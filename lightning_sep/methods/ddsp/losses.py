@@ -37,9 +37,9 @@ class MultiScaleSpectralLoss(Configurable):
         total = estimate.new_zeros(())
         for n_fft in self.n_ffts:
             stft = Stft(n_fft, n_fft // 4)
-            ours, theirs = stft(estimate).abs(), stft(target).abs()
-            log_ratio = ((ours + self.eps) / (theirs + self.eps)).log()
-            total = total + (ours - theirs).abs().mean() + log_ratio.abs().mean()
+            estimated, true = stft(estimate).abs(), stft(target).abs()
+            log_ratio = ((estimated + self.eps) / (true + self.eps)).log()
+            total = total + (estimated - true).abs().mean() + log_ratio.abs().mean()
         return total
 
 

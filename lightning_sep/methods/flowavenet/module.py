@@ -71,7 +71,7 @@ class FloWaveNet(Method, WaveformPrior):
         copies = [deepcopy(self.flow) for _ in ([] if self.noise_conditional else sigmas[1:])]
         self.fine_tuned = nn.ModuleList(copies).requires_grad_(False)
         self.stage = 0
-        self._initialiser: list[Separator] = []  # In a list, so that its weights are not saved.
+        self._posterior: list[Separator] = []  # In a list, so that its weights are not saved.
 
     def flow_at(self, sigma: float) -> tuple[Flow, float]:
         """The flow that was trained nearest to this sigma, and the sigma that it was trained at."""
@@ -116,19 +116,19 @@ class FloWaveNet(Method, WaveformPrior):
 
     def start(self, mixture: Tensor) -> Tensor:
         """Zeros, or the estimates of a posterior that `start_from` was given."""
-        for posterior in self._initialiser:
+        for posterior in self._posterior:
             posterior.move_to(mixture.device)
-            mine = [posterior.sources.index(source) for source in self.sources]
+            order = [posterior.sources.index(source) for source in self.sources]
             with torch.no_grad():
                 # It takes the level of a whole mixture, where that of a search may be higher.
                 gain = LEVEL / mixture.square().mean().sqrt().clamp_min(1e-9)
-                return posterior.estimate(gain * mixture)[:, mine] / gain
+                return posterior.estimate(gain * mixture)[:, order] / gain
         return torch.zeros_like(mixture)[:, None].expand(-1, len(self.sources), -1).clone()
 
     def start_from(self, other: Any) -> bool:
         fits = getattr(other, "starts_waveforms", False) and other.sample_rate == self.sample_rate
         if fits and set(self.sources) <= set(other.sources):
-            self._initialiser = [other]
+            self._posterior = [other]
             return True
         return False
 

@@ -1,7 +1,7 @@
 """A network that predicts one mask for each partial of a steady mixture.
 
-Whose a partial is shows in its overtones and its fundamental, which lie far off in the spectrum.
-So each layer passes a bin messages from the bins at whole multiples and fractions of its frequency.
+A partial's overtones and fundamental tell which source it belongs to, and lie far off in the
+spectrum. So each layer joins a bin to those at whole multiples and fractions of its frequency.
 """
 
 import torch
