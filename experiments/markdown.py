@@ -1,5 +1,6 @@
 """Result tables as Markdown."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -41,8 +42,13 @@ def table(rows: Iterable[Row], columns: Mapping[str, str], digits: Mapping[str, 
 
 def as_stored(rows: Sequence[Row], digits: int = 1) -> str:
     """A table whose keys are its headings."""
-    columns = {key: key[0].upper() + key[1:] for key in rows[0]}
+    columns = {key: _heading(key) for key in rows[0]}
     return table(rows, columns, dict.fromkeys(columns, digits))
+
+
+def _heading(key: str) -> str:
+    key = re.sub(r"^s ", "seconds ", re.sub(r"\w+\.yaml", r"`\g<0>`", key))
+    return key if key.startswith(("f0", "noisereduce")) else key[0].upper() + key[1:]
 
 
 def caption(*names: str) -> str:

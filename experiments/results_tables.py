@@ -65,6 +65,8 @@ def section(dataset: str) -> str:
 
 def _verdict(ours: Row, baseline: Row) -> str:
     names = [f"`{row['method']}`" for row in (ours, baseline)]
+    if ours["mixture"]["value"] > baseline["score"]["value"]:
+        baseline, names[1] = {"score": ours["mixture"]}, "the mixture itself"
     leads = ours["score"]["value"] > baseline["score"]["value"]
     bold_winner([(ours, "score"), (baseline, "score")])
     is_clear = any(isinstance(row["score"], str) for row in (ours, baseline))
@@ -72,7 +74,7 @@ def _verdict(ours: Row, baseline: Row) -> str:
     said = (
         f"{names[0]} {verb} the strongest baseline, {names[1]}"
         if leads
-        else f"the baseline {names[1]} {verb} the best other method, {names[0]}"
+        else f"the strongest baseline, {names[1]}, {verb} the best other method, {names[0]}"
     )
     return said if is_clear else f"{said}, but these tracks are too few to be sure"
 
@@ -85,9 +87,9 @@ def hardware() -> str:
 
 def draw(path: Path) -> None:
     """Each row's score against its time to separate."""
-    figure = Figure(figsize=(16, 7.5), layout="constrained")
+    figure = Figure(figsize=(11, 15), layout="constrained")
     for index, dataset in enumerate(SETS, start=1):
-        panel, rows = figure.add_subplot(2, 4, index, xscale="log"), read_rows(dataset)
+        panel, rows = figure.add_subplot(4, 2, index, xscale="log"), read_rows(dataset)
         for row in rows:
             place = 1 / row["x real time"], row["score"]["value"]
             colour = "C0" if is_blind(row) else "C1"
@@ -103,7 +105,7 @@ def draw(path: Path) -> None:
         panel.xaxis.set_minor_formatter("")
     figure.supxlabel(
         "Seconds for a second of audio. Blue: from the recording alone. Orange: trained on the "
-        "set. Hollow: a baseline. Lines: the mixture baseline, and the best method's oracle.",
+        "set.\nHollow: a baseline. Lines: the mixture baseline, and the best method's oracle.",
         fontsize=10,
     )
     figure.savefig(path, dpi=90)

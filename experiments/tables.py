@@ -125,7 +125,7 @@ def denoising() -> str:
     rows = rows_of("denoising")
     for row in rows:
         bold_winner([(row, key) for key in ("denoise", "noisereduce", "spectral subtraction")])
-    return as_stored(rows).replace("Noisereduce", "noisereduce").replace("Denoise", "`denoise`")
+    return as_stored(rows).replace("Denoise", "`denoise`")
 
 
 @named("editing")
