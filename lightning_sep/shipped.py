@@ -1,5 +1,6 @@
 """The configs that come with the package, and with the methods that plug into it."""
 
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ def shipped_configs() -> dict[str, Path]:
     return {f"{path.parent.name}/{path.name}": path for path in paths}
 
 
+@cache
 def plugins() -> dict[str, str]:
     """The package of each method that another distribution provides, by the method's name."""
     from importlib.metadata import entry_points  # The default method starts sooner without.

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,6 +66,8 @@ def _own_folder_seed_and_environment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     torch.manual_seed(0)
     yield
+    if (wandb := sys.modules.get("wandb")) and wandb.run:  # The program leaves it to its exit.
+        wandb.teardown()
     os.environ.clear()
     os.environ.update(before)
 

@@ -12,7 +12,8 @@ import sys
 from contextlib import suppress
 
 SERVER = multiprocessing.get_context("forkserver")
-SERVER.set_forkserver_preload(["lightning_sep.training.cli", "lightning_sep.api.trained"])
+PRELOADED = ["lightning_sep.training.cli", "lightning_sep.api.trained", "experiments.jobs"]
+SERVER.set_forkserver_preload([*PRELOADED, "matplotlib.figure", "matplotlib.backends.backend_agg"])
 
 
 class Forked:

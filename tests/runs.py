@@ -21,6 +21,7 @@ QUICK = {
     "data.num_workers": 0,
     "search.steps": 2,
 }
+FEW_CHAINS = ["--search.optimizer.starts", 2, "--search.optimizer.swaps", 1]
 SMALL_GLOW = ["--model.flow.hidden_channels", 8, "--model.flow.n_blocks", 2]
 SMALL_GLOW += ["--model.n_fft", 128, "--model.hop_length", 64]
 

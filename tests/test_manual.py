@@ -18,7 +18,7 @@ from experiments.catalogue import EXPERIMENTS, TOOLS
 from experiments.jobs import CHECKOUT, CONFIGS
 from experiments.sets import SETS
 from lightning_sep.applications import texture
-from tests.runs import QUICK
+from tests.runs import FEW_CHAINS, QUICK
 from tests.signals import band, encode, read, save, snr
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
@@ -79,6 +79,8 @@ def test_a_pages_examples_run(command, monkeypatch, page):
         more = ["--print_config"] if needs_a_gpu else quick if words[0] == "fit" else []
         if page.stem == "flowavenet" and words[0] == "test":
             more += ["--data.test_mixtures", 1, "--data.test_seconds", 0.1]
+        if "--search.steps" in line or "flowavenet/cpu.yaml" in line:
+            more = [*more, "--search.steps", 2, *FEW_CHAINS * ("flowavenet" in line)]
         if "posterior.yaml" in line:
             more = [*more, "--model.teacher_mixtures", 2, "--model.teacher_steps", 2]
         outcome = command(*words, *more)

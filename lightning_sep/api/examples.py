@@ -116,10 +116,15 @@ def best_n_fft(pools: Mapping[str, ClipPool], rate: int) -> int:
         for index, size in enumerate(sizes):
             spectra = Stft(size, size // 4)(sources)
             errors = ratio_masks(spectra.abs(), 2) * spectra.sum(dim=0) - spectra
-            shares = errors.flatten(1).norm(dim=1) / (spectra.flatten(1).norm(dim=1) + 1e-9)
+            shares = _norms(errors) / (_norms(spectra) + 1e-9)
             scores[index] -= 10 * (shares.square() + 1e-3).log10().mean() / count
     good = [n for n, score in zip(sizes, scores, strict=True) if score > max(scores) - AS_GOOD_DB]
     return min(good, key=lambda size: abs(math.log(size / rate / USUAL_SECONDS)))
+
+
+def _norms(spectra: Tensor) -> Tensor:
+    """Each spectrogram's norm. That of complex numbers is many times slower."""
+    return torch.linalg.vector_norm(torch.view_as_real(spectra), dim=(1, 2, 3))
 
 
 def is_pitched(pool: ClipPool, rate: int) -> bool:

@@ -110,12 +110,13 @@ class SeparationCLI(LightningCLI):
         config_files.import_classes(words)
         self.start = Start.of(self.command, words)
         defaults = json.dumps(self.start.default_sections())
-        self.config = self._parse(self.command, ["--config", defaults, *words])
+        self.config = jsonargparse.Namespace(subcommand=self.command)
+        self.config[self.command] = self._parse(["--config", defaults, *words])
         self.settings.ckpt_path = None  # Lightning would let its settings override the flags.
         if self.start.path:  # Its model's settings beat a config's, and a flag beats both.
             self.start.asked = self._dump()["model"]
             words = ["--config", json.dumps(self.start.model_section()), *model_section(self.words)]
-            self.settings.model = self._parse(self.command, words)[self.command].model
+            self.settings.model = self._parse(words).model
 
     def before_instantiate_classes(self) -> None:
         settings = self.settings
@@ -183,9 +184,13 @@ class SeparationCLI(LightningCLI):
             del config["trainer"]  # Any number of ranks may go on with its work.
         return RunFolder.named_for(sections.method_name(config), config, self._parse_stored)
 
-    def _parse(self, command: str, words: list[str]) -> Any:
+    def _parse(self, words: list[str]) -> Any:
+        """The command's settings, from its own parser: the main one would check each twice."""
         try:
-            return self.parser.parse_args([command, *upgrade_words(words)])
+            words = upgrade_words(words)
+            if any(word.startswith("--prin") for word in words):  # Only that one prints a config.
+                self.parser.parse_args([self.command, *words])
+            return self._own_parser.parse_args(words)
         except (ArgumentError, OmegaConfBaseException, TypeError, ValueError) as error:
             bases = (
                 Configurable,
@@ -200,11 +205,11 @@ class SeparationCLI(LightningCLI):
 
     def _parse_stored(self, stored: str) -> dict[str, Any]:
         """A run's stored config, as this release would have written it."""
-        return self._dump(self._parse(self.command, ["--config", stored])[self.command])
+        return self._dump(self._parse(["--config", stored]))
 
     def _recordings_section(self, root: str) -> Any:
         words = ["--model", "Blind", "--data", Recordings.__name__, "--data.root", root]
-        return self._parse(self.command, words)[self.command].data
+        return self._parse(words).data
 
     def _dump(self, settings: Any = None) -> dict[str, Any]:
         dump = self._own_parser.dump(settings or self.settings, skip_none=False, format="yaml")

@@ -17,7 +17,7 @@ LOG = Path("log")
 
 
 def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, dataset):
-    common = [*small_glow(dataset), "--trainer.max_steps", 100, "--trainer.val_check_interval", 50]
+    common = [*small_glow(dataset), "--trainer.max_steps", 60, "--trainer.val_check_interval", 30]
     common += ["--trainer.accumulate_grad_batches", 2, "--checkpoint.every_seconds", 0.01]
     command(*jobs.fit_words(Path("whole"), 1, *common))
     run = Path("run")
