@@ -83,8 +83,9 @@ def in_words(interval: Interval, digits: int = 1) -> str:
 
 
 def clear_winner(intervals: Sequence[Interval]) -> int | None:
-    """The index of the best score, if every other one lies below its interval."""
+    """The index of the best score, if every other one lies below its interval, to 0.1 dB."""
     best, *others = sorted(range(len(intervals)), key=lambda index: -intervals[index]["value"])
     low = intervals[best].get("low")
-    is_clear = low is not None and all(intervals[index]["value"] < low for index in others)
-    return best if is_clear and others else None
+    if low is None or not others:
+        return None
+    return best if round(intervals[others[0]]["value"], 1) < round(low, 1) else None

@@ -6,11 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from experiments.intervals import mean_interval
-from experiments.markdown import bold_winner, table
+from experiments.markdown import bold_winner, table, text_of
 from experiments.records import RESULTS, Row, read_record
 from experiments.sets import BASELINES, BLIND, PUBLISHED, SETS, TWO_SOURCES
 
 METRICS = {"si_sdri": "mean SI-SDR improvement", "sdr": "mean global SDR"}
+LABELLED_BELOW = ("auto-fast", "nice-prior", "nmf")  # In the plot, they lie close to others.
 GROUPS = {"From the recording alone": True, "After training": False}
 
 
@@ -67,6 +68,8 @@ def _verdict(ours: Row, baseline: Row) -> str:
     names = [f"`{row['method']}`" for row in (ours, baseline)]
     if ours["mixture"]["value"] > baseline["score"]["value"]:
         baseline, names[1] = {"score": ours["mixture"]}, "the mixture itself"
+    if text_of(ours["score"]["value"]) == text_of(baseline["score"]["value"]):
+        return f"{names[0]} ties with the strongest baseline, {names[1]}"
     leads = ours["score"]["value"] > baseline["score"]["value"]
     bold_winner([(ours, "score"), (baseline, "score")])
     is_clear = any(isinstance(row["score"], str) for row in (ours, baseline))
@@ -95,7 +98,8 @@ def draw(path: Path) -> None:
             colour = "C0" if is_blind(row) else "C1"
             fill = "white" if row["method"] in BASELINES else colour
             panel.plot(*place, "o", color=colour, markerfacecolor=fill)
-            panel.annotate(row["method"], place, (5, 2), textcoords="offset points", fontsize=8)
+            offset = 5, (-8 if row["method"] in LABELLED_BELOW else 2)
+            panel.annotate(row["method"], place, offset, textcoords="offset points", fontsize=8)
         for bound, style in (("mixture", ":"), ("oracle", "--")):
             panel.axhline(rows[0][bound]["value"], color="grey", linestyle=style, linewidth=1)
         panel.set(title=dataset, ylabel=f"{METRICS[SETS[dataset].metric]}, dB")

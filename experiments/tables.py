@@ -83,7 +83,7 @@ def learning() -> str:
     costs = {"examples": "Examples", "method": "It chose", "seeds": "SDR of each seed"}
     costs |= {"minutes": "Minutes to train", "x real time": "Times real time"}
     for row in rows:
-        row["seeds"] = ", ".join(map(text_of, row["by seed"]))
+        row["seeds"] = ", ".join(map(text_of, row["by seed"])) if row["by seed"][1:] else "One seed"
     return f"{table(rows, columns)}\n\n{table(rows, costs, {'minutes': 0, 'x real time': 0})}"
 
 

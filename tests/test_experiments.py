@@ -84,7 +84,8 @@ def test_the_interval_of_a_median_is_between_its_order_statistics():
 
 
 @pytest.mark.parametrize(
-    ("ours", "rival", "winner"), [([9, 10, 11], 7, 0), ([9, 10, 11], 8, None), ([10], 0, None)]
+    ("ours", "rival", "winner"),
+    [([9, 10, 11], 7, 0), ([9, 10, 11], 8, None), ([10], 0, None), ([1.02, 1.02], 1, None)],
 )
 def test_only_a_win_outside_the_interval_counts(ours, rival, winner):
     assert intervals.clear_winner([intervals.mean_interval(ours), {"value": rival}]) == winner
