@@ -66,8 +66,6 @@ def _own_folder_seed_and_environment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     torch.manual_seed(0)
     yield
-    if (wandb := sys.modules.get("wandb")) and wandb.run:  # The program leaves it to its exit.
-        wandb.teardown()
     os.environ.clear()
     os.environ.update(before)
 
@@ -93,6 +91,10 @@ def command(capsys):
             code = main([str(word) for word in words])
         except SystemExit as stop:
             code = stop.code
+        finally:
+            if (wandb := sys.modules.get("wandb")) and wandb.run:  # As at the program's exit.
+                wandb.finish()
+                wandb.teardown()
         out, err = capsys.readouterr()
         lines = err.splitlines()
         kinds = ([s for s in lines if s.startswith(k)] for k in ("error", "note", "warning"))

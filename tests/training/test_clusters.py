@@ -162,11 +162,7 @@ def test_a_run_that_was_deleted_on_wandb_goes_on_under_a_new_id(
         raise wandb.errors.CommError(cause if told == "in the error" else "It has timed out")
 
     monkeypatch.setattr(wandb, "init", init)
-    try:
-        outcome = command(*words, *WANDB)
-    finally:
-        wandb.finish()
-        wandb.teardown()
+    outcome = command(*words, *WANDB)
     record = json.loads(Path("run/run.json").read_text())
     assert record["earlier_ids"] == [deleted]
     assert outcome.notes[0].endswith(f"was deleted, so this run goes on there as {record['id']}")
