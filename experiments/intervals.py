@@ -13,6 +13,8 @@ from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import System, system_key
 
 RESAMPLES = 2000
+DIGITS = 1
+"""Scores are shown to 0.1 dB, and a smaller difference decides nothing."""
 
 
 class Interval(TypedDict):
@@ -71,7 +73,7 @@ def interval_of(
     return Interval(value=report.value(metric, system, source) or 0.0, low=low, high=high)
 
 
-def in_words(interval: Interval, digits: int = 1) -> str:
+def in_words(interval: Interval, digits: int = DIGITS) -> str:
     """`5.6 ± 1.2`, or `5.6 [4.1, 6.0]` if it is not symmetric."""
     value = interval["value"]
     low, high = interval.get("low", value), interval.get("high", value)
@@ -83,9 +85,9 @@ def in_words(interval: Interval, digits: int = 1) -> str:
 
 
 def clear_winner(intervals: Sequence[Interval]) -> int | None:
-    """The index of the best score, if every other one lies below its interval, to 0.1 dB."""
+    """The index of the best score, if every other one lies below its interval as shown."""
     best, *others = sorted(range(len(intervals)), key=lambda index: -intervals[index]["value"])
     low = intervals[best].get("low")
     if low is None or not others:
         return None
-    return best if round(intervals[others[0]]["value"], 1) < round(low, 1) else None
+    return best if round(intervals[others[0]]["value"], DIGITS) < round(low, DIGITS) else None

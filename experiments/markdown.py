@@ -40,15 +40,15 @@ def table(rows: Iterable[Row], columns: Mapping[str, str], digits: Mapping[str, 
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def as_stored(rows: Sequence[Row], digits: int = 1) -> str:
-    """A table whose keys are its headings."""
-    columns = {key: _heading(key) for key in rows[0]}
+def as_stored(rows: Sequence[Row], digits: int = 1, headings: Mapping[str, str] = {}) -> str:
+    """A table whose keys are its headings, but for those in `headings`."""
+    columns = {key: headings.get(key) or _heading(key) for key in rows[0]}
     return table(rows, columns, dict.fromkeys(columns, digits))
 
 
 def _heading(key: str) -> str:
     key = re.sub(r"^s ", "seconds ", re.sub(r"\w+\.yaml", r"`\g<0>`", key))
-    return key if key.startswith(("f0", "noisereduce")) else key[0].upper() + key[1:]
+    return key[0].upper() + key[1:]
 
 
 def caption(*names: str) -> str:

@@ -4,7 +4,7 @@ import argparse
 import re
 
 from experiments.records import CHECKOUT
-from experiments.results_tables import draw
+from experiments.results_plot import draw
 from experiments.tables import TABLES
 from lightning_sep.files import write_text
 

@@ -1,17 +1,11 @@
-"""The tables and the plot of `docs/results.md`, from the rows that `experiments.rows` kept."""
+"""The tables of `docs/results.md`, from the rows that `experiments.rows` kept."""
 
-from pathlib import Path
-
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
-
-from experiments.intervals import mean_interval
-from experiments.markdown import bold_winner, table, text_of
+from experiments.intervals import DIGITS, clear_winner, mean_interval
+from experiments.markdown import bold_winner, table
 from experiments.records import RESULTS, Row, read_record
 from experiments.sets import BASELINES, BLIND, PUBLISHED, SETS, TWO_SOURCES
 
 METRICS = {"si_sdri": "mean SI-SDR improvement", "sdr": "mean global SDR"}
-LABELLED_BELOW = ("auto-fast", "nice-prior", "nmf")  # In the plot, they lie close to others.
 GROUPS = {"From the recording alone": True, "After training": False}
 
 
@@ -68,11 +62,11 @@ def _verdict(ours: Row, baseline: Row) -> str:
     names = [f"`{row['method']}`" for row in (ours, baseline)]
     if ours["mixture"]["value"] > baseline["score"]["value"]:
         baseline, names[1] = {"score": ours["mixture"]}, "the mixture itself"
-    if text_of(ours["score"]["value"]) == text_of(baseline["score"]["value"]):
+    if round(ours["score"]["value"], DIGITS) == round(baseline["score"]["value"], DIGITS):
         return f"{names[0]} ties with the strongest baseline, {names[1]}"
     leads = ours["score"]["value"] > baseline["score"]["value"]
+    is_clear = clear_winner([ours["score"], baseline["score"]]) is not None
     bold_winner([(ours, "score"), (baseline, "score")])
-    is_clear = any(isinstance(row["score"], str) for row in (ours, baseline))
     verb = "beats" if is_clear else "is ahead of"
     said = (
         f"{names[0]} {verb} the strongest baseline, {names[1]}"
@@ -86,30 +80,3 @@ def hardware() -> str:
     """That of all rows."""
     machines = {row["hardware"] for dataset in SETS for row in read_rows(dataset)}
     return f"Measured on {'; '.join(sorted(machines))}."
-
-
-def draw(path: Path) -> None:
-    """Each row's score against its time to separate."""
-    figure = Figure(figsize=(11, 15), layout="constrained")
-    for index, dataset in enumerate(SETS, start=1):
-        panel, rows = figure.add_subplot(4, 2, index, xscale="log"), read_rows(dataset)
-        for row in rows:
-            place = 1 / row["x real time"], row["score"]["value"]
-            colour = "C0" if is_blind(row) else "C1"
-            fill = "white" if row["method"] in BASELINES else colour
-            panel.plot(*place, "o", color=colour, markerfacecolor=fill)
-            offset = 5, (-8 if row["method"] in LABELLED_BELOW else 2)
-            panel.annotate(row["method"], place, offset, textcoords="offset points", fontsize=8)
-        for bound, style in (("mixture", ":"), ("oracle", "--")):
-            panel.axhline(rows[0][bound]["value"], color="grey", linestyle=style, linewidth=1)
-        panel.set(title=dataset, ylabel=f"{METRICS[SETS[dataset].metric]}, dB")
-        panel.margins(x=0.2)
-        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        panel.xaxis.set_major_formatter("{x:g}")
-        panel.xaxis.set_minor_formatter("")
-    figure.supxlabel(
-        "Seconds for a second of audio. Blue: from the recording alone. Orange: trained on the "
-        "set.\nHollow: a baseline. Lines: the mixture baseline, and the best method's oracle.",
-        fontsize=10,
-    )
-    figure.savefig(path, dpi=90)

@@ -125,7 +125,7 @@ def denoising() -> str:
     rows = rows_of("denoising")
     for row in rows:
         bold_winner([(row, key) for key in ("denoise", "noisereduce", "spectral subtraction")])
-    return as_stored(rows).replace("Denoise", "`denoise`")
+    return as_stored(rows, headings={"denoise": "`denoise`", "noisereduce": "noisereduce"})
 
 
 @named("editing")
@@ -205,7 +205,7 @@ def ddsp_controls() -> str:
         for row in rows_of("ddsp", title):
             loss = row.popitem()[1]
             rows.append(row | {"source": f"{title}, {row['source']}", "loss": loss})
-    return as_stored(rows)
+    return as_stored(rows, headings={"f0 L1, Hz": "f0 L1, Hz"})
 
 
 @named("flowavenet", "flowavenet-repaired")
