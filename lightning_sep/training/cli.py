@@ -212,6 +212,8 @@ class SeparationCLI(LightningCLI):
         return self._parse(words).data
 
     def _dump(self, settings: Any = None) -> dict[str, Any]:
-        dump = self._own_parser.dump(settings or self.settings, skip_none=False, format="yaml")
+        """Settings as plain values. They were validated as they were parsed."""
+        settings = settings or self.settings
+        dump = self._own_parser.dump(settings, "yaml", skip_none=False, skip_validation=True)
         config = yaml.safe_load(dump)
         return {key: config.get(key) for key in STORED_KEYS}

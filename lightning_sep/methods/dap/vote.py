@@ -21,6 +21,7 @@ from lightning_sep.nn.nmf.bands import RATE, STFT
 from lightning_sep.nn.nmf.ensemble import RUNS, SHARPENING, Ensemble
 from lightning_sep.nn.nmf.marks import corrected
 from lightning_sep.nn.nmf.refinement import refine
+from lightning_sep.pipeline import seeded
 from lightning_sep.settings.upgrade import configurable
 
 OPEN_MASK = 3.0
@@ -79,6 +80,12 @@ class RefinedVote(DeepAudioPrior):
         if not self.even_start:
             masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes)
         return self.model_from(magnitudes, ensemble, masks)
+
+    def placeholder_model(self) -> "RefinedModel":
+        """Only its shapes matter, so it takes no vote."""
+        with seeded(0):
+            magnitudes = torch.rand(self.stft.bins, 4)
+            return self.model_from(magnitudes, Ensemble.of(magnitudes, runs=1, steps=1), None)
 
     def model_from(
         self, magnitudes: Tensor, ensemble: Ensemble, masks: Tensor | None
