@@ -8,17 +8,19 @@ from typing import NamedTuple
 import pytest
 import torch
 from hypothesis import settings
-from matplotlib.image import imsave
 
+from experiments import jobs
 from lightning_sep.cli.main import main
 from lightning_sep.shipped import cpu_config
-from tests.forked import Forked
+from tests import forked
+from tests.runs import FEW_CHAINS
 from tests.signals import stem_folders
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)
 WHOLE_PATH = os.environ["PATH"]
+START_UNFORKED = jobs.start
 FFMPEG = ("ffmpeg", "ffprobe")
 
 
@@ -45,7 +47,7 @@ def _nothing_outside_the_test_folders(tmp_path_factory):
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         patch.setenv("OMP_NUM_THREADS", "1")
         patch.setenv("PATH", path_without_ffmpeg(tmp_path_factory))
-        patch.setattr("experiments.jobs.start", Forked)
+        patch.setattr(jobs, "start", forked.start)
         yield
 
 
@@ -72,14 +74,14 @@ def _own_folder_seed_and_environment(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _blank_pictures(request, monkeypatch):
-    """Drawing the dashboard is a third of a short run. `real_pictures` and processes do draw it."""
-
-    def blank(path, *_):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        imsave(path, [[0.0]], format="png")
-
     if not request.node.get_closest_marker("real_pictures"):
-        monkeypatch.setattr("lightning_sep.audio.pictures.draw_panels", blank)
+        monkeypatch.setattr("lightning_sep.audio.pictures.draw_panels", forked.blank_picture)
+
+
+@pytest.fixture
+def _unforked(monkeypatch):
+    """Start the program and its ranks as a user does, each with its own imports."""
+    monkeypatch.setattr(jobs, "start", START_UNFORKED)
 
 
 @pytest.fixture
@@ -142,7 +144,7 @@ def short_recipes(monkeypatch):
             config["data"]["init_args"] |= {"batch_size": 2}
         if method == "flowavenet":
             config["search"]["steps"] = 1
-            config["search"]["optimizer"]["init_args"] |= {"starts": 1, "samples": 1, "swaps": 0}
+            config["search"]["optimizer"]["init_args"] |= FEW_CHAINS
         return config
 
     monkeypatch.setattr("lightning_sep.api.recipes.cpu_config", short)

@@ -21,15 +21,21 @@ QUICK = {
     "data.num_workers": 0,
     "search.steps": 2,
 }
-FEW_CHAINS = ["--search.optimizer.starts", 2, "--search.optimizer.swaps", 1]
+FEW_CHAINS = {"starts": 2, "samples": 1, "swaps": 1}
+"""Arguments of `MultiStartLangevin`."""
 SMALL_GLOW = ["--model.flow.hidden_channels", 8, "--model.flow.n_blocks", 2]
 SMALL_GLOW += ["--model.n_fft", 128, "--model.hop_length", 64]
+
+
+def flags(settings, prefix=""):
+    """The words that give these settings."""
+    return [word for key, value in settings.items() for word in (f"--{prefix}{key}", value)]
 
 
 def quick(config, root):
     """The words that run a few small steps of a config, such as `dap/cpu`."""
     words = ["--config", CONFIGS / f"{config}.yaml", "--data", "StemFolders", "--data.root", root]
-    return words + [word for key, value in QUICK.items() for word in (f"--{key}", value)]
+    return words + flags(QUICK)
 
 
 def small_glow(root):
@@ -53,8 +59,7 @@ def logged(run):
 
 def callback(name, **arguments):
     """The words that add one of Lightning's callbacks."""
-    flags = [(f"--trainer.callbacks.{key}", value) for key, value in arguments.items()]
-    return ["--trainer.callbacks+", name, *(word for flag in flags for word in flag)]
+    return ["--trainer.callbacks+", name, *flags(arguments, "trainer.callbacks.")]
 
 
 def wandb_records(folder):

@@ -18,12 +18,20 @@ from experiments.catalogue import EXPERIMENTS, TOOLS
 from experiments.jobs import CHECKOUT, CONFIGS
 from experiments.sets import SETS
 from lightning_sep.applications import texture
-from tests.runs import FEW_CHAINS, QUICK
+from tests.runs import FEW_CHAINS, QUICK, flags
 from tests.signals import band, encode, read, save, snr
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 ADDING, TUTORIAL = (CHECKOUT / "docs" / name for name in ("adding-a-method.md", "tutorial.md"))
 SOUNDS = {"violin": (200, 600), "dog": (2000, 3500), "vocals": (200, 600)}
+SHORTER = {
+    r": fit ": QUICK,
+    r"--search\.steps": {"search.steps": 2},
+    r"^flowavenet: test ": {"data.test_mixtures": 1, "data.test_seconds": 0.1},
+    r"flowavenet/cpu\.yaml": {f"search.optimizer.{key}": n for key, n in FEW_CHAINS.items()},
+    r"posterior\.yaml": {"model.teacher_mixtures": 2, "model.teacher_steps": 2},
+}
+"""The settings that shorten each command whose `page: command` has the pattern."""
 
 
 def blocks(page, language):
@@ -37,6 +45,17 @@ def commands(page):
         r"^    (lightning.*)|`(lightning[-\w]* [^`]*(?: -o |--config )[^`]*)`", text, re.M
     )
     return [shlex.split("".join(line), comments=True)[1:] for line in found]
+
+
+def shortened(page, words):
+    """A command that takes seconds. One that needs a GPU is only parsed."""
+    if page.stem == "papers" and words[0] == "test":  # Its `fit` has left no config.
+        words = ["test", "--config", "configs/instglow/paper.yaml", *words[3:]]
+    line = f"{page.stem}: {' '.join(words)}"
+    if "paper.yaml" in line and "small.yaml" not in line:
+        return [*words, "--print_config"]
+    matching = (settings for pattern, settings in SHORTER.items() if re.search(pattern, line))
+    return [*words, *(word for settings in matching for word in flags(settings))]
 
 
 @pytest.fixture
@@ -70,20 +89,8 @@ def test_a_pages_examples_run(command, monkeypatch, page):
     monkeypatch.setattr(uvicorn.Server, "run", mark_and_stop)  # The editor has tests of its own.
     monkeypatch.setattr("webbrowser.open", print)
     monkeypatch.setattr(texture, "STEPS", 3)
-    quick = [word for key, value in QUICK.items() for word in (f"--{key}", value)]
     for words in commands(page):
-        if "papers" in page.name and words[0] == "test":
-            words = ["test", "--config", CONFIGS / "instglow/paper.yaml", *words[3:]]
-        line = " ".join(map(str, words))
-        needs_a_gpu = "paper.yaml" in line and "small.yaml" not in line
-        more = ["--print_config"] if needs_a_gpu else quick if words[0] == "fit" else []
-        if page.stem == "flowavenet" and words[0] == "test":
-            more += ["--data.test_mixtures", 1, "--data.test_seconds", 0.1]
-        if "--search.steps" in line or "flowavenet/cpu.yaml" in line:
-            more = [*more, "--search.steps", 2, *FEW_CHAINS * ("flowavenet" in line)]
-        if "posterior.yaml" in line:
-            more = [*more, "--model.teacher_mixtures", 2, "--model.teacher_steps", 2]
-        outcome = command(*words, *more)
+        outcome = command(*shortened(page, words))
         assert outcome.code == 0, (words, outcome.errors)
     for block in blocks(page, "python"):
         exec(block, {})

@@ -22,6 +22,7 @@ from lightning_sep.pipeline import stream_stems
 from lightning_sep.search import LatentSearch
 from lightning_sep.settings.specs import from_plain
 from lightning_sep.shipped import cpu_config, cpu_methods
+from tests.runs import FEW_CHAINS
 from tests.signals import bursts, encode, noise, read, read_stems, save, snr, tone
 
 
@@ -33,11 +34,9 @@ def untrained(folder, sources=("a", "b")):
         module.chunk_seconds, module.blind_weight = 1.0, 0.5 * (folder == "remixit")
     if isinstance(module, Separator):
         return module
-    search = LatentSearch.from_settings(config["search"] | {"chunk_seconds": 1.0})
-    search.steps = 1
     if folder == "flowavenet":
-        search.optimizer.starts = search.optimizer.samples = 1
-        search.optimizer.swaps = 0
+        config["search"]["optimizer"]["init_args"] |= FEW_CHAINS
+    search = LatentSearch.from_settings(config["search"] | {"chunk_seconds": 1.0, "steps": 1})
     return search.separator([(folder, module)])
 
 

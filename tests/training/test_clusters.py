@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from functools import wraps
 from pathlib import Path
 
 import pytest
@@ -152,6 +153,7 @@ def test_a_run_that_was_deleted_on_wandb_goes_on_under_a_new_id(
     command(*words, "--trainer.max_steps", 2)
     deleted, honest = json.loads(Path("run/run.json").read_text())["id"], wandb.init
 
+    @wraps(honest)  # The parser reads its signature, and keeps that for later tests.
     def init(**arguments):
         if arguments["id"] != deleted:
             return honest(**arguments | {"mode": "disabled"})

@@ -13,7 +13,7 @@ from experiments.jobs import CONFIGS
 from lightning_sep import separate
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.checkpoints import load_module
-from tests.runs import FEW_CHAINS, RUN, last_checkpoint, quick, small_glow
+from tests.runs import FEW_CHAINS, RUN, flags, last_checkpoint, quick, small_glow
 from tests.signals import noise, read, read_stems
 
 
@@ -38,7 +38,7 @@ def test_the_device_check_notices_a_stray_tensor():
 
 @pytest.mark.parametrize("config", shipped("*/cpu"))
 def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config):
-    fewer = FEW_CHAINS if config == "flowavenet/cpu" else []
+    fewer = flags(FEW_CHAINS, "search.optimizer.") if config == "flowavenet/cpu" else []
     assert command("fit", *quick(config, dataset), *fewer, *RUN).code == 0
     saved = ["--config", "run/config.yaml"]
     if config.startswith("dap"):

@@ -5,6 +5,7 @@ import os
 import signal
 from pathlib import Path
 
+import pytest
 import yaml
 
 from experiments import jobs
@@ -72,6 +73,7 @@ def test_two_ranks_with_loader_workers_draw_apart_and_agree_on_their_weights(dat
     assert jobs.same_weights(first["weights"], second["weights"])
 
 
+@pytest.mark.usefixtures("_unforked")
 def test_three_tracks_on_two_ranks_score_as_on_one(command, dataset):
     command("fit", *small_glow(dataset), "--trainer.default_root_dir", "run")
     words = ["test", "--config", "run/config.yaml"]
