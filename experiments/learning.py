@@ -24,6 +24,7 @@ from experiments.measuring import (
     with_runs,
 )
 from experiments.records import Row, check_clean, commit
+from experiments.sets import HEADLINE_SEEDS
 from lightning_sep import learn, load
 from lightning_sep.audio.band import from_baseband
 from lightning_sep.audio.find import audio_files
@@ -239,7 +240,7 @@ if __name__ == "__main__":
     add("clips", type=Path, help="the folder that data/make_clips.py wrote")
     add("--split", choices=("valid", "test"), default="valid")
     add("--only", nargs="+", metavar="ROW", help="such as mir1k, bach10, vocals or dog")
-    add("--seeds", type=int, default=3, help="how many to train the README's rows with")
+    add("--seeds", type=int, default=HEADLINE_SEEDS, help="for each row of the README")
     add("--minutes", type=float, help="in place of each row's own limit")
     add("--train-only", action="store_true", help="score nothing, to train rows side by side")
     run_experiment(parser, measure)

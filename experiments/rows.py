@@ -1,14 +1,17 @@
 """Measure rows of `docs/results.md`: train if need be, separate, and score."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from experiments.intervals import by_track, mean_interval
 from experiments.jobs import shipped_run
 from experiments.measuring import Trial, run_experiment, try_on, with_datasets, with_runs
 from experiments.published import recordings_of
 from experiments.records import Row, check_clean
-from experiments.sets import BLIND, SETS, TWO_SOURCES
+from experiments.sets import BLIND, HEADLINE_BASELINES, HEADLINE_SEEDS, SETS, TWO_SOURCES
 from lightning_sep import InputError, load
 from lightning_sep.errors import suggest
 from lightning_sep.files import check_new_file, write_json
@@ -21,15 +24,21 @@ def root_of(dataset: str, datasets: Path) -> Path | None:
 
 def measure_row(dataset: str, method: str, options: argparse.Namespace) -> Row:
     root = root_of(dataset, options.datasets)
-    recordings, times = recordings_of(root, "test"), Row()
+    recordings = recordings_of(root, "test")
     if method in BLIND + TWO_SOURCES:
         name, fast = method.removesuffix("-fast"), method.endswith("-fast")
         count = max(len(recording.references) for recording in recordings)
         separator = load(name, sources=count, quality="fast" if fast else None)
-    else:
-        checkpoint, times = shipped_run(method, root, options.runs, options.seed)
-        separator = load(checkpoint=checkpoint)
-    return as_row(dataset, method, try_on(separator, recordings, options.seed), times)
+        return as_row(dataset, method, [try_on(separator, recordings, options.seed)], {})
+    n_seeds = HEADLINE_SEEDS if (dataset, method) in HEADLINE_BASELINES else 1
+    trials, costs = [], []
+    for seed in range(options.seed, options.seed + n_seeds):
+        checkpoint, times = shipped_run(method, root, options.runs, seed)
+        trials.append(try_on(load(checkpoint=checkpoint), recordings, seed))
+        costs.append(times)
+    if options.output:
+        check_clean(costs)
+    return as_row(dataset, method, trials, costs[0])
 
 
 def keep_row(options: argparse.Namespace, method: str, trial: Trial, times: Row) -> None:
@@ -39,14 +48,20 @@ def keep_row(options: argparse.Namespace, method: str, trial: Trial, times: Row)
         path = options.json.parent / "rows" / f"{dataset}-{method}.json"
         check_new_file(path, options.overwrite)
         check_clean(times)
-        write_json(path, options.provenance | as_row(dataset, method, trial, times))
+        write_json(path, options.provenance | as_row(dataset, method, [trial], times))
 
 
-def as_row(dataset: str, method: str, trial: Trial, times: Row) -> Row:
-    metric = SETS[dataset].metric
-    tracks = dict(zip(trial.report.tracks, by_track(trial.report, metric), strict=True))
-    speed = {"x real time": trial.audio_seconds / trial.seconds}
-    return {"dataset": dataset, "method": method} | speed | times | {"tracks": tracks}
+def as_row(dataset: str, method: str, trials: Sequence[Trial], times: Row) -> Row:
+    """Each track's score is the mean over the trials, which differ in their seeds."""
+    scores = np.array([by_track(trial.report, SETS[dataset].metric) for trial in trials])
+    return {
+        "dataset": dataset,
+        "method": method,
+        "x real time": trials[0].audio_seconds / trials[0].seconds,
+        **times,
+        "by seed": scores.mean(axis=1).round(2).tolist(),
+        "tracks": dict(zip(trials[0].report.tracks, scores.mean(axis=0).tolist(), strict=True)),
+    }
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
@@ -62,7 +77,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     for method in options.methods or suited:
         row = measure_row(options.dataset, method, options)
         if folder:
-            check_clean(row)
             write_json(paths[method], options.provenance | row)
         rows.append({"method": method, "dB": mean_interval(row["tracks"].values())})
     return {SETS[options.dataset].about: rows}

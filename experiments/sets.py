@@ -10,6 +10,10 @@ LEARNED = ("remix-masks", "nmf-dictionaries", "nice-prior", "comb-synth", "mask-
 WAVEFORM = ("remix-masks", "nmf-dictionaries", "spectral-flow")
 PUBLISHED = ("instglow", "ssgan", "ddsp", "flowavenet", "flow-posterior")
 """The papers' own methods, each trained by its `small.yaml`."""
+HEADLINE_SEEDS = 3
+"""How many seeds train each score of the README."""
+HEADLINE_BASELINES = (("mir1k", "remix-masks"), ("bach10", "remix-masks"))
+"""The README's trained baselines, by set and method."""
 VALIDATION = "oscillators, validation"
 """The mixtures of `experiments.spectral_flow`."""
 
