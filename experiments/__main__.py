@@ -2,13 +2,16 @@
 
 import argparse
 import runpy
+import shutil
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from experiments.catalogue import EXPERIMENTS, ROW_SETS, TOOLS
 from lightning_sep.errors import suggest
 
-FOLDER = Path(__file__).parent
+CHECKOUT = Path(__file__).parent.parent
+RESULTS, PICTURES = Path("experiments/results"), Path("docs/pictures")
 
 
 def listing() -> str:
@@ -27,20 +30,35 @@ def listing() -> str:
     return "\n\n".join(["Run one as: python -m experiments NAME", *blocks])
 
 
-def command_of(options: argparse.Namespace, more: list[str]) -> list[str]:
-    """The module that a table's name stands for, and its arguments."""
-    name, results = options.name, FOLDER / "results"
-    if name in ROW_SETS:
-        saving = ["-o", str(results / "rows"), "--overwrite"]
-        return ["rows", str(options.datasets), name, *more, *saving * options.publish]
+def command_of(options: argparse.Namespace, more: list[str], staging: Path | None) -> list[str]:
+    """The module that a table's name stands for, and its arguments.
+
+    Args:
+        staging: A folder for its result files and its pictures, if they are to be published.
+    """
+    if (name := options.name) in ROW_SETS:
+        saving = ["-o", str(staging / RESULTS / "rows")] if staging else []
+        return ["rows", str(options.datasets), name, *more, *saving]
     places = {
         "datasets": options.datasets,
         "clips": options.clips or options.datasets / "clips",
-        "pictures": FOLDER.parent / "docs" / "pictures" if options.publish else "runs",
+        "pictures": staging / PICTURES if staging else "runs",
     }
     words = [word.format(**places) for word in EXPERIMENTS[name].command.split()]
-    saving = ["--json", str(results / f"{name}.json"), "--overwrite"]
-    return [*words, *more, *saving * options.publish]
+    saving = ["--json", str(staging / RESULTS / f"{name}.json")] if staging else []
+    return [*words, *more, *saving]
+
+
+def publish(options: argparse.Namespace, more: list[str]) -> None:
+    """Measure a table, and only then replace its files in the checkout.
+
+    A file that was replaced sooner would make the checkout dirty for all that is trained after it.
+    """
+    with TemporaryDirectory() as staging:
+        run(*command_of(options, more, Path(staging)))
+        for folder in Path(staging).iterdir():
+            shutil.copytree(folder, CHECKOUT / folder.name, dirs_exist_ok=True)
+    run("pages")
 
 
 def run(module: str, *words: str) -> None:
@@ -69,9 +87,10 @@ def main(words: list[str]) -> None:
     options, more = parser.parse_known_args(words)
     if options.name not in (names := [*EXPERIMENTS, *ROW_SETS]):
         sys.exit(f"error: {options.name}: no such table; {suggest(options.name, [*names, *TOOLS])}")
-    run(*command_of(options, more))
     if options.publish:
-        run("pages")
+        publish(options, more)
+    else:
+        run(*command_of(options, more, None))
 
 
 if __name__ == "__main__":

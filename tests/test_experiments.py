@@ -1,8 +1,11 @@
 import argparse
 import re
 import subprocess
+import sys
+from contextlib import nullcontext
 from html.parser import HTMLParser
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -16,6 +19,7 @@ from experiments import intervals, listening, pages, records, results_tables, ta
 from experiments.catalogue import EXPERIMENTS, TOOLS
 from experiments.sets import LEARNED, SETS
 from lightning_sep import InputError, Report
+from lightning_sep.files import write_text
 from lightning_sep.metrics.tracks import Score
 from tests.signals import noise, save, stem_folders
 
@@ -97,11 +101,11 @@ def test_the_listing_names_every_experiment_and_each_exists():
     runnable = {path.stem for path in runnable if '== "__main__"' in path.read_text()}
     assert modules == runnable - {"release_worker"}
     assert all(f"\n  {name} " in entry.listing() for name in (*EXPERIMENTS, *SETS, *TOOLS))
-    options = argparse.Namespace(name="auto", datasets=Path("my data"), clips=None, publish=True)
-    module, *words = entry.command_of(options, [])
+    options = argparse.Namespace(name="auto", datasets=Path("my data"), clips=None)
+    module, *words = entry.command_of(options, [], records.CHECKOUT)
     assert find_spec(f"experiments.{module}")
     assert words[:2] == ["my data", "my data/clips"]
-    assert Path(words[-2]).exists()
+    assert Path(words[-1]) == records.RESULTS / "auto.json"
 
 
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
@@ -112,6 +116,30 @@ def test_a_table_runs_by_its_name(capsys, monkeypatch):
     assert re.search(r"hpss +\| -?\d+\.\d\d", capsys.readouterr().out)
     with pytest.raises(SystemExit, match="did you mean denoising"):
         entry.main(["denoise"])
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_publishing_changes_the_checkout_only_once_all_is_measured(monkeypatch, fails):
+    published = [Path("docs/pictures/curves.png"), Path("experiments/results/flowavenet.json")]
+    for path in published:
+        write_text(path, "old")
+
+    def experiment(module, *words):
+        if module == "pages":
+            assert [path.read_text() for path in published] == ["new", "new"]
+            return
+        options = dict(pairwise(words))
+        write_text(Path(options["--pictures"], "curves.png"), "new")
+        write_text(Path(options["--json"]), "new")
+        assert [path.read_text() for path in published] == ["old", "old"]
+        if fails:
+            sys.exit(1)
+
+    monkeypatch.setattr(entry, "CHECKOUT", Path.cwd())
+    monkeypatch.setattr(entry, "run", experiment)
+    with pytest.raises(SystemExit) if fails else nullcontext():
+        entry.main(["flowavenet", "--publish"])
+    assert {path.read_text() for path in published} == {"old" if fails else "new"}
 
 
 def test_the_listening_page_plays_its_own_copies_and_names_stay_text():
