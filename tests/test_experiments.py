@@ -51,6 +51,7 @@ def test_the_readmes_trained_rows_have_three_seeds_and_lead_the_other_methods():
     learned = tables.learned_rows()
     assert [len(learned[name]["by seed"]) for name in ("vocals", "mir1k", "bach10")] == [3] * 3
     for dataset in ("mir1k", "bach10"):
+        assert len(results_tables.strongest_baseline(dataset)["by seed"]) == 3
         others = [results_tables.row_of(dataset, name)["score"]["value"] for name in LEARNED]
         assert learned[dataset]["learn"]["value"] > max(others)
 
