@@ -128,8 +128,9 @@ def test_the_examples_are_the_files_that_the_docs_name_and_serve_the_tutorial(co
     shutil.copytree(CONFIGS, "configs")
     short = ["--trainer.max_steps", 2, "--trainer.val_check_interval", 2, "--search.steps", 1]
     short += ["--data.valid_remixes", 1, "--score.protocols", "[]"]
+    monkeypatch.setenv("WANDB_MODE", "disabled")  # So that only the page can ask for offline runs.
     for line in tutorial.commands():
-        program, *words = shlex.split(line.removeprefix("WANDB_MODE=offline "))
+        program, *words = shlex.split(line)
         if words[0] == "fit":
             jobs.run_through([*words, *short], Path("log"))
         elif program.startswith("lightning"):
@@ -138,6 +139,7 @@ def test_the_examples_are_the_files_that_the_docs_name_and_serve_the_tutorial(co
             assert "dog.wav" in listening.build(Path(words[3]), Path(words[5])).read_text()
         elif program != "python":
             subprocess.run([program, *words], check=True)
+    assert len(list(Path("runs/tutorial/wandb").glob("offline-run-*"))) == 2, "`fit` and `test`"
 
 
 NEW_METHOD = """
