@@ -1,5 +1,6 @@
 """Settings of memory management. They are the whole process's, so only the program makes them."""
 
+import atexit
 import ctypes
 import gc
 import importlib
@@ -30,3 +31,5 @@ def preload(module: str) -> None:
             gc.freeze()
         finally:
             gc.enable()
+        if "triton" in sys.modules:  # At exit, it would list its frozen objects as leaks.
+            atexit.register(gc.unfreeze)
