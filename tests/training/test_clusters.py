@@ -74,8 +74,9 @@ from torch import distributed
 from torch.distributed.distributed_c10d import _set_pg_timeout
 from lightning_sep.data import cache
 
-decode = cache._decoded
-cache._decoded = lambda *a: print("decoded on", os.environ["NODE_RANK"], flush=True) or decode(*a)
+decode, line = cache._decoded, f"decoded on {os.environ['NODE_RANK']}"
+# One write, since the nodes share a log.
+cache._decoded = lambda *a: print(line, flush=True) or decode(*a)
 
 class Slow(Callback):
     def on_test_batch_start(self, trainer, module, batch, index):
