@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Callback, Trainer
-from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, ProgressBar, TQDMProgressBar
+from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, ProgressBar
 from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.plugins import ClusterEnvironment
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
@@ -30,6 +30,7 @@ from lightning_sep.training.machine import is_srun_task
 from lightning_sep.training.metrics_file import MetricsFile
 from lightning_sep.training.outputs import StemWriter
 from lightning_sep.training.progress import TrackProgress
+from lightning_sep.training.progress_bar import BatchProgressBar
 from lightning_sep.training.results import Results
 from lightning_sep.training.scoreboard import Scoreboard
 from lightning_sep.training.slurm import Requeue
@@ -70,7 +71,7 @@ def assemble_trainer(
     has_bar = any(isinstance(callback, ProgressBar) for callback in callbacks)
     if settings["enable_progress_bar"] is not False and not has_bar:
         seldom = 50 if command == "fit" else 10
-        callbacks.append(TQDMProgressBar(refresh_rate=1 if sys.stdout.isatty() else seldom))
+        callbacks.append(BatchProgressBar(refresh_rate=1 if sys.stdout.isatty() else seldom))
 
     step, loggers = start.checkpoint.get("global_step", 0), settings["logger"]
     metrics = MetricsFile(folder.metrics, 0 if command == "fit" else step)

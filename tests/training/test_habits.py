@@ -267,3 +267,10 @@ def test_only_two_private_names_of_lightning_are_used_and_its_version_is_bounded
     assert re.search(
         r'"lightning>=[\d.]+,<[\d.]+"', (package.parent / "pyproject.toml").read_text()
     )
+
+
+def test_the_progress_bar_counts_accumulated_batches(command, dataset):
+    words = ["fit", *small_masks(dataset), *RUN, "--trainer.enable_progress_bar", "true"]
+    words += ["--trainer.accumulate_grad_batches", 2]
+    assert "| 8/8 [" in command(*words).out
+    assert "| 4/4 [" in command(*words, "--trainer.max_steps", 6).out
