@@ -8,10 +8,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from experiments.catalogue import EXPERIMENTS, ROW_SETS, TOOLS
+from experiments.paths import CHECKOUT, PICTURES, RESULTS
 from lightning_sep.errors import suggest
 
-CHECKOUT = Path(__file__).parent.parent
-RESULTS, PICTURES = Path("experiments/results"), Path("docs/pictures")
+STAGED_RESULTS, STAGED_PICTURES = RESULTS.relative_to(CHECKOUT), PICTURES.relative_to(CHECKOUT)
 
 
 def listing() -> str:
@@ -37,15 +37,15 @@ def command_of(options: argparse.Namespace, more: list[str], staging: Path | Non
         staging: A folder for its result files and its pictures, if they are to be published.
     """
     if (name := options.name) in ROW_SETS:
-        saving = ["-o", str(staging / RESULTS / "rows")] if staging else []
+        saving = ["-o", str(staging / STAGED_RESULTS / "rows")] if staging else []
         return ["rows", str(options.datasets), name, *more, *saving]
     places = {
         "datasets": options.datasets,
         "clips": options.clips or options.datasets / "clips",
-        "pictures": staging / PICTURES if staging else "runs",
+        "pictures": staging / STAGED_PICTURES if staging else "runs",
     }
     words = [word.format(**places) for word in EXPERIMENTS[name].command.split()]
-    saving = ["--json", str(staging / RESULTS / f"{name}.json")] if staging else []
+    saving = ["--json", str(staging / STAGED_RESULTS / f"{name}.json")] if staging else []
     return [*words, *more, *saving]
 
 

@@ -16,8 +16,8 @@ import av
 import numpy as np
 import soundfile
 
-from experiments.jobs import CHECKOUT
 from experiments.measuring import run_experiment
+from experiments.paths import CHECKOUT
 from experiments.records import Row
 from experiments.releases import FIRST_RELEASE, Release, release
 from lightning_sep.audio import riff

@@ -15,7 +15,8 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from experiments.records import CHECKOUT, Row, commit
+from experiments.paths import CHECKOUT
+from experiments.records import Row, commit
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from experiments.intervals import Interval, clear_winner, in_words, is_interval
-from experiments.records import RESULTS, Row, read_record
+from experiments.intervals import DIGITS, Interval, clear_winner, in_words, is_interval
+from experiments.paths import RESULTS
+from experiments.records import Row, read_record
 
 
 def rows_of(name: str, index: int | str = 0) -> list[Row]:
@@ -16,7 +17,7 @@ def rows_of(name: str, index: int | str = 0) -> list[Row]:
     return next(rows for title, rows in tables.items() if title.startswith(index))
 
 
-def text_of(cell: Any, digits: int = 1) -> str:
+def text_of(cell: Any, digits: int = DIGITS) -> str:
     """A cell, as a page shows it."""
     if is_interval(cell):
         return in_words(cell, digits)
@@ -36,11 +37,11 @@ def bold_winner(cells: Sequence[tuple[Row, str]]) -> None:
 def table(rows: Iterable[Row], columns: Mapping[str, str], digits: Mapping[str, int] = {}) -> str:
     """These keys' columns, under their headings. A number has one decimal, or its `digits`."""
     lines = [list(columns.values()), ["---"] * len(columns)]
-    lines += [[text_of(row.get(key), digits.get(key, 1)) for key in columns] for row in rows]
+    lines += [[text_of(row.get(key), digits.get(key, DIGITS)) for key in columns] for row in rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def as_stored(rows: Sequence[Row], digits: int = 1, headings: Mapping[str, str] = {}) -> str:
+def as_stored(rows: Sequence[Row], digits: int = DIGITS, headings: Mapping[str, str] = {}) -> str:
     """A table whose keys are its headings, but for those in `headings`."""
     columns = {key: headings.get(key) or _heading(key) for key in rows[0]}
     return table(rows, columns, dict.fromkeys(columns, digits))

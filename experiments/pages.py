@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from experiments.records import CHECKOUT
+from experiments.paths import CHECKOUT, PICTURES
 from experiments.results_plot import draw
 from experiments.tables import TABLES
 from lightning_sep.files import write_text
@@ -23,4 +23,4 @@ if __name__ == "__main__":
         if (text := filled(page.read_text("utf-8"))) != page.read_text("utf-8"):
             write_text(page, text)
             print(page.relative_to(CHECKOUT))
-    draw(CHECKOUT / "docs" / "pictures" / "results.png")
+    draw(PICTURES / "results.png")

@@ -9,13 +9,12 @@ from typing import Any
 
 import torch
 
+from experiments.paths import CHECKOUT
 from lightning_sep import InputError
 from lightning_sep.files import check_version
 
 FORMAT_VERSION = 2
 """In version 1 a score was a plain number, where it is now an `Interval`. Both are read."""
-CHECKOUT = Path(__file__).parent.parent
-RESULTS = CHECKOUT / "experiments" / "results"
 Row = dict[str, Any]
 
 

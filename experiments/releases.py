@@ -14,8 +14,8 @@ from typing import Any
 
 import torch
 
-from experiments.jobs import CHECKOUT
 from experiments.measuring import Trial, scored
+from experiments.paths import CHECKOUT
 from lightning_sep import InputError, Stems
 from lightning_sep.audio.recording import Recording
 from lightning_sep.methods.auto.bands import stft_at

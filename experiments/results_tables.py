@@ -2,7 +2,8 @@
 
 from experiments.intervals import DIGITS, clear_winner, mean_interval
 from experiments.markdown import bold_winner, table
-from experiments.records import RESULTS, Row, read_record
+from experiments.paths import RESULTS
+from experiments.records import Row, read_record
 from experiments.sets import BASELINES, BLIND, PUBLISHED, SETS, TWO_SOURCES
 
 METRICS = {"si_sdri": "mean SI-SDR improvement", "sdr": "mean global SDR"}

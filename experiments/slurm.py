@@ -22,6 +22,7 @@ import torch
 from lightning import Callback
 
 from experiments import jobs
+from experiments.paths import CHECKOUT
 from lightning_sep.audio.write import write_audio
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 
@@ -60,7 +61,7 @@ class SlowUntilRequeued(Callback):
 
 
 def output_of(*words: object) -> str:
-    done = subprocess.run([*map(str, words)], capture_output=True, text=True, cwd=jobs.CHECKOUT)
+    done = subprocess.run([*map(str, words)], capture_output=True, text=True, cwd=CHECKOUT)
     return done.stdout + done.stderr
 
 

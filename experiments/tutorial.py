@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-CHECKOUT = Path(__file__).parent.parent
+from experiments.paths import CHECKOUT
 
 
 def commands() -> list[str]:

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from experiments import __main__ as entry
-from experiments import intervals, listening, pages, records, results_tables, tables
+from experiments import intervals, listening, pages, paths, records, results_tables, tables
 from experiments.catalogue import EXPERIMENTS, TOOLS
 from experiments.sets import LEARNED, SETS
 from lightning_sep import InputError, Report
@@ -40,8 +40,8 @@ def test_every_table_stands_once_and_an_edited_figure_is_noticed():
 
 def test_every_result_file_has_a_command_and_a_clean_commit():
     rows = {f"rows/{name}-{method}" for name, each in SETS.items() for method in each.methods}
-    files = sorted(records.RESULTS.rglob("*.json"))
-    names = {path.relative_to(records.RESULTS).as_posix()[:-5] for path in files}
+    files = sorted(paths.RESULTS.rglob("*.json"))
+    names = {path.relative_to(paths.RESULTS).as_posix()[:-5] for path in files}
     assert names == rows | EXPERIMENTS.keys()
     for path in files:
         records.check_clean(records.read_record(path))
@@ -98,15 +98,15 @@ def test_only_a_win_outside_the_interval_counts(ours, rival, winner):
 
 def test_the_listing_names_every_experiment_and_each_exists():
     modules = {each.command.split()[0] for each in EXPERIMENTS.values()} | {*TOOLS, "rows"}
-    runnable = (records.CHECKOUT / "experiments").glob("[a-z]*.py")
+    runnable = (paths.CHECKOUT / "experiments").glob("[a-z]*.py")
     runnable = {path.stem for path in runnable if '== "__main__"' in path.read_text()}
     assert modules == runnable - {"release_worker"}
     assert all(f"\n  {name} " in entry.listing() for name in (*EXPERIMENTS, *SETS, *TOOLS))
     options = argparse.Namespace(name="auto", datasets=Path("my data"), clips=None)
-    module, *words = entry.command_of(options, [], records.CHECKOUT)
+    module, *words = entry.command_of(options, [], paths.CHECKOUT)
     assert find_spec(f"experiments.{module}")
     assert words[:2] == ["my data", "my data/clips"]
-    assert Path(words[-1]) == records.RESULTS / "auto.json"
+    assert Path(words[-1]) == paths.RESULTS / "auto.json"
 
 
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")

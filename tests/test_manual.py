@@ -15,7 +15,8 @@ import uvicorn
 import lightning_sep
 from experiments import jobs, listening, tutorial
 from experiments.catalogue import EXPERIMENTS, TOOLS
-from experiments.jobs import CHECKOUT, CONFIGS
+from experiments.jobs import CONFIGS
+from experiments.paths import CHECKOUT
 from experiments.sets import SETS
 from lightning_sep.applications import texture
 from tests.runs import FEW_CHAINS, QUICK, flags

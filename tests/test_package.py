@@ -4,7 +4,7 @@ import tarfile
 import zipfile
 from pathlib import Path
 
-from experiments.jobs import CHECKOUT
+from experiments.paths import CHECKOUT
 from lightning_sep import __version__
 from tests.signals import bursts, save, tone
 

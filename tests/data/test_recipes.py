@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from experiments.jobs import CHECKOUT
+from experiments.paths import CHECKOUT
 from lightning_sep import InputError
 from lightning_sep.data import StemFolders
 from lightning_sep.metrics.ratios import si_sdr

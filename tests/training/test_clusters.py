@@ -12,6 +12,7 @@ import wandb
 import yaml
 
 from experiments import jobs
+from experiments.paths import CHECKOUT
 from lightning_sep import learn
 from tests.runs import RUN, last_checkpoint, quick, small_masks, wandb_records
 from tests.signals import band, save
@@ -124,7 +125,7 @@ def test_the_job_script_passes_any_command_on(tmp_path, words, task, expected):
     variables = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     variables |= {} if task is None else {"SLURM_ARRAY_TASK_ID": str(task)}
     done = subprocess.run(
-        ["bash", script, *words], env=variables, cwd=jobs.CHECKOUT, capture_output=True, text=True
+        ["bash", script, *words], env=variables, cwd=CHECKOUT, capture_output=True, text=True
     )
     assert bool(done.returncode) == (expected is None)
     assert expected is None or done.stdout.splitlines()[-len(expected) :] == expected
