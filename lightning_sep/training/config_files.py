@@ -41,7 +41,7 @@ def last_value(key: str, words: Sequence[str]) -> str | None:
     for option, text in pairwise(words):
         if option == f"--{key}":
             value = None if text == "null" else text
-        elif option == "--config":
+        elif option == "--config" and key.rpartition(".")[2] in text:  # OmegaConf reads slowly.
             with suppress(OmegaConfBaseException, yaml.YAMLError):  # The parser will say why.
                 value = OmegaConf.select(OmegaConf.create(text), key, default=value)
     return None if value is None else str(value)

@@ -1,14 +1,13 @@
 """Running means and medians."""
 
-import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 
 def running_mean(values: Tensor, width: int, dim: int = -1) -> Tensor:
     """The mean of the `width` values around each one, or of fewer near an end. `width` is odd."""
-    places = torch.arange(values.shape[dim], device=values.device)
-    near = ((places - places[:, None]).abs() <= width // 2).to(values.dtype)
+    size, reach = values.shape[dim], width // 2
+    near = values.new_ones(size, size).triu_(-reach).tril_(reach)
     # As a product of matrices it is many times faster than pooling, at a spectrogram's size.
     return (values.movedim(dim, -1) @ (near / near.sum(dim=0))).movedim(-1, dim)
 
