@@ -64,7 +64,8 @@ ffmpeg:
 programs: ffmpeg
 	-$(CHROMIUM)
 
+# The pip that comes with Python 3.11 takes half as long again as a current one.
 .venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --upgrade-deps .venv
 	$(BIN)/pip install --no-compile --editable '.[dev]'
 	touch $@
