@@ -132,16 +132,20 @@ def museval(ffmpeg):
 
 
 @pytest.fixture
-def short_recipes(monkeypatch):
-    """Cut what `learn` trains to a few steps."""
+def short_recipes(request, monkeypatch):
+    """Cut what `learn` trains to a few steps, or to two in a test that is marked `unscored`."""
+    unscored = request.node.get_closest_marker("unscored")
 
     def short(method):
         config = cpu_config(method)
         if "max_steps" in config.get("trainer", {}):
             steps = {"remix-masks": 40, "nmf-dictionaries": 40, "unet-masks": 30}.get(method, 10)
+            steps = 2 if unscored else steps
             config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
             config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
             config["data"]["init_args"] |= {"batch_size": 2}
+        if unscored and "search" in config:
+            config["search"]["steps"] = 2
         if method == "flowavenet":
             config["search"]["steps"] = 1
             config["search"]["optimizer"]["init_args"] |= FEW_CHAINS

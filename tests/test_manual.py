@@ -79,6 +79,7 @@ def _users_files():
     Path("duets").symlink_to("DIR")
 
 
+@pytest.mark.unscored
 @pytest.mark.usefixtures("_users_files", "short_recipes")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page not in (ADDING, TUTORIAL)], ids=lambda p: p.stem
