@@ -66,6 +66,7 @@ def path_without_ffmpeg(tmp_path_factory):
 def _own_folder_seed_and_environment(tmp_path, monkeypatch):
     before = dict(os.environ)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # `fit` adds its folder.
     torch.manual_seed(0)
     yield
     os.environ.clear()
@@ -151,6 +152,8 @@ def short_recipes(request, monkeypatch):
             config["search"]["optimizer"]["init_args"] |= FEW_CHAINS
         return config
 
+    if unscored:
+        monkeypatch.setattr("lightning_sep.api.examples.N_FFTS", (256, 512))
     monkeypatch.setattr("lightning_sep.api.recipes.cpu_config", short)
     monkeypatch.setattr("lightning_sep.api.recipes.CROP_FRAMES", (16, 16))
     monkeypatch.setattr("lightning_sep.api.choosing.MIXIT_STEPS", 2)

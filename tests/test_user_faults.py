@@ -4,6 +4,7 @@ A trained method is left untrained: none of this may depend on how well it separ
 """
 
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -45,11 +46,12 @@ def posterior():
     return DistilledPosterior(priors | {"method": "spectral-flow", "sources": ["a", "b"]})
 
 
+small_vote = partial(RefinedVote, steps=3, nmf_runs=2)
 SEPARATORS = {
     **{name: lambda name=name: untrained(name) for name in cpu_methods()},
     **{name: lambda name=name: load(name) for name in blind_methods()},
     "dap": lambda: DeepAudioPrior(steps=3),
-    "refined-vote": lambda: RefinedVote(steps=3, nmf_runs=2),
+    "refined-vote": small_vote,
     "dap-paper": lambda: PublishedDeepAudioPrior(
         steps=2, n_fft=126, hop_length=63, network=UNet((2, 2, 2))
     ),
@@ -139,7 +141,8 @@ def _short_chunks(monkeypatch):
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("name", sorted(SEPARATORS))
-def test_a_separator_is_free_of_a_fault(name, fault):
+def test_a_separator_is_free_of_a_fault(monkeypatch, name, fault):
+    monkeypatch.setattr("lightning_sep.applications.edited.RefinedVote", small_vote)
     fault(SEPARATORS[name]())
 
 

@@ -115,6 +115,7 @@ def test_recordings_alone_adapt_the_default_for_any_number_of_sources(command):
     torch.testing.assert_close(sum(stems.values()), mixture)
 
 
+@pytest.mark.unscored
 def test_sounds_that_play_notes_get_a_trial_of_two_methods(command):
     for name, hz in (("low", 196), ("high", 523)):
         save(Path(f"{name}.wav"), sum(tone(k * hz, 4, level=0.2 / k) for k in range(1, 6)))
@@ -155,6 +156,7 @@ def test_empty_files_are_skipped_and_named_and_the_minutes_end_the_training(comm
     assert "--method nice-prior" in refused.errors[0]
 
 
+@pytest.mark.unscored
 @pytest.mark.parametrize(
     ("name", "method"),
     [("comb-synth", "comb-synth"), ("instglow", "nice-prior"), ("flowavenet", "spectral-flow")],

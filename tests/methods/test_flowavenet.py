@@ -18,7 +18,7 @@ from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior, WaveNetE
 from lightning_sep.methods.flowavenet.distillation import Teacher
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
 from lightning_sep.methods.instglow import Glow, InstGlow
-from tests.runs import last_checkpoint
+from tests.runs import FEW_CHAINS, flags, last_checkpoint
 from tests.search.test_langevin import Gaussian
 from tests.signals import noise, read_stems, save, snr, tone
 
@@ -137,12 +137,8 @@ def test_the_elbo_of_gaussian_priors_has_its_closed_form():
 
 def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     fit = ["fit", *SHORT, "--model.steps", 3, "--trainer.val_check_interval", 3]
-    assert (
-        command(
-            *fit[:1], *CPU, *fit[1:], "--search.steps", 2, "--trainer.default_root_dir", "a"
-        ).code
-        == 0
-    )
+    search = ["--search.steps", 2, *flags(FEW_CHAINS | {"guided_steps": 2}, "search.optimizer.")]
+    assert command(*fit[:1], *CPU, *fit[1:], *search, "--trainer.default_root_dir", "a").code == 0
     Path("a/checkpoints/last.ckpt").rename("priors.ckpt")
     posterior = ["--config", CONFIGS / "flowavenet/posterior.yaml", "--model.priors", "priors.ckpt"]
     posterior += ["--model.distillation_steps", 2, "--model.teacher_mixtures", 4]
