@@ -70,5 +70,6 @@ def release(commit: str | None) -> Iterator[Release]:
         raise InputError(f"{commit}: git has no such commit here; use a clone with its history")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-            files.extractall(folder, filter="data")
+            files.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
+            files.extractall(folder)
         yield Release(Path(folder))

@@ -20,7 +20,8 @@ def python(*words, folder):
 def test_a_wheel_built_from_the_sdist_holds_all_that_the_program_reads(tmp_path):
     python("-m", "hatchling", "build", "-t", "sdist", "-d", tmp_path, folder=CHECKOUT)
     with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as sdist:
-        sdist.extractall(filter="data")
+        sdist.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
+        sdist.extractall()
     python(
         "-m",
         "hatchling",
