@@ -16,7 +16,7 @@ from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.write import write_stems
 from lightning_sep.data import Oscillators, synthetic
 from lightning_sep.data.synthetic import RATE
-from lightning_sep.files import check_writable
+from lightning_sep.storage.files import check_writable
 
 DUET = {"violin": violin, "dog": dog}
 Example = tuple[str, Tensor]

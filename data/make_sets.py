@@ -20,8 +20,8 @@ from lightning_sep.audio.read import open_file
 from lightning_sep.audio.write import write_audio
 from lightning_sep.data.pairs import draw_sounds, write_pairs
 from lightning_sep.data.tracks import Part, Track
-from lightning_sep.files import check_writable
 from lightning_sep.limits import check_seed
+from lightning_sep.storage.files import check_writable
 
 SHOWCASE = {
     "basketball+guitar": ("docs/res/basketball_guitar", "pred{}_dap"),

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from experiments import jobs
 from experiments.measuring import run_experiment
 from experiments.records import Row
 from lightning_sep.audio.read import from_samples, open_file
 from lightning_sep.audio.write import write_stems
+from tests.system import jobs
 
 RATE = 22_050
 

@@ -7,13 +7,13 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from experiments.intervals import interval_of
-from experiments.jobs import CONFIGS, PRIORS, RECIPES
 from experiments.measuring import run_experiment, with_datasets
 from experiments.published import recordings_of
 from experiments.records import Row
 from experiments.rows import root_of
 from experiments.sets import SETS, VALIDATION
 from experiments.spectral_flow import validation_mixtures
+from experiments.training import PRIORS, RECIPES
 from lightning_sep import load
 from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
@@ -21,7 +21,8 @@ from lightning_sep.core.registry import method_classes
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import score_bounds
-from lightning_sep.settings.specs import from_plain
+from lightning_sep.storage.specs import from_plain
+from tests.system.jobs import CONFIGS
 
 
 def untrained(method: str, sources: Sequence[str]) -> Any:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments import jobs
 from experiments.measuring import run_experiment
 from experiments.records import Row
+from tests.system import jobs
 
 
 def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Row:

@@ -12,14 +12,14 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 from torch.utils.flop_counter import flop_registry
 
-from experiments.jobs import CONFIGS
 from experiments.measuring import run_experiment
 from experiments.records import Row
 from lightning_sep.core.registry import method_classes
-from lightning_sep.methods.dap import PublishedDeepAudioPrior
+from lightning_sep.methods.dap import DAP
 from lightning_sep.methods.ddsp import DDSP
 from lightning_sep.methods.ssgan import SSGAN
-from lightning_sep.settings.specs import from_plain
+from lightning_sep.storage.specs import from_plain
+from tests.system.jobs import CONFIGS
 
 STEMS, WAVES = ["bass", "drums", "other", "vocals"], ["sine", "square", "saw", "triangle"]
 RECIPES = {
@@ -80,7 +80,7 @@ def step_of(module: Any, examples: int, seconds: float) -> Callable[[], None]:
     solos = 0.1 * torch.randn(examples, len(module.sources), round(seconds * module.sample_rate))
     batch = {"solos": solos, "mixtures": solos.sum(dim=1)}
     batch["pitch"] = torch.stack([60 + solos, torch.ones_like(solos)], dim=2)
-    if isinstance(module, PublishedDeepAudioPrior):
+    if isinstance(module, DAP):
         # A CPU takes a short cut through the U-Net. Any other device runs it as it is written.
         module.model = module.model_of(batch["mixtures"][0]).to("meta")
     elif not isinstance(module, DDSP):  # Its inverse STFT needs values. Others need only shapes.

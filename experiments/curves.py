@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 from lightning_sep.training.run_folder import RunFolder
 
 Curve = tuple[np.ndarray, np.ndarray]

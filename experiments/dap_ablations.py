@@ -6,8 +6,8 @@ from typing import Any
 from experiments.development import Sounds
 from experiments.measuring import run_experiment, strongest_baseline, try_on, with_datasets
 from experiments.records import Row
-from lightning_sep.methods.dap import DeepAudioPrior, MaskedKLLoss
-from lightning_sep.shipped import cpu_config
+from lightning_sep.core.configs import cpu_config
+from lightning_sep.methods.dap import GeneratorEnsemble, MaskedKLLoss
 
 CHANGES: dict[str, dict[str, Any]] = {
     "cpu.yaml": {},
@@ -22,8 +22,8 @@ CHANGES: dict[str, dict[str, Any]] = {
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recordings = Sounds(options.datasets, "checking").mixtures(options.mixtures)
-    settings = cpu_config("dap")["model"]["init_args"]
-    separators = {name: DeepAudioPrior(**settings | change) for name, change in CHANGES.items()}
+    settings = cpu_config("generator-ensemble")["model"]["init_args"]
+    separators = {name: GeneratorEnsemble(**settings | change) for name, change in CHANGES.items()}
     trials = {name: try_on(each, recordings, options.seed) for name, each in separators.items()}
     rows = [trial.row(name, "si_sdri") for name, trial in trials.items()]
     best = strongest_baseline(recordings, "si_sdri", options.seed)

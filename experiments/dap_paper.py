@@ -8,18 +8,18 @@ import torch
 from torch import Tensor
 
 from experiments.curves import draw_curves
-from experiments.jobs import trained
 from experiments.measuring import run_experiment, try_on, with_datasets, with_runs
 from experiments.records import Row
+from experiments.training import trained
 from lightning_sep import load
 from lightning_sep.audio.estimates import Magnitudes
 from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.write import write_audio
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data.tracks import read_folder
+from lightning_sep.inference.pipeline import to_chunk, to_stems
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import ScoredTrack
-from lightning_sep.pipeline import to_chunk, to_stems
 
 SAMPLES = 191 * 172
 """Six segments of 32 frames, which is 3 s."""

@@ -10,14 +10,14 @@ from experiments.records import Row
 from lightning_sep import load, separate
 from lightning_sep.audio.recording import Recording
 from lightning_sep.data import Universal150
-from lightning_sep.methods.dap import PublishedDeepAudioPrior
+from lightning_sep.inference.pipeline import preprocess
+from lightning_sep.methods.dap import DAP
 from lightning_sep.methods.dap.model import fit
-from lightning_sep.pipeline import preprocess
 
 
 def published_seconds(recording: Recording, steps: int) -> float:
     """Time the fastest of a few steps of the published recipe, and scale it to all 5,000."""
-    method = PublishedDeepAudioPrior(len(recording.references))
+    method = DAP(len(recording.references))
     model = method.model_of(preprocess(recording.mixture, recording.rate, method.sample_rate)[0])
     times = [time.process_time()]
     fit(model, steps, lambda share: times.append(time.process_time()))

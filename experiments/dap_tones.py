@@ -8,7 +8,7 @@ from torch import Tensor
 
 from experiments.measuring import run_experiment, with_runs
 from experiments.records import Row
-from lightning_sep.methods.dap import PublishedDeepAudioPrior
+from lightning_sep.methods.dap import DAP
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.metrics import best_order
 from lightning_sep.metrics.ratios import global_sdr
@@ -35,7 +35,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         sources = synthetic_sources(swing)
         torch.manual_seed(options.seed)
         # The paper's inputs here are those of equation 3, with no dynamic noise.
-        method = PublishedDeepAudioPrior(2, steps=options.steps, dynamic_noise=False)
+        method = DAP(2, steps=options.steps, dynamic_noise=False)
         model = method.new_model(sources.sum(dim=0))
         fit(model, options.steps)
         with torch.no_grad():

@@ -12,20 +12,20 @@ from torch import Tensor
 
 from experiments.curves import draw_curves
 from experiments.intervals import interval_of
-from experiments.jobs import shipped_run
 from experiments.measuring import run_experiment, try_on, with_runs
 from experiments.published import masked_and_raw, recordings_of, score_rows
 from experiments.records import Row
 from experiments.rows import keep_row
+from experiments.training import shipped_run
 from lightning_sep import load
 from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
+from lightning_sep.inference.pipeline import preprocess
 from lightning_sep.methods.ddsp import DDSP, MultiScaleSpectralLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.metrics.report import Report
-from lightning_sep.pipeline import preprocess
 from lightning_sep.search import LatentSearch
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SNR, the report's SDR"}

@@ -12,10 +12,10 @@ from experiments.measuring import Trial, run_experiment, scored, try_on
 from experiments.records import Row
 from experiments.releases import release
 from lightning_sep import Stems
-from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
+from lightning_sep.models.denoiser.denoiser import Denoiser
 
 
 class SpectralSubtraction(Separator):

@@ -5,14 +5,15 @@ import argparse
 import yaml
 
 from experiments.curves import draw_curves
-from experiments.jobs import CONFIGS, shipped_run
 from experiments.measuring import Trial, run_experiment, with_runs
 from experiments.published import Cached, masked_and_raw, recordings_of, score_rows
 from experiments.records import Row
 from experiments.rows import keep_row
+from experiments.training import shipped_run
 from lightning_sep import load
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.search import LatentSearch
+from tests.system.jobs import CONFIGS
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SDR"}
 

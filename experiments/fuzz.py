@@ -14,8 +14,8 @@ from pathlib import Path
 import atheris
 
 from lightning_sep.audio import metadata, ogg, riff
-from lightning_sep.data import labels
 from lightning_sep.errors import InputError
+from lightning_sep.learn import labels
 
 CHUNKS = [(b"bext", bytes(8)), (b"LIST", b"INFO")]
 SEEDS = [

@@ -9,16 +9,16 @@ import torch
 from matplotlib.figure import Figure
 
 from experiments.curves import draw_curves
-from experiments.jobs import shipped_run
 from experiments.measuring import Trial, run_experiment, with_runs
 from experiments.published import Cached, masked_and_raw, recordings_of, score_rows
 from experiments.records import Row
 from experiments.rows import keep_row
+from experiments.training import shipped_run
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
+from lightning_sep.inference.pipeline import preprocess
 from lightning_sep.methods.instglow import InstGlow
-from lightning_sep.pipeline import preprocess
 from lightning_sep.search import LatentSearch
 
 OBJECTIVES: dict[str, dict[str, Any]] = {

@@ -32,7 +32,7 @@ from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.write import write_audio
 from lightning_sep.data import StemFolders, augment
 from lightning_sep.data.tracks import Track
-from lightning_sep.names import REST
+from lightning_sep.storage.names import REST
 
 SHIFT_HZ, SHIFTED_RATE = 20_000, 64_000
 HEADLINES = ("mir1k", "bach10", "vocals")

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from lightning_sep import InputError
 from lightning_sep.audio.find import audio_files
-from lightning_sep.files import check_writable
+from lightning_sep.storage.files import check_writable
 
 HEAD = """<!doctype html>
 <html lang="en">

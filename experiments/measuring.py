@@ -18,11 +18,11 @@ from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
 from lightning_sep.cli.allocator import reuse_freed_memory
 from lightning_sep.contracts import Separator
-from lightning_sep.files import check_new_file, write_json
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.protocols import ProtocolName
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import ScoredTrack, System, score_bounds
+from lightning_sep.storage.files import check_new_file, write_json
 
 
 @dataclass

@@ -6,7 +6,7 @@ import re
 from experiments.paths import CHECKOUT, PICTURES
 from experiments.results_plot import draw
 from experiments.tables import TABLES
-from lightning_sep.files import write_text
+from lightning_sep.storage.files import write_text
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^<!-- table: (\S+) -->\n.*?^<!-- end -->$", re.DOTALL | re.MULTILINE)

@@ -11,7 +11,7 @@ import torch
 
 from experiments.paths import CHECKOUT
 from lightning_sep import InputError
-from lightning_sep.files import check_version
+from lightning_sep.storage.files import check_version
 
 FORMAT_VERSION = 2
 """In version 1 a score was a plain number, where it is now an `Interval`. Both are read."""

@@ -18,7 +18,7 @@ from experiments.measuring import Trial, scored
 from experiments.paths import CHECKOUT
 from lightning_sep import InputError, Stems
 from lightning_sep.audio.recording import Recording
-from lightning_sep.methods.auto.bands import stft_at
+from lightning_sep.nn.bands import stft_at
 
 FIRST_RELEASE = "57a02de"
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from experiments.intervals import by_track, mean_interval
-from experiments.jobs import shipped_run
 from experiments.measuring import Trial, run_experiment, try_on, with_datasets, with_runs
 from experiments.published import recordings_of
 from experiments.records import Row, check_clean
 from experiments.sets import BLIND, HEADLINE_BASELINES, HEADLINE_SEEDS, SETS, TWO_SOURCES
+from experiments.training import shipped_run
 from lightning_sep import InputError, load
 from lightning_sep.errors import suggest
-from lightning_sep.files import check_new_file, write_json
+from lightning_sep.storage.files import check_new_file, write_json
 
 
 def root_of(dataset: str, datasets: Path) -> Path | None:

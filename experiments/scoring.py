@@ -8,12 +8,12 @@ from pathlib import Path
 
 import torch
 
-from experiments import jobs
 from experiments.measuring import run_experiment
 from experiments.records import Row
 from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.write import write_stems
 from lightning_sep.data.musdb18 import STREAMS
+from tests.system import jobs
 
 RATE = 44_100
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from lightning_sep.core.checkpoints import load_module, load_weights
-from lightning_sep.methods.auto.weights import path_of, save_weights
+from lightning_sep.models.weights import path_of, save_weights
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -21,10 +21,10 @@ from pathlib import Path
 import torch
 from lightning import Callback
 
-from experiments import jobs
 from experiments.paths import CHECKOUT
 from lightning_sep.audio.write import write_audio
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
+from tests.system import jobs
 
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun", "scontrol")
 CONFIG = """ClusterName=loopback

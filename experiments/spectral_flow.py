@@ -7,9 +7,9 @@ from typing import Any
 
 import torch
 
-from experiments.jobs import shipped_run
 from experiments.measuring import run_experiment, try_on, with_runs
 from experiments.records import Row
+from experiments.training import shipped_run
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module

@@ -12,11 +12,11 @@ from torch import Tensor
 
 from experiments.curves import draw_curves, read_curves
 from experiments.intervals import by_track
-from experiments.jobs import shipped_run
 from experiments.measuring import Trial, run_experiment, try_on, with_runs
 from experiments.published import masked_and_raw, recordings_of, score_rows
 from experiments.records import Row
 from experiments.rows import keep_row
+from experiments.training import shipped_run
 from lightning_sep import load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress

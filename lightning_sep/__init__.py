@@ -1,12 +1,10 @@
 """Audio source separation for people who have no paired training data."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lightning_sep.applications.marks import Edits, Mark
+from lightning_sep.compat import imports
 from lightning_sep.errors import InputError
-from lightning_sep.settings.moved_modules import MovedModules
 
 if TYPE_CHECKING:
     from lightning_sep.api.coseparation import Coseparation, coseparate
@@ -17,11 +15,15 @@ if TYPE_CHECKING:
     from lightning_sep.api.loading import load
     from lightning_sep.api.resynthesis import resynthesize
     from lightning_sep.api.separation import StemFiles, Stems, separate, separate_to_folder
+    from lightning_sep.applications.marks import Edits, Mark
     from lightning_sep.contracts import Separator, SourcePrior
     from lightning_sep.editor.serving import edit
     from lightning_sep.metrics.report import Report
 
-sys.meta_path.insert(0, MovedModules())
+imports.install()
+# Python binds a subpackage's name at its first import, which here would hide the function `learn`.
+import_module(f"{__name__}.learn")
+del globals()["learn"]
 
 __version__ = "0.1.0"
 __all__ = [
@@ -49,6 +51,8 @@ __all__ = [
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
     "Coseparation": "api.coseparation",
+    "Edits": "applications.marks",
+    "Mark": "applications.marks",
     "Report": "metrics.report",
     "Separator": "contracts",
     "SourcePrior": "contracts",

@@ -13,16 +13,12 @@ from lightning_sep.audio.estimates import (
     Estimates,
     Magnitudes,
     Waveforms,
-    output_type,
-    untyped_estimates,
 )
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
-from lightning_sep.settings.upgrade import alias_members
 
 Progress = Callable[[float], None]
 """A callback that takes how much of the work is done."""
-Answer = untyped_estimates  # Its name in format version 1.
 
 
 def no_progress(done: float) -> None:
@@ -53,7 +49,6 @@ class Chunk:
     gain: float = 1.0
 
 
-@alias_members
 class Separator(ABC):
     """Maps a mono mixture to one estimate for each source.
 
@@ -88,10 +83,6 @@ class Separator(ABC):
     band: Band | None = None
     uses_wiener_filter: bool = False
 
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        alias_members(cls)
-
     @abstractmethod
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         """Estimate each source, on the mixture's device.
@@ -113,7 +104,7 @@ class Separator(ABC):
             raw: The estimates will be the output themselves, and not be made into masks.
         """
         batch = self.estimate(chunk.mixture[None], progress)
-        return output_type(self, self.output, batch)(batch[0])
+        return self.output(batch[0])
 
     def for_recording(self, audio: Audio) -> "Separator":
         """The Separator to use on it, for a method that adapts to a whole recording first."""

@@ -9,12 +9,11 @@ import pytest
 import torch
 from hypothesis import settings
 
-from experiments import jobs
 from lightning_sep.cli.main import main
-from lightning_sep.shipped import cpu_config
-from tests import forked
+from lightning_sep.core.configs import cpu_config
 from tests.runs import FEW_CHAINS
 from tests.signals import stem_folders
+from tests.system import forked, jobs
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
@@ -147,14 +146,14 @@ def short_recipes(request, monkeypatch):
             config["data"]["init_args"] |= {"batch_size": 2}
         if unscored and "search" in config:
             config["search"]["steps"] = 2
-        if method == "flowavenet":
+        if method == "spectral-flow":
             config["search"]["steps"] = 1
             config["search"]["optimizer"]["init_args"] |= FEW_CHAINS
         return config
 
     if unscored:
-        monkeypatch.setattr("lightning_sep.api.examples.N_FFTS", (256, 512))
-    monkeypatch.setattr("lightning_sep.api.recipes.cpu_config", short)
-    monkeypatch.setattr("lightning_sep.api.recipes.CROP_FRAMES", (16, 16))
-    monkeypatch.setattr("lightning_sep.api.choosing.MIXIT_STEPS", 2)
-    monkeypatch.setattr("lightning_sep.data.stand_ins.COUNT", 6)
+        monkeypatch.setattr("lightning_sep.learn.examples.N_FFTS", (256, 512))
+    monkeypatch.setattr("lightning_sep.learn.recipes.cpu_config", short)
+    monkeypatch.setattr("lightning_sep.learn.recipes.CROP_FRAMES", (16, 16))
+    monkeypatch.setattr("lightning_sep.learn.choosing.MIXIT_STEPS", 2)
+    monkeypatch.setattr("lightning_sep.learn.stand_ins.COUNT", 6)

@@ -4,7 +4,7 @@ import csv
 
 import torch
 
-from experiments.jobs import CONFIGS
+from tests.system.jobs import CONFIGS
 
 RUN = ("--trainer.default_root_dir", "run")
 QUICK = {
@@ -33,13 +33,13 @@ def flags(settings, prefix=""):
 
 
 def quick(config, root):
-    """The words that run a few small steps of a config, such as `dap/cpu`."""
+    """The words that run a few small steps of a config, such as `dap/generator-ensemble`."""
     words = ["--config", CONFIGS / f"{config}.yaml", "--data", "StemFolders", "--data.root", root]
     return words + flags(QUICK)
 
 
 def small_glow(root):
-    return quick("instglow/cpu", root) + SMALL_GLOW
+    return quick("instglow/nice-prior", root) + SMALL_GLOW
 
 
 def last_checkpoint(run):

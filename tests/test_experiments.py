@@ -19,8 +19,8 @@ from experiments import intervals, listening, pages, paths, records, results_tab
 from experiments.catalogue import EXPERIMENTS, TOOLS
 from experiments.sets import LEARNED, SETS
 from lightning_sep import InputError, Report
-from lightning_sep.files import write_text
 from lightning_sep.metrics.tracks import Score
+from lightning_sep.storage.files import write_text
 from tests.signals import noise, save, stem_folders
 
 

@@ -22,8 +22,8 @@ from lightning_sep.audio import mel
 from lightning_sep.audio.masks import apply_masks, ratio_masks
 from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
+from lightning_sep.baselines import IdealMasks
 from lightning_sep.data import MUSDB18, StemFolders
-from lightning_sep.methods.baselines import IdealMasks
 from lightning_sep.metrics import best_order, ratios
 from lightning_sep.metrics.oracle import oracle_stems
 from tests.runs import RUN, last_checkpoint, small_masks

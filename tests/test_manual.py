@@ -13,14 +13,15 @@ import pytest
 import uvicorn
 
 import lightning_sep
-from experiments import jobs, listening, tutorial
+from experiments import listening, tutorial
 from experiments.catalogue import EXPERIMENTS, TOOLS
-from experiments.jobs import CONFIGS
 from experiments.paths import CHECKOUT
 from experiments.sets import SETS
 from lightning_sep.applications import texture
 from tests.runs import FEW_CHAINS, QUICK, flags
 from tests.signals import band, encode, read, save, snr
+from tests.system import jobs
+from tests.system.jobs import CONFIGS
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 ADDING, TUTORIAL = (CHECKOUT / "docs" / name for name in ("adding-a-method.md", "tutorial.md"))
@@ -29,7 +30,9 @@ SHORTER = {
     r": fit ": QUICK,
     r"--search\.steps": {"search.steps": 2},
     r"^flowavenet: test ": {"data.test_mixtures": 1, "data.test_seconds": 0.1},
-    r"flowavenet/cpu\.yaml": {f"search.optimizer.{key}": n for key, n in FEW_CHAINS.items()},
+    r"flowavenet/spectral-flow\.yaml": {
+        f"search.optimizer.{key}": n for key, n in FEW_CHAINS.items()
+    },
     r"posterior\.yaml": {"model.teacher_mixtures": 2, "model.teacher_steps": 2},
 }
 """The settings that shorten each command whose `page: command` has the pattern."""

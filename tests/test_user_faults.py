@@ -12,17 +12,19 @@ import pytest
 import torch
 
 from lightning_sep import Edits, InputError, Mark, Separator, load, separate, separate_to_folder
-from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.audio.context import CHUNKS_AHEAD
 from lightning_sep.audio.read import Audio
 from lightning_sep.core.blind import blind_methods
-from lightning_sep.methods.auto import Auto, UNetMasks
-from lightning_sep.methods.dap import DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote, UNet
+from lightning_sep.core.configs import cpu_config
+from lightning_sep.core.registry import cpu_methods
+from lightning_sep.inference.pipeline import stream_stems
+from lightning_sep.methods.dap import DAP, GeneratorEnsemble, RefinedVote, UNet
 from lightning_sep.methods.flowavenet import DistilledPosterior
-from lightning_sep.pipeline import stream_stems
+from lightning_sep.models.denoiser.denoiser import Denoiser
+from lightning_sep.models.masks import UNetMasks
+from lightning_sep.models.separator import Auto
 from lightning_sep.search import LatentSearch
-from lightning_sep.settings.specs import from_plain
-from lightning_sep.shipped import cpu_config, cpu_methods
+from lightning_sep.storage.specs import from_plain
 from tests.runs import FEW_CHAINS
 from tests.signals import bursts, encode, noise, read, read_stems, save, snr, tone
 
@@ -42,7 +44,7 @@ def untrained(folder, sources=("a", "b")):
 
 
 def posterior():
-    priors = cpu_config("flowavenet")["model"]["init_args"]
+    priors = cpu_config("spectral-flow")["model"]["init_args"]
     return DistilledPosterior(priors | {"method": "spectral-flow", "sources": ["a", "b"]})
 
 
@@ -50,11 +52,9 @@ small_vote = partial(RefinedVote, steps=3, nmf_runs=2)
 SEPARATORS = {
     **{name: lambda name=name: untrained(name) for name in cpu_methods()},
     **{name: lambda name=name: load(name) for name in blind_methods()},
-    "dap": lambda: DeepAudioPrior(steps=3),
+    "dap": lambda: GeneratorEnsemble(steps=3),
     "refined-vote": small_vote,
-    "dap-paper": lambda: PublishedDeepAudioPrior(
-        steps=2, n_fft=126, hop_length=63, network=UNet((2, 2, 2))
-    ),
+    "dap-paper": lambda: DAP(steps=2, n_fft=126, hop_length=63, network=UNet((2, 2, 2))),
     "distilled-posterior": posterior,
     "rest": lambda: untrained("instglow", ["a"]),
     "denoise": Denoiser,

@@ -1,6 +1,6 @@
 # Deep Audio Prior as published: hours a mixture on a CPU. See docs/dap.md.
 model:
-  class_path: PublishedDeepAudioPrior
+  class_path: DAP
   init_args:
     sample_rate: 11000
     n_fft: 1022

@@ -1,5 +1,1 @@
-# The released name of encoder.yaml.
-model:
-  class_path: MiniConvTasNet
-  init_args:
-    learning_rate: 1e-3
+encoder.yaml

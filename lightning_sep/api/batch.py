@@ -9,15 +9,15 @@ from threading import Lock
 from typing import Any
 
 from lightning_sep.api.counting import Counting
-from lightning_sep.api.destinations import Destination, earlier_stems
-from lightning_sep.api.devices import pick_device
-from lightning_sep.api.inputs import Origin
 from lightning_sep.api.separation import StemFiles, open_track, write_separated
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Progress, Separator
-from lightning_sep.core import manifest
 from lightning_sep.errors import InputError
-from lightning_sep.threads import ordered_map, thread_count
+from lightning_sep.inference import manifest
+from lightning_sep.inference.destinations import Destination, earlier_stems
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.inputs import Origin
+from lightning_sep.inference.threads import ordered_map, thread_count
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import torch
 
-from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import Mixture, Stems, open_mixture
 from lightning_sep.applications.coseparation import copied_sound, place, steady_sound
 from lightning_sep.audio.convert import resample, rms, to_channels, to_length
 from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.pipeline import seeded
 from lightning_sep.limits import MAX_SHARED_MINUTES, check_recording_count, check_seed
-from lightning_sep.pipeline import seeded
 
 SOURCES = ("own", "common")
 DEAD = 0.003

@@ -9,7 +9,7 @@ from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.limits import MAX_SOURCES
-from lightning_sep.methods.auto.counting import count_sources
+from lightning_sep.models.separator.counting import count_sources
 
 
 class Counting(Separator):

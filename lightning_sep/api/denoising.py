@@ -3,8 +3,8 @@
 import torch
 
 from lightning_sep.api.separation import Mixture, Stems, separate
-from lightning_sep.applications.denoiser import Denoiser
 from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.models.denoiser.denoiser import Denoiser
 
 
 def denoise(

@@ -6,8 +6,8 @@ from torch import Tensor
 from lightning_sep.api.counting import Whole
 from lightning_sep.audio import chunks
 from lightning_sep.contracts import Separator
-from lightning_sep.methods.auto.confidence import confidence
-from lightning_sep.pipeline import chunking
+from lightning_sep.inference.pipeline import chunking
+from lightning_sep.models.separator.confidence import confidence
 
 
 class Diagnostics:

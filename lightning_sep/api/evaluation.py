@@ -10,12 +10,12 @@ from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.data.musdb18 import STREAMS, SUMS, is_stem_file, read_stem_file
 from lightning_sep.data.tracks import Part, Track, read_folder, read_sum
 from lightning_sep.errors import InputError
-from lightning_sep.files import StrPath, check_writable
 from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName, checked_protocols
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.sisec import save_eval_store
 from lightning_sep.metrics.tracks import Score, ScoredTrack, match, score_bounds
-from lightning_sep.names import MIXTURE
+from lightning_sep.storage.files import StrPath, check_writable
+from lightning_sep.storage.names import MIXTURE
 
 TWO_STEMS = {"vocals": ["vocals"], "accompaniment": ["drums", "bass", "other"]}
 SLACK_SECONDS = 0.06

@@ -3,20 +3,20 @@
 import torch
 from torch import Tensor
 
-from lightning_sep.api.devices import pick_device
 from lightning_sep.api.separation import Mixture, open_mixture
 from lightning_sep.applications.texture import TextureGenerator
 from lightning_sep.audio.convert import level_gain, rms
 from lightning_sep.audio.envelopes import Envelopes
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.errors import InputError
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.pipeline import seeded
 from lightning_sep.limits import (
     MAX_TEXTURE_SECONDS,
     MIN_TEXTURE_SECONDS,
     check_extended_seconds,
     check_seed,
 )
-from lightning_sep.pipeline import seeded
 
 
 def extend(

@@ -8,19 +8,19 @@ from pathlib import Path
 
 import torch
 
-from lightning_sep.api.choosing import Learned, adapt_default, learn_sounds
-from lightning_sep.api.devices import pick_device
-from lightning_sep.api.examples import Examples
-from lightning_sep.api.held_out import confused_pairs
-from lightning_sep.api.listening import check_page, page_of, scores_in_words, write_page
-from lightning_sep.api.recipes import Recipe
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.core.checkpoints import HEADER
 from lightning_sep.errors import InputError
-from lightning_sep.files import StrPath, atomic, check_new_file
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.learn.choosing import Learned, adapt_default, learn_sounds
+from lightning_sep.learn.clock import Clock
+from lightning_sep.learn.examples import Examples
+from lightning_sep.learn.held_out import confused_pairs
+from lightning_sep.learn.page import check_page, page_of, scores_in_words, write_page
+from lightning_sep.learn.recipes import Recipe
 from lightning_sep.limits import MAX_MINUTES, check_seed
-from lightning_sep.names import REST
-from lightning_sep.training.timed import Clock
+from lightning_sep.storage.files import StrPath, atomic, check_new_file
+from lightning_sep.storage.names import REST
 
 log = logging.getLogger(__name__)
 

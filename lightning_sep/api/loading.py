@@ -10,8 +10,9 @@ from lightning_sep.api.counting import Counting
 from lightning_sep.applications.marks import Edits
 from lightning_sep.contracts import Separator, SeparatorFactory
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
+from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
-from lightning_sep.files import StrPath
+from lightning_sep.storage.files import StrPath
 
 SourceCount = int | Literal["auto"]
 Quality = Literal["fast", "best"]
@@ -48,11 +49,12 @@ def load(
     # These import Lightning, which takes longer than the default method does on a short file.
     from lightning_sep.api.trained import from_checkpoints
     from lightning_sep.applications.edited import Edited
-    from lightning_sep.methods.dap import DeepAudioPrior, RefinedVote
+    from lightning_sep.methods.dap import GeneratorEnsemble, RefinedVote
 
     owner = "edits file" if edits else "checkpoint"
-    if edits and (paths or method not in (None, DeepAudioPrior.name, RefinedVote.name)):
-        raise InputError("edits: correct only the dap method; leave out --method and --checkpoint")
+    is_other_method = method and method_class(method) not in (GeneratorEnsemble, RefinedVote)
+    if edits and (paths or is_other_method):
+        raise InputError("edits: apply only to refined-vote; leave out --method and --checkpoint")
     if edits:
         separator: Separator = Edited(edits if isinstance(edits, Edits) else Edits.read(edits))
     else:

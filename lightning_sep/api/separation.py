@@ -10,10 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from lightning_sep.api.destinations import PICTURE, Destination, earlier_stems
-from lightning_sep.api.devices import pick_device
 from lightning_sep.api.diagnostics import Diagnostics
-from lightning_sep.api.inputs import Origin
 from lightning_sep.api.loading import Quality, SourceCount, load
 from lightning_sep.applications.marks import Edits
 from lightning_sep.audio.pitch_csv import write_pitch
@@ -22,9 +19,12 @@ from lightning_sep.audio.remux import remux
 from lightning_sep.audio.write import write_stems
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.errors import InputError
-from lightning_sep.files import StrPath
+from lightning_sep.inference.destinations import PICTURE, Destination, earlier_stems
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.inputs import Origin
+from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.limits import check_seed
-from lightning_sep.pipeline import stream_stems
+from lightning_sep.storage.files import StrPath
 
 Mixture = StrPath | Audio | Tensor | np.ndarray
 

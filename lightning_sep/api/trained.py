@@ -14,16 +14,17 @@ from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, SourcePrior, no_progress, part_of
 from lightning_sep.core.checkpoints import load_module
+from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
-from lightning_sep.names import REST, checked_sources
-from lightning_sep.pipeline import lowest_hz, to_chunk, to_stems
+from lightning_sep.inference.pipeline import lowest_hz, to_chunk, to_stems
 from lightning_sep.search import LatentSearch
+from lightning_sep.storage.names import REST, checked_sources
 
 
 def from_checkpoints(paths: Sequence[Path], method: str | None, rest: bool) -> Separator:
     """Search priors together where they can be, and else combine what each separates."""
     modules, checkpoints = zip(*map(load_module, paths), strict=True)
-    if method not in (None, *(vars(kind).get("name") for kind in type(modules[0]).__mro__)):
+    if method and not isinstance(modules[0], method_class(method) or ()):
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {method}; leave it out")
     named = list(zip(map(str, paths), modules, strict=True))
     if len(modules) == 1 and isinstance(modules[0], Separator):

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool2d
 
-from lightning_sep.methods.dap.generator import ResidualGenerator, weights_by_role
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
 from lightning_sep.methods.dap.noise import NoiseSchedule
+from lightning_sep.methods.dap.variants.generators import ResidualGenerator, weights_by_role
 from lightning_sep.nn.nmf.factorise import update_gains
 
 ROUNDS, COMPONENTS = 8, 16

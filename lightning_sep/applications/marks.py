@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.files import StrPath, atomic, check_version
 from lightning_sep.limits import MAX_MARKS, check_seed, check_source_count
-from lightning_sep.names import checked_sources
+from lightning_sep.storage.files import StrPath, atomic, check_version
+from lightning_sep.storage.names import checked_sources
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20

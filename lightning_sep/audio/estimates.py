@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from lightning_sep.audio.stft import Stft
-from lightning_sep.settings.upgrade import alias_members
 
 
-@alias_members
 @dataclass(frozen=True)
 class Estimates(ABC):
     """One estimate for each source.
@@ -63,17 +61,3 @@ class Waveforms(Estimates):
 
     def waveforms(self, stft: Stft, mixture: Tensor) -> Tensor:
         return self.values
-
-
-def untyped_estimates(estimates: Tensor, spread: Tensor | None = None) -> Estimates:
-    """Format version 1's `Answer`, whose shape said what it held."""
-    return (Waveforms if estimates.ndim == 2 else Magnitudes)(estimates, spread)
-
-
-def output_type(model: object, declared: type[Estimates], batch: Tensor) -> type[Estimates]:
-    """The type that a model declares for a batch of its estimates.
-
-    Format version 1 had no declarations, so a user's class may give waveforms under the default.
-    """
-    is_ours = type(model).__module__.startswith("lightning_sep.")
-    return declared if is_ours else type(untyped_estimates(batch[0]))

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.libraries import import_torchaudio
 from lightning_sep.errors import InputError
-from lightning_sep.libraries import import_torchaudio
 
 
 def mel_filters(bins: int, top_hz: float, n_mels: int) -> Tensor:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from lightning_sep.audio.read import Audio
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 
 N_FFT, HOP_LENGTH = 1024, 256
 COLUMNS = 800

@@ -15,7 +15,7 @@ from lightning_sep.audio.features import (
     track_pitch,
 )
 from lightning_sep.audio.read import Audio
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 
 
 def write_pitch(path: Path, audio: Audio) -> None:

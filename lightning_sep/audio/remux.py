@@ -9,7 +9,7 @@ from lightning_sep.audio.containers import kind_of, open_container, pictures_of,
 from lightning_sep.audio.encoding import Encoder
 from lightning_sep.audio.read import Audio
 from lightning_sep.errors import InputError
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 
 CONTAINERS = {
     ("mp4", "m4v", "3gp"): ("mp4", "aac"),

@@ -9,11 +9,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from lightning_sep.errors import InputError
-from lightning_sep.settings.specs import Configurable
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.specs import Configurable
 
 
-@configurable
 @dataclass(frozen=True)
 class Stft(Configurable):
     """A centred, unnormalised STFT with a Hann window. It inverts at any length.

@@ -19,7 +19,7 @@ from lightning_sep.audio.metadata import ORIGIN_TAG, TIME_REFERENCE
 from lightning_sep.audio.read import Audio, from_samples
 from lightning_sep.audio.riff import header_bytes
 from lightning_sep.errors import InputError
-from lightning_sep.files import atomic_together
+from lightning_sep.storage.files import atomic_together
 
 Write = Callable[[np.ndarray], None]
 """Takes the next `(channel, time)` floats."""

@@ -12,14 +12,14 @@ from pathlib import Path
 from tqdm import tqdm
 
 from lightning_sep.api.batch import Batch
-from lightning_sep.api.devices import pick_device
-from lightning_sep.api.inputs import Inputs
 from lightning_sep.api.separation import StemFiles
 from lightning_sep.cli.messages import print_error, progress_bar
 from lightning_sep.contracts import Separator
-from lightning_sep.core import manifest
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.files import check_new_file
+from lightning_sep.inference import manifest
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.inputs import Inputs
+from lightning_sep.storage.files import check_new_file
 
 STDIN = Path("-")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lightning_sep.errors import one_line
-from lightning_sep.files import atomic, check_new_file
+from lightning_sep.storage.files import atomic, check_new_file
 
 
 def add_to(commands: Any) -> None:
@@ -23,7 +23,7 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print each config's name and summary, or the path of its copy."""
-    from lightning_sep.shipped import shipped_configs
+    from lightning_sep.core.configs import shipped_configs
 
     configs = shipped_configs()
     if options.output is None:

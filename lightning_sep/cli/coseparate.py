@@ -29,7 +29,7 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Write both stems of each input, and say where the common sound was found."""
-    from lightning_sep.api.inputs import Inputs
+    from lightning_sep.inference.inputs import Inputs
 
     inputs = Inputs.find(options.inputs, options.output, options.mirror)
     for entry in inputs.others:
@@ -42,9 +42,9 @@ def run(options: argparse.Namespace) -> int:
     import torch
 
     from lightning_sep.api.coseparation import SOURCES
-    from lightning_sep.api.destinations import check_outputs, stem_paths
     from lightning_sep.api.separation import open_track
     from lightning_sep.audio.write import check_format, write_stems
+    from lightning_sep.inference.destinations import check_outputs, stem_paths
 
     audios, extension = (
         [open_track(file, options.audio_track) for file in files],

@@ -6,7 +6,7 @@ from typing import Any
 from lightning_sep import limits
 from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_batch_options, add_shared_options
-from lightning_sep.files import check_writable
+from lightning_sep.storage.files import check_writable
 
 
 def add_to(commands: Any) -> None:

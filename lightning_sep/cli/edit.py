@@ -8,8 +8,8 @@ import lightning_sep
 from lightning_sep import limits
 from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_shared_options
-from lightning_sep.core.folders import short_name
 from lightning_sep.errors import one_line
+from lightning_sep.inference.folders import short_name
 
 
 def add_to(commands: Any) -> None:

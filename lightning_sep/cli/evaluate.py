@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import lightning_sep
-from lightning_sep.files import check_new_file
+from lightning_sep.storage.files import check_new_file
 
 
 def add_to(commands: Any) -> None:

@@ -11,8 +11,8 @@ from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.messages import progress_bar
 from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.files import check_new_file
-from lightning_sep.names import checked_sources
+from lightning_sep.storage.files import check_new_file
+from lightning_sep.storage.names import checked_sources
 
 
 def add_to(commands: Any) -> None:
@@ -79,7 +79,7 @@ def run(options: argparse.Namespace) -> int:
             overwrite=options.overwrite,
             progress=progress,
         )
-    from lightning_sep.api.listening import page_of, scores_in_words
+    from lightning_sep.learn.page import page_of, scores_in_words
 
     usage = f"lightning-sep separate INPUT -o out --checkpoint {shlex.quote(str(options.output))}"
     usage += " --rest" if len(named) == len(pairs) == 1 and not options.labels else ""

@@ -10,7 +10,7 @@ import lightning_sep
 from lightning_sep import limits
 from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_batch_options, add_shared_options
-from lightning_sep.files import check_writable
+from lightning_sep.storage.files import check_writable
 
 LOW_CONFIDENCE = 0.5
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from torch import Tensor
 
-from lightning_sep.api.destinations import check_outputs
 from lightning_sep.audio import formats
 from lightning_sep.audio.find import EXTENSIONS
 from lightning_sep.audio.metadata import Metadata
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.write import check_format, write_stems
-from lightning_sep.core.folders import short_name
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.names import checked_sources
+from lightning_sep.inference.destinations import check_outputs
+from lightning_sep.inference.folders import short_name
+from lightning_sep.storage.names import checked_sources
 
 
 def write_one(options: argparse.Namespace, name: str, make: Callable[[Audio], Tensor]) -> int:

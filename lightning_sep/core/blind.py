@@ -2,11 +2,11 @@
 
 import inspect
 
+from lightning_sep.compat.names import METHODS
 from lightning_sep.contracts import Separator
+from lightning_sep.core.configs import cpu_config
 from lightning_sep.core.registry import method_class, method_classes
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.settings.aliases import METHODS
-from lightning_sep.shipped import cpu_config
 
 DEFAULT_METHOD = "auto"
 
@@ -27,7 +27,7 @@ def blind_separator(name: str, quality: str | None, count: int) -> Separator:
     """That method with the settings of its `cpu.yaml`, if it has one, for `count` sources."""
     kind = method_class(name)
     if kind and _is_blind(kind):
-        settings = cpu_config(name).get("model", {}).get("init_args", {})
+        settings = cpu_config(kind.name).get("model", {}).get("init_args", {})
         if quality and "quality" not in inspect.signature(kind).parameters:
             raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
         settings |= {"quality": quality} if quality else {}

@@ -6,15 +6,15 @@ from typing import Any
 import torch
 
 from lightning_sep.audio.band import Band
-from lightning_sep.core.migrations import from_version_1, from_version_2
+from lightning_sep.compat.checkpoints import migrate
 from lightning_sep.core.registry import method_classes
 from lightning_sep.errors import InputError
-from lightning_sep.files import check_version
-from lightning_sep.settings.specs import find_class, is_defined, parameters_of
+from lightning_sep.storage.files import check_version
+from lightning_sep.storage.specs import find_class, is_defined, parameters_of
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -38,18 +38,6 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         )
     migrate(checkpoint)
     return checkpoint
-
-
-def migrate(checkpoint: dict[str, Any]) -> None:
-    """Bring a checkpoint of an earlier format up to this one, in place."""
-    header = checkpoint[HEADER]
-    if header["format_version"] == 1:
-        from_version_1(checkpoint, header)
-    if header["format_version"] <= 2:
-        from_version_2(checkpoint, header)
-    if header["format_version"] <= 3:  # These masked each channel alike, in a fixed band.
-        header |= {"band": None, "uses_wiener_filter": False}
-    header["format_version"] = FORMAT_VERSION
 
 
 def restore_filtering(module: Any, checkpoint: dict[str, Any]) -> None:

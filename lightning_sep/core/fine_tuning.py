@@ -11,8 +11,8 @@ from torch import Tensor
 from lightning_sep.core.checkpoints import HEADER, best_weights, settings_of
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
+from lightning_sep.inference.pipeline import seeded
 from lightning_sep.limits import MAX_SOURCES
-from lightning_sep.pipeline import seeded
 
 Weights = Mapping[str, Any]
 

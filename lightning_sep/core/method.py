@@ -9,17 +9,18 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio.band import Band
+from lightning_sep.compat.checkpoints import migrate
 from lightning_sep.contracts import Separator, SourcePrior
-from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, migrate, restore_filtering
+from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, restore_filtering
 from lightning_sep.core.registry import Named
 from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.batches import Shape, check_training_batch
 from lightning_sep.errors import InputError
+from lightning_sep.inference.pipeline import run_seed
 from lightning_sep.nn.optimizers import adam
-from lightning_sep.pipeline import run_seed
 from lightning_sep.search import LatentSearch
 from lightning_sep.search.callback import CHECKPOINT_KEY
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable, class_path_of
 
 
 class Method(SeparatingModule, Named, Configurable):
@@ -57,6 +58,10 @@ class Method(SeparatingModule, Named, Configurable):
         if self.needs_pitch:
             shapes["pitch"] = ("batch", len(self.sources), 2, "time")
         return shapes
+
+    def check_batch(self, batch: Any) -> None:
+        """Refuse a training batch that does not have the `batch_shapes`."""
+        check_training_batch(batch, self.batch_shapes(), self.name)
 
     def can_separate(self) -> bool:
         """Whether it gives stems as it stands. A lone prior, or one stage of a method, does not."""
@@ -105,9 +110,7 @@ class Method(SeparatingModule, Named, Configurable):
         return terms
 
     def on_train_batch_start(self, batch: Any, index: int) -> None:
-        # A loss from outside this package may take a batch of its author's own design.
-        if type(self).loss_terms.__module__.startswith("lightning_sep."):
-            check_training_batch(batch, self.batch_shapes(), self.name)
+        self.check_batch(batch)
         # The random state is a function of the step and the rank, so a restart has none to lose.
         entropy = np.random.SeedSequence([run_seed(), self.global_rank, self.batches_done])
         torch.manual_seed(int(entropy.generate_state(1)[0]))
@@ -123,7 +126,7 @@ class Method(SeparatingModule, Named, Configurable):
             band=self.band and asdict(self.band),
             uses_wiener_filter=self.uses_wiener_filter,
         )
-        checkpoint[HEADER]["class"] = type(self).__name__
+        checkpoint[HEADER]["class"] = class_path_of(type(self))
         # Lightning's weight averaging leaves what is no weight as it was when training began.
         latest = checkpoint.get("current_model_state", {})
         checkpoint["state_dict"].update(

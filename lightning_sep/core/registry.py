@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from types import ModuleType
 from typing import Any, ClassVar
 
+from lightning_sep.compat.names import METHODS, current_method
+from lightning_sep.core.configs import cpu_config, plugins
 from lightning_sep.errors import InputError
-from lightning_sep.settings.aliases import METHODS
-from lightning_sep.shipped import plugins
+from lightning_sep.storage.specs import parameters_of
 
-PACKAGE = "lightning_sep.methods"
 _classes: dict[str, type] = {}
 
 
@@ -33,12 +33,18 @@ def method_classes() -> dict[str, type]:
     return _classes | {old: _classes[new] for old, new in METHODS.items()}
 
 
-def method_class(name: str) -> type | None:
+def method_class(name: str) -> Any:
     """The class of that name. It imports no more methods than it must."""
-    name = METHODS.get(name, name)
+    name = current_method(name)
     if name not in _classes and any(name in _classes for _ in _folders()):
         return _classes[name]
     return _classes.get(name) or method_classes().get(name)
+
+
+def cpu_methods() -> list[str]:
+    """The methods that have a config which runs them on a CPU, from nothing but data."""
+    names = [name for name, cls in method_classes().items() if "priors" not in parameters_of(cls)]
+    return sorted(name for name in names if "data" in cpu_config(name))
 
 
 def lazy_attributes(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
@@ -56,13 +62,17 @@ def lazy_attributes(package: str, modules: Mapping[str, str]) -> Callable[[str],
 
 
 def _folders() -> Iterator[ModuleType]:
-    for found in pkgutil.iter_modules(importlib.import_module(PACKAGE).__path__):
-        if found.ispkg:
-            yield importlib.import_module(f"{PACKAGE}.{found.name}")
+    """The packages that define methods, from the quickest to import."""
+    for name in ("models.separator", "baselines"):
+        yield importlib.import_module(f"lightning_sep.{name}")
+    for package in map(importlib.import_module, ("lightning_sep.methods", "lightning_sep.models")):
+        for found in pkgutil.iter_modules(package.__path__):
+            if found.ispkg:
+                yield importlib.import_module(f"{package.__name__}.{found.name}")
     for name, module in plugins().items():
         try:
             yield importlib.import_module(module)
         except ImportError as error:
             raise InputError(
-                f"{module}: the plugin {name} fails to import ({error}); mend it, or uninstall it"
+                f"{module}: the plugin {name} fails to import ({error}); fix it, or uninstall it"
             ) from error

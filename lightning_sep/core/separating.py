@@ -13,13 +13,13 @@ from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import Batch, TrackBatch, recordings_in
+from lightning_sep.inference.pipeline import run_seed, stream_stems
+from lightning_sep.inference.ranks import wait_for_all_ranks
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.protocols import ProtocolName
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.track_scores import TrackScores
 from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
-from lightning_sep.pipeline import run_seed, stream_stems
-from lightning_sep.ranks import wait_for_all_ranks
 
 
 class SeparatingModule(LightningModule):

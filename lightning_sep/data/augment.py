@@ -8,7 +8,7 @@ from numpy.random import Generator
 from torch import Tensor
 
 from lightning_sep.audio.convert import rms
-from lightning_sep.libraries import import_torchaudio
+from lightning_sep.audio.libraries import import_torchaudio
 
 MAX_DELAY_SECONDS = 0.0006
 """That between two microphones 20 cm apart."""

@@ -15,7 +15,7 @@ from lightning_sep.audio.band import to_baseband
 from lightning_sep.audio.convert import level_gain, resample_blocks, rms, to_length, to_mono
 from lightning_sep.audio.features import track_pitch
 from lightning_sep.data.tracks import Part, add
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 
 FORMAT_VERSION = 1
 SAMPLE = np.dtype("<f4")

@@ -23,8 +23,8 @@ from lightning_sep.data.solos import ClipPool, SoloBatches, remix
 from lightning_sep.data.tracks import Part, Track
 from lightning_sep.data.unpaired import UnpairedBatches, share_tracks
 from lightning_sep.errors import InputError, require_positive, suggest
-from lightning_sep.pipeline import run_seed
-from lightning_sep.ranks import share_out
+from lightning_sep.inference.pipeline import run_seed
+from lightning_sep.inference.ranks import share_out
 
 Item = TypeVar("Item")
 Split = Literal["train", "valid", "test"]

@@ -13,10 +13,10 @@ import yaml
 from filelock import FileLock
 
 from lightning_sep.audio.find import audio_files, subfolders
+from lightning_sep.audio.libraries import has_ffmpeg, import_sigsep
 from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.tracks import Part, Track, read_folder
 from lightning_sep.errors import InputError
-from lightning_sep.libraries import has_ffmpeg, import_sigsep
 
 SUFFIX = ".stem.mp4"
 STREAMS = {"drums": 1, "bass": 2, "other": 3, "vocals": 4}

@@ -14,9 +14,9 @@ from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.audio.read import open_file
 from lightning_sep.audio.write import write_audio
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.files import check_writable
 from lightning_sep.limits import check_audio_format, check_seed
-from lightning_sep.names import MIXTURE, checked_sources
+from lightning_sep.storage.files import check_writable
+from lightning_sep.storage.names import MIXTURE, checked_sources
 
 SPREAD_DB = 2.0
 

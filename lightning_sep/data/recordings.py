@@ -15,7 +15,7 @@ from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.sharing import RankSampler
 from lightning_sep.data.tracks import Track
 from lightning_sep.errors import InputError
-from lightning_sep.ranks import gather, wait_for_all_ranks
+from lightning_sep.inference.ranks import gather, wait_for_all_ranks
 
 SECONDS_PER_FILE = 0.5
 """Opening, writing and flushing a file takes about as long as separating this much of it."""

@@ -21,7 +21,7 @@ from lightning_sep.data import augment, cache
 from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.tracks import Part, Track
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.pipeline import run_seed
+from lightning_sep.inference.pipeline import run_seed
 
 CLIP_RATE = 32_000
 VALID_RATE = 16_000

@@ -11,7 +11,7 @@ from lightning_sep.audio.find import audio_files
 from lightning_sep.audio.read import Audio, open_file
 from lightning_sep.audio.recording import Recording
 from lightning_sep.errors import InputError
-from lightning_sep.names import MIXTURE
+from lightning_sep.storage.names import MIXTURE
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from pathlib import Path
 import torch
 import uvicorn
 
-from lightning_sep.api.devices import pick_device
 from lightning_sep.editor.guard import Guard
 from lightning_sep.editor.routes import build_app
 from lightning_sep.editor.session import Session
 from lightning_sep.errors import InputError
-from lightning_sep.files import StrPath
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.storage.files import StrPath
 
 
 def edit(

@@ -10,16 +10,16 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from lightning_sep.api.destinations import check_outputs, stem_paths
 from lightning_sep.api.separation import separate
 from lightning_sep.applications.edited import Edited
 from lightning_sep.applications.marks import Edits, Mark, digest
 from lightning_sep.audio.read import from_samples, open_file
 from lightning_sep.audio.write import write_stems
 from lightning_sep.errors import InputError
-from lightning_sep.files import check_writable
+from lightning_sep.inference.destinations import check_outputs, stem_paths
 from lightning_sep.limits import MAX_EDIT_MINUTES
-from lightning_sep.names import numbered_sources
+from lightning_sep.storage.files import check_writable
+from lightning_sep.storage.names import numbered_sources
 
 EDITS_FILE = "edits.json"
 KEPT_TAKES = 3

@@ -1,1 +1,1 @@
-"""A folder a method. A class that sets `name` is found by it, with no edit elsewhere."""
+"""The papers, a folder each: the published model first, and ours in `variants`."""

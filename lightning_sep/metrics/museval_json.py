@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 
 Frames = Mapping[str, Mapping[str, list[float]]]
 """For each source, the `SDR`, `SIR`, `SAR` and `ISR` of each second. A skipped one is NaN."""

@@ -8,9 +8,9 @@ from typing import Any, get_args
 
 from tabulate import SEPARATING_LINE, tabulate
 
-from lightning_sep.files import write_json
 from lightning_sep.metrics.protocols import PROTOCOLS, Protocol, ProtocolName
 from lightning_sep.metrics.tracks import SILENT, Score, System, system_key
+from lightning_sep.storage.files import write_json
 
 FORMAT_VERSION = 1
 SYSTEMS: tuple[System, ...] = get_args(System)

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lightning_sep.audio.libraries import import_sigsep
 from lightning_sep.errors import InputError
-from lightning_sep.files import atomic
-from lightning_sep.libraries import import_sigsep
 from lightning_sep.metrics.bss_eval import RATIOS
 from lightning_sep.metrics.museval_json import Frames
 from lightning_sep.metrics.ratios import Signals
+from lightning_sep.storage.files import atomic
 
 STORE = "scores.pandas"
 

@@ -17,12 +17,15 @@ from lightning_sep.metrics.oracle import oracle_stems
 from lightning_sep.metrics.order import best_order
 from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName
 from lightning_sep.metrics.ratios import is_silent
-from lightning_sep.names import REST
-from lightning_sep.settings.aliases import SYSTEM_KEYS
+from lightning_sep.storage.names import REST
 
 System = Literal["estimate", "mixture", "oracle"]
 """What is scored: a method, the mixture baseline, or the oracle masks."""
 SILENT = "silent"
+
+
+SYSTEM_KEYS = {"mixture": "floor", "oracle": "ceiling"}
+"""The keys of the mixture baseline and of the oracle masks, in logs and stored scores."""
 
 
 def system_key(system: str) -> str:

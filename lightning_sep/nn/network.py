@@ -5,7 +5,7 @@ from typing import Any, Self, dataclass_transform
 
 from torch import nn
 
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 
 
 @dataclass_transform(eq_default=False)

@@ -5,7 +5,6 @@ from lightning_sep.search.langevin import AnnealedLangevin
 from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss, SquaredError
 from lightning_sep.search.multi_start import MultiStartLangevin
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
-from lightning_sep.settings.upgrade import export_aliases
 
 __all__ = [
     "AdamSearch",
@@ -17,4 +16,3 @@ __all__ = [
     "SearchOptimizer",
     "SquaredError",
 ]
-export_aliases(globals())

@@ -9,6 +9,7 @@ from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
 from lightning_sep.audio.estimates import Estimates
+from lightning_sep.compat.specs import upgrade
 from lightning_sep.contracts import (
     Chunk,
     Progress,
@@ -18,13 +19,18 @@ from lightning_sep.contracts import (
     no_progress,
 )
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.names import checked_sources
 from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
 from lightning_sep.search.problem import PriorTerm, Problem
 from lightning_sep.search.rest import LowRankRest
-from lightning_sep.settings.specs import Configurable, from_plain, parameters_of, to_plain
-from lightning_sep.settings.upgrade import configurable, upgrade
+from lightning_sep.storage.names import checked_sources
+from lightning_sep.storage.specs import (
+    Configurable,
+    configurable,
+    from_plain,
+    parameters_of,
+    to_plain,
+)
 
 CHECKPOINT_KEY = "latent_search"
 NamedPriors = Sequence[tuple[str, Any]]

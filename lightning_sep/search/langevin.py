@@ -11,14 +11,12 @@ from lightning_sep.errors import InputError, require_positive
 from lightning_sep.search.optimizers import SearchOptimizer
 from lightning_sep.search.posterior import Posterior
 from lightning_sep.search.problem import Problem
-from lightning_sep.settings.upgrade import configurable
 
 MAX_SCORE = 4.0
 """A prior's score is clipped to this over sigma. That of Gaussian noise is seldom more, but away
 from its data a flow has gradients steep enough to make a chain diverge."""
 
 
-@configurable
 @dataclass
 class AnnealedLangevin(SearchOptimizer):
     """Frank's algorithm 2, with the annealing of BASIS (Jayaram and Thickstun, 2020).

@@ -7,8 +7,7 @@ from torch import Tensor
 
 from lightning_sep.errors import require_positive
 from lightning_sep.nn.divergences import generalized_kl
-from lightning_sep.settings.specs import Configurable
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.specs import Configurable
 
 
 class ReconstructionLoss(ABC, Configurable):
@@ -19,7 +18,6 @@ class ReconstructionLoss(ABC, Configurable):
         """Compare `(batch, source, ...)` estimates with a `(batch, ...)` mixture, bin by bin."""
 
 
-@configurable
 @dataclass
 class GeneralizedKL(ReconstructionLoss):
     """The Poisson likelihood of magnitudes (InstGlow, section III-B).

@@ -15,11 +15,9 @@ from lightning_sep.errors import InputError, require_positive
 from lightning_sep.search.langevin import AnnealedLangevin, clipped_score
 from lightning_sep.search.posterior import Posterior
 from lightning_sep.search.problem import Problem
-from lightning_sep.settings.upgrade import configurable
 
 
-@configurable
-@dataclass
+@dataclass(kw_only=True)
 class MultiStartLangevin(AnnealedLangevin):
     """Annealed Langevin dynamics with successive halving of chains, and permutations of sources.
 

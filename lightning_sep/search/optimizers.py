@@ -9,7 +9,7 @@ from lightning_sep.contracts import Progress
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.nn.optimizers import adam
 from lightning_sep.search.problem import Problem
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 
 
 class SearchOptimizer(ABC, Configurable):

@@ -7,7 +7,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from lightning_sep.audio.estimates import Estimates, output_type
+from lightning_sep.audio.estimates import Estimates
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.errors import InputError
 from lightning_sep.search.losses import ReconstructionLoss
@@ -45,8 +45,7 @@ class Problem:
         decoded, kinds = [], set[type[Estimates]]()
         for prior, latent in zip(self.priors, latents, strict=True):
             decoded.append(prior.render(latent) if raw else prior.decode(latent))
-            declared = prior.rendered_output if raw else prior.output
-            kinds.add(output_type(prior, declared, decoded[-1]))
+            kinds.add(prior.rendered_output if raw else prior.output)
         kind, *others = kinds
         if others:
             raise InputError(

@@ -6,11 +6,11 @@ from torch import Tensor
 from lightning_sep.audio.convert import resample, to_length
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.contracts import SourcePrior
-from lightning_sep.names import REST
 from lightning_sep.nn.nmf.bands import RATE, STFT
 from lightning_sep.nn.nmf.ensemble import Ensemble
 from lightning_sep.nn.nmf.factorise import factorise
 from lightning_sep.nn.nmf.refinement import refine
+from lightning_sep.storage.names import REST
 
 RANK = 1
 """A richer model fits the rest better, but takes the known sounds too."""

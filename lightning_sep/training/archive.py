@@ -5,10 +5,10 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
-from lightning_sep.core import manifest
 from lightning_sep.data import Recordings
 from lightning_sep.errors import one_line
-from lightning_sep.ranks import gather, wait_for_all_ranks
+from lightning_sep.inference import manifest
+from lightning_sep.inference.ranks import gather, wait_for_all_ranks
 from lightning_sep.training.progress import MANIFEST, exit_on_sigterm, failures
 from lightning_sep.training.quiet import note
 from lightning_sep.training.results import Results

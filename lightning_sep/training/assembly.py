@@ -14,7 +14,7 @@ from lightning.pytorch.strategies import DDPStrategy
 
 from lightning_sep.core.method import Method
 from lightning_sep.data import Recordings, TrackDataModule
-from lightning_sep.ranks import is_first_rank
+from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.training import comparison
 from lightning_sep.training.archive import ArchiveWriter

@@ -14,8 +14,8 @@ from torch import Tensor
 from lightning_sep.core.checkpoints import HEADER
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.files import atomic
-from lightning_sep.ranks import gather
+from lightning_sep.inference.ranks import gather
+from lightning_sep.storage.files import atomic
 from lightning_sep.training.slurm import Requeue
 
 MAX_SAVING_SHARE = 0.04

@@ -21,20 +21,20 @@ from omegaconf.errors import OmegaConfBaseException
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler
 
+from lightning_sep.compat.command_line import model_section, upgrade_words
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.method import Method
 from lightning_sep.core.registry import method_classes
 from lightning_sep.data import Recordings, TrackDataModule
-from lightning_sep.ranks import exit_with_first_rank
+from lightning_sep.inference.ranks import exit_with_first_rank
 from lightning_sep.search import LatentSearch
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 from lightning_sep.training import config_files, machine, sections
 from lightning_sep.training.assembly import assemble_trainer
 from lightning_sep.training.checkpointing import LastCheckpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.optimizers import choose_optimizers
 from lightning_sep.training.quiet import silence_harmless_advice
-from lightning_sep.training.released_settings import model_section, upgrade_words
 from lightning_sep.training.results import Results
 from lightning_sep.training.run_folder import RunFolder
 from lightning_sep.training.scoreboard import Scoreboard
@@ -55,7 +55,7 @@ STORED_KEYS = (
 
 
 def run(words: Sequence[str]) -> None:
-    """Run a command, such as `["fit", "--config", "configs/dap/cpu.yaml", ...]`."""
+    """Run a command, such as `["fit", "--config", "configs/dap/generator-ensemble.yaml", ...]`."""
     silence_harmless_advice()
     exit_with_first_rank()
     machine.complete_slurm_variables()

@@ -19,8 +19,8 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lightning_sep.core.configs import configs_folder
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.shipped import configs_folder
 
 MAX_BYTES = 1 << 20
 EARLY_KEYS = ("config", "ckpt_path", "init_from", "model", "trainer.default_root_dir")

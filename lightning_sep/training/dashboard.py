@@ -16,9 +16,9 @@ from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.stft import Stft
 from lightning_sep.audio.write import write_audio
 from lightning_sep.errors import require_positive
-from lightning_sep.files import atomic
 from lightning_sep.metrics.report import SYSTEMS, Report, score_name
 from lightning_sep.metrics.tracks import ScoredTrack, system_key
+from lightning_sep.storage.files import atomic
 from lightning_sep.training.outputs import StemCallback
 from lightning_sep.training.scoreboard import Scoreboard
 

@@ -8,7 +8,7 @@ from typing import Any
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities import rank_zero_only
 
-from lightning_sep.files import atomic
+from lightning_sep.storage.files import atomic
 
 HEADING = "step,name,value\n"
 

@@ -8,7 +8,7 @@ from torch.optim import Optimizer
 
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
-from lightning_sep.settings.specs import Spec, short_name
+from lightning_sep.storage.specs import Spec, short_name
 from lightning_sep.training.quiet import note
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
-from lightning_sep.core.manifest import save_manifest
 from lightning_sep.errors import InputError
-from lightning_sep.files import check_version, write_json
+from lightning_sep.inference.manifest import save_manifest
+from lightning_sep.inference.ranks import gather, wait_for_all_ranks
 from lightning_sep.metrics.tracks import Score
-from lightning_sep.ranks import gather, wait_for_all_ranks
+from lightning_sep.storage.files import check_version, write_json
 from lightning_sep.training.quiet import note
 from lightning_sep.training.results import Results
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lightning_sep.errors import one_line
-from lightning_sep.ranks import is_first_rank
+from lightning_sep.inference.ranks import is_first_rank
 
 HARMLESS = (
     "does not have many workers",  # Crops come from a decoded cache.

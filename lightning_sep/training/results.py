@@ -13,7 +13,7 @@ from lightning import Callback, LightningModule, Trainer
 
 from lightning_sep.core.checkpoints import HEADER
 from lightning_sep.data import Recordings
-from lightning_sep.files import check_version, write_json, write_text
+from lightning_sep.storage.files import check_version, write_json, write_text
 from lightning_sep.training import comparison
 from lightning_sep.training.run_folder import RunFolder, locked
 

@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from lightning_sep.errors import InputError
-from lightning_sep.files import check_version, check_writable, write_json
+from lightning_sep.storage.files import check_version, check_writable, write_json
 from lightning_sep.training.comparison import run_digest
 
 FORMAT_VERSION = 3

@@ -10,12 +10,12 @@ from torch import Tensor
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import TrackBatch
+from lightning_sep.inference.ranks import gather
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.protocols import ProtocolName, checked_protocols
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.sisec import save_eval_store
 from lightning_sep.metrics.tracks import Score, ScoredTrack, score_bounds
-from lightning_sep.ranks import gather
 from lightning_sep.training.outputs import StemCallback
 from lightning_sep.training.results import Results
 

@@ -19,7 +19,7 @@ from lightning_sep.core.checkpoints import (
 from lightning_sep.core.fine_tuning import init_from
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
-from lightning_sep.ranks import is_first_rank
+from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.training import comparison
 from lightning_sep.training.config_files import last_value

@@ -12,8 +12,8 @@ from torch import Tensor
 
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.write import write_stems
-from lightning_sep.core.folders import assign, mirrored_names, path_digest
-from lightning_sep.files import check_version, replace_files, write_json
+from lightning_sep.inference.folders import assign, mirrored_names, path_digest
+from lightning_sep.storage.files import check_version, replace_files, write_json
 
 FORMAT_VERSION = 1
 RECORD = ".recording.json"

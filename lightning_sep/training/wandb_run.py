@@ -7,7 +7,7 @@ from typing import Any
 from lightning.pytorch.loggers import Logger, WandbLogger
 
 from lightning_sep.errors import InputError
-from lightning_sep.ranks import is_first_rank
+from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.training.config_files import as_list
 from lightning_sep.training.quiet import note
 from lightning_sep.training.run_folder import RunFolder

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from lightning_sep import load, separate
 from lightning_sep.audio.band import Band, from_baseband, to_baseband
 from lightning_sep.audio.wiener import wiener_filter
-from lightning_sep.methods.baselines import NmfDictionaries
+from lightning_sep.baselines import NmfDictionaries
 from tests.released.test_v1 import V1
 from tests.signals import noise, snr, tone
 

@@ -9,10 +9,10 @@ import pytest
 import soundfile
 import torch
 
-from lightning_sep import files
 from lightning_sep.audio import riff
 from lightning_sep.audio.metadata import timecode_seconds
 from lightning_sep.audio.read import open_file
+from lightning_sep.storage import files
 from tests.media import RATE, beeps, onsets, picture_packets, video
 from tests.signals import bursts, noise, read, read_stems, save, snr, tone
 

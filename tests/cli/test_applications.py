@@ -12,7 +12,7 @@ from lightning_sep import coseparate, denoise, extend
 from lightning_sep.audio.alignment import delayed, find_delay
 from lightning_sep.audio.convert import resample, rms
 from lightning_sep.audio.stft import Stft
-from lightning_sep.shipped import configs_folder
+from lightning_sep.core.configs import configs_folder
 from tests.signals import band, bursts, noise, read, read_stems, save, snr, tone
 
 
@@ -130,10 +130,10 @@ def test_bad_input_gets_one_line_and_leaves_nothing(command, words, cause):
 
 
 def test_configs_are_listed_and_copied_and_an_edited_copy_is_kept(command):
-    assert "instglow/cpu.yaml" in command("configs").out
+    assert "instglow/nice-prior.yaml" in command("configs").out
     assert command("configs", "-o", "mine").code == command("configs", "-o", "mine").code == 0
-    copy = Path("mine/dap/cpu.yaml")
-    assert copy.read_bytes() == (configs_folder() / "dap/cpu.yaml").read_bytes()
+    copy = Path("mine/dap/generator-ensemble.yaml")
+    assert copy.read_bytes() == (configs_folder() / "dap/generator-ensemble.yaml").read_bytes()
     copy.write_text("mine")
     assert "--overwrite" in command("configs", "-o", "mine").errors[0]
     assert copy.read_text() == "mine"

@@ -8,8 +8,8 @@ import pytest
 import soundfile
 import torch
 
-from experiments import jobs
 from tests.signals import bursts, noise, read, read_stems, save, tone
+from tests.system import jobs
 
 QUICK = ("-o", "out", "--method", "hpss")
 

@@ -8,22 +8,22 @@ from lightning import Callback, Trainer
 from lightning_sep import load, separate
 from lightning_sep.data import StemFolders
 from lightning_sep.methods.dap import (
-    DeepAudioPrior,
+    DAP,
+    GeneratorEnsemble,
     MaskedKLLoss,
-    PublishedDeepAudioPrior,
     RefinedVote,
     TotalLoss,
     UNet,
     losses,
 )
-from lightning_sep.methods.dap.fast import mask_entropies
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.dap.noise import InputNoise, NoiseSchedule
+from lightning_sep.methods.dap.variants.ensemble import mask_entropies
 from lightning_sep.metrics import SiSdrImprovement
 from lightning_sep.nn.nmf.components import Components
 from tests.signals import noise
 
-METHODS = [DeepAudioPrior, PublishedDeepAudioPrior, RefinedVote]
+METHODS = [GeneratorEnsemble, DAP, RefinedVote]
 TIME = torch.arange(44_000) / 11_000
 
 
@@ -46,8 +46,8 @@ def test_the_fit_from_noise_separates_the_papers_synthetic_mixtures(depth_hz, mo
     # Our generators have no convolution that follows a curve, so it needs cells as tall as itself.
     tall = [{"generators": [{"bins": 32, "frames": None, "continuity": (0, 0)}], "bias": 0}]
     settings = {"ensemble": tall} if depth_hz else {}
-    assert gain(DeepAudioPrior(**settings)) > 15
-    assert gain(DeepAudioPrior(**settings, steps=1)) < 2
+    assert gain(GeneratorEnsemble(**settings)) > 15
+    assert gain(GeneratorEnsemble(**settings, steps=1)) < 2
 
 
 def test_alpha_is_equation_6_and_each_ablation_changes_it():
@@ -92,7 +92,7 @@ def test_the_entropies_of_binary_masks_of_even_ones_and_of_one_that_takes_all():
 
 def small(method, **settings):
     settings |= {"steps": 6, "dynamic_from": 2, "dynamic_until": 5}
-    if method is PublishedDeepAudioPrior:
+    if method is DAP:
         sizes = {"n_fft": 126, "hop_length": 32, "network": UNet((4, 4, 4))}
         return method(**sizes, loss=TotalLoss(binary_from=0), **settings)
     return method(loss=MaskedKLLoss(exclusion=1.0, binary=0.01, binary_from=0), **settings)
@@ -149,8 +149,8 @@ def test_lightning_steps_the_generators_and_can_clip_their_gradients(method, dat
 
 
 def test_start_vote_selects_the_editors_model():
-    assert type(DeepAudioPrior(start="vote")) is RefinedVote
-    assert type(DeepAudioPrior(start="noise")) is type(load("dap")) is DeepAudioPrior
+    assert type(GeneratorEnsemble(start="vote")) is RefinedVote
+    assert type(GeneratorEnsemble(start="noise")) is type(load("dap")) is GeneratorEnsemble
 
 
 def test_the_published_model_cuts_12_s_into_24_segments():
@@ -158,7 +158,7 @@ def test_the_published_model_cuts_12_s_into_24_segments():
 
 
 def test_the_published_model_starts_again_when_a_source_dies():
-    model = small(PublishedDeepAudioPrior).model_of(noise(2000))
+    model = small(DAP).model_of(noise(2000))
     model.source_networks[0].out.bias.data.fill_(-100)
     fit(model, 1)
     assert model.source_networks[0].out.bias.abs() < 1

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import fftconvolve, welch
 
-from experiments.jobs import CONFIGS
 from lightning_sep import InputError, load, separate
 from lightning_sep.audio import features
 from lightning_sep.audio.features import hz_to_midi, loudness, midi_to_hz, track_pitch
@@ -37,6 +36,7 @@ from lightning_sep.nn.pitch import note_cross_entropy
 from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch
 from tests.runs import quick
 from tests.signals import noise, read, save, snr, tone
+from tests.system.jobs import CONFIGS
 
 RATE, HOP = 16_000, 64
 

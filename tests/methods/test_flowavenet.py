@@ -8,19 +8,19 @@ from hypothesis import strategies as st
 from scipy import signal
 from scipy.stats import norm, truncnorm
 
-from experiments.jobs import CONFIGS
 from experiments.priors import analyse
 from lightning_sep import load
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.data.oscillators import draw_waves
 from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior, WaveNetEncoder, WaveNetFlow
-from lightning_sep.methods.flowavenet.distillation import Teacher
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
+from lightning_sep.methods.flowavenet.variants.distillation import Teacher
 from lightning_sep.methods.instglow import Glow, InstGlow
 from tests.runs import FEW_CHAINS, flags, last_checkpoint
 from tests.search.test_langevin import Gaussian
 from tests.signals import noise, read_stems, save, snr, tone
+from tests.system.jobs import CONFIGS
 
 SHAPES = {
     "sine": np.sin,
@@ -28,7 +28,7 @@ SHAPES = {
     "saw": signal.sawtooth,
     "triangle": lambda angle: signal.sawtooth(angle, 0.5),
 }
-CPU = ("--config", CONFIGS / "flowavenet/cpu.yaml")
+CPU = ("--config", CONFIGS / "flowavenet/spectral-flow.yaml")
 SHORT = ("--data.valid_remixes", 1, "--data.valid_seconds", 0.05, "--data.crop_seconds", 0.05)
 
 
@@ -140,7 +140,12 @@ def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     search = ["--search.steps", 2, *flags(FEW_CHAINS | {"guided_steps": 2}, "search.optimizer.")]
     assert command(*fit[:1], *CPU, *fit[1:], *search, "--trainer.default_root_dir", "a").code == 0
     Path("a/checkpoints/last.ckpt").rename("priors.ckpt")
-    posterior = ["--config", CONFIGS / "flowavenet/posterior.yaml", "--model.priors", "priors.ckpt"]
+    posterior = [
+        "--config",
+        CONFIGS / "flowavenet/distilled-posterior.yaml",
+        "--model.priors",
+        "priors.ckpt",
+    ]
     posterior += ["--model.distillation_steps", 2, "--model.teacher_mixtures", 4]
     posterior += ["--model.teacher_steps", 2]
     assert command(*fit[:1], *posterior, *fit[1:], "--trainer.default_root_dir", "b").code == 0

@@ -5,9 +5,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_sep.methods.flowavenet.frames import frame_spectra, overlap_add
-from lightning_sep.methods.flowavenet.partial_masks import PartialMasker
-from lightning_sep.methods.flowavenet.wavetable import HARMONICS, Wavetable
+from lightning_sep.methods.flowavenet.variants.frames import frame_spectra, overlap_add
+from lightning_sep.methods.flowavenet.variants.partial_masks import PartialMasker
+from lightning_sep.methods.flowavenet.variants.wavetable import HARMONICS, Wavetable
 from tests.signals import noise
 
 

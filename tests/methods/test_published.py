@@ -9,20 +9,20 @@ from lightning import Callback, Trainer
 from omegaconf import OmegaConf
 from torch.utils.data import DataLoader
 
-from experiments.jobs import CONFIGS
 from lightning_sep import separate
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.core.registry import method_classes
-from lightning_sep.methods.dap import PublishedDeepAudioPrior, UNet
+from lightning_sep.methods.dap import DAP, UNet
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.ddsp import Decoder, TCNEncoder
 from lightning_sep.methods.flowavenet import WaveNetFlow
 from lightning_sep.methods.instglow import Glow
 from lightning_sep.methods.ssgan import Critic, Generator
 from lightning_sep.search import LatentSearch
-from lightning_sep.settings.specs import find_class
+from lightning_sep.storage.specs import find_class
 from lightning_sep.training.comparison import flatten
 from tests.signals import hum_and_hiss, noise, snr, tone
+from tests.system.jobs import CONFIGS
 
 RECIPES = {
     **{name: (f"{name}/paper", f"{name}/small") for name in ("instglow", "ssgan", "ddsp")},
@@ -113,7 +113,7 @@ def test_every_parameter_gets_a_gradient_within_three_steps(method, seed):
     torch.manual_seed(seed)
     batch = batch_of(2048)
     if method == "dap-paper":
-        module = PublishedDeepAudioPrior(n_fft=62, hop_length=31)
+        module = DAP(n_fft=62, hop_length=31)
         module.model = module.model_of(batch["mixtures"][0, :900])
     else:
         module = built(method)
@@ -153,7 +153,7 @@ def test_a_model_overfits_one_batch(method, changes, falls):
 
 
 def test_deep_audio_prior_overfits_its_mixture():
-    method = PublishedDeepAudioPrior(network=UNet((8, 8)), learning_rate=0.01, dynamic_noise=False)
+    method = DAP(network=UNet((8, 8)), learning_rate=0.01, dynamic_noise=False)
     stripes = torch.zeros(16, 32)
     stripes[4:6], stripes[11:13, 16:] = 2, 1
     model = method.new_model(stripes)

@@ -6,7 +6,6 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments import jobs
 from lightning_sep import separate
 from lightning_sep.audio.convert import rms
 from lightning_sep.audio.stft import Stft
@@ -16,6 +15,7 @@ from lightning_sep.methods.ssgan.losses import energy_preservation, gradient_pen
 from lightning_sep.methods.ssgan.patches import map_patches
 from tests.runs import last_checkpoint, quick
 from tests.signals import hum_and_hiss, marked_tracks, noise, pitch, save, snr, tone
+from tests.system import jobs
 
 RUN = ("--trainer.default_root_dir", "run")
 
@@ -70,14 +70,14 @@ def test_a_step_moves_only_its_own_network(command, dataset, monkeypatch, step, 
         return terms
 
     monkeypatch.setattr(SSGAN, step, watched)
-    command("fit", *quick("ssgan/cpu", dataset), *RUN, "--model.critic_steps", 3)
+    command("fit", *quick("ssgan/mask-gan", dataset), *RUN, "--model.critic_steps", 3)
     assert unchanged == [[False, True]] * (12 if moved == "critics" else 4)
 
 
 @pytest.mark.parametrize("off", [None, "wasserstein", "gradient_penalty", "energy"])
 def test_each_term_is_logged_unless_it_is_switched_off(command, dataset, off):
     flags = ["--model.loss.energy", 1, *([f"--model.loss.{off}", 0] if off else [])]
-    assert command("fit", *quick("ssgan/cpu", dataset), *RUN, *flags).code == 0
+    assert command("fit", *quick("ssgan/mask-gan", dataset), *RUN, *flags).code == 0
     logged = Path("run/metrics.csv").read_text()
     names = {
         "wasserstein": "distance/hum",
@@ -108,7 +108,7 @@ def test_mixtures_can_be_a_plain_folder(tmp_path):
 
 
 def test_a_folder_with_no_mixtures_is_named(command, dataset):
-    outcome = command("fit", *quick("ssgan/cpu", dataset), "--data.mixtures", "nowhere")
+    outcome = command("fit", *quick("ssgan/mask-gan", dataset), "--data.mixtures", "nowhere")
     assert "nowhere: has no audible mixtures" in outcome.errors[0]
 
 
@@ -117,7 +117,9 @@ def test_the_variant_learns_to_separate_with_no_pairs(command, dataset):
     flags += ["--model.n_fft", 128, "--model.hop_length", 64]
     true, scores = hum_and_hiss(1, seed=99), []
     for steps in (1, 100):
-        command("fit", *quick("ssgan/cpu", dataset), *RUN, *flags, "--trainer.max_steps", steps)
+        command(
+            "fit", *quick("ssgan/mask-gan", dataset), *RUN, *flags, "--trainer.max_steps", steps
+        )
         stems = separate(sum(true.values()), 8000, checkpoint="run/checkpoints/last.ckpt")
         scores.append(snr(stems["hum"], true["hum"]))
     assert scores[0] < 5 < 10 < scores[1]
@@ -153,7 +155,11 @@ def test_stem_crops_keep_the_balance_and_the_rests_of_their_track(tmp_path):
 @pytest.mark.parametrize("small", [[], ["--config", jobs.CONFIGS / "ssgan/small.yaml"]])
 def test_on_two_ranks_max_steps_counts_the_generators_steps(dataset, small):
     run = Path("run")
-    words = [*quick("ssgan/paper" if small else "ssgan/cpu", dataset), "--model.critic_steps", 3]
+    words = [
+        *quick("ssgan/paper" if small else "ssgan/mask-gan", dataset),
+        "--model.critic_steps",
+        3,
+    ]
     words[2:2] = small
     jobs.run_through(jobs.fit_words(run, 2, *words), Path("log"))
     assert jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))

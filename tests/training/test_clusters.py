@@ -11,11 +11,11 @@ import pytest
 import wandb
 import yaml
 
-from experiments import jobs
 from experiments.paths import CHECKOUT
 from lightning_sep import learn
 from tests.runs import RUN, last_checkpoint, quick, small_masks, wandb_records
 from tests.signals import band, save
+from tests.system import jobs
 
 LOG = Path("log")
 WANDB = ("--config", jobs.CONFIGS / "trainer" / "wandb.yaml")
@@ -85,7 +85,9 @@ class Slow(Callback):
         time.sleep(6 * (trainer.global_rank == 1 and index == 1))
 """
     )
-    fit = jobs.fit_words(Path("run"), 1, *quick("ssgan/cpu", dataset), "--data.cache_dir", "cache")
+    fit = jobs.fit_words(
+        Path("run"), 1, *quick("ssgan/mask-gan", dataset), "--data.cache_dir", "cache"
+    )
     fit += [
         "--trainer.callbacks+",
         "slow.Slow",

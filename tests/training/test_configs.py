@@ -9,12 +9,12 @@ import yaml
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves
 
-from experiments.jobs import CONFIGS
 from lightning_sep import separate
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.checkpoints import load_module
 from tests.runs import FEW_CHAINS, RUN, flags, last_checkpoint, quick, small_glow
 from tests.signals import noise, read, read_stems
+from tests.system.jobs import CONFIGS
 
 
 def shipped(pattern):
@@ -38,7 +38,7 @@ def test_the_device_check_notices_a_stray_tensor():
 
 @pytest.mark.parametrize("config", shipped("*/cpu"))
 def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config):
-    fewer = flags(FEW_CHAINS, "search.optimizer.") if config == "flowavenet/cpu" else []
+    fewer = flags(FEW_CHAINS, "search.optimizer.") if config == "flowavenet/spectral-flow" else []
     assert command("fit", *quick(config, dataset), *fewer, *RUN).code == 0
     saved = ["--config", "run/config.yaml"]
     if config.startswith("dap"):
@@ -121,7 +121,7 @@ def test_interpolation_reaches_across_files_and_flags(command):
     Path("mine.yaml").write_text("data:\n  init_args:\n    batch_size: ${model.init_args.warmup}\n")
     words = [
         "--config",
-        CONFIGS / "instglow/cpu.yaml",
+        CONFIGS / "instglow/nice-prior.yaml",
         "--config",
         "mine.yaml",
         "--model.warmup",
@@ -159,7 +159,10 @@ def test_interpolation_reaches_across_files_and_flags(command):
         ("model:\n\tinit_args: {}", "mine.yaml: line 2"),
         (["--model.hiden", "3"], "did you mean hidden"),
         (["--trainer.max_stpes=3"], "did you mean max_steps?"),
-        (["--config", "configs/dap/cpuu.yaml"], "did you mean configs/dap/cpu.yaml?"),
+        (
+            ["--config", "configs/dap/cpuu.yaml"],
+            "did you mean configs/dap/generator-ensemble.yaml?",
+        ),
         (["--data.root", "nowhere"], "<track>/<source>.wav"),
         (["--data.root", "."], "has no train tracks; expected a folder of"),
     ],

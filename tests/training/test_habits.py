@@ -15,16 +15,16 @@ from lightning.pytorch.cli import LightningCLI
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import lightning_sep
-from experiments.jobs import run_through, same_weights
+from lightning_sep.baselines import RemixMasks
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import method_classes
 from lightning_sep.data import TrackDataModule
-from lightning_sep.methods.baselines import RemixMasks
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 from lightning_sep.training import checkpointing
 from lightning_sep.training.cli import SHARED_CALLBACKS, SeparationCLI
 from lightning_sep.training.config_files import _family
 from tests.runs import RUN, callback, last_checkpoint, logged, quick, small_masks
+from tests.system.jobs import run_through, same_weights
 
 RATES = callback("LearningRateMonitor", logging_interval="step")
 
@@ -47,7 +47,7 @@ def test_overfit_batches_repeats_the_same_batches(command, dataset, monkeypatch,
     assert len(curve("val/sdr_floor")) == 2
 
 
-@pytest.mark.parametrize("config", ["remix-masks/cpu", "dap/cpu"])
+@pytest.mark.parametrize("config", ["remix-masks/cpu", "dap/generator-ensemble"])
 def test_fast_dev_run_leaves_no_trace(command, dataset, config):
     assert command("fit", *quick(config, dataset), *RUN, "--trainer.fast_dev_run", "true").code == 0
     assert not list(Path().iterdir())
@@ -81,7 +81,7 @@ def test_a_gan_takes_each_of_its_optimizers_in_its_config(command, dataset):
     critic_lr_scheduler: {class_path: ExponentialLR, init_args: {gamma: 0.5}}
 """
     )
-    words = ["fit", *quick("ssgan/cpu", dataset), "--config", "mine.yaml", *RUN]
+    words = ["fit", *quick("ssgan/mask-gan", dataset), "--config", "mine.yaml", *RUN]
     assert command(*words, "--trainer.max_steps", 2).code == 0
     assert command("fit", "--config", "run/config.yaml", "--trainer.max_steps", 3).code == 0
     generator, critic = (s["param_groups"][0] for s in last_checkpoint("run")["optimizer_states"])
@@ -92,10 +92,10 @@ def test_a_gan_takes_each_of_its_optimizers_in_its_config(command, dataset):
 @pytest.mark.parametrize(
     ("config", "flags", "why"),
     [
-        ("ssgan/cpu", "--optimizer AdamW", "--model.generator_optimizer"),
-        ("ssgan/cpu", "--trainer.gradient_clip_val 1", "manual optimization"),
-        ("dap/cpu", "--optimizer AdamW", "a new one for each mixture"),
-        ("dap/cpu", "--trainer.overfit_batches 1", "one mixture at a time"),
+        ("ssgan/mask-gan", "--optimizer AdamW", "--model.generator_optimizer"),
+        ("ssgan/mask-gan", "--trainer.gradient_clip_val 1", "manual optimization"),
+        ("dap/generator-ensemble", "--optimizer AdamW", "a new one for each mixture"),
+        ("dap/generator-ensemble", "--trainer.overfit_batches 1", "one mixture at a time"),
         ("remix-masks/cpu", "--optimizer AdmaW", "did you mean AdamW?"),
         ("remix-masks/cpu", "--trainer.num_nodes 2", "nothing started the other nodes"),
     ],
@@ -148,7 +148,7 @@ def test_your_own_checkpoints_land_in_the_run_and_hold_their_own_steps(command, 
     assert same_weights(load_module(third)[0].state_dict(), last_checkpoint("three")["state_dict"])
 
 
-@pytest.mark.parametrize("config", ["remix-masks/cpu", "ssgan/cpu"])
+@pytest.mark.parametrize("config", ["remix-masks/cpu", "ssgan/mask-gan"])
 def test_a_run_with_averaged_weights_is_made_longer_exactly(command, dataset, config):
     words = ["fit", *quick(config, dataset)]
     words += callback("EMAWeightAveraging", decay=0.5) if "remix" in config else []
@@ -185,8 +185,8 @@ def test_the_csv_and_tensorboard_loggers_get_the_curves(command, dataset):
 @pytest.mark.parametrize("name", ["", "name = 'scaled-masks'"])
 def test_your_own_class_goes_with_a_checkpoint(command, dataset, name):
     Path("my_models.py").write_text(
-        f"""from lightning_sep.methods.baselines import RemixMasks
-from lightning_sep.settings.upgrade import configurable
+        f"""from lightning_sep.baselines import RemixMasks
+from lightning_sep.storage.specs import configurable
 
 @configurable
 class Scaled(RemixMasks):
@@ -208,7 +208,7 @@ class Scaled(RemixMasks):
 
 
 def test_a_fit_that_was_cut_short_says_so_beside_its_table(command, dataset):
-    words = ["fit", *quick("dap/cpu", dataset), *RUN, "--model.steps", 4]
+    words = ["fit", *quick("dap/generator-ensemble", dataset), *RUN, "--model.steps", 4]
     said = "1 of 3 tracks had their whole fit. The next was cut at 1 of 4 steps"
     assert said in command(*words, "--trainer.max_steps", 5).out
     assert said in json.loads(Path("run/scores.json").read_text())["notes"][0]

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from experiments import jobs
 from lightning_sep import separate
 from tests.runs import last_checkpoint, quick, small_glow, wandb_records
 from tests.signals import noise
+from tests.system import jobs
 
 WANDB = ("--config", jobs.CONFIGS / "trainer" / "wandb.yaml")
 LOG = Path("log")
@@ -87,7 +87,13 @@ def test_three_tracks_on_two_ranks_score_as_on_one(command, dataset):
 
 
 def test_dap_shares_a_datasets_mixtures_among_ranks(dataset):
-    words = [*quick("dap/cpu", dataset), "--model.steps", 3, "--trainer.max_steps", -1]
+    words = [
+        *quick("dap/generator-ensemble", dataset),
+        "--model.steps",
+        3,
+        "--trainer.max_steps",
+        -1,
+    ]
     jobs.run_through(jobs.fit_words(Path("run"), 2, *words), LOG)
     assert last_checkpoint("run")["global_step"] == 6
     assert LOG.read_text().count("Stems: ") == 3

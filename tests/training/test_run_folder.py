@@ -7,13 +7,13 @@ import pytest
 import torch
 import yaml
 
-from experiments.jobs import same_weights
 from lightning_sep import separate
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.training.checkpointing import LastCheckpoint
 from tests.runs import RUN, last_checkpoint, logged, quick, small_glow
 from tests.signals import hum_and_hiss, read, read_stems, save, snr
+from tests.system.jobs import same_weights
 
 ALWAYS_SAVE = ("--checkpoint.every_seconds", "1e-9")
 
@@ -61,7 +61,7 @@ def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypat
 
 
 def test_dap_goes_on_from_the_middle_of_a_mixture(command, dataset, monkeypatch):
-    words = ["fit", *quick("dap/cpu", dataset), *ALWAYS_SAVE]
+    words = ["fit", *quick("dap/generator-ensemble", dataset), *ALWAYS_SAVE]
     words += ["--model.steps", 4, "--trainer.max_steps", -1]
     command(*words, "--trainer.default_root_dir", "whole")
     with monkeypatch.context() as patch:
@@ -74,7 +74,15 @@ def test_dap_goes_on_from_the_middle_of_a_mixture(command, dataset, monkeypatch)
 
 def test_dap_fits_one_file_and_may_be_given_more_steps(command):
     path = save(Path("song.wav"), sum(hum_and_hiss(1, 0).values()))
-    words = ["fit", *quick("dap/cpu", path), "--data", "MixtureFile", "--model.steps", 9, *RUN]
+    words = [
+        "fit",
+        *quick("dap/generator-ensemble", path),
+        "--data",
+        "MixtureFile",
+        "--model.steps",
+        9,
+        *RUN,
+    ]
     assert command(*words).code == 0
     assert command(*words, "--trainer.max_steps", 100).code == 0
     assert last_checkpoint("run")["global_step"] == 9
@@ -193,6 +201,8 @@ def test_a_method_that_learns_is_not_tested_untrained(command, dataset):
 def test_a_name_that_looks_like_a_formula_stays_text_in_the_table(command):
     for name, samples in hum_and_hiss(0.5, 0).items():
         save(Path("set/test/=1+1", f"@{name}.wav"), samples)
-    assert command("test", *quick("dap/cpu", "set"), *RUN, "--model.steps", 2).code == 0
+    assert (
+        command("test", *quick("dap/generator-ensemble", "set"), *RUN, "--model.steps", 2).code == 0
+    )
     with open("run/test/dashboard/tracks.csv") as file:
         assert [row[:2] for row in csv.reader(file)][1] == ["'=1+1", "'@hiss"]

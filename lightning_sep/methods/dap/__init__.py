@@ -1,15 +1,15 @@
 """Deep Audio Prior (Tian, Xu and Li, 2019): separation from the mixture alone."""
 
-from lightning_sep.methods.dap.fast import DeepAudioPrior
 from lightning_sep.methods.dap.losses import MaskedKLLoss, TotalLoss
-from lightning_sep.methods.dap.published import PublishedDeepAudioPrior
+from lightning_sep.methods.dap.paper import DAP
 from lightning_sep.methods.dap.unet import UNet
-from lightning_sep.methods.dap.vote import RefinedVote
+from lightning_sep.methods.dap.variants.ensemble import GeneratorEnsemble
+from lightning_sep.methods.dap.variants.refined_vote import RefinedVote
 
 __all__ = [
-    "DeepAudioPrior",
+    "DAP",
+    "GeneratorEnsemble",
     "MaskedKLLoss",
-    "PublishedDeepAudioPrior",
     "RefinedVote",
     "TotalLoss",
     "UNet",

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
 from lightning_sep.nn.divergences import generalized_kl
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 
 EPS = 1e-6
 Smoothness = Sequence[Sequence[float] | Tensor]

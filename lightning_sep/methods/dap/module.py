@@ -17,13 +17,13 @@ from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.core.method import Method
 from lightning_sep.data.batches import Batch, Shape, recordings_in
 from lightning_sep.errors import InputError, require_positive
+from lightning_sep.inference.pipeline import seeded, to_chunk, to_stems
+from lightning_sep.inference.ranks import gather
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
 from lightning_sep.methods.dap.noise import NoiseSchedule
-from lightning_sep.names import numbered_sources
 from lightning_sep.nn.precision import full_precision
-from lightning_sep.pipeline import seeded, to_chunk, to_stems
-from lightning_sep.ranks import gather
+from lightning_sep.storage.names import numbered_sources
 
 MAX_FIT_SECONDS = 120
 """`fit` takes a mixture whole. `separate`, `test` and `predict` take any length, in chunks."""

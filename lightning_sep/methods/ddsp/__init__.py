@@ -1,7 +1,6 @@
 """DDSP decoders that play each source, from the f0 and loudness that an encoder finds."""
 
 from lightning_sep.methods.ddsp.autoencoders import DDSPAutoencoders
-from lightning_sep.methods.ddsp.comb import CombSynth, HarmonicCombEncoder
 from lightning_sep.methods.ddsp.decoder import Decoder, LoudnessScaledDecoder
 from lightning_sep.methods.ddsp.losses import (
     MultiScaleSpectralLoss,
@@ -11,6 +10,7 @@ from lightning_sep.methods.ddsp.losses import (
 from lightning_sep.methods.ddsp.module import DDSP
 from lightning_sep.methods.ddsp.stages import MiniConvTasNet, SmallConvTasNet
 from lightning_sep.methods.ddsp.tasnet import SpectrogramTCNEncoder, TCNEncoder
+from lightning_sep.methods.ddsp.variants import CombSynth, HarmonicCombEncoder
 
 __all__ = [
     "DDSP",

@@ -22,15 +22,14 @@ from lightning_sep.methods.ddsp.controls import (
 from lightning_sep.methods.ddsp.decoder import Decoder, SynthParameters, ZEncoder
 from lightning_sep.methods.ddsp.losses import MultiScaleSpectralLoss
 from lightning_sep.methods.ddsp.synths import expected_magnitudes
-from lightning_sep.names import checked_sources
 from lightning_sep.nn.pitch import pitch_at_frames
-from lightning_sep.settings.upgrade import alias_members, configurable
+from lightning_sep.storage.names import checked_sources
+from lightning_sep.storage.specs import configurable
 
 LATENT_UNITS = (0.25, 10.0)
 """A unit of the latent is this many semitones, and this many dB: one step size suits all of it."""
 
 
-@alias_members
 @configurable
 class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
     """A decoder for each source, trained to resynthesise its solos. The defaults are the report's.

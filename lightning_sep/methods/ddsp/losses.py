@@ -12,7 +12,7 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.controls import Controls
 from lightning_sep.nn.pitch import note_cross_entropy, note_numbers
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 
 NOTES = 128
 

@@ -11,7 +11,7 @@ from lightning_sep.methods.ddsp.controls import ControlsEncoder
 from lightning_sep.methods.ddsp.encoder import Encoder, EncoderTraining, EpochPlateau
 from lightning_sep.methods.ddsp.losses import EncoderLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.tasnet import TCNEncoder
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.specs import configurable
 
 
 @configurable

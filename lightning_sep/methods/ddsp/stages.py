@@ -8,17 +8,17 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.estimates import Waveforms
+from lightning_sep.audio.libraries import import_torchaudio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
-from lightning_sep.libraries import import_torchaudio
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.methods.ddsp.encoder import Encoder, EncoderTraining, EpochPlateau
 from lightning_sep.methods.ddsp.losses import EncoderLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.tasnet import TCNEncoder
-from lightning_sep.names import checked_sources
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.names import checked_sources
+from lightning_sep.storage.specs import configurable
 
 
 @configurable

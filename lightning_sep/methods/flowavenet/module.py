@@ -16,9 +16,9 @@ from lightning_sep.contracts import Separator, WaveformPrior
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.flowavenet.flow import WaveformFlow, WaveNetFlow
-from lightning_sep.names import checked_sources
 from lightning_sep.nn.flows import Flow
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.names import checked_sources
+from lightning_sep.storage.specs import configurable
 
 MILESTONES = (0.36, 0.52, 0.68, 0.84, 1.0)
 """The shares of `steps` at which the thesis's code multiplies the learning rate by 0.6."""

@@ -19,7 +19,7 @@ from lightning_sep.methods.flowavenet.module import FloWaveNet
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
 from lightning_sep.nn.network import Network
 from lightning_sep.nn.wavenet import WaveNet
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.specs import configurable
 
 FULL_SCALE = 1.0
 
@@ -88,13 +88,6 @@ class FlowPosterior(Method, Separator):
         self.encoder = encoder.build(len(self.sources))
         # The priors learned each source at the level of one of two.
         self.gain = (len(self.sources) / 2) ** 0.5
-
-    def forward(self, mixture: Tensor, sigma: float | None = None, **kwargs: Any) -> Any:
-        """Separate, as every method does. With a `sigma`, give the `posterior`."""
-        sigma = kwargs.pop("noise", sigma)  # Its released name.
-        return (
-            super().forward(mixture, **kwargs) if sigma is None else self.posterior(mixture, sigma)
-        )
 
     def posterior(self, mixture: Tensor, sigma: float) -> TruncatedNormal:
         """The posterior of `(batch, source, time)` sources, for a mixture at the priors' level."""

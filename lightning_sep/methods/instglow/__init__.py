@@ -2,6 +2,6 @@
 
 from lightning_sep.methods.instglow.glow import Glow
 from lightning_sep.methods.instglow.module import InstGlow
-from lightning_sep.methods.instglow.nice import Nice, NicePrior
+from lightning_sep.methods.instglow.variants import Nice, NicePrior
 
 __all__ = ["Glow", "InstGlow", "Nice", "NicePrior"]

@@ -13,9 +13,9 @@ from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.instglow.glow import Glow
-from lightning_sep.names import checked_sources
 from lightning_sep.nn.flows import normal_log_prob
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.names import checked_sources
+from lightning_sep.storage.specs import configurable
 
 
 @configurable

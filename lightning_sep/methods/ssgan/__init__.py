@@ -3,8 +3,8 @@
 from lightning_sep.methods.ssgan.critic import Critic, FrameCritic, LocalCritic
 from lightning_sep.methods.ssgan.generator import CompressedGenerator, Generator, MaskGenerator
 from lightning_sep.methods.ssgan.losses import EnergyPreservedWassersteinLoss
-from lightning_sep.methods.ssgan.mask_gan import MaskGAN
 from lightning_sep.methods.ssgan.module import SSGAN
+from lightning_sep.methods.ssgan.variants import MaskGAN
 
 __all__ = [
     "SSGAN",

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.errors import InputError
-from lightning_sep.settings.specs import Configurable
+from lightning_sep.storage.specs import Configurable
 
 Critics = Mapping[str, Callable[[Tensor], Tensor]]
 """Each source's critic d_i, by name and in the order of the sources."""

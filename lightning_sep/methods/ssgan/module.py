@@ -19,8 +19,8 @@ from lightning_sep.methods.ssgan.critic import Critic
 from lightning_sep.methods.ssgan.generator import Generator
 from lightning_sep.methods.ssgan.losses import Critics, EnergyPreservedWassersteinLoss
 from lightning_sep.methods.ssgan.patches import map_patches
-from lightning_sep.names import checked_sources
-from lightning_sep.settings.upgrade import configurable
+from lightning_sep.storage.names import checked_sources
+from lightning_sep.storage.specs import configurable
 
 CONTEXT_FRAMES = 32
 """The time context C of table 1."""

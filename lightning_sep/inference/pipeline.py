@@ -1,0 +1,211 @@
+"""The pipeline that every method shares.
+
+read -> chunks -> preprocess -> estimates -> masks -> the original audio -> stems
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+from torch.nn.functional import interpolate
+
+from lightning_sep.audio import chunks
+from lightning_sep.audio.band import from_baseband, to_baseband
+from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
+from lightning_sep.audio.estimates import Estimates
+from lightning_sep.audio.masks import extend_masks, ratio_masks, resample_masks
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.wiener import wiener_filter
+from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
+from lightning_sep.errors import InputError
+from lightning_sep.inference.threads import ordered_map, thread_count
+from lightning_sep.storage.names import REST
+
+CPU = torch.device("cpu")
+Watcher = Callable[[Tensor, Tensor | None], None]
+"""Takes each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
+MAX_SAMPLES_IN_WORK = 2**28
+"""Fewer threads are used if their chunks' stems would hold more."""
+_Job = tuple[int, tuple[Tensor, Tensor]]
+_Separated = tuple[int, Tensor, Tensor | None]
+"""Where a chunk ends, its stems, and any spread."""
+
+
+def stream_stems(
+    separator: Separator,
+    audio: Audio,
+    *,
+    device: torch.device = CPU,
+    seed: int = 0,
+    raw: bool = False,
+    progress: Progress = no_progress,
+    watch: Watcher | None = None,
+) -> Iterator[Tensor]:
+    """Separate a recording of any length in memory that does not grow with it.
+
+    Args:
+        separator: The method. Its weights must be on `device`.
+        audio: The recording.
+        device: Where the method runs. The stems come back on the CPU.
+        seed: Fixes the method's random choices. The caller's random state is left as it was.
+        raw: Give the method's own mono output, brought to the recording's rate, with no masks.
+        progress: Takes the seconds of audio that are done.
+        watch: Sees each chunk before it is joined to the others.
+
+    Yields:
+        Consecutive blocks of the stems, `(source, channel, time)`.
+    """
+    length, overlap = chunking(separator, audio.rate)
+
+    def separate(job: _Job, report: Progress = no_progress) -> _Separated:
+        index, (samples, context) = job
+        start, both = index * (length - overlap), torch.cat([samples, context], dim=1)
+        chunk = replace(to_chunk(separator, both, audio.rate, device, start), seed=seed + index)
+        new = samples.shape[-1] - overlap * (index > 0)
+        end = start + samples.shape[-1]
+        with torch.no_grad():
+            estimates = separator.estimate_chunk(
+                chunk, raw, lambda share: report((end - (1 - share) * new) / audio.rate)
+            )
+        stems = to_stems(separator, estimates, chunk, both, audio.rate, raw)
+        if not stems.sum().isfinite():
+            raise InputError(
+                f"{audio.name}: the method gave values that are not finite; "
+                "try another seed or method"
+            )
+        spread = _rescaled(estimates.spread, chunk.gain, samples.shape[-1])
+        return end, stems[..., : samples.shape[-1]], spread
+
+    def separate_alone(job: _Job) -> _Separated:
+        with seeded(seed + job[0], device):
+            return separate(job, progress)
+
+    def separated() -> Iterator[Tensor]:
+        pieces = chunks.split(audio.blocks(), length, overlap)
+        jobs = enumerate(separator.with_context(pieces, audio.rate))
+        room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
+        results: Iterable[_Separated] = map(separate_alone, jobs)
+        if separator.is_thread_safe:
+            results = ordered_map(separate, jobs, min(room, thread_count() + 1) * (device == CPU))
+        for end, stems, spread in results:
+            if watch:
+                watch(stems, spread)
+            progress(end / audio.rate)
+            yield stems
+
+    stems = separated()
+    if not separator.named:
+        stft = separator.stft.scaled(audio.rate / separator.sample_rate)
+        order = chunks.StemOrder(overlap, stft)
+        stems = (chunk[order(chunk)] for chunk in stems)
+    return chunks.join(stems, overlap)
+
+
+def chunking(separator: Separator, rate: int) -> tuple[int, int]:
+    """The samples in a chunk of a recording, and those that two chunks share."""
+    length = max(8, round(separator.chunk_seconds * rate))
+    return length, round(length * separator.overlap_share)
+
+
+def to_chunk(
+    separator: Separator, samples: Tensor, rate: int, device: torch.device = CPU, start: int = 0
+) -> Chunk:
+    """What a method gets of `(channel, time)` samples that begin at sample `start`."""
+    mixture, gain = preprocess(samples, rate, separator.sample_rate, lowest_hz(separator))
+    channels = mixture[None]
+    if separator.takes_channels and len(samples) > 1:
+        centred = samples - samples.mean(dim=-1, keepdim=True)
+        channels = gain * resample(centred, rate, separator.sample_rate)
+    return Chunk(mixture.to(device), channels.to(device), start / rate, gain=float(gain))
+
+
+def preprocess(
+    samples: Tensor, rate: int, method_rate: int, shift_hz: int = 0
+) -> tuple[Tensor, Tensor]:
+    """The mixture that a method gets, `(time,)`, and the gain that brought it to its level."""
+    mono = to_mono(samples - samples.mean(dim=-1, keepdim=True))
+    mixture = to_baseband(mono, rate, shift_hz, method_rate)
+    gain = level_gain(mixture)
+    return mixture * gain, gain
+
+
+def to_stems(
+    separator: Separator,
+    estimates: Estimates,
+    chunk: Chunk,
+    samples: Tensor,
+    rate: int,
+    raw: bool = False,
+) -> Tensor:
+    """Turn a chunk's estimates into stems of the `(channel, time)` samples that it came from."""
+    estimates = replace(estimates, values=estimates.values.detach().float().cpu())
+    mixture, stft = chunk.mixture.cpu(), separator.stft
+    if raw:
+        waveforms = estimates.waveforms(stft, mixture) / chunk.gain
+        waveforms = from_baseband(waveforms, separator.sample_rate, lowest_hz(separator), rate)
+        return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
+    if len(estimates.values) == 1:
+        return samples[None]
+    masks = ratio_masks(estimates.magnitudes(stft), separator.mask_power)
+    masks, first_row = _beyond_the_band(separator, masks, mixture, rate)
+    # Preprocessing took the DC offset out, so the masks do not apply to it.
+    offset, ratio = samples.mean(dim=-1, keepdim=True), rate / separator.sample_rate
+    full = stft.scaled(ratio)
+    spectrum = full(samples - offset)
+    # The masks sum to one, so the last stem needs no inverse STFT.
+    images: Iterable[Tensor]
+    if separator.uses_wiener_filter and len(samples) > 1:
+        masks = resample_masks(masks, stft, spectrum, ratio, first_row)
+        images = wiener_filter(masks, spectrum)[:-1]
+    else:
+        images = (
+            spectrum * m for m in resample_masks(masks[:-1], stft, spectrum, ratio, first_row)
+        )
+    stems = torch.stack([full.inverse(image, samples.shape[-1]) for image in images])
+    stems += offset / len(masks)
+    return torch.cat([stems, samples - stems.sum(dim=0, keepdim=True)])
+
+
+def _beyond_the_band(
+    separator: Separator, masks: Tensor, mixture: Tensor, rate: int
+) -> tuple[Tensor, float]:
+    """Masks with rows for the frequencies that the method never took, and their first row's bin."""
+    first_row = lowest_hz(separator) * separator.stft.n_fft / separator.sample_rate
+    is_wider = rate > 2 * lowest_hz(separator) + separator.sample_rate
+    if separator.band and separator.sources[-1] == REST:  # The known sounds lie within the band.
+        rest = torch.zeros_like(masks[:, :1])
+        rest[-1] = 1
+        rows = [rest] * (first_row > 0) + [masks] + [rest] * is_wider
+        return torch.cat(rows, dim=1), max(0, first_row - 1)
+    if is_wider:
+        masks = extend_masks(masks, separator.stft(mixture).abs())
+    return masks, first_row
+
+
+def lowest_hz(separator: Separator) -> int:
+    """The frequency that a method takes for 0 Hz."""
+    return separator.band.lowest_hz if separator.band else 0
+
+
+def _rescaled(spread: Tensor | None, gain: float, n_samples: int) -> Tensor | None:
+    """Bring a `(source, time)` spread to the recording's level and rate."""
+    if spread is None:
+        return None
+    return interpolate(spread.cpu()[None] / gain, n_samples, mode="linear")[0]
+
+
+def run_seed() -> int:
+    """The seed that `seed_everything` was given."""
+    return int(os.environ.get("PL_GLOBAL_SEED", 0))
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
+    """Seed torch for the block, and put its random state back afterwards."""
+    devices = [] if device.type == "cpu" else [device]
+    with torch.random.fork_rng(devices, device_type=device.type):
+        torch.manual_seed(seed)
+        yield

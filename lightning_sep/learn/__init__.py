@@ -1,0 +1,1 @@
+"""All of `learn`: its examples and label files, its choices, and its listening page."""

@@ -1,0 +1,1 @@
+"""Our variants of Deep Audio Prior, which take seconds where it takes hours."""

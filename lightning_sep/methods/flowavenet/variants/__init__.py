@@ -1,0 +1,1 @@
+"""Our variants of the thesis's priors and of its posterior."""

@@ -1,0 +1,1 @@
+"""Our own networks, a folder each, with their training and any shipped weights."""

@@ -1,0 +1,51 @@
+"""The LightningModule that trains the denoiser's network, on `ClipRemixes`."""
+
+import torch
+from torch import Tensor
+
+from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.models.denoiser.network import ForegroundNetwork
+from lightning_sep.models.training import RemixTraining
+from lightning_sep.nn.bands import Bands, to_bins
+from lightning_sep.storage.specs import configurable
+
+
+@configurable
+class ForegroundMasks(RemixTraining):
+    """Trains the network of `denoise`.
+
+    Args:
+        network: Its architecture.
+        steps: How long it trains, for the learning rate's decay.
+        learning_rate: Muon's, at its highest.
+        weight_decay: That of the matrices.
+        decay_share: The learning rate falls during this last share of the steps.
+    """
+
+    name = "foreground-masks"
+    sources = ("signal", "noise")
+
+    def __init__(
+        self,
+        network: ForegroundNetwork = ForegroundNetwork(),
+        steps: int = 5000,
+        learning_rate: float = 4e-3,
+        weight_decay: float = 0.03,
+        decay_share: float = 0.7,
+    ) -> None:
+        super().__init__(steps, learning_rate, weight_decay, decay_share)
+        self.network = network.build()
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        """The error in dB, which levels off 27 dB below the signal, or 30 dB below the noise."""
+        bands, targets = self.bands_and_targets(batch)
+        errors = targets.errors(self.network(bands).sigmoid()[:, None])[:, 0, 0]
+        signal, noise = targets.energies.T
+        return {
+            "error": ((errors + 2e-3 * signal + 1e-3 * noise) / (signal + noise)).log10().mean()
+        }
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        spectra = self.stft(mixture[:, None])
+        mask = self.network(Bands.of(mixture[:, None], spectra, self.stft)).sigmoid()
+        return to_bins(torch.stack([mask, 1 - mask], dim=1), self.stft.bins) * spectra.abs()

@@ -1,0 +1,5 @@
+"""The mask networks for named sources, which `learn` trains."""
+
+from lightning_sep.models.masks.modules import PitchMasks, RemixIT, UNetMasks
+
+__all__ = ["PitchMasks", "RemixIT", "UNetMasks"]

@@ -1,0 +1,87 @@
+"""Naming the default separator's stems by a trained network's masks, and averaging the two.
+
+A few examples are enough to tell which stem is which, long before they are enough to separate.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import torch
+from einops import einsum
+from scipy.optimize import linear_sum_assignment
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from lightning_sep.audio.masks import ratio_masks
+from lightning_sep.audio.stft import Stft
+from lightning_sep.models.separator.auto import QUALITIES
+from lightning_sep.models.separator.networks import GroupingNetwork
+from lightning_sep.models.spectrogram import Spectrogram
+from lightning_sep.nn.bands import stft_at
+
+QUIET = 0.02
+"""A source with less than this share of the energy is taken to be absent."""
+EXCESS = 0.15, 0.23
+"""An even share differs from binary masks by 0.25."""
+RATES = 8000, 48_000
+"""A band outside these rates is taken to be at the nearer one, as if played faster or slower."""
+
+
+def blended(
+    masks: Tensor, mixture: Tensor, blind: GroupingNetwork, stft: Stft, rate: int, weight: float
+) -> Tensor:
+    """Move a `(time,)` mixture's `(source, freq, frame)` masks that far towards blind ones."""
+    power = stft(mixture).abs().square()
+    energies = (masks * power).sum(dim=(1, 2))
+    present = energies > QUIET * energies.sum()
+    if present.sum() < 2:  # The blind separator would split one sound in two.
+        return masks
+    own, count = masks[present], int(present.sum())
+    # The rest, or a source, may be two sounds, so a split into one stem more is a candidate too.
+    splits = blind_stems(mixture, blind, _taken_as(rate), (count, count + 1))
+    named = torch.stack([named_by(own, ratio_masks(stft(each).abs()), power) for each in splits])
+    distances = ((named - own).square() * power).sum(dim=(1, 2, 3)) + 1e-20
+    # The trained masks are unreliable, so the finer split must be far nearer to them to be used.
+    nearer = named[0].lerp(named[1], (4 * (distances[0] / distances[1]).log() - 4).sigmoid())
+    return masks.index_put((present,), own.lerp(nearer, weight * _agreement(nearer, own, power)))
+
+
+def _agreement(blind: Tensor, masks: Tensor, power: Tensor) -> Tensor:
+    """From 1 to 0, as blind masks differ from `masks` by more than their variance explains.
+
+    The default separator can fail outright, as on two steady noises, where examples succeed.
+    """
+    excess = (blind - masks).square().sum(dim=0) / 2 - (masks * (1 - masks)).sum(dim=0)
+    low, high = EXCESS
+    return ((high - (excess * power).sum() / (power.sum() + 1e-20)) / (high - low)).clamp(0, 1)
+
+
+def blind_stems(
+    mixture: Tensor, network: GroupingNetwork, rate: int, counts: Iterable[int]
+) -> Iterator[Tensor]:
+    """For each count, that many stems, `(stem, time)`, in no order."""
+    spectrogram, stft = Spectrogram.of(mixture[None], rate), stft_at(rate)
+    generator = torch.Generator(mixture.device).manual_seed(0)
+    analysis = network.analyze(spectrogram.bands, QUALITIES["best"], generator)
+    spectrum = stft(mixture)
+    for count in counts:
+        masks = spectrogram.expand(network.refine(analysis, network.group(analysis, count))[0])
+        yield stft.inverse(masks * spectrum, len(mixture))
+
+
+def named_by(masks: Tensor, unnamed: Tensor, power: Tensor) -> Tensor:
+    """Add unnamed masks up in place of `masks`. Each source gets one that it claims much of."""
+    pattern = "source freq frame, stem freq frame -> source stem"
+    shares = normalize(einsum(masks, unnamed.square() * power, pattern), p=1, dim=0)
+    owners = shares.argmax(dim=0).cpu()
+    sources, stems = linear_sum_assignment(shares.cpu().numpy(), maximize=True)
+    owners[stems] = torch.from_numpy(sources)
+    return torch.zeros_like(masks).index_add(0, owners.to(masks.device), unnamed) * masks.sum(dim=0)
+
+
+def shipped_n_fft(rate: int) -> int:
+    """The length of the shipped networks' window, for a band of this rate."""
+    return stft_at(_taken_as(rate)).n_fft
+
+
+def _taken_as(rate: int) -> int:
+    return min(max(rate, RATES[0]), RATES[1])

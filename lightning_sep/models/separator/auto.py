@@ -1,0 +1,61 @@
+"""The default Separator, around the shipped `GroupingNetwork`."""
+
+from collections.abc import Iterable, Iterator
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio import context
+from lightning_sep.core.registry import Named
+from lightning_sep.errors import InputError, suggest
+from lightning_sep.models.separator.directions import masks_by_direction
+from lightning_sep.models.separator.networks import GroupingNetwork
+from lightning_sep.models.spectrogram import MaskSeparator, Spectrogram
+from lightning_sep.models.weights import shipped
+from lightning_sep.storage.names import numbered_sources
+
+QUALITIES = {"fast": 1, "best": 3}
+"""The runs of NMF. More runs, or a second pass of the U-Net, gain nothing on validation pairs."""
+
+
+class Auto(MaskSeparator, Named):
+    """Groups NMF components into sources with a trained network. See `docs/auto.md`.
+
+    Args:
+        network: In place of the shipped one.
+    """
+
+    name = "auto"
+    named = False
+
+    def __init__(
+        self, n_sources: int = 2, quality: str = "best", network: GroupingNetwork | None = None
+    ) -> None:
+        if quality not in QUALITIES:
+            raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
+        self.sources = numbered_sources(n_sources)
+        self.runs, self.network = QUALITIES[quality], network
+
+    def with_context(self, chunks: Iterable[Tensor], rate: int) -> Iterator[tuple[Tensor, Tensor]]:
+        return context.with_context(chunks, rate)
+
+    def move_to(self, device: torch.device) -> None:
+        if self.network:
+            self.network.to(device)
+
+    def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
+        count, device = len(self.sources), mixture.spectra.device
+        if (located := masks_by_direction(mixture.spectra, self.sample_rate, count)) is not None:
+            return located[..., mixture.frames]
+        network = self.network or shipped(GroupingNetwork, device)
+        analysis = network.analyze(
+            mixture.bands, self.runs, torch.Generator(device).manual_seed(seed)
+        )
+        masks = network.refine(analysis, network.group(analysis, count))
+        return mixture.expand(_from_low_to_high(masks[0], mixture.bands.power[0]))
+
+
+def _from_low_to_high(masks: Tensor, power: Tensor) -> Tensor:
+    spectra = (masks * power.sqrt()).sum(dim=-1) + 1e-20
+    heights = torch.arange(len(power), device=power.device).div(8).log1p()
+    return masks[(spectra @ heights / spectra.sum(dim=1)).argsort()]

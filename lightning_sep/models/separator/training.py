@@ -1,0 +1,129 @@
+"""The LightningModules that train the default separator and the source counter."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.errors import require_positive
+from lightning_sep.models.separator.networks import (
+    Analysis,
+    Confidence,
+    CountingNetwork,
+    GroupingNetwork,
+)
+from lightning_sep.models.training import RemixTraining
+from lightning_sep.models.weights import shipped
+from lightning_sep.nn.bands import Bands, to_bins
+from lightning_sep.nn.mask_losses import Targets, affinity_loss, permutation_invariant_snr
+from lightning_sep.storage.specs import configurable
+
+MOST_REFINED = 4
+"""An example of more sources trains only the grouping, since each source costs a pass."""
+
+
+@configurable
+class ComponentGrouping(RemixTraining):
+    """Trains the network of the default separator, `auto`.
+
+    Args:
+        network: Its architecture.
+        nmf_runs: How many times each training mixture is factorised.
+        steps: How long it trains, for the learning rate's decay.
+        learning_rate: Muon's, at its highest.
+        weight_decay: That of the matrices.
+        decay_share: The learning rate falls during this last share of the steps.
+    """
+
+    name = "component-grouping"
+    named, sources = False, ("source1", "source2")
+
+    def __init__(
+        self,
+        network: GroupingNetwork = GroupingNetwork(),
+        nmf_runs: int = 2,
+        steps: int = 5000,
+        learning_rate: float = 4e-3,
+        weight_decay: float = 0.03,
+        decay_share: float = 0.65,
+    ) -> None:
+        super().__init__(steps, learning_rate, weight_decay, decay_share)
+        require_positive(nmf_runs=nmf_runs)
+        self.network, self.nmf_runs = network.build(), nmf_runs
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        network, (bands, targets) = self.network, self.bands_and_targets(batch)
+        analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
+        terms = _grouping_terms(analysis, targets, counts, count_weight=0.15)
+        # Every weight gets a gradient, whatever the counts in the batch, as several ranks need.
+        unused = 0 * sum(weights.sum() for weights in network.parameters())
+        terms |= dict.fromkeys(("grouped_snr", "snr", "confidence"), torch.as_tensor(unused))
+        for count in set(counts.tolist()) & set(range(2, MOST_REFINED + 1)):
+            some, own = analysis[counts == count], targets.of_examples(counts == count, count)
+            grouped = network.group(some, count)
+            masks = network.refine(some, grouped.detach())
+            snr = permutation_invariant_snr(masks, own)
+            gain = snr - permutation_invariant_snr(torch.full_like(masks, 1 / count), own)
+            # An even share gains SNR with no gain in SI-SDR, so useful masks lead it by less.
+            is_useful = (gain > Confidence.USEFUL_DB - 1.5).float()
+            logits = network.confidence(masks.detach(), some.bands.power)
+            more = {
+                "grouped_snr": -0.03 * permutation_invariant_snr(grouped, own),
+                "snr": -0.1 * snr,
+                "confidence": binary_cross_entropy_with_logits(logits, is_useful, reduction="none")
+                / 10,
+            }
+            terms |= {name: terms[name] + each.sum() / len(counts) for name, each in more.items()}
+        return terms
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        return two_estimates(self.network, self.stft, mixture, self.nmf_runs)
+
+
+@configurable
+class SourceCounting(RemixTraining):
+    """Trains the network of `--sources auto`, from the default separator's shipped weights.
+
+    Training those on as many single and quiet sounds would cost their stems most of a dB.
+
+    Args:
+        steps: How long it trains, for the learning rate's decay.
+        learning_rate: Muon's, at its highest.
+    """
+
+    name = "source-counting"
+    named, sources = False, ("source1", "source2")
+
+    def __init__(self, steps: int = 3000, learning_rate: float = 2e-3) -> None:
+        super().__init__(steps, learning_rate, weight_decay=0.03, decay_share=0.9)
+        self.network = CountingNetwork().build()
+        self.network.load_state_dict(shipped(GroupingNetwork).state_dict(), strict=False)
+        self.network.grouping.log_sharpness.requires_grad_(False)
+
+    def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+        bands, targets = self.bands_and_targets(batch)
+        analysis, counts = self.network.analyze(bands, 2), (targets.energies > 0).sum(dim=1)
+        return _grouping_terms(analysis, targets, counts, count_weight=1.0)
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        spectra = self.stft(mixture[:, None])
+        analysis = self.network.analyze(Bands.of(mixture[:, None], spectra, self.stft), 2)
+        return to_bins(self.network.group(analysis, 2), self.stft.bins) * spectra.abs()
+
+
+def two_estimates(network: GroupingNetwork, stft: Stft, mixture: Tensor, nmf_runs: int) -> Tensor:
+    """The magnitudes of two sources in `(batch, time)` mixtures, `(batch, 2, freq, frame)`."""
+    spectra = stft(mixture[:, None])
+    analysis = network.analyze(Bands.of(mixture[:, None], spectra, stft), nmf_runs)
+    return to_bins(network.refine(analysis, network.group(analysis, 2)), stft.bins) * spectra.abs()
+
+
+def _grouping_terms(
+    analysis: Analysis, targets: Targets, counts: Tensor, count_weight: float
+) -> dict[str, Tensor]:
+    affinities = analysis.affinities
+    return {
+        "affinity": 2 * affinity_loss(affinities.logits, analysis.components, targets),
+        "count": count_weight * cross_entropy(affinities.count_logits, (counts - 1).clamp_min(0)),
+    }

@@ -1,0 +1,56 @@
+"""The weights that ship in the package. `docs/model-card.md` says how they were trained."""
+
+import inspect
+from copy import deepcopy
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Any, TypeVar, cast
+
+import torch
+
+from lightning_sep.inference.pipeline import CPU, seeded
+from lightning_sep.nn.network import Network
+from lightning_sep.storage.files import atomic, check_version
+from lightning_sep.storage.specs import to_plain
+
+FORMAT_VERSION = 1
+Kind = TypeVar("Kind", bound=Network)
+_loading = Lock()
+
+
+def path_of(kind: type[Network]) -> Path:
+    """The file that holds the shipped network of that class, beside its code."""
+    return Path(inspect.getfile(kind)).with_name(f"{kind.__name__}.pt")
+
+
+def shipped(kind: type[Kind], device: torch.device = CPU) -> Kind:
+    """The trained network of that class. All callers share it, so none may change it."""
+    with _loading:
+        return _loaded(cast(type, kind), device)
+
+
+def shipped_copy(kind: type[Kind]) -> Kind:
+    """A copy of that network, to train further or to store."""
+    return deepcopy(shipped(kind)).requires_grad_().train()
+
+
+@cache
+def _loaded(kind: Any, device: torch.device) -> Any:
+    stored = torch.load(path_of(kind), weights_only=True)
+    check_version(path_of(kind), stored["format_version"], FORMAT_VERSION)
+    with seeded(0), torch.inference_mode(False):
+        network = kind(**stored["settings"]).build()
+        network.load_state_dict(stored["weights"])
+        return network.requires_grad_(False).eval().to(device)
+
+
+def save_weights(network: Network, path: Path) -> None:
+    """Write a network's settings, and its weights in half precision."""
+    stored = {
+        "format_version": FORMAT_VERSION,
+        "settings": to_plain(network)["init_args"],
+        "weights": {key: value.cpu().half() for key, value in network.state_dict().items()},
+    }
+    with atomic(path) as partial, partial.open("wb") as file:
+        torch.save(stored, file)

@@ -1,1 +1,0 @@
-"""Objects that configs name and checkpoints store, and the released names that still reach them."""

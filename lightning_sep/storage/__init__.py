@@ -1,0 +1,1 @@
+"""How things are kept on disk: atomic files, portable names, text, and objects as plain values."""

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+import torch
+
+from lightning_sep import InputError, separate
+from lightning_sep.audio.estimates import Waveforms
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Answer, Separator
+from lightning_sep.inference import pipeline
+from lightning_sep.inference.pipeline import preprocess, stream_stems
+from tests.signals import noise, save, snr, tone
+
+
+class Crossover(Separator):
+    """Splits at 1 kHz, and gives the two bands in another order at each call."""
+
+    sample_rate, stft, sources = 11_000, Stft(512, 128), ("source1", "source2")
+    named, chunk_seconds, calls = False, 1.0, 0
+
+    def estimate(self, mixture, progress=None):
+        self.calls += 1
+        low = (torch.fft.rfftfreq(512, 1 / 11_000) < 1000)[:, None]
+        bands = torch.stack([low, ~low]).roll(self.calls - 1, dims=0)
+        return self.stft(mixture).abs()[:, None] * bands
+
+
+def test_tones_keep_their_stems_over_chunks_with_no_click():
+    low, high, method = tone(440, 3.5, 44_100), tone(2500, 3.5, 44_100), Crossover()
+    stems = separate(low + high, 44_100, method=method)
+    assert method.calls == 4
+    for stem, true in zip(stems.values(), (low, high), strict=True):
+        assert (stem - true)[2000:-2000].abs().max() < 2e-4
+
+
+def test_a_tone_above_the_methods_band_lands_in_the_stems():
+    mixture = tone(15_000, 1, 44_100) + tone(440, 1, 44_100)
+    torch.testing.assert_close(sum(separate(mixture, 44_100, method=Crossover()).values()), mixture)
+
+
+@pytest.mark.parametrize("frames", [1, 256, 7999, 8001, 10_000, 10_001])
+@pytest.mark.parametrize("raw", [False, True])
+def test_stems_have_the_length_of_the_mixture(frames, raw):
+    stems = separate(noise(2, frames), 8000, method=Crossover(), raw=raw)
+    assert [stem.shape for stem in stems.values()] == [(2, frames)] * 2
+
+
+def test_raw_output_is_the_methods_own_at_the_inputs_level():
+    low, above = tone(440, 1, 44_100, level=0.01), tone(15_000, 1, 44_100, level=0.01)
+    stems = separate(low + above, 44_100, method=Crossover(), raw=True)
+    assert snr(sum(stems.values()), low) > 25
+
+
+@pytest.mark.parametrize("minutes", [1, 10, 60])
+def test_the_stream_reads_no_further_ahead_however_long_it_is(minutes):
+    seconds_read = 0
+
+    def decode():
+        nonlocal seconds_read
+        for seconds_read in range(1, 60 * minutes + 1):  # noqa: B007
+            yield noise(1, 8000).numpy()
+
+    blocks = stream_stems(Crossover(), Audio("long", 8000, 1, 0, decode))
+    written = 0
+    for _ in range(40):
+        written += next(blocks).shape[-1]
+        assert seconds_read - written / 8000 < 3
+
+
+def test_a_path_an_array_and_a_tensor_give_the_same_stems(tmp_path):
+    mixture = noise(2, 4000)
+    by_path = separate(save(tmp_path / "a.wav", mixture), method="nmf")
+    for samples in (mixture, mixture.numpy().astype(np.float64)):
+        assert separate(samples, 8000, method="nmf")["source1"].equal(by_path["source1"])
+    with pytest.raises(InputError, match="sample_rate"):
+        separate(mixture)
+
+
+def test_the_seed_decides_the_stems_and_the_callers_random_state_is_kept():
+    before = torch.get_rng_state()
+    first, again, other = (separate(noise(4000), 8000, method="nmf", seed=n) for n in (1, 1, 2))
+    assert first["source1"].equal(again["source1"])
+    assert not first["source1"].equal(other["source1"])
+    assert torch.get_rng_state().equal(before)
+
+
+def test_progress_counts_up_to_the_seconds_of_audio():
+    seen = []
+    separate(noise(28_000), 8000, method=Crossover(), progress=seen.append)
+    assert seen == pytest.approx([1, 1.875, 2.75, 3.5])
+
+
+class Halves(Separator):
+    sample_rate, stft, sources, output = 8000, Stft(), ("a", "b"), Waveforms
+
+    def estimate(self, mixture, progress=None):
+        return torch.stack([0.25 * mixture, 0.75 * mixture], dim=1)
+
+
+class Undeclared(Halves):
+    """As format version 1 let a Separator give waveforms."""
+
+    output = Separator.output
+
+
+class Answering(Undeclared):
+    """As it let one take the channels."""
+
+    hears_channels = True
+
+    def answer(self, chunk, raw=False, progress=None):
+        assert len(chunk.channels) == 2
+        return Answer(super().answer(chunk, raw).estimates.clone())
+
+
+@pytest.mark.parametrize("kind", [Halves, Undeclared, Answering])
+@pytest.mark.parametrize("raw", [False, True])
+def test_waveform_estimates_give_their_shares_in_todays_words_and_the_released(kind, raw):
+    mixture = tone(440).expand(2, -1)
+    stems = separate(mixture, 8000, method=kind(), raw=raw)
+    torch.testing.assert_close(stems["a"], 0.25 * mixture, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("raw", [False, True])
+def test_a_chunk_is_preprocessed_once(monkeypatch, raw):
+    calls, method = [], Crossover()
+    monkeypatch.setattr(pipeline, "preprocess", lambda *a: calls.append(a) or preprocess(*a))
+    separate(noise(100_000), 44_100, method=method, raw=raw)
+    assert len(calls) == method.calls == 3

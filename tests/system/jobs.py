@@ -1,0 +1,190 @@
+"""Running `lightning fit` as real processes on CPU ranks, and seeing what each rank did."""
+
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+
+from experiments.paths import CHECKOUT
+from experiments.records import commit
+from lightning_sep.core.checkpoints import HEADER, read_checkpoint
+from lightning_sep.training.dashboard import Dashboard
+from lightning_sep.training.run_folder import RunFolder
+
+CONFIGS = CHECKOUT / "configs"
+TIMEOUT_SECONDS = 1500
+
+
+class Witness(Callback):
+    """Leaves `started` in the run at the first step, and `rank<N>.pt` at the end."""
+
+    def __init__(self) -> None:
+        self.seen: dict[str, Any] = {"times": [], "draws": [], "crops": [], "dashboard": 0.0}
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        callbacks = vars(trainer)["callbacks"]
+        dashboard = next(each for each in callbacks if isinstance(each, Dashboard))
+        show = dashboard.on_pass_end
+
+        def timed(*arguments: Any) -> None:
+            start = time.perf_counter()
+            show(*arguments)
+            self.seen["dashboard"] += time.perf_counter() - start
+
+        vars(dashboard)["on_pass_end"] = timed
+
+    def on_train_batch_start(
+        self, trainer: Trainer, module: LightningModule, batch: Any, *_: Any
+    ) -> None:
+        if not self.seen["times"]:
+            Path(trainer.default_root_dir, "started").touch()
+        self.seen["times"].append(time.perf_counter())
+        if "solos" in batch:
+            self.seen["crops"].append(float(batch["solos"].flatten()[:100].sum()))
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self.seen["draws"].append(float(torch.rand(())))
+
+    def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self.seen["seconds"] = time.perf_counter() - self.seen["times"][0]
+        self.seen |= {"core_seconds": time.process_time(), "commit": commit()}
+        path = Path(trainer.default_root_dir, f"rank{trainer.global_rank}.pt")
+        torch.save(self.seen | {"weights": module.state_dict()}, path)
+
+
+def fit_words(run: Path, ranks: int, *more: object) -> list[str]:
+    """A command that trains on CPU ranks, watched by a `Witness`."""
+    words = ["fit", *more, "--trainer.default_root_dir", run, "--trainer.accelerator", "cpu"]
+    words += ["--trainer.callbacks+", f"{Witness.__module__}.Witness"]
+    if ranks > 1:
+        words += ["--config", CONFIGS / "trainer" / "ddp.yaml", "--trainer.devices", ranks]
+    return list(map(str, words))
+
+
+def launch(
+    words: Sequence[object], log: Path, variables: Mapping[str, str] = {}
+) -> "subprocess.Popen[bytes]":
+    """Start the program in a process group of its own, with one thread a rank."""
+    fixed = {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(CHECKOUT), "WANDB_MODE": "offline"}
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("PL_")}
+    variables = {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1), **variables}
+    return start(list(map(str, words)), inherited | fixed | variables, log)
+
+
+def start(words: list[str], environment: dict[str, str], log: Path) -> "subprocess.Popen[bytes]":
+    with log.open("ab") as output:
+        return subprocess.Popen(
+            [sys.executable, "-m", "lightning_sep", *words],
+            env=environment,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+
+
+def kill(process: "subprocess.Popen[bytes]") -> None:
+    """`kill -9` all the ranks and workers that `launch` started."""
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def finish(
+    processes: Sequence["subprocess.Popen[bytes]"], log: Path, timeout: float = TIMEOUT_SECONDS
+) -> None:
+    """Wait for jobs that must succeed."""
+    try:
+        deadline = time.monotonic() + timeout
+        # The others would wait for ever for one that has failed.
+        while {process.poll() for process in processes} in ({None}, {None, 0}):
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.05)
+        if any(process.poll() != 0 for process in processes):
+            raise RuntimeError(f"a job failed:\n{log.read_text()[-3000:]}")
+    finally:
+        for process in processes:
+            kill(process)
+
+
+def run_through(words: Sequence[object], log: Path) -> None:
+    """Run a command to its end."""
+    finish([launch(words, log)], log)
+
+
+def wait_for(path: Path, process: "subprocess.Popen[bytes]") -> None:
+    """Wait until a job has written a file, or has ended."""
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    while not path.exists() and process.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def run_with_kills(
+    words: Sequence[str], run: Path, kills: int, within_seconds: float, seed: int = 0
+) -> list[int]:
+    """Kill a job at random moments of its training, start it again each time, and let it end.
+
+    Returns:
+        The step of the checkpoint that each kill left. Each was read, or this raises.
+    """
+    log, moments, steps = run.with_suffix(".log"), random.Random(seed), []
+    last = RunFolder(run).checkpoint
+    for _ in range(kills):
+        (run / "started").unlink(missing_ok=True)
+        process = launch(words, log)
+        wait_for(run / "started", process)
+        wait_for(last, process)
+        time.sleep(moments.uniform(0, within_seconds))
+        kill(process)
+        checkpoint = read_checkpoint(last)
+        if checkpoint[HEADER]["finished"]:
+            raise RuntimeError("the run ended before its last kill; give it more steps")
+        steps.append(checkpoint["global_step"])
+    run_through(words, log)
+    return steps
+
+
+def free_port() -> int:
+    """A port on loopback that nothing listens on."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def launch_nodes(
+    words: Sequence[object], log: Path, variables: Mapping[str, str] = {}
+) -> list["subprocess.Popen[bytes]"]:
+    """Start two "nodes" of one task each on loopback, with the variables that `srun` sets."""
+    job = {
+        "SLURM_JOB_ID": "4242",
+        "SLURM_JOB_NAME": "lightning-sep",
+        "SLURM_NODELIST": "127.0.0.1",
+        "SLURM_NNODES": "2",
+        "SLURM_NTASKS": "2",
+        "SLURM_NTASKS_PER_NODE": "1",
+        "SLURM_LOCALID": "0",
+        "MASTER_PORT": str(free_port()),
+        **variables,
+    }
+    words = [*words, "--config", CONFIGS / "trainer" / "slurm.yaml"]
+    return [launch(words, log, job | {"SLURM_PROCID": n, "SLURM_NODEID": n}) for n in "01"]
+
+
+def witnessed(run: Path, rank: int = 0) -> dict[str, Any]:
+    """What a rank's `Witness` left."""
+    return torch.load(run / f"rank{rank}.pt", weights_only=True)
+
+
+def same_weights(first: Mapping[str, torch.Tensor], second: Mapping[str, torch.Tensor]) -> bool:
+    """Whether two state dicts are equal to the last bit."""
+    return first.keys() == second.keys() and all(first[key].equal(second[key]) for key in first)
