@@ -102,12 +102,12 @@ def from_plain(value: Any) -> Any:
     return find_class(value["class_path"])(**arguments)
 
 
-def configurable(cls: Class) -> Class:
+def configurable(kind: Class) -> Class:
     """Let a constructor take a spec in place of any object.
 
     A LightningModule also saves its arguments as hyperparameters, with specs for the objects.
     """
-    initialise: Callable[..., None] = cls.__init__  # type: ignore[misc]
+    initialise: Callable[..., None] = kind.__init__  # type: ignore[misc]
 
     @wraps(initialise)
     def from_specs(self: Any, *args: Any, **kwargs: Any) -> None:
@@ -115,14 +115,14 @@ def configurable(cls: Class) -> Class:
         keywords = {name: from_plain(value) for name, value in kwargs.items()}
         initialise(self, *values, **keywords)
         if hasattr(self, "hparams"):
-            parameters = parameters_of(cls)
+            parameters = parameters_of(kind)
             arguments = {name: parameter.default for name, parameter in parameters.items()}
             arguments |= dict(zip(parameters, values, strict=False)) | keywords
             self.hparams.clear()  # Those of a base class, which may take other arguments.
             self.save_hyperparameters({name: _stored(value) for name, value in arguments.items()})
 
-    cls.__init__ = from_specs  # type: ignore[misc]
-    return cls
+    kind.__init__ = from_specs  # type: ignore[misc]
+    return kind
 
 
 def _stored(argument: Any) -> Any:
