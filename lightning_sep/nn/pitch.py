@@ -6,6 +6,8 @@ from torch.nn.functional import pad
 
 IMPOSSIBLE = -1e4
 """The logit of a note that a network cannot find."""
+VOICED = 0.5
+"""A frame is voiced if the pitch tracker's confidence is above this."""
 
 
 def pitch_at_frames(pitch: Tensor, hop_length: int) -> tuple[Tensor, ...]:
@@ -14,8 +16,19 @@ def pitch_at_frames(pitch: Tensor, hop_length: int) -> tuple[Tensor, ...]:
     return padded[..., ::hop_length].unbind(dim=2)
 
 
+def note_loss(logits: Tensor, notes: Tensor, confidence: Tensor) -> Tensor:
+    """The mean of `note_cross_entropy` over all frames, where unvoiced frames count as zero.
+
+    Args:
+        logits: `(..., note, frame)`.
+        notes: Fractional indices into that axis of notes, `(..., frame)`.
+        confidence: The pitch tracker's confidence in those notes, from 0 to 1.
+    """
+    return (note_cross_entropy(logits, notes) * (confidence > VOICED)).mean()
+
+
 def note_cross_entropy(logits: Tensor, notes: Tensor) -> Tensor:
-    """Cross-entropy with a label that is shared between the two notes around the true pitch.
+    """Cross-entropy with a label that is split between the two notes around the true pitch.
 
     Args:
         logits: `(..., note, frame)`. A note that is `IMPOSSIBLE` is never a label.

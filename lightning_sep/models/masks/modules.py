@@ -13,13 +13,14 @@ from lightning_sep.core.method import Method
 from lightning_sep.data.batches import Shape
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.models.masks.blending import blended
-from lightning_sep.models.masks.networks import HarmonicSpectra, MaskUNet, note_loss
+from lightning_sep.models.masks.networks import HarmonicSpectra, MaskUNet
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.training import RemixTraining
 from lightning_sep.models.weights import shipped_copy
 from lightning_sep.nn.bands import Bands, to_bins
-from lightning_sep.nn.harmonics import HarmonicStacking
+from lightning_sep.nn.harmonics import LOWEST_NOTE, HarmonicStacking
 from lightning_sep.nn.mask_losses import Targets
+from lightning_sep.nn.pitch import note_loss, pitch_at_frames
 from lightning_sep.storage.names import REST, checked_sources
 from lightning_sep.storage.specs import configurable
 
@@ -131,12 +132,13 @@ class PitchMasks(UNetMasks):
     def logits(
         self, mixture: Tensor, spectra: Tensor, batch: dict[str, Tensor] | None = None
     ) -> tuple[Tensor, dict[str, Tensor]]:
-        notes, loudness = self.encoder.by_note(mixture)
+        note_logits, loudness = self.encoder.by_note(mixture)
         bands = Bands.of(mixture[:, None], spectra, self.stft)
-        logits = self.network(bands, self.synthesizer(notes, loudness))
+        logits = self.network(bands, self.synthesizer(note_logits, loudness))
         if batch is None:
             return logits, {}
-        loss = note_loss(notes, batch["pitch"], self.stft.hop_length)
+        notes, confidence = pitch_at_frames(batch["pitch"], self.stft.hop_length)
+        loss = note_loss(note_logits, notes - LOWEST_NOTE, confidence)
         return logits, {"pitch": self.pitch_weight * loss}
 
 

@@ -19,7 +19,6 @@ from lightning_sep.nn.patch_unet import (
     to_patches,
     zero_linear,
 )
-from lightning_sep.nn.pitch import note_cross_entropy, pitch_at_frames
 
 N_HARMONICS = 20
 PITCH_STD_SEMITONES = 0.4
@@ -90,9 +89,3 @@ class HarmonicSpectra(nn.Module):
         pattern = "source harmonic, note harmonic band -> source band note"
         spectra = einsum(amplitudes, self.partials, pattern) + noise
         return (spectra @ (logits.softmax(dim=2) * loudness.clamp(-8, 8).exp()) + 1e-6).log()
-
-
-def note_loss(logits: Tensor, pitch: Tensor, hop_length: int) -> Tensor:
-    """The cross-entropy of `by_note`'s logits with a batch's tracked `pitch`, where voiced."""
-    notes, confidence = pitch_at_frames(pitch, hop_length)
-    return (note_cross_entropy(logits, notes - LOWEST_NOTE) * (confidence > 0.5)).mean()
