@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from experiments.records import Row
+from experiments.records import Row, commit
 from lightning_sep.training.run_folder import RunFolder
 from tests.system.jobs import CONFIGS, finish, fit_words, launch, witnessed
 
@@ -26,12 +26,13 @@ def trained(configs: str, root: Path | None, run: Path, *more: object) -> tuple[
     run.parent.mkdir(parents=True, exist_ok=True)
     if not (run / "rank0.pt").exists():
         log = run.with_suffix(".log")
+        run.with_suffix(".commit").write_text(commit())
         finish([launch(fit_words(run, 1, *words), log)], log, TRAINING_TIMEOUT_SECONDS)
     seen = witnessed(run)
     times = {
         "min to train": seen["core_seconds"] / 60,
         "% dashboard": 100 * seen["dashboard"] / seen["seconds"],
-        "trained at": seen["commit"],
+        "trained at": run.with_suffix(".commit").read_text(),
     }
     return RunFolder(run).checkpoint, times
 

@@ -11,6 +11,7 @@ from hypothesis import settings
 
 from lightning_sep.cli.main import main
 from lightning_sep.core.configs import cpu_config
+from lightning_sep.learn import choosing, examples, recipes, stand_ins
 from tests.runs import FEW_CHAINS
 from tests.signals import stem_folders
 from tests.system import forked, jobs
@@ -152,8 +153,8 @@ def short_recipes(request, monkeypatch):
         return config
 
     if unscored:
-        monkeypatch.setattr("lightning_sep.learn.examples.N_FFTS", (256, 512))
-    monkeypatch.setattr("lightning_sep.learn.recipes.cpu_config", short)
-    monkeypatch.setattr("lightning_sep.learn.recipes.CROP_FRAMES", (16, 16))
-    monkeypatch.setattr("lightning_sep.learn.choosing.MIXIT_STEPS", 2)
-    monkeypatch.setattr("lightning_sep.learn.stand_ins.COUNT", 6)
+        monkeypatch.setattr(examples, "N_FFTS", (256, 512))
+    monkeypatch.setattr(recipes, "cpu_config", short)
+    monkeypatch.setattr(recipes, "CROP_FRAMES", (16, 16))
+    monkeypatch.setattr(choosing, "MIXIT_STEPS", 2)
+    monkeypatch.setattr(stand_ins, "COUNT", 6)

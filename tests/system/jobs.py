@@ -15,12 +15,11 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from experiments.paths import CHECKOUT
-from experiments.records import commit
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
 
+CHECKOUT = Path(__file__).parents[2]
 CONFIGS = CHECKOUT / "configs"
 TIMEOUT_SECONDS = 1500
 
@@ -57,7 +56,7 @@ class Witness(Callback):
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.seen["seconds"] = time.perf_counter() - self.seen["times"][0]
-        self.seen |= {"core_seconds": time.process_time(), "commit": commit()}
+        self.seen["core_seconds"] = time.process_time()
         path = Path(trainer.default_root_dir, f"rank{trainer.global_rank}.pt")
         torch.save(self.seen | {"weights": module.state_dict()}, path)
 
