@@ -1,1 +1,1 @@
-"""One command a table or figure: `python -m experiments.<name> --help`."""
+"""The commands behind every published table. `python -m experiments` lists them."""

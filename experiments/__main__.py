@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from experiments.catalogue import EXPERIMENTS, ROW_SETS, TOOLS
+from experiments.catalogue import BENCHMARKS, EXPERIMENTS, MODELS, PAPERS, ROW_SETS, TOOLS
 from experiments.paths import CHECKOUT, PICTURES, RESULTS
 from lightning_sep.errors import suggest
 
@@ -15,14 +15,17 @@ STAGED_RESULTS, STAGED_PICTURES = RESULTS.relative_to(CHECKOUT), PICTURES.relati
 
 
 def listing() -> str:
-    """All that can be run."""
+    """Every name that can be run, with a line about it."""
+    folders = {"The papers": PAPERS, "Our models": MODELS, "Benchmarks": BENCHMARKS}
     groups = {
-        "Tables, with their minutes on one core": {
-            name: f"{each.minutes:3}  {each.about}" for name, each in EXPERIMENTS.items()
-        },
-        "Tables of docs/results.md; name methods to run only their rows": ROW_SETS,
-        "Tools": TOOLS,
+        f"{title}, with the minutes that each takes on one core": {
+            name: f"{experiment.minutes:3}  {experiment.about}"
+            for name, experiment in experiments.items()
+        }
+        for title, experiments in folders.items()
     }
+    groups["Tables of docs/results.md; name methods to run only their rows"] = ROW_SETS
+    groups["Tools"] = {name: tool.about for name, tool in TOOLS.items()}
     blocks = [
         "\n".join([f"{title}:", *(f"  {name:20} {about}" for name, about in lines.items())])
         for title, lines in groups.items()
@@ -30,67 +33,76 @@ def listing() -> str:
     return "\n\n".join(["Run one as: python -m experiments NAME", *blocks])
 
 
-def command_of(options: argparse.Namespace, more: list[str], staging: Path | None) -> list[str]:
-    """The module that a table's name stands for, and its arguments.
+def command_of(options: argparse.Namespace, extra: list[str], staging: Path | None) -> list[str]:
+    """The module that measures a table, and its arguments.
 
     Args:
+        extra: Arguments for the module, beyond those of the catalogue.
         staging: A folder for its result files and its pictures, if they are to be published.
     """
     if (name := options.name) in ROW_SETS:
         saving = ["-o", str(staging / STAGED_RESULTS / "rows")] if staging else []
-        return ["rows", str(options.datasets), name, *more, *saving]
-    places = {
+        return ["experiments.benchmarks.rows", str(options.datasets), name, *extra, *saving]
+    folders = {
         "datasets": options.datasets,
         "clips": options.clips or options.datasets / "clips",
         "pictures": staging / STAGED_PICTURES if staging else "runs",
     }
-    words = [word.format(**places) for word in EXPERIMENTS[name].command.split()]
+    module, *argv = [part.format(**folders) for part in EXPERIMENTS[name].command.split()]
     saving = ["--json", str(staging / STAGED_RESULTS / f"{name}.json")] if staging else []
-    return [*words, *more, *saving]
+    return [f"experiments.{module}", *argv, *extra, *saving]
 
 
-def publish(options: argparse.Namespace, more: list[str]) -> None:
+def publish(options: argparse.Namespace, extra: list[str]) -> None:
     """Measure a table, and only then replace its files in the checkout.
 
-    A file that was replaced sooner would make the checkout dirty for all that is trained after it.
+    Replacing a file any sooner would mark every model that is trained after it as dirty.
     """
     with TemporaryDirectory() as staging:
-        run(*command_of(options, more, Path(staging)))
+        run(*command_of(options, extra, Path(staging)))
         for folder in Path(staging).iterdir():
             shutil.copytree(folder, CHECKOUT / folder.name, dirs_exist_ok=True)
-    run("pages")
+    run(TOOLS["pages"].module)
 
 
-def run(module: str, *words: str) -> None:
-    sys.argv[1:] = words
-    runpy.run_module(f"experiments.{module}", run_name="__main__", alter_sys=True)
+def run(module: str, *argv: str) -> None:
+    sys.argv[1:] = argv
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
 
 
-def main(words: list[str]) -> None:
-    if not words:
+def main(argv: list[str]) -> None:
+    if not argv:
         print(listing())
         return
-    if words[0] in TOOLS:
-        run(*words)
+    if argv[0] in TOOLS:
+        run(TOOLS[argv[0]].module, *argv[1:])
         return
+    names = [*EXPERIMENTS, *ROW_SETS]
     parser = argparse.ArgumentParser(
         "python -m experiments",
         description=__doc__,
-        epilog="With no NAME, it lists them. Any other option goes to the experiment.",
+        epilog="With no NAME, it lists them. Any other option goes to the experiment, "
+        "and NAME --help lists those.",
         allow_abbrev=False,
+        add_help=argv[0] not in names,
     )
     add = parser.add_argument
     add("name", metavar="NAME")
-    add("--datasets", type=Path, default=Path("data"), help="as data/README.md lays it out")
+    add(
+        "--datasets",
+        type=Path,
+        default=Path("data"),
+        help="the folder that data/README.md lays out",
+    )
     add("--clips", type=Path, help="what data/make_clips.py wrote (default: DATASETS/clips)")
     add("--publish", action="store_true", help="replace its result file, and the docs' tables")
-    options, more = parser.parse_known_args(words)
-    if options.name not in (names := [*EXPERIMENTS, *ROW_SETS]):
+    options, extra = parser.parse_known_args(argv)
+    if options.name not in names:
         sys.exit(f"error: {options.name}: no such table; {suggest(options.name, [*names, *TOOLS])}")
     if options.publish:
-        publish(options, more)
+        publish(options, extra)
     else:
-        run(*command_of(options, more, None))
+        run(*command_of(options, extra, None))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The published tables by name, each with the command that measures it."""
+"""Everything that `python -m experiments NAME` runs, by name."""
 
 from dataclasses import dataclass
 
@@ -19,57 +19,100 @@ class Experiment:
     minutes: int
 
 
+@dataclass(frozen=True)
+class Tool:
+    """A command that has no result file. It gets its arguments unchanged."""
+
+    about: str
+    module: str
+
+
 _TEST = "{datasets} {clips} --split test"
 _PICTURES = "--pictures {pictures}"
-EXPERIMENTS = {
-    "auto": Experiment("The default separator, by kind of mixture", f"auto {_TEST}", 8),
-    "denoising": Experiment("`denoise`, beside two baselines", f"denoising {_TEST}", 2),
-    "learning": Experiment("`learn`, by kind of example", f"learning {_TEST}", 105),
-    "editing": Experiment("The gain from simulated marks", "editing {datasets}", 4),
-    "coseparation": Experiment("A sound that recordings share", "coseparation {datasets}", 1),
-    "texture": Experiment("`extend`, beside a loop and noise", "texture {datasets}", 3),
-    "bounds": Experiment("The mixture baseline and the oracles", "bounds {datasets}", 1),
+PAPERS = {
     "dap-paper": Experiment(
-        "Deep Audio Prior's recipe, to its end", f"dap_paper {{datasets}} {_PICTURES}", 96
+        "Deep Audio Prior's full recipe", f"papers.dap_paper {{datasets}} {_PICTURES}", 96
     ),
-    "dap-tones": Experiment("Its figure 2", f"dap_tones {_PICTURES}", 15),
-    "dap-ablations": Experiment("Its ablations, on the fast fit", "dap_ablations {datasets}", 3),
-    "dap-speed": Experiment("The fast fit against the recipe", "dap_speed {datasets}/showcase", 1),
-    "instglow": Experiment("InstGlow's table I", f"instglow {{datasets}}/mir1k {_PICTURES}", 20),
-    "ssgan": Experiment("SSGAN's figure 4", f"ssgan {{datasets}}/mir1k {_PICTURES}", 30),
-    "ddsp": Experiment("DDSP's tables 1 to 4", f"ddsp {{datasets}}/bach10 {_PICTURES}", 22),
-    "flowavenet": Experiment("The thesis's two methods", f"flowavenet {_PICTURES}", 65),
-    "flowavenet-repaired": Experiment("Its repaired sampler", "flowavenet --repaired", 17),
+    "dap-tones": Experiment("Deep Audio Prior's figure 2", f"papers.dap_tones {_PICTURES}", 15),
+    "dap-ablations": Experiment(
+        "Its ablations, on `generator-ensemble`", "papers.dap_ablations {datasets}", 3
+    ),
+    "dap-speed": Experiment(
+        "Its speed against `generator-ensemble`", "papers.dap_speed {datasets}/showcase", 1
+    ),
+    "instglow": Experiment(
+        "InstGlow's table I", f"papers.instglow {{datasets}}/mir1k {_PICTURES}", 20
+    ),
+    "ssgan": Experiment("SSGAN's figure 4", f"papers.ssgan {{datasets}}/mir1k {_PICTURES}", 30),
+    "ddsp": Experiment("DDSP's tables 1 to 4", f"papers.ddsp {{datasets}}/bach10 {_PICTURES}", 22),
+    "flowavenet": Experiment(
+        "The two methods of the waveform flow thesis", f"papers.flowavenet {_PICTURES}", 65
+    ),
+    "flowavenet-repaired": Experiment("Its repaired sampler", "papers.flowavenet --repaired", 17),
     "priors-oscillators": Experiment(
-        "Its likelihoods, after `flowavenet`",
-        "priors runs/oscillators/flowavenet-seed0/checkpoints/last.ckpt "
+        "Its likelihoods; run `flowavenet` first",
+        "papers.priors runs/oscillators/flowavenet-seed0/checkpoints/last.ckpt "
         "--picture {pictures}/priors.png",
         1,
     ),
-    "spectral-flow": Experiment("Ablations of our variant", "spectral_flow", 45),
-    "costs": Experiment("The FLOPs and memory of each paper.yaml", "costs", 3),
-    "speed": Experiment("The speed of `separate` and `denoise`", "speed", 5),
-    "files": Experiment("Long videos, large folders and false headers", "files", 5),
-    "scoring": Experiment("The memory of BSS Eval", "scoring --commands evaluate test", 7),
-    "archive": Experiment("`predict`: memory and kills", "archive --checks memory kills", 15),
-    "archive-scaling": Experiment("`predict` on two ranks", "archive --checks scaling", 5),
+    "spectral-flow": Experiment("Ablations of our variant of it", "papers.spectral_flow", 45),
+    "costs": Experiment("The FLOPs and memory of each paper.yaml", "papers.costs", 3),
+}
+MODELS = {
+    "auto": Experiment("The default separator, by type of mixture", f"models.auto {_TEST}", 8),
+    "denoising": Experiment("`denoise` against two baselines", f"models.denoising {_TEST}", 2),
+    "learning": Experiment("`learn`, by type of example", f"models.learning {_TEST}", 105),
+    "editing": Experiment("The gain from simulated marks", "models.editing {datasets}", 4),
+    "coseparation": Experiment(
+        "Removing a sound that recordings have in common", "models.coseparation {datasets}", 1
+    ),
+    "texture": Experiment("`extend` against a loop and noise", "models.texture {datasets}", 3),
+}
+BENCHMARKS = {
+    "bounds": Experiment("The mixture baseline and the oracles", "benchmarks.bounds {datasets}", 1),
+    "speed": Experiment("The speed of `separate` and `denoise`", "benchmarks.speed", 5),
+    "files": Experiment("Long videos, large folders and false headers", "benchmarks.files", 5),
+    "scoring": Experiment(
+        "The memory of BSS Eval", "benchmarks.scoring --commands evaluate test", 7
+    ),
+    "archive": Experiment(
+        "`predict`: memory, and resuming after kills",
+        "benchmarks.archive --checks memory kills",
+        15,
+    ),
+    "archive-scaling": Experiment(
+        "`predict` on two ranks", "benchmarks.archive --checks scaling", 5
+    ),
     "cluster-kills": Experiment(
-        "Training: kills, and two nodes", "cluster {datasets}/mir1k --checks kills nodes", 10
+        "Training: resuming after kills, and two nodes",
+        "benchmarks.cluster {datasets}/mir1k --checks kills nodes",
+        10,
     ),
     "cluster-scaling": Experiment(
-        "Training on two ranks", "cluster {datasets}/mir1k --checks scaling", 5
+        "Training on two ranks", "benchmarks.cluster {datasets}/mir1k --checks scaling", 5
     ),
 }
-ROW_SETS = {name: each.about for name, each in SETS.items()}
+EXPERIMENTS = PAPERS | MODELS | BENCHMARKS
+ROW_SETS = {name: test_set.about for name, test_set in SETS.items()}
 """Each is a table of `docs/results.md`, with a result file for each method."""
 TOOLS = {
-    "demo": "What `make demo` runs",
-    "tutorial": "What `make tutorial` runs",
-    "pages": "Write the docs' tables from the result files",
-    "listening": "RUN -o SITE: a page on which to hear a run",
-    "priors": "CHECKPOINT [ROOT]: likelihoods and samples of any flow prior",
-    "ship": "CHECKPOINT...: put trained weights into the package",
-    "memory": "The peak memory of any method on a long recording",
-    "fuzz": "Our own parsers under atheris",
-    "slurm": "What `make slurm-test` runs",
+    "demo": Tool("What `make demo` runs", "experiments.demo"),
+    "tutorial": Tool("What `make tutorial` runs", "experiments.tutorial"),
+    "pages": Tool("Write the docs' tables from the result files", "experiments.tables.pages"),
+    "listening": Tool(
+        "RUN -o SITE: build a page that plays a run's audio", "experiments.listening"
+    ),
+    "priors": Tool(
+        "CHECKPOINT [ROOT]: likelihoods and samples of any flow prior", "experiments.papers.priors"
+    ),
+    "ship": Tool("CHECKPOINT...: put trained weights into the package", "experiments.models.ship"),
+    "against": Tool(
+        "COMMIT: compare this checkout's speed and stems with a commit's",
+        "experiments.benchmarks.against",
+    ),
+    "memory": Tool(
+        "The peak memory of any method on a long recording", "experiments.benchmarks.memory"
+    ),
+    "fuzz": Tool("Fuzz our own parsers with atheris", "tests.system.fuzz"),
+    "slurm": Tool("What `make slurm-test` runs", "tests.system.slurm"),
 }

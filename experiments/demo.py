@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from experiments.measuring import try_on
+from experiments.measuring.trials import try_on
 from lightning_sep import evaluate, load, separate_to_folder
 from lightning_sep.audio.write import write_audio
 from lightning_sep.data.musdb18 import read_stem_file

@@ -2,20 +2,21 @@
 
 from dataclasses import dataclass
 
-BLIND = ("auto", "auto-fast", "dap", "refined-vote", "nmf")
+BLIND = ("auto", "auto-fast", "generator-ensemble", "refined-vote", "nmf")
 TWO_SOURCES = ("hpss", "rpca", "repet", "kam")
 BLIND_BASELINES = ("nmf", *TWO_SOURCES)
 BASELINES = (*BLIND_BASELINES, "nmf-dictionaries", "remix-masks")
 LEARNED = ("remix-masks", "nmf-dictionaries", "nice-prior", "comb-synth", "mask-gan")
 WAVEFORM = ("remix-masks", "nmf-dictionaries", "spectral-flow")
-PUBLISHED = ("instglow", "ssgan", "ddsp", "flowavenet", "flow-posterior")
-"""The papers' own methods, each trained by its `small.yaml`."""
+PUBLISHED = dict.fromkeys(("instglow", "ssgan", "ddsp", "flowavenet"), "small.yaml")
+PUBLISHED["flow-posterior"] = "elbo-small.yaml"
+"""The papers' own methods, each with the config that scales it down to one core."""
 HEADLINE_SEEDS = 3
 """How many seeds train each score of the README."""
 HEADLINE_BASELINES = (("mir1k", "remix-masks"), ("bach10", "remix-masks"))
 """The README's trained baselines, by set and method."""
 VALIDATION = "oscillators, validation"
-"""The mixtures of `experiments.spectral_flow`."""
+"""The mixtures of `experiments.papers.spectral_flow`."""
 
 
 @dataclass(frozen=True)

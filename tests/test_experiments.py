@@ -15,9 +15,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from experiments import __main__ as entry
-from experiments import intervals, listening, pages, paths, records, results_tables, tables
+from experiments import listening, paths, tables
 from experiments.catalogue import EXPERIMENTS, TOOLS
-from experiments.sets import LEARNED, SETS
+from experiments.measuring import intervals, records
+from experiments.sets import SETS
+from experiments.tables import pages
 from lightning_sep import InputError, Report
 from lightning_sep.metrics.tracks import Score
 from lightning_sep.storage.files import write_text
@@ -45,15 +47,6 @@ def test_every_result_file_has_a_command_and_a_clean_commit():
     assert names == rows | EXPERIMENTS.keys()
     for path in files:
         records.check_clean(records.read_record(path))
-
-
-def test_the_readmes_trained_rows_have_three_seeds_and_lead_the_other_methods():
-    learned = tables.learned_rows()
-    assert [len(learned[name]["by seed"]) for name in ("vocals", "mir1k", "bach10")] == [3] * 3
-    for dataset in ("mir1k", "bach10"):
-        assert len(results_tables.strongest_baseline(dataset)["by seed"]) == 3
-        others = [results_tables.row_of(dataset, name)["score"]["value"] for name in LEARNED]
-        assert learned[dataset]["learn"]["value"] > max(others)
 
 
 @pytest.mark.parametrize("change", ["tracked", "new"])

@@ -1,0 +1,1 @@
+"""Every method on every test set, and the program's speed and memory."""

@@ -1,0 +1,68 @@
+"""Check training on CPU ranks: kills, the gain from a second rank, and two SLURM "nodes"."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from experiments.measuring.command import run_experiment
+from experiments.measuring.records import Row
+from tests.system import jobs
+
+
+def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
+    # Saving at nearly every step lets many of the kills land in the middle of a save.
+    steps = options.kill_steps
+    short = [*common, "--trainer.max_steps", steps, "--checkpoint.every_seconds", 0.05]
+    short += ["--trainer.val_check_interval", steps // 10, "--data.valid_remixes", 3]
+    short += ["--data.valid_seconds", 0.5, "--search.steps", 3, "--data.batch_size", 2]
+    whole, broken = folder / "whole", folder / "broken"
+    jobs.run_through(jobs.fit_words(whole, 2, *short), folder / "log")
+    words = jobs.fit_words(broken, 2, *short)
+    left = jobs.run_with_kills(words, broken, options.kills, options.kill_seconds, options.seed)
+    equal = jobs.same_weights(*(jobs.witnessed(run)["weights"] for run in (whole, broken)))
+    result = f"{len(left)} checkpoints read, from {len(set(left))} steps; weights equal: {equal}"
+    return {"check": "kill -9 of both ranks", "result": result}
+
+
+def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
+    rates = []
+    for index, ranks in enumerate([1, 2] * 3):  # In turns, since a machine's speed drifts.
+        run = folder / f"scaling{index}"
+        timed = [*common, "--trainer.max_steps", 60, "--trainer.limit_val_batches", 0]
+        jobs.run_through(jobs.fit_words(run, ranks, *timed), folder / "log")
+        times = jobs.witnessed(run)["times"]
+        rates.append(ranks / np.diff(times[len(times) // 4 :]).mean())
+    ratios = np.divide(rates[1::2], rates[::2])
+    result = f"{np.median(ratios):.2f}, the median of {', '.join(f'{r:.2f}' for r in ratios)}"
+    return {"check": "examples a second, 2 ranks over 1", "result": result}
+
+
+def nodes(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
+    run, log = folder / "nodes", folder / "log"
+    words = jobs.fit_words(run, 1, *common, "--trainer.max_steps", 20)
+    jobs.finish(jobs.launch_nodes(words, log), log)
+    equal = jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))
+    return {"check": "two SLURM nodes on loopback", "result": f"weights equal: {equal}"}
+
+
+CHECKS = {check.__name__: check for check in (kills, scaling, nodes)}
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    common = ["--config", options.config, "--data.root", options.root]
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [CHECKS[name](common, Path(folder), options) for name in options.checks]
+    return {"Training on CPU ranks, one thread each": rows}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("root", type=Path, help="a stem folder")
+    parser.add_argument("--config", type=Path, default=jobs.CONFIGS / "instglow/nice-prior.yaml")
+    parser.add_argument("--checks", nargs="+", choices=CHECKS, default=list(CHECKS))
+    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--kill-steps", type=int, default=200, help="the length of the killed run")
+    parser.add_argument("--kill-seconds", type=float, default=3.0, help="should span several steps")
+    run_experiment(parser, measure)

@@ -1,0 +1,1 @@
+"""What the experiments share: mixtures, training, scoring and result files."""

@@ -1,0 +1,69 @@
+"""Training the shipped recipes for the tables."""
+
+from pathlib import Path
+
+from experiments.measuring.records import Row, commit
+from lightning_sep.training.run_folder import RunFolder
+from tests.system.jobs import CONFIGS, finish, fit_words, launch, witnessed
+
+TRAINING_TIMEOUT_SECONDS = 4 * 3600
+
+
+def trained(configs: str, root: Path | None, run: Path, *more: object) -> tuple[Path, Row]:
+    """Train on one core, unless `run` has finished already.
+
+    Args:
+        configs: Shipped configs in order, such as `ssgan/paper ssgan/small`.
+
+    Returns:
+        Its checkpoint, and the columns that say how long it took and at which commit.
+    """
+    words: list[object] = [
+        word for config in configs.split() for word in ("--config", CONFIGS / f"{config}.yaml")
+    ]
+    words += ["--data", "StemFolders", "--data.root", root] if root else []
+    words += ["--config", CONFIGS / "trainer" / "wandb.yaml", *more]
+    run.parent.mkdir(parents=True, exist_ok=True)
+    if not (run / "rank0.pt").exists():
+        log = run.with_suffix(".log")
+        run.with_suffix(".commit").write_text(commit())
+        finish([launch(fit_words(run, 1, *words), log)], log, TRAINING_TIMEOUT_SECONDS)
+    seen = witnessed(run)
+    times = {
+        "min to train": seen["core_seconds"] / 60,
+        "% dashboard": 100 * seen["dashboard"] / seen["seconds"],
+        "trained at": run.with_suffix(".commit").read_text(),
+    }
+    return RunFolder(run).checkpoint, times
+
+
+RECIPES = {
+    "remix-masks": "remix-masks/cpu",
+    "nmf-dictionaries": "nmf-dictionaries/cpu",
+    "nice-prior": "instglow/nice-prior",
+    "mask-gan": "ssgan/mask-gan",
+    "comb-synth": "ddsp/comb-synth",
+    "spectral-flow": "flowavenet/spectral-flow",
+    "distilled-posterior": "flowavenet/distilled-posterior",
+    "flow-posterior": "flowavenet/elbo flowavenet/elbo-small",
+    **{name: f"{name}/paper {name}/small" for name in ("instglow", "ssgan", "ddsp", "flowavenet")},
+}
+"""The configs behind each method's name in the results."""
+
+
+PRIORS = {"distilled-posterior": "spectral-flow", "flow-posterior": "flowavenet"}
+
+
+def shipped_run(
+    method: str, root: Path | None, runs: Path, seed: int, *more: object, suffix: str = ""
+) -> tuple[Path, Row]:
+    """`trained`, for one of the `RECIPES`. With no root, on the oscillators.
+
+    Args:
+        more: Flags that change the recipe. The run then needs a `suffix` to its name.
+    """
+    run = runs / (root.name if root else "oscillators") / f"{method}{suffix}-seed{seed}"
+    words: list[object] = ["--seed_everything", seed, *([] if root else ["--data", "Oscillators"])]
+    if method in PRIORS:
+        words += ["--model.priors", shipped_run(PRIORS[method], root, runs, seed)[0]]
+    return trained(RECIPES[method], root, run, *words, *more)

@@ -1,0 +1,49 @@
+"""Each table of the docs and the README, by the name that its page gives it."""
+
+from collections.abc import Callable
+from functools import partial
+
+from experiments.sets import SETS
+from experiments.tables import benchmarks, headlines, models, papers, results
+from experiments.tables.markdown import caption
+
+
+def captioned(make_table: Callable[[], str], *result_files: str) -> Callable[[], str]:
+    """Follow a table with the commands and the hardware of its result files."""
+    return lambda: f"{make_table()}\n\n{caption(*result_files)}"
+
+
+TABLES: dict[str, Callable[[], str]] = {
+    "papers-headlines": headlines.papers_headlines,
+    "headlines": headlines.headlines,
+    "hardware": results.hardware,
+    **{name: partial(results.section, name) for name in SETS},
+    "learning": captioned(models.learning, "learning"),
+    "learning-stereo": models.learning_stereo,
+    "auto": captioned(models.auto, "auto"),
+    "counting": models.counting,
+    "denoising": captioned(models.denoising, "denoising"),
+    "editing": captioned(models.editing, "editing"),
+    "coseparation": captioned(models.coseparation, "coseparation"),
+    "texture": captioned(models.texture, "texture"),
+    "instglow": captioned(papers.instglow, "instglow"),
+    "instglow-likelihoods": papers.instglow_likelihoods,
+    "ssgan": captioned(papers.ssgan, "ssgan"),
+    "ssgan-critics": papers.ssgan_critics,
+    "ssgan-significance": papers.ssgan_significance,
+    "ddsp": captioned(papers.ddsp, "ddsp"),
+    "ddsp-controls": papers.ddsp_controls,
+    "flowavenet": captioned(papers.flowavenet, "flowavenet", "flowavenet-repaired"),
+    "priors": captioned(papers.priors, "priors-oscillators"),
+    "spectral-flow": captioned(papers.spectral_flow, "spectral-flow"),
+    "dap-paper": captioned(papers.dap_paper, "dap-paper"),
+    "dap-tones": captioned(papers.dap_tones, "dap-tones"),
+    "dap-speed": captioned(papers.dap_speed, "dap-speed"),
+    "dap-ablations": captioned(papers.dap_ablations, "dap-ablations"),
+    "costs": captioned(papers.costs, "costs"),
+    "speed": captioned(benchmarks.speed, "speed"),
+    "archive": captioned(benchmarks.archive, "archive-scaling", "archive"),
+    "cluster": captioned(benchmarks.cluster, "cluster-scaling", "cluster-kills"),
+    "scoring": captioned(benchmarks.scoring, "scoring"),
+    "files": captioned(benchmarks.files, "files"),
+}

@@ -1,0 +1,42 @@
+"""The tables of speed and memory, from `experiments.benchmarks`."""
+
+from experiments.tables.markdown import as_stored, rows_of, table
+
+
+def speed() -> str:
+    columns = {"function": "Function", "audio": "Audio", "x real time": "Times real time"}
+    columns["times as fast as noisereduce"] = "Times as fast as noisereduce"
+    columns["2 cores over 1"] = "Speed-up on two cores"
+    digits = dict.fromkeys([*columns, "ratio"], 2) | {"x real time": 0}
+    start = {"command": "On half a second of audio", "ratio": "Time, relative to `import torch`"}
+    tables = table(rows_of("speed"), columns, digits), table(rows_of("speed", 1), start, digits)
+    return "\n\n".join(tables)
+
+
+def archive() -> str:
+    return as_stored(rows_of("archive-scaling") + rows_of("archive"))
+
+
+def cluster() -> str:
+    return as_stored(rows_of("cluster-scaling") + rows_of("cluster-kills"))
+
+
+def scoring() -> str:
+    columns = {"command": "Command", "peak GiB": "Peak GiB", "s": "Seconds"}
+    return table(rows_of("scoring"), columns, {"peak GiB": 2, "s": 0})
+
+
+def files() -> str:
+    claims, videos, (folder,) = (rows_of("files", index) for index in range(3))
+    checks = {
+        f"Stems against the picture, through {row['minutes']} minutes of `{row['container']}` "
+        "with lost packets": f"Within {row['worst error, ms']:.2f} ms"
+        for row in videos
+    }
+    checks[f"The whole command on a folder: {folder['files']} short files"] = (
+        f"{folder['time']:.1f} times the time, and {folder['memory']:.2f} times the memory"
+    )
+    for row in claims:
+        said = f"{row['lines']} line, in {row['s']:.1f} s and {row['GiB']:.2f} GiB"
+        checks[row["input"].capitalize()] = said
+    return as_stored([{"check": check, "result": result} for check, result in checks.items()])

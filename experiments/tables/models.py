@@ -1,0 +1,107 @@
+"""The tables of `experiments.models`."""
+
+from experiments.measuring.records import Row
+from experiments.sets import SETS
+from experiments.tables.markdown import (
+    BOUNDS,
+    against_baseline,
+    as_stored,
+    bold_winner,
+    rows_of,
+    table,
+    text_of,
+)
+from experiments.tables.results import strongest_baseline
+
+EXAMPLES = {
+    "mir1k": "MIR-1K: singing and accompaniment",
+    "mir1k-10s": "10 s of each",
+    "mir1k-1min": "1 minute of each",
+    "mir1k-10min": "10 minutes of each",
+    "mir1k-10min-shifted": "Those 10 minutes, shifted up by 20 kHz",
+    "bach10": "Bach10: four instruments",
+    "vocals": "MIR-1K's vocals alone",
+    "vocals-and-recordings": "Half the singers' vocals, and the others' mixtures",
+    "dog": "Nine clips of a dog",
+    "recordings": "MIR-1K's mixtures, and no named sound",
+}
+
+
+def learned_rows() -> dict[str, Row]:
+    """Where a baseline was trained on the same examples, that is the strongest."""
+    rows = {row["examples"]: row for row in rows_of("learning")}
+    for name in rows.keys() & SETS:
+        best = strongest_baseline(name)
+        rows[name] |= {"baseline": best["score"], "which": best["method"]}
+    return rows
+
+
+def learning() -> str:
+    learned = learned_rows()
+    rows = [
+        against_baseline(learned[name], "learn", "auto")
+        | {"examples": label, "method": f"`{learned[name]['method']}`"}
+        for name, label in EXAMPLES.items()
+    ]
+    columns = {"examples": "Examples", "learn": "`learn`", "auto": "Blind default"}
+    columns |= {"baseline": "Strongest baseline"} | BOUNDS
+    costs = {"examples": "Examples", "method": "It chose", "seeds": "SDR of each seed"}
+    costs |= {"minutes": "Minutes to train", "x real time": "Times real time"}
+    for row in rows:
+        row["seeds"] = ", ".join(map(text_of, row["by seed"])) if row["by seed"][1:] else "One seed"
+    return f"{table(rows, columns)}\n\n{table(rows, costs, {'minutes': 0, 'x real time': 0})}"
+
+
+def learning_stereo() -> str:
+    columns = {"sources": "The sources are", "learn": "In stereo", "in mono": "Their mono sum"}
+    columns |= {"auto": "Blind default", "baseline": "Strongest baseline"} | BOUNDS
+    return table((against_baseline(r, "learn", "auto") for r in rows_of("learning", 1)), columns)
+
+
+def auto() -> str:
+    columns = {"mixtures": "Mixtures", "count": "Count", "separate": "`auto`"}
+    columns |= {"baseline": "Strongest baseline", "oracle masks": "Oracle masks"}
+    columns |= {"% worse": "% made worse", "confidence, Spearman": "Confidence's Spearman rho"}
+    rows = (against_baseline(row, "separate") for row in rows_of("auto"))
+    return table(rows, columns, {"% worse": 0, "confidence, Spearman": 2})
+
+
+def counting() -> str:
+    columns = {"sounds": "Sounds", "% 1": "% counted as 1", "% 2": "2", "% 3": "3"}
+    columns["% 4"] = "4 or more"
+    return table(rows_of("auto", 1), columns, dict.fromkeys(columns, 0))
+
+
+def denoising() -> str:
+    rows = rows_of("denoising")
+    for row in rows:
+        bold_winner([(row, key) for key in ("denoise", "noisereduce", "spectral subtraction")])
+    return as_stored(rows, headings={"denoise": "`denoise`", "noisereduce": "noisereduce"})
+
+
+def editing() -> str:
+    sets = rows_of("editing")
+    ways = ["before", "muting the stretch", "moving it to the other stem", "Refine"]
+    sets = [against_baseline(row, *ways) for row in sets]
+    for row in sets:
+        row["Refine / first fit"] = text_of(row["Refine / first fit"], 2)
+    labels = {key: key for key in ways} | {"baseline": "strongest baseline, with no marks"}
+    labels |= {"oracle masks": "oracle masks"}
+    labels["Refine / first fit"] = "the time of a Refine, over that of the first fit"
+    return as_stored(
+        [
+            {"stems": label} | {f"{row['mixtures']} of {row['set']}": row[key] for row in sets}
+            for key, label in labels.items()
+        ]
+    )
+
+
+def coseparation() -> str:
+    rows = rows_of("coseparation")
+    for column in list(rows[0])[1:]:
+        bold_winner([(row, column) for row in rows[:2]])
+    return f"{as_stored(rows)}\n\n{as_stored(rows_of('coseparation', 1))}"
+
+
+def texture() -> str:
+    return f"{as_stored(rows_of('texture'), 2)}\n\n{as_stored(rows_of('texture', 1))}"

@@ -1,0 +1,96 @@
+"""The tables of `experiments.papers`."""
+
+from experiments.measuring.intervals import from_moments, is_interval
+from experiments.measuring.records import Row
+from experiments.sets import VALIDATION
+from experiments.tables.markdown import BOUNDS, as_stored, bold_winner, rows_of, table
+from experiments.tables.results import strongest_baseline
+
+
+def paper_scores(rows: list[Row], dataset: str) -> str:
+    """A paper's table of scores, with the set's strongest baseline before the bounds."""
+    best, first = strongest_baseline(dataset), list(rows[0])[1]
+    place = next(at for at, row in enumerate(rows) if row["output"] == "mixture baseline")
+    rows.insert(place, {"output": f"baseline: `{best['method']}`", first: best["score"]})
+    bold_winner([(row, first) for row in rows[: place + 1]])
+    return as_stored(rows)
+
+
+def instglow() -> str:
+    return paper_scores(rows_of("instglow", "Table I"), "mir1k")
+
+
+def instglow_likelihoods() -> str:
+    return as_stored(rows_of("instglow", "Figure 2"))
+
+
+def ssgan() -> str:
+    return paper_scores(rows_of("ssgan"), "mir1k")
+
+
+def ssgan_critics() -> str:
+    return as_stored(rows_of("ssgan", "The critics"), 2)
+
+
+def ssgan_significance() -> str:
+    return as_stored(rows_of("ssgan", "Two-sided"), 2)
+
+
+def ddsp() -> str:
+    return paper_scores(rows_of("ddsp", "Table 4"), "bach10")
+
+
+def ddsp_controls() -> str:
+    rows = []
+    for title in ("Table 1", "Table 2", "Table 3"):
+        for row in rows_of("ddsp", title):
+            loss = row.popitem()[1]
+            rows.append(row | {"source": f"{title}, {row['source']}", "loss": loss})
+    return as_stored(rows, headings={"f0 L1, Hz": "f0 L1, Hz"})
+
+
+def flowavenet() -> str:
+    rows = rows_of("flowavenet")
+    repaired = rows_of("flowavenet-repaired")[:2]
+    rows[2:2] = [row | {"output": f"`repaired.yaml`, {row['output']}"} for row in repaired]
+    return paper_scores(rows, "oscillators")
+
+
+def priors() -> str:
+    columns = {"trained at": "Trained at", "all": "% of waves likeliest under their own prior"}
+    columns["margin, nats"] = "Its lead over the next prior, in nats a sample"
+    return table(rows_of("priors-oscillators"), columns, {"all": 0, "margin, nats": 2})
+
+
+def spectral_flow() -> str:
+    (bounds,), rows = rows_of("bounds", VALIDATION), []
+    count = len(bounds["oracle"]["tracks"])
+    for index, name in ((1, "spectral-flow"), (0, "distilled-posterior")):
+        for row in (row for row in rows_of("spectral-flow", index) if "s a track" in row):
+            if not is_interval(row["sdr"]):  # Format version 1 kept the population's deviation.
+                deviation = row["spread"] * (count / (count - 1)) ** 0.5
+                row["sdr"] = from_moments(row["sdr"], deviation, count)
+            rows.append(row | {"method": f"`{name}`: {row['method']}"})
+    rows += [{"method": label, "sdr": bounds[key]} for key, label in BOUNDS.items()]
+    columns = {"method": "Method", "sdr": "Mean global SDR", "s a track": "Seconds a mixture"}
+    return table(rows, columns, {"s a track": 2})
+
+
+def dap_paper() -> str:
+    return as_stored(rows_of("dap-paper"))
+
+
+def dap_tones() -> str:
+    return as_stored(rows_of("dap-tones"))
+
+
+def dap_speed() -> str:
+    return as_stored(rows_of("dap-speed"), 0)
+
+
+def dap_ablations() -> str:
+    return table(rows_of("dap-ablations"), {"method": "Fit", "si_sdri": "SI-SDR gain, in dB"})
+
+
+def costs() -> str:
+    return as_stored(rows_of("costs"))
