@@ -12,14 +12,13 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from experiments import archive
 from lightning_sep import separate
 from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.recordings import SECONDS_PER_FILE, share_by_duration
 from lightning_sep.training.stem_tree import StemTree
 from tests.runs import RUN, small_masks
 from tests.signals import noise, read, read_stems, save
-from tests.system import jobs
+from tests.system import archive, jobs
 
 PREDICT = ("predict", "--config", jobs.CONFIGS / "data/recordings.yaml", "--data.root", "tree")
 STEMS = Path("run/predict/stems")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal
 from scipy.stats import norm, truncnorm
 
-from experiments.priors import analyse
+from experiments.papers.priors import analyse
 from lightning_sep import load
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators, StemFolders
@@ -178,7 +178,7 @@ def test_the_teacher_remixes_the_sources_of_its_first_mixtures_and_survives_a_re
 
 @pytest.mark.parametrize("kind", ["waveforms", "magnitudes"])
 def test_the_analyses_are_drawn_for_either_kind_of_prior(dataset, kind, monkeypatch):
-    monkeypatch.setattr("experiments.priors.TUNING_STEPS", 1)
+    monkeypatch.setattr("experiments.papers.priors.TUNING_STEPS", 1)
     names, data = ["hum", "hiss"], StemFolders(dataset, batch_size=1, crop_seconds=0.1)
     prior = InstGlow(names, 8000, n_fft=64, hop_length=32, flow=Glow(1, 4))
     if kind == "waveforms":
