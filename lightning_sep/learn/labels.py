@@ -1,6 +1,5 @@
 """Reading Audacity's label tracks and Raven's selection tables, as people save them."""
 
-import codecs
 import csv
 import logging
 import math
@@ -12,6 +11,7 @@ from typing import Any
 
 from lightning_sep.errors import InputError
 from lightning_sep.limits import MAX_LABEL_FILE_MB
+from lightning_sep.storage.text import read_text
 
 UNNAMED = "sound"
 TEXT_COLUMNS = ["annotation", "label", "species", "common name", "species code", "call type"]
@@ -57,8 +57,12 @@ class Label:
 
 
 def read_labels(path: Path) -> list[Label]:
-    """The labels of a file of either kind, in its order."""
-    numbered = enumerate(re.split(r"\r*\n|\r", _text_of(path)), 1)
+    """The labels of an Audacity label track or a Raven table, in the file's order."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; give an Audacity label track or a Raven table")
+    if path.stat().st_size > MAX_LABEL_FILE_MB << 20:
+        raise InputError(f"{path}: is over {MAX_LABEL_FILE_MB} MB; give the labels, not the audio")
+    numbered = enumerate(re.split(r"\r*\n|\r", read_text(path)), 1)
     lines = [(number, line) for number, line in numbered if line.strip()]
     if lines and "begin time" in lines[0][1].lower() and not lines[0][1].lstrip()[0].isdigit():
         return list(_raven(path, lines))
@@ -153,25 +157,3 @@ def _number(text: str, place: str, wanted: str) -> float:
     if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
         raise InputError(f"{place}: has {text[:40]!r} for {wanted}; write a number, such as 1.5")
     return value
-
-
-def _text_of(path: Path) -> str:
-    if not path.is_file():
-        raise InputError(f"{path}: no such file; give an Audacity label track or a Raven table")
-    if path.stat().st_size > MAX_LABEL_FILE_MB << 20:
-        raise InputError(f"{path}: is over {MAX_LABEL_FILE_MB} MB; give the labels, not the audio")
-    raw = path.read_bytes()
-    encoding = "utf-8-sig"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            log.warning("%s: is not Unicode, so it was read as Windows-1252", path)
-    if "\0" in text:
-        raise InputError(f"{path}: is not text; give an Audacity label track or a Raven table")
-    return text
