@@ -1,4 +1,4 @@
-# Goes after train.yaml, with --init_from its result: distant birds and insects join the places.
+# Use after train.yaml, with --init_from its result. Adds distant birds and insects as backgrounds.
 seed_everything: 1
 model:
   init_args:

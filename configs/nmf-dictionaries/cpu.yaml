@@ -1,4 +1,4 @@
-# A baseline: 32 NMF atoms a source. See docs/baselines.md.
+# A baseline: 32 NMF atoms for each source. See docs/baselines.md.
 model:
   class_path: NmfDictionaries
   init_args:

@@ -1,4 +1,4 @@
-# DDSP's pitch as an input to the masks, for sounds that are alike. See docs/learning.md.
+# DDSP's pitch as an input to the masks, for similar sounds. See docs/learning.md.
 model:
   class_path: PitchMasks
   init_args:

@@ -1,4 +1,4 @@
-# Known sounds, and a last source that unlabelled mixtures teach too. See docs/learning.md.
+# Learns the last source, the rest, from unlabelled mixtures too. See docs/learning.md.
 model:
   class_path: RemixIT
   init_args:

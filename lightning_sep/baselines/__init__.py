@@ -1,4 +1,4 @@
-"""Simple methods that every score stands beside."""
+"""Simple methods to compare the others with."""
 
 from typing import TYPE_CHECKING
 

@@ -92,7 +92,7 @@ class Kam(BlindBaseline):
 
 
 class Repet(BlindBaseline):
-    """REPET-SIM: the background is the median of like frames that lie apart (Rafii, 2012)."""
+    """REPET-SIM: the background is the median of similar, distant frames (Rafii, 2012)."""
 
     name = "repet"
 
@@ -121,12 +121,12 @@ def _background_and_rest(magnitudes: Tensor, neighbours: Tensor) -> Tensor:
 
 
 def _hubness(neighbours: Tensor) -> float:
-    """The skewness of how often each frame is a neighbour, less that of a random graph."""
+    """The skewness of how often each frame is a neighbour, minus that of a random graph."""
     frames, count = neighbours.shape
     degrees = neighbours.flatten().bincount(minlength=frames) - float(count)
     skewness = degrees.pow(3).mean() / (degrees.square().mean() + 1e-9) ** 1.5
-    share = count / frames
-    return float(skewness - (1 - 2 * share) / (count * (1 - share) + 1e-9) ** 0.5)
+    density = count / frames
+    return float(skewness - (1 - 2 * density) / (count * (1 - density) + 1e-9) ** 0.5)
 
 
 def _mfccs(atoms: Tensor, rate: int, bands: int = 20) -> np.ndarray:

@@ -24,7 +24,7 @@ class NmfDictionaries(Method, Separator):
         n_fft: The length of the STFT's window, in samples.
         hop_length: The samples from one frame to the next.
         atoms: The spectra in each source's dictionary.
-        learning_rate: Adam's, on the logs of the spectra.
+        learning_rate: Adam's learning rate, for the logs of the spectra.
     """
 
     name = "nmf-dictionaries"

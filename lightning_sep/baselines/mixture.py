@@ -11,7 +11,7 @@ from lightning_sep.storage.names import numbered_sources
 
 
 class EvenShare(Separator, Named):
-    """Every source gets the same share of the mixture."""
+    """No separation: every source is the mixture divided by the number of sources."""
 
     name = "mixture"
     named = False

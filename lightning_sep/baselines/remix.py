@@ -31,11 +31,11 @@ class RemixMasks(Method, Separator):
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
         channels: The width of the convolutions.
-        hidden: That of the LSTM.
-        steps: How long it trains, for the learning rate's decay.
+        hidden: The width of the LSTM.
+        steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
         n_fft: The length of the STFT's window, in samples.
         hop_length: The samples from one frame to the next.
-        learning_rate: Adam's, at its highest.
+        learning_rate: Adam's peak learning rate.
     """
 
     name = "remix-masks"
@@ -64,16 +64,16 @@ class RemixMasks(Method, Separator):
         # The part of each source that is in phase with the mixture is all that a mask can reach.
         reachable = (spectra * mixture.sgn().conj()[:, None]).real
         errors = (self.network(mixture.abs()) - reachable).square().mean(dim=(2, 3))
-        return {
-            "log_error": (errors + 0.01).log().mean()
-        }  # As SDR does, it weighs all crops alike.
+        # The log weights all crops equally, as SDR does.
+        return {"log_error": (errors + 0.01).log().mean()}
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         return self.network(self.stft(mixture).abs())
 
     def configure_optimizers(self) -> Any:
         optimizer = self.adam(self.parameters(), self.learning_rate)
-        schedule = LambdaLR(optimizer, lambda step: warm_then_cool(step, self.steps))
+        steps = max(self.steps, self.trainer.max_steps)
+        schedule = LambdaLR(optimizer, lambda step: warm_then_cool(step, steps))
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
 
 
@@ -99,7 +99,7 @@ class MaskNetwork(nn.Module):
         self.last = nn.Conv2d(channels, sources * FOLD, 1)
 
     def forward(self, magnitudes: Tensor) -> Tensor:
-        """Share `(batch, freq, frame)` magnitudes out, as `(batch, source, freq, frame)`."""
+        """Split `(batch, freq, frame)` magnitudes into `(batch, source, freq, frame)`."""
         features = torch.stack([magnitudes.log1p(), (magnitudes + 0.02).log() / 2], dim=1)
         features = self.first(features.contiguous(memory_format=torch.channels_last))
         features = (features + self.heights).relu()

@@ -40,7 +40,7 @@ class Guard:
         linked = scope["path"] == "/" and headers.get("sec-fetch-mode") == "navigate"
         other_site = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
         if headers.get("origin", own) != own or (other_site and not linked):
-            return PlainTextResponse("Only the editor's own page may ask this.", 403)
+            return PlainTextResponse("Only the editor's own page may send this request.", 403)
         if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MAX_BYTES:
             return PlainTextResponse("A request must state a length of at most 1 MB.", 413)
         return None

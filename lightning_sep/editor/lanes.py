@@ -34,8 +34,8 @@ def picture(samples: Tensor, mixture: Tensor, rate: int) -> bytes:
     shown = hz[hz <= TOP_HZ]
     filters = covering_mel_filters(len(shown), float(shown[-1]), min(ROWS, len(hz) // 3))
     own, whole = (
-        filters @ stft(to_mono(each))[: filters.shape[1]].abs().square()
-        for each in (samples, mixture)
+        filters @ stft(to_mono(signal))[: filters.shape[1]].abs().square()
+        for signal in (samples, mixture)
     )
     own = adaptive_avg_pool1d(own, min(own.shape[-1], MAX_COLUMNS))
     decibels, file = 10 * (own / (whole.max() + 1e-30) + 1e-30).log10(), io.BytesIO()
@@ -44,7 +44,7 @@ def picture(samples: Tensor, mixture: Tensor, rate: int) -> bytes:
 
 
 def activity(samples: Tensor, mixture: Tensor, rate: int) -> list[list[float]]:
-    """The stretches, in seconds, in which it is audible in the mixture."""
+    """The intervals, in seconds, in which it is audible in the mixture."""
     seconds = samples.shape[-1] / rate
     steps = max(1, round(seconds / STEP_SECONDS))
     power = adaptive_avg_pool1d(samples.square().mean(dim=0, keepdim=True), steps)[0]

@@ -1,4 +1,4 @@
-"""What the page asks of its `Session`. These routes are private to the page."""
+"""The HTTP routes between the page and its `Session`. They are private to the page."""
 
 import json
 from dataclasses import asdict
@@ -50,7 +50,7 @@ def build_app(session: Session, overwrite: bool) -> Starlette:
     async def save(request: Request) -> Response:
         fields = await _fields(request) if await request.body() or not overwrite else {}
         allowed = overwrite or fields.get("overwrite") is True
-        if not allowed and (paths := session.in_the_way()):
+        if not allowed and (paths := session.conflicting_files()):
             return _json(in_the_way=[path.name for path in paths])
         saved = [path.name for path in session.save(allowed, fields.get("take"))]
         return _json(saved=saved, folder=str(session.folder.absolute()))
@@ -61,15 +61,15 @@ def build_app(session: Session, overwrite: bool) -> Starlette:
         return FileResponse(path, media_type="audio/wav", filename=path.name)
 
     def lane(request: Request) -> Response:
-        take, index, kind = request.path_params.values()
-        takes = {each.id: each.stems for each in session.takes.values()}
+        take, index, extension = request.path_params.values()
+        takes = {known.id: known.stems for known in session.takes.values()}
         stems = (takes | {"mixture": session.mixture[None]}).get(take, session.mixture[:0])
-        if index >= len(stems) or kind not in ("wav", "png", "json"):
+        if index >= len(stems) or extension not in ("wav", "png", "json"):
             raise HTTPException(404)
-        if kind == "wav":
+        if extension == "wav":
             return Response(lanes.preview(stems[index], session.rate), media_type="audio/wav")
         sound = stems[index], session.mixture, session.rate
-        if kind == "png":
+        if extension == "png":
             return Response(lanes.picture(*sound), media_type="image/png")
         return _json(activity=lanes.activity(*sound))
 
@@ -79,7 +79,7 @@ def build_app(session: Session, overwrite: bool) -> Starlette:
         Route("/api/refine", refine, methods=["POST"]),
         Route("/api/save", save, methods=["POST"]),
         Route("/api/saved/{index:int}", download),
-        Route("/api/lanes/{take}/{index:int}.{kind}", lane),
+        Route("/api/lanes/{take}/{index:int}.{extension}", lane),
         Mount("/", StaticFiles(directory=PAGE, html=True)),
     ]
     return Starlette(routes=routes, exception_handlers={InputError: _refuse, OSError: _refuse})

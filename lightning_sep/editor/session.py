@@ -46,7 +46,7 @@ class Session:
     Attributes:
         takes: The first separation as `before` and, once marks are refined, the latest as `after`.
         revision: Counts the changes, so that a second tab cannot undo what it has not seen.
-        progress: The share that is done of a fit that is running, or None.
+        progress: The fraction that is done of the running fit, or None.
         error: Why the last fit failed, or None.
     """
 
@@ -107,23 +107,23 @@ class Session:
             self._worker = threading.Thread(target=self._fit, args=[self.edits.marks])
             self._worker.start()
 
-    def in_the_way(self) -> list[Path]:
-        """The files that `save` would replace, less those that it wrote itself."""
+    def conflicting_files(self) -> list[Path]:
+        """The files that `save` would replace, except those that it wrote itself."""
         return [path for path in self._paths() if path.exists() and not self._is_ours(path)]
 
     def save(self, overwrite: bool, take_id: object = None) -> list[Path]:
         """Write the stems, and remove those that this session saved under earlier names.
 
         Args:
-            take_id: Whose stems. By default, those of the latest marks.
+            take_id: The take to save. By default, that of the latest marks.
         """
         take, paths = self.latest, self._paths()
         if take_id is not None:
-            take = next((each for each in self.takes.values() if each.id == take_id), None)
+            take = next((known for known in self.takes.values() if known.id == take_id), None)
             if take is None:
                 raise InputError("Those stems were refined again in another tab. Reload the page.")
         elif take is None or take.marks != self.edits.marks:
-            raise InputError("The stems do not follow the latest marks yet. Press Refine first.")
+            raise InputError("The stems do not include your latest marks yet. Press Refine first.")
         check_outputs([path for path in paths if not self._is_ours(path)], [self.audio], overwrite)
         write_stems(paths, [take.stems], self.audio)
         for path in filter(self._is_ours, self._saved.keys() - set(paths)):
@@ -154,8 +154,8 @@ class Session:
         except Closed:
             pass
         except Exception as error:  # The page would otherwise wait for ever.
-            log.exception("The fit failed.")
-            self.error = f"The fit failed: {error}"
+            log.exception("The separation failed.")
+            self.error = f"The separation failed: {error}"
         finally:
             self.progress = None
 

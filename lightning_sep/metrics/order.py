@@ -13,8 +13,8 @@ def best_order(estimates: Signals, references: Signals) -> list[int]:
     Both are `(source, channel, time)`. A silent reference takes whatever is left.
     """
     rows = [
-        [si_sdr(each, target) * ~is_silent(target).cpu() for target in references]
-        for each in estimates
+        [si_sdr(estimate, target) * ~is_silent(target).cpu() for target in references]
+        for estimate in estimates
     ]
     # torchmetrics wants as many references as estimates, so it gets their scores, padded.
     table = pad(torch.tensor(rows), (0, len(estimates) - len(references)))[None]

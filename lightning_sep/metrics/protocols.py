@@ -23,7 +23,7 @@ ProtocolName = Literal["global", "museval", "sisec", "instglow"]
 
 @dataclass
 class Measures:
-    """What a protocol finds in a track.
+    """A protocol's measurements of one track.
 
     Attributes:
         values: Pairs of a metric's key and its `(source,)` values. A NaN is left out.
@@ -36,7 +36,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Protocol:
-    """How to measure a track, and how to sum up many.
+    """How to measure a track, and how to average over tracks.
 
     Attributes:
         metrics: The heading of each metric, by key. The first leads the table.
@@ -74,7 +74,7 @@ def _bss_eval(estimates: Signals, references: Signals, mixture: Tensor, rate: in
 
 def _sisec(estimates: Signals, references: Signals, mixture: Tensor, rate: int) -> Measures:
     windows = museval_windows(estimates, references, rate)
-    medians = [(f"sisec_{name}", each.nanquantile(0.5, dim=-1)) for name, each in windows.items()]
+    medians = [(f"sisec_{name}", rows.nanquantile(0.5, dim=-1)) for name, rows in windows.items()]
     return Measures(medians, windows)
 
 
@@ -82,7 +82,7 @@ def _pieces(estimates: Signals, references: Signals, mixture: Tensor, rate: int)
     piece_rate, quiet_energy = 22_050, 20
 
     def pieces(signals: Signals) -> Iterator[Tensor]:
-        monos = [resample(each.mean(dim=0, keepdim=True), rate, piece_rate) for each in signals]
+        monos = [resample(signal.mean(dim=0, keepdim=True), rate, piece_rate) for signal in signals]
         piece = 60 * piece_rate
         # The last piece takes the remainder.
         cuts = list(range(piece, monos[0].shape[-1] - piece + 1, piece))

@@ -17,7 +17,7 @@ Signals = Tensor | Sequence[Tensor]
 BLOCK_SAMPLES = 1 << 19
 SILENCE_RMS = 1e-7
 LIMIT_DB = 100.0
-"""Ratios are held within this, so that one perfect or empty estimate leaves a mean finite."""
+"""Ratios are clamped to this, so that one perfect or empty estimate leaves a mean finite."""
 
 
 def is_silent(samples: Tensor) -> Tensor:
@@ -34,7 +34,7 @@ def si_sdr(estimates: Tensor, references: Tensor) -> Tensor:
     """Scale-invariant SDR (Le Roux et al., 2019), with channels pooled."""
     estimates, references = _rows(estimates, references)
     ratio = scale_invariant_signal_distortion_ratio(estimates, references)
-    # The library gives an all-zero estimate 0 dB, which would beat an honest try.
+    # The library gives an all-zero estimate 0 dB, which would beat a poor estimate.
     return ratio.where(estimates.any(dim=-1), -LIMIT_DB).clamp(-LIMIT_DB, LIMIT_DB)
 
 

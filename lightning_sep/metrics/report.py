@@ -1,4 +1,4 @@
-"""Summing up scores, as figures, as tables and as JSON."""
+"""Summarising scores, as numbers, as tables and as JSON."""
 
 from collections.abc import Iterable
 from importlib.metadata import PackageNotFoundError, version
@@ -46,7 +46,7 @@ class Report:
             system: `estimate`, `mixture` for the mixture baseline, or `oracle` for oracle masks.
             source: The name of a source. By default, all of them.
         """
-        protocol = next(each for each in PROTOCOLS.values() if metric in each.metrics)
+        protocol = next(protocol for protocol in PROTOCOLS.values() if metric in protocol.metrics)
         wanted, by_source = (metric, system_key(system)), dict[str, list[float]]()
         for score in self.scores:
             if (score.metric, score.system) == wanted and source in (None, score.source):
@@ -85,7 +85,9 @@ class Report:
         tracks = {track: self.of_track(track) for track in self.tracks}
         return {
             "format_version": FORMAT_VERSION,
-            "computed_by": {name: _release(each.package) for name, each in self._used().items()},
+            "computed_by": {
+                name: _release(protocol.package) for name, protocol in self._used().items()
+            },
             "notes": self.notes,
             "all": self.summary(),
             "sources": {source: self.summary(source) for source in self.sources},
@@ -103,13 +105,16 @@ class Report:
     def __str__(self) -> str:
         footer = (
             f"Tracks: {len(self.tracks)}. Silent references skipped: {len(self.skipped)}.\n"
-            "Mixture: the baseline that shares it evenly. Oracle: Wiener masks from the references."
+            "Higher is better, except for LSD. For comparison, 'mixture' is the score without\n"
+            "separating, and 'oracle' that of ideal filters, which are made from the true sources."
         )
         return "\n\n".join([*map(self._table, self._used().values()), footer, *self.notes])
 
     def _used(self) -> dict[ProtocolName, Protocol]:
         return {
-            name: each for name, each in PROTOCOLS.items() if each.metrics.keys() & self.metrics
+            name: protocol
+            for name, protocol in PROTOCOLS.items()
+            if protocol.metrics.keys() & self.metrics
         }
 
     def _table(self, protocol: Protocol) -> str:

@@ -77,7 +77,7 @@ class SiSdr(SourceMetric):
 
 
 class SiSdrImprovement(SourceMetric):
-    """SI-SDR, less that of the mixture itself."""
+    """SI-SDR, minus that of the mixture itself."""
 
     def by_source(self, estimates: Tensor, references: Tensor, mixture: Tensor) -> Tensor:
         return ratios.si_sdr(estimates, references) - ratios.si_sdr(mixture, references)

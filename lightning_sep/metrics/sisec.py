@@ -19,7 +19,7 @@ STORE = "scores.pandas"
 
 
 def import_museval() -> Any:
-    """museval, or else one line on what it needs."""
+    """Import museval, or raise an `InputError` that says what to install."""
     return import_sigsep("museval", needed_by="protocol sisec")
 
 

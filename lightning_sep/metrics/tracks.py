@@ -22,8 +22,6 @@ from lightning_sep.storage.names import REST
 System = Literal["estimate", "mixture", "oracle"]
 """What is scored: a method, the mixture baseline, or the oracle masks."""
 SILENT = "silent"
-
-
 SYSTEM_KEYS = {"mixture": "floor", "oracle": "ceiling"}
 """The keys of the mixture baseline and of the oracle masks, in logs and stored scores."""
 
@@ -124,9 +122,9 @@ def score_bounds(
     if not _audible(recording):
         return []
     sources = recording.references
-    shares = dict.fromkeys(sources, recording.mixture / len(sources))
-    scores = _score("mixture", shares, recording, protocols)
-    del shares
+    unseparated = dict.fromkeys(sources, recording.mixture / len(sources))
+    scores = _score("mixture", unseparated, recording, protocols)
+    del unseparated
     oracle = dict(zip(sources, oracle_stems(recording, stft), strict=True))
     return scores + _score("oracle", oracle, recording, protocols)
 

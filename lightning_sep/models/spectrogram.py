@@ -1,4 +1,4 @@
-"""From a chunk's channels to what the shipped networks take, and from their masks back."""
+"""The input of the shipped networks, and the base class of the Separators that run them."""
 
 from abc import abstractmethod
 from copy import copy
@@ -12,19 +12,19 @@ from torch.nn.functional import pad
 from lightning_sep.audio.estimates import Estimates, Magnitudes
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
-from lightning_sep.nn.bands import Bands, stft_at, to_bins
+from lightning_sep.nn.bands import BandFeatures, stft_at, to_bins
 
 SAME_SIGNAL = 3e-5
-"""Channels count as one if their second principal component has this share of the first's power."""
+"""Channels count as one if the second principal component has at most this relative power."""
 SILENCE = 1e-8
-"""A hop of samples with less than this share of the mean hop's power is digital silence."""
+"""A hop of samples with less than this fraction of the mean hop's power is digital silence."""
 
 
 @dataclass
 class Spectrogram:
     """One mixture, without its empty top bands.
 
-    Digital silence is cut out of it, since that would pass for the level of the background.
+    Digital silence is cut out of it, since it would be mistaken for the level of the background.
 
     Attributes:
         spectra: Of one or two channels, `(channel, freq, frame)`.
@@ -32,7 +32,7 @@ class Spectrogram:
     """
 
     spectra: Tensor
-    bands: Bands
+    bands: BandFeatures
     frames: Tensor
 
     @classmethod
@@ -41,7 +41,7 @@ class Spectrogram:
         stft = stft_at(rate)
         channels, frames = _without_silence(principal_channels(channels), stft.hop_length)
         spectra = stft(channels)
-        bands = Bands.of(channels[None], spectra[None], stft)
+        bands = BandFeatures.of(channels[None], spectra[None], stft)
         return cls(spectra, bands.without_empty_top(), frames)
 
     def expand(self, masks: Tensor) -> Tensor:
@@ -58,14 +58,13 @@ def _without_silence(channels: Tensor, hop_length: int) -> tuple[Tensor, Tensor]
     audible = power >= SILENCE * power.mean()
     if not audible.all():
         channels = torch.cat([hops[:, audible].flatten(1), channels[:, whole:]], dim=1)
-    audible = pad(
-        audible, (0, int(channels.shape[1] % hop_length > 0)), value=True
-    )  # A short last hop.
+    has_partial_hop = channels.shape[1] % hop_length > 0
+    audible = pad(audible, (0, int(has_partial_hop)), value=True)
     return channels, pad(audible.cumsum(dim=0), (1, 0))
 
 
 def principal_channels(channels: Tensor) -> Tensor:
-    """Stereo as it is, and of anything else the one or two combinations that hold the most.
+    """The one or two principal components of the channels. True stereo is returned unchanged.
 
     Unlike a sum of the channels, these keep a sound that is inverted in one of them.
     """
@@ -84,7 +83,7 @@ class MaskSeparator(Separator):
 
     @abstractmethod
     def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
-        """`(source, freq, frame)`."""
+        """The masks of one mixture, `(source, freq, frame)`."""
 
     def for_recording(self, audio: Audio) -> Separator:
         separator = copy(self)

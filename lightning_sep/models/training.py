@@ -1,4 +1,4 @@
-"""The LightningModules that train the shipped networks, on `ClipRemixes`."""
+"""The base classes of the LightningModules that train our own networks."""
 
 from typing import Any
 
@@ -10,23 +10,48 @@ from lightning_sep.contracts import Separator
 from lightning_sep.core.method import Method
 from lightning_sep.data.batches import Shape
 from lightning_sep.errors import require_positive
-from lightning_sep.nn.bands import Bands, stft_at
+from lightning_sep.nn.bands import BandFeatures, stft_at
 from lightning_sep.nn.mask_losses import Targets
 from lightning_sep.nn.muon import Muon
 
+MIN_LEARNING_RATE_FACTOR = 0.01
+
 
 class RemixTraining(Method, Separator):
-    """What these modules share: batches of any rate, and Muon with a learning rate that decays."""
+    """Trains on remixes with Muon, at a learning rate that warms up, holds, and decays linearly.
 
-    sample_rate, stft = 16_000, stft_at(16_000)
+    Attributes:
+        schedule_steps: The length of that schedule: `steps`, or the Trainer's `max_steps` if that
+            is greater, so that a run that is extended does not stay at the minimum rate.
+    """
 
     def __init__(
         self, steps: int, learning_rate: float, weight_decay: float, decay_share: float
     ) -> None:
         super().__init__()
         require_positive(steps=steps, learning_rate=learning_rate, decay_share=decay_share)
-        self.steps, self.learning_rate, self.weight_decay = steps, learning_rate, weight_decay
+        self.steps = self.schedule_steps = steps
+        self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.decay_share = decay_share
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        self.schedule_steps = max(self.steps, self.trainer.max_steps)
+
+    def fraction_done(self, step: int) -> float:
+        """How much of the training is over, by steps or by the time limit, whichever is more."""
+        return max(step / self.schedule_steps, self.time_share)
+
+    def configure_optimizers(self) -> Any:
+        trained = (weights for weights in self.parameters() if weights.requires_grad)
+        optimizer = Muon(trained, self.learning_rate, self.weight_decay)
+
+        def factor(step: int) -> float:
+            warmup = (step + 1) / min(50, self.schedule_steps / 10)
+            decay = (1 - self.fraction_done(step)) / self.decay_share
+            return min(warmup, 1, max(MIN_LEARNING_RATE_FACTOR, decay))
+
+        return [optimizer], [{"scheduler": LambdaLR(optimizer, factor), "interval": "step"}]
 
     def on_train_start(self) -> None:
         torch.set_flush_denormal(True)  # Sharp softmaxes underflow, which slows a CPU by a tenth.
@@ -34,25 +59,17 @@ class RemixTraining(Method, Separator):
     def on_train_end(self) -> None:
         torch.set_flush_denormal(False)
 
-    def share_done(self, step: int) -> float:
-        """How much of the training is over: by its steps, or by the `time_share`."""
-        return max(step / self.steps, self.time_share)
+
+class ClipRemixTraining(RemixTraining):
+    """Trains a shipped network on `ClipRemixes`, whose batches vary in sample rate and channels."""
+
+    sample_rate, stft = 16_000, stft_at(16_000)
 
     def batch_shapes(self) -> dict[str, Shape]:
         return {"sources": ("batch", "source", "channel", "time")}
 
-    def bands_and_targets(self, batch: dict[str, Tensor]) -> tuple[Bands, Targets]:
-        """The mixtures of a batch, and what their masks are scored against."""
+    def bands_and_targets(self, batch: dict[str, Tensor]) -> tuple[BandFeatures, Targets]:
+        """The features of a batch's mixtures, and the targets of their masks."""
         sources, stft = batch["sources"], stft_at(int(batch.get("sample_rate", self.sample_rate)))
         spectra = stft(sources)
-        return Bands.of(sources.sum(dim=1), spectra.sum(dim=1), stft), Targets.of(spectra)
-
-    def configure_optimizers(self) -> Any:
-        trained = (weights for weights in self.parameters() if weights.requires_grad)
-        optimizer = Muon(trained, self.learning_rate, self.weight_decay)
-
-        def factor(step: int) -> float:
-            left = 1 - self.share_done(step)
-            return min((step + 1) / min(50, self.steps / 10), 1, max(0.01, left / self.decay_share))
-
-        return [optimizer], [{"scheduler": LambdaLR(optimizer, factor), "interval": "step"}]
+        return BandFeatures.of(sources.sum(dim=1), spectra.sum(dim=1), stft), Targets.of(spectra)

@@ -15,32 +15,32 @@ from lightning_sep.storage.files import atomic, check_version
 from lightning_sep.storage.specs import to_plain
 
 FORMAT_VERSION = 1
-Kind = TypeVar("Kind", bound=Network)
+NetworkType = TypeVar("NetworkType", bound=Network)
 _loading = Lock()
 
 
-def path_of(kind: type[Network]) -> Path:
+def path_of(cls: type[Network]) -> Path:
     """The file that holds the shipped network of that class, beside its code."""
-    return Path(inspect.getfile(kind)).with_name(f"{kind.__name__}.pt")
+    return Path(inspect.getfile(cls)).with_name(f"{cls.__name__}.pt")
 
 
-def shipped(kind: type[Kind], device: torch.device = CPU) -> Kind:
+def shipped(cls: type[NetworkType], device: torch.device = CPU) -> NetworkType:
     """The trained network of that class. All callers share it, so none may change it."""
     with _loading:
-        return _loaded(cast(type, kind), device)
+        return _loaded(cast(type, cls), device)
 
 
-def shipped_copy(kind: type[Kind]) -> Kind:
+def shipped_copy(cls: type[NetworkType]) -> NetworkType:
     """A copy of that network, to train further or to store."""
-    return deepcopy(shipped(kind)).requires_grad_().train()
+    return deepcopy(shipped(cls)).requires_grad_().train()
 
 
 @cache
-def _loaded(kind: Any, device: torch.device) -> Any:
-    stored = torch.load(path_of(kind), weights_only=True)
-    check_version(path_of(kind), stored["format_version"], FORMAT_VERSION)
+def _loaded(cls: Any, device: torch.device) -> Any:
+    stored = torch.load(path_of(cls), weights_only=True)
+    check_version(path_of(cls), stored["format_version"], FORMAT_VERSION)
     with seeded(0), torch.inference_mode(False):
-        network = kind(**stored["settings"]).build()
+        network = cls(**stored["settings"]).build()
         network.load_state_dict(stored["weights"])
         return network.requires_grad_(False).eval().to(device)
 

@@ -1,1 +1,1 @@
-"""Blocks and losses that two or more methods use."""
+"""Blocks and losses that two or more models use."""

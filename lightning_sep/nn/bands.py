@@ -38,7 +38,7 @@ def to_bands(values: Tensor, spacing: float = 1.0) -> Tensor:
 
 
 def to_bins(values: Tensor, bins: int) -> Tensor:
-    """Give each bin the value of its band. The last band holds for all above it."""
+    """Give each bin the value of its band. Bins above the last band get its value."""
     bands = band_of_bin(bins, device=values.device).clamp_max(values.shape[-2] - 1)
     return values.index_select(-2, bands)
 
@@ -49,8 +49,8 @@ def power_of(spectra: Tensor) -> Tensor:
 
 
 @dataclass
-class Bands:
-    """A batch of mixtures, as the networks take them.
+class BandFeatures:
+    """A batch of mixtures as input to the networks.
 
     Attributes:
         power: `(batch, band, frame)`, scaled so that a frame's total is 256 on average.
@@ -72,23 +72,23 @@ class Bands:
         level, *others = (powers * scale + EPS).log() / 2
         quiet = level.kthvalue(1 + level.shape[-1] // 5, keepdim=True).values
         features = [level / 2 + 1, level - level.mean(dim=-1, keepdim=True), (level - quiet) / 2]
-        features += [(each - level).clamp(-3, 3) for each in others]
+        features += [(other - level).clamp(-3, 3) for other in others]
         return cls(power * scale, torch.stack(features, dim=-1), images)
 
-    def __getitem__(self, examples: Tensor | slice) -> "Bands":
+    def __getitem__(self, examples: Tensor | slice) -> "BandFeatures":
         images = None if self.images is None else self.images[examples]
-        return Bands(self.power[examples], self.features[examples], images)
+        return BandFeatures(self.power[examples], self.features[examples], images)
 
-    def without_empty_top(self) -> "Bands":
+    def without_empty_top(self) -> "BandFeatures":
         """Leave out the highest bands if they hold nothing, as after a codec or upsampling."""
         audible = (self.power.amax(dim=(0, 2)) > EPS).nonzero()
         count = max(SINGLE_BINS, int(audible.max()) + 1 if len(audible) else 0)
         images = None if self.images is None else self.images[:, :, :count]
-        return Bands(self.power[:, :count], self.features[:, :count], images)
+        return BandFeatures(self.power[:, :count], self.features[:, :count], images)
 
 
 def _powers(mixtures: Tensor, spectra: Tensor, stft: Stft) -> tuple[Tensor, Tensor | None]:
-    """Each band's power, `(window, batch, band, frame)`, and `Bands.images`."""
+    """Each band's power, `(window, batch, band, frame)`, and `BandFeatures.images`."""
     by_channel = to_bands(power_of(spectra))
     power, images = by_channel.sum(dim=1), None
     if mixtures.shape[1] == 2:

@@ -75,7 +75,7 @@ class Squeeze(Flow):
 
 
 class Squeezed(Flow):
-    """Runs a flow between a `Squeeze` and its undoing, so that the shape is kept."""
+    """Runs a flow between a `Squeeze` and its inverse, so that the shape is kept."""
 
     def __init__(self, flow: Flow) -> None:
         super().__init__()
@@ -91,21 +91,21 @@ class Squeezed(Flow):
 
 
 class Split(Flow):
-    """The multi-scale split: the first half of the channels goes on, and the rest are done."""
+    """The multi-scale split: only the first half of the channels passes through the flow."""
 
     def __init__(self, flow: Flow) -> None:
         super().__init__()
         self.flow = flow
 
     def forward(self, x: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        onward, done = x.chunk(2, dim=2)
-        onward, log_det = self.flow(onward, condition)
-        return torch.cat([onward, done], dim=2), log_det
+        transformed, factored_out = x.chunk(2, dim=2)
+        transformed, log_det = self.flow(transformed, condition)
+        return torch.cat([transformed, factored_out], dim=2), log_det
 
     def inverse(self, z: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        onward, done = z.chunk(2, dim=2)
-        onward, log_det = self.flow.inverse(onward, condition)
-        return torch.cat([onward, done], dim=2), log_det
+        transformed, factored_out = z.chunk(2, dim=2)
+        transformed, log_det = self.flow.inverse(transformed, condition)
+        return torch.cat([transformed, factored_out], dim=2), log_det
 
 
 class ActNorm(Flow):

@@ -70,11 +70,11 @@ class _Block(nn.Module):
         self.contract = nn.Linear(2 * hidden, hidden)
 
     def forward(self, features: Tensor) -> Tensor:
-        normal, reach = self.norm(features), self.dilation
-        over_time, over_notes = normal[..., : self.shared], normal[..., -self.shared :]
+        normalized, reach = self.norm(features), self.dilation
+        over_time, over_notes = normalized[..., : self.shared], normalized[..., -self.shared :]
         padded = pad(over_time, (0, 0, 0, 0, reach, reach))
         views = [
-            normal,
+            normalized,
             padded[:, : -2 * reach],
             padded[:, 2 * reach :],
             self.across_notes(over_notes.mT).mT,

@@ -16,7 +16,7 @@ MAX_SNR_DB = 27
 
 @dataclass
 class Targets:
-    """What the error of any mask `m` needs: `|m X - S|^2 = m^2 |X|^2 - 2 m Re(S X*) + |S|^2`.
+    """The terms of a mask `m`'s error: `|m X - S|^2 = m^2 |X|^2 - 2 m Re(S X*) + |S|^2`.
 
     Attributes:
         mixture: `|X|^2`, `(batch, 1, band, frame)`.
@@ -36,8 +36,9 @@ class Targets:
         return cls(cross.sum(dim=1, keepdim=True), cross, to_bands(power_of(spectra).sum(dim=2)))
 
     def of_examples(self, examples: Tensor, count: int) -> "Targets":
-        """Those of some examples, which have `count` sources."""
-        return Targets(*(values[examples, :count] for values in vars(self).values()))
+        """The targets of the selected examples, which all have `count` sources."""
+        cross, sources = self.cross[examples, :count], self.sources[examples, :count]
+        return Targets(self.mixture[examples], cross, sources)
 
     def errors(self, masks: Tensor) -> Tensor:
         """The energy of each mask's error as each source, `(batch, mask, source)`."""
@@ -48,14 +49,14 @@ class Targets:
     def snr(self, masks: Tensor) -> Tensor:
         """Each mask's SNR in dB as each source, `(batch, mask, source)`.
 
-        It levels off at `MAX_SNR_DB`, so that easy examples do not lead (Wisdom et al., 2020).
+        It levels off at `MAX_SNR_DB`, so that easy examples do not dominate (Wisdom et al., 2020).
         """
         relative = self.errors(masks) / (self.energies[:, None] + 1e-12)
         return -10 * (relative + 10 ** (-MAX_SNR_DB / 10)).log10()
 
     @property
     def energies(self) -> Tensor:
-        """Each source's, `(batch, source)`."""
+        """Each source's energy, `(batch, source)`."""
         return self.sources.sum(dim=(2, 3))
 
 
@@ -67,15 +68,17 @@ def permutation_invariant_snr(masks: Tensor, targets: Targets) -> Tensor:
 
 
 def affinity_loss(logits: Tensor, components: Components, targets: Targets) -> Tensor:
-    """The cross-entropy of "components i and j are of one sound", whose truth is `sum_s y_is y_js`.
+    """The cross-entropy of "components i and j are one sound", whose target is `sum_s y_is y_js`.
 
-    `y_is` is source s's share of component i. A component counts by how much of a source it holds,
-    so that a quiet source weighs as much as a loud one.
+    `y_is` is the fraction of component i that belongs to source s. A component is weighted by the
+    fraction of a source that it holds, so that a quiet source counts as much as a loud one.
     """
-    held = components.sum_by_component(targets.sources.transpose(0, 1)).flatten(2).movedim(0, -1)
-    shares = normalize(held, p=1, dim=-1, eps=1e-30)
-    weights = normalize(held, p=1, dim=1, eps=1e-30).sum(dim=-1, keepdim=True) ** 0.75
+    energies = (
+        components.sum_by_component(targets.sources.transpose(0, 1)).flatten(2).movedim(0, -1)
+    )
+    fractions = normalize(energies, p=1, dim=-1, eps=1e-30)
+    weights = normalize(energies, p=1, dim=1, eps=1e-30).sum(dim=-1, keepdim=True) ** 0.75
     weights = normalize(weights, p=1, dim=1)
-    truth = (shares @ shares.mT).clamp(0, 1)
+    truth = (fractions @ fractions.mT).clamp(0, 1)
     entropies = binary_cross_entropy_with_logits(logits.float(), truth, reduction="none")
     return (weights * weights.mT * entropies).sum(dim=(1, 2)).mean()

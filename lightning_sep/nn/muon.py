@@ -1,4 +1,4 @@
-"""Muon (Jordan et al., 2024), which gets further than Adam in a short run of a small network."""
+"""Muon (Jordan et al., 2024), which converges faster than Adam in short runs of small networks."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -23,7 +23,9 @@ class Muon(torch.optim.Optimizer):
         loss = closure() if closure else None
         with torch.no_grad():
             for group in self.param_groups:
-                for weights in (each for each in group["params"] if each.grad is not None):
+                for weights in group["params"]:
+                    if weights.grad is None:
+                        continue
                     if is_matrix := weights.ndim > 1 and min(weights.shape[:2]) >= 16:
                         weights.mul_(1 - group["lr"] * group["weight_decay"])
                     update = self._muon if is_matrix else self._adam

@@ -28,7 +28,7 @@ class Network(nn.Module, Configurable):
         """Refuse hyperparameters that make no sense."""
 
     def create_layers(self, *args: Any, **kwargs: Any) -> None:
-        """Takes what the hyperparameters leave open, such as the number of sources."""
+        """Create the layers. Its arguments come from the data, such as the number of sources."""
         raise NotImplementedError
 
     def build(self, *args: Any, **kwargs: Any) -> Self:

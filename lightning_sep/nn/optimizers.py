@@ -1,4 +1,4 @@
-"""Adam, as every method uses it."""
+"""The optimiser and the learning rate schedule that several methods use."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -16,5 +16,5 @@ def adam(groups: Iterable[tuple[Iterable[Tensor], float]], **settings: Any) -> t
 
 
 def warm_then_cool(step: int, steps: int) -> float:
-    """A share of the learning rate that rises over 20 steps, and falls over the second half."""
+    """A learning rate factor: a warm-up of 20 steps, and a linear decay over the second half."""
     return min(1, (step + 1) / 20) * min(1, max(0.02, 2 * (1 - step / steps)))

@@ -1,4 +1,4 @@
-"""The convolutional networks. They work on patches of bins, with the channels last."""
+"""The U-Net of our own models, and its encoder. They take patches of bins, channels last."""
 
 import torch
 from einops import rearrange
@@ -43,7 +43,7 @@ class Conv(nn.Conv2d):
 
 
 class MixtureEncoder(nn.Module):
-    """Describes each patch of a mixture, before anything is known of its sources."""
+    """Embeds each patch of a mixture, independently of the sources."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -62,9 +62,9 @@ class MixtureEncoder(nn.Module):
 
 
 class GatedBlock(nn.Module):
-    """A residual convolution, gated by what the source is like in that row and in that column.
+    """A residual convolution, gated by the source's mean features in that row and that column.
 
-    The mean over the sources is all that one source learns of the others, so any number will do.
+    A source sees the others only through their mean, so it works for any number of sources.
     """
 
     def __init__(self, channels: int, dilation: tuple[int, int]) -> None:
@@ -82,11 +82,9 @@ class GatedBlock(nn.Module):
             rows.sum(dim=2, keepdim=True) / by_row.sum(dim=2, keepdim=True),
             weighted.sum(dim=2, keepdim=True) / weights.sum(dim=2, keepdim=True),
         )
-        row, whole, column = (gate(each) for gate, each in zip(self.gates, contexts, strict=True))
-        (row_gain, row_shift), (column_gain, column_shift) = (
-            (row + whole).chunk(2, -1),
-            column.chunk(2, -1),
-        )
+        row, whole, column = (gate(mean) for gate, mean in zip(self.gates, contexts, strict=True))
+        row_gain, row_shift = (row + whole).chunk(2, -1)
+        column_gain, column_shift = column.chunk(2, -1)
         shift = row_shift + column_shift
         if features.shape[1] > 1:
             shift = shift + self.others(features.mean(dim=1, keepdim=True))
@@ -95,7 +93,7 @@ class GatedBlock(nn.Module):
 
 
 class AxialAttention(nn.Module):
-    """Brings in the columns that sound alike, and the rows that rise and fall alike."""
+    """Attention between columns with similar spectra, and between rows with similar envelopes."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -104,7 +102,7 @@ class AxialAttention(nn.Module):
         self.log_sharpness = nn.Parameter(torch.full((2,), 2.0))
 
     def forward(self, features: Tensor, weights: Tensor) -> Tensor:
-        """Takes what a `GatedBlock` takes."""
+        """The arguments are those of a `GatedBlock`."""
         keys, values = self.keys(features).chunk(2, -1), self.values(features).chunk(2, -1)
         rows = self._attend(keys[0], values[0], 0)
         columns = self._attend(keys[1].transpose(2, 3), values[1].transpose(2, 3), 1)
@@ -116,7 +114,7 @@ class AxialAttention(nn.Module):
         return (attention @ values.flatten(3)).view(values.shape)
 
 
-class UNet(nn.Module):
+class PatchUNet(nn.Module):
     """Gives a logit to each bin of each source. All sources share its weights.
 
     Args:
@@ -147,7 +145,7 @@ class UNet(nn.Module):
         """Give `(batch, source, band, frame)` logits, padded as `to_patches` pads.
 
         Args:
-            mixture: What the `MixtureEncoder` gave.
+            mixture: The `MixtureEncoder`'s output.
             patches: Each source's features, `(batch, source, row, column, bin, feature)`.
             weights: Where each source is active, `(batch, source, row, column, 1)`.
         """
@@ -161,7 +159,7 @@ class UNet(nn.Module):
         fine = fine + rearrange(self.up(coarse), f"{joined} -> {split}", up=2, along=2)
         for block in self.last:
             fine = block(fine, weights)
-        # A patch gives each of its bins an offset, and says how the bin's own features count.
+        # A patch gives each of its bins an offset, and weights for the bin's own features.
         sizes = [PATCH, patches.shape[-1]]
         outputs = self.head(fine).unflatten(-1, (-1, sum(sizes))).movedim(-2, 2).flatten(1, 2)
         offsets, slopes = outputs.split(sizes, dim=-1)
@@ -171,7 +169,7 @@ class UNet(nn.Module):
 
 
 class PatchNetwork(Network):
-    """The widths of a `MixtureEncoder` and its `UNet`.
+    """The widths of a `MixtureEncoder` and its `PatchUNet`.
 
     Args:
         channels: The width of the convolutions on patches.

@@ -1,4 +1,4 @@
-"""Keeping a sum exact under mixed precision."""
+"""Running a computation in full precision under autocast."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any

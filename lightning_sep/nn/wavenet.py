@@ -69,11 +69,11 @@ class WaveNet(nn.Module):
         for gate, exit, bias in zip(self.gates, self.exits, biases, strict=True):
             gated = self.dropout(self._run(gate, hidden))
             signal, gate_logit = (gated if bias is None else gated + bias).chunk(2, dim=2)
-            skip, *onward = self._run(exit, signal.tanh() * gate_logit.sigmoid()).split(
+            skip, *residual = self._run(exit, signal.tanh() * gate_logit.sigmoid()).split(
                 hidden.shape[2], dim=2
             )
             skips.append(skip)
-            hidden = sum(onward, hidden)
+            hidden = sum(residual, hidden)
         total = sum(skips[1:], skips[0])
         if self.log_gain is None:
             return self._run(self.end, total)

@@ -15,13 +15,14 @@ def calls(hz, rate, seconds=2):
 CALLS, HISS = calls(1500, 8000), noise(16_000)
 
 
-@pytest.mark.parametrize("at", [0, 9600, 16_000], ids=["before", "within", "after"])
-def test_digital_silence_anywhere_changes_nothing(at):
+@pytest.mark.parametrize("offset", [0, 9600, 16_000], ids=["before", "within", "after"])
+def test_digital_silence_anywhere_changes_nothing(offset):
     mixture = CALLS + HISS
-    signal = denoise(torch.cat([mixture[:at], torch.zeros(32_000), mixture[at:]]), 8000)["signal"]
+    padded = torch.cat([mixture[:offset], torch.zeros(32_000), mixture[offset:]])
+    signal = denoise(padded, 8000)["signal"]
     plain = snr(denoise(mixture, 8000)["signal"], CALLS)
     assert plain > 10
-    assert snr(torch.cat([signal[:at], signal[at + 32_000 :]]), CALLS) > plain - 1
+    assert snr(torch.cat([signal[:offset], signal[offset + 32_000 :]]), CALLS) > plain - 1
 
 
 @pytest.mark.parametrize(("hz", "rate"), [(60, 4000), (12_000, 44_100), (45_000, 192_000)])
@@ -33,5 +34,5 @@ def test_a_call_anywhere_in_the_band_stays_in_the_signal(hz, rate):
 def test_a_sound_that_is_inverted_in_one_channel_is_kept():
     hiss = noise(2, 16_000)
     sounds = [torch.stack([CALLS, sign * CALLS]) for sign in (1, -1)]
-    alike, inverted = (snr(denoise(each + hiss, 8000)["signal"], each) for each in sounds)
+    alike, inverted = (snr(denoise(sound + hiss, 8000)["signal"], sound) for sound in sounds)
     assert inverted > max(10, alike - 1)

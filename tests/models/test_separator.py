@@ -1,18 +1,14 @@
-import math
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
+from torch.nn.functional import normalize
 
 from lightning_sep import separate
 from lightning_sep.metrics import SiSdrImprovement
 from lightning_sep.models.separator.confidence import confidence
-from lightning_sep.nn.nmf.bands import STFT, Bands
-from lightning_sep.nn.nmf.smoothing import running_mean
 from tests.signals import band, bursts, noise, read, read_stems, save, snr, tone
 
 
@@ -27,10 +23,10 @@ def test_sounds_above_the_band_of_speech_are_told_apart():
 
 
 @pytest.mark.parametrize("delay", [0, 3], ids=["panned", "spaced"])
-def test_sounds_that_differ_only_in_place_are_told_apart(delay):
+def test_sounds_that_differ_only_in_direction_are_told_apart(delay):
     # Each is a random half of the same tones, so the mono sum holds nothing to go by.
     hz = (200 + 47 * torch.randperm(60)).reshape(2, 30)
-    first, second = (sum(tone(float(each), 3, level=0.02) for each in row) for row in hz)
+    first, second = (sum(tone(float(frequency), 3, level=0.02) for frequency in row) for row in hz)
     near, far = (1.0, 1.0) if delay else (1.0, 0.3)
     sources = torch.stack(
         [
@@ -56,7 +52,7 @@ def test_stems_come_from_the_lowest_sound_to_the_highest():
         assert (stems["source1"] - low).norm() < (stems["source2"] - low).norm()
 
 
-def test_a_clean_split_is_trusted_and_a_torn_noise_is_not():
+def test_confidence_is_high_for_a_clean_split_and_low_for_split_noise():
     clean = torch.stack([tone(440, 3), band(2000, 3000, 3)])[:, None]
     assert confidence(clean, 8000) > 0.9
     assert confidence(clean.sum(dim=0).expand(2, -1, -1) / 2, 8000) < 0.5
@@ -66,14 +62,14 @@ def test_a_clean_split_is_trusted_and_a_torn_noise_is_not():
 def test_one_sound_is_left_whole_and_two_are_split(command, tmp_path):
     one = bursts(5) + noise(40_000, level=1e-4)
     two = one + sum(tone(hz, 5, level=0.05) for hz in (300, 450, 700))
-    inputs = [save(tmp_path / f"{name}.wav", each) for name, each in (("one", one), ("two", two))]
+    inputs = save(tmp_path / "one.wav", one), save(tmp_path / "two.wav", two)
     assert command("separate", *inputs, "-o", "out", "--sources", "auto").code == 0
     assert [path.name for path in (tmp_path / "out/one").iterdir()] == ["source1.wav"]
     torch.testing.assert_close(read(tmp_path / "out/one/source1.wav")[0][0], one)
     assert len(list((tmp_path / "out/two").iterdir())) == 2
 
 
-def test_low_confidence_is_a_warning_and_no_error(capsys, tmp_path):
+def test_low_confidence_is_a_warning_and_not_an_error(capsys, tmp_path):
     from lightning_sep.cli.main import main
 
     assert main(["separate", str(save(tmp_path / "a.wav", noise(24_000))), "-o", "out"]) == 0
@@ -121,22 +117,9 @@ assert not {"lightning", "torchmetrics", "torch._dynamo", "torch._inductor"} & s
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_eight_sources_add_up():
-    mixture = tone(300) + bursts()
-    stems = separate(mixture, 8000, sources=8)
+def test_eight_stems_of_two_sounds_regroup_into_those_sounds():
+    sources = torch.stack([tone(300, 2), bursts(2)])
+    stems = torch.stack(list(separate(sources.sum(dim=0), 8000, sources=8).values()))
     assert len(stems) == 8
-    torch.testing.assert_close(sum(stems.values()), mixture)
-
-
-def test_bands_keep_the_energy_and_cover_every_bin():
-    magnitudes = STFT(noise(9000)).abs()
-    bands = Bands.of(magnitudes)
-    torch.testing.assert_close(bands.pool(magnitudes).sum(), magnitudes.sum())
-    assert bands.spread(bands.magnitudes).shape == magnitudes.shape
-
-
-@given(st.lists(st.floats(-9, 9), min_size=1, max_size=20), st.sampled_from([1, 3, 7]))
-def test_the_running_mean_is_the_mean_of_each_neighbourhood(values, width):
-    for at, mean in enumerate(running_mean(torch.tensor(values), width).tolist()):
-        near = values[max(0, at - width // 2) : at + width // 2 + 1]
-        assert math.isclose(mean, sum(near) / len(near), abs_tol=1e-4)
+    owners = (stems @ normalize(sources).T).argmax(dim=1)
+    assert snr(torch.zeros_like(sources).index_add(0, owners, stems), sources) > 15

@@ -1,4 +1,4 @@
-"""The remixes, losses and configs that train the shipped networks."""
+"""The remixes, losses, schedules and configs that train our own networks."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from lightning_sep.models.denoiser.network import ForegroundNetwork
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.nn.bands import power_of, stft_at, to_bands, to_bins
 from lightning_sep.nn.mask_losses import Targets, permutation_invariant_snr
-from tests.runs import RUN
+from tests.runs import RUN, callback, logged, quick
 from tests.signals import band, bursts, noise, save, tone
 from tests.system.jobs import CONFIGS
 
@@ -77,6 +77,26 @@ def test_each_config_trains_a_network_that_can_ship(command, clips, name, monkey
     weights.save_weights(trained, weights.path_of(type(trained)))
     read = weights._loaded.__wrapped__(type(trained), torch.device("cpu"))
     torch.testing.assert_close(read.state_dict(), trained.state_dict(), rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["unet-masks", "remix-masks"])
+def test_a_run_that_is_extended_trains_at_the_rates_of_a_run_of_that_length(
+    command, dataset, method
+):
+    argv = [*quick(f"{method}/cpu", dataset), "--model.n_fft", 1024, "--model.sample_rate", 8000]
+    argv += ["--trainer.limit_val_batches", 0, *callback("LearningRateMonitor")]
+
+    def learning_rates(run, steps, max_steps):
+        lengths = ["--model.steps", steps, "--trainer.max_steps", max_steps]
+        assert command("fit", *argv, *lengths, "--trainer.default_root_dir", run).code == 0
+        return {int(step): float(lr) for step, name, lr in logged(run) if name.startswith("lr-")}
+
+    assert learning_rates("extended", steps=2, max_steps=2).keys() == {0, 1}
+    extended = learning_rates("extended", steps=2, max_steps=6)
+    planned = learning_rates("planned", steps=6, max_steps=6)
+    # Step 2 still has the rate that the checkpoint stored.
+    assert [extended[step] for step in (3, 4, 5)] == [planned[step] for step in (3, 4, 5)]
+    assert learning_rates("stopped", steps=6, max_steps=4) == {s: planned[s] for s in range(4)}
 
 
 def test_a_kind_with_no_clips_is_named(command, clips):

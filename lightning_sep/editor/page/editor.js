@@ -1,4 +1,4 @@
-// What each of the listener's actions does. The server holds the marks; the page holds the rest.
+// The handlers of the user's actions. The server holds the marks; the page holds the rest.
 
 import { bindKeys } from "./keys.js";
 import { Lane } from "./lane.js";
@@ -156,7 +156,7 @@ async function save(overwrite) {
     offerDownloads(reply.saved);
     return say(`Saved${which} ${reply.saved.join(", ")} in ${reply.folder}${unheard && ` —${unheard}`}`);
   }
-  byId("in-the-way").textContent = `The folder already holds ${reply.in_the_way.join(", ")}.`;
+  byId("in-the-way").textContent = `The folder already contains ${reply.in_the_way.join(", ")}.`;
   byId("replace").showModal();
 }
 

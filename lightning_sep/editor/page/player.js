@@ -31,7 +31,7 @@ export class Player {
     return this.#stretch ?? { start: 0, end: this.seconds };
   }
 
-  /** Play only this stretch, or everything if it is null, once or round and round. */
+  /** Play only this stretch, or everything if it is null, once or in a loop. */
   limit(stretch, loops) {
     if (JSON.stringify([stretch, loops]) === JSON.stringify([this.#stretch, this.#loops])) return;
     const wasPlaying = this.playing;

@@ -2,7 +2,7 @@
 
 async function fetchOrExplain(path, options) {
   const reply = await fetch(`api/${path}`, options).catch(() => {
-    throw new Error("The editor has stopped. Your marks are kept: run the command again to go on.");
+    throw new Error("The editor has stopped. Your marks are saved. Run the command again to continue.");
   });
   if (reply.ok) return reply;
   throw new Error(reply.status === 400 ? (await reply.json()).refused : await reply.text());

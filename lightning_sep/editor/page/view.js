@@ -25,9 +25,9 @@ export function offerDownloads(names) {
 /** What the listener should do next. */
 export function advice({ marks, stale, takes, progress }) {
   if (progress !== null) return takes.before ? "Refining…" : "Separating…";
-  if (stale) return "Marks kept. Add more, or press Refine.";
+  if (stale) return "Marks saved. Add more, or press Refine.";
   if (marks.length) return "Refined. Compare Before and After, add more marks, or save the stems.";
-  return "Solo a source and listen. Where it holds a sound that is not its own, drag over that stretch.";
+  return "Solo a source and listen. If you hear a sound that does not belong in it, drag over that part.";
 }
 
 export function drawPlayhead(time, seconds, follow) {

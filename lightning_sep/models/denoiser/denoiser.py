@@ -1,4 +1,4 @@
-"""A signal and its noise, by the shipped `ForegroundNetwork`."""
+"""The Separator behind `denoise`, which runs the shipped `ForegroundNetwork`."""
 
 import math
 

@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from lightning_sep.nn.bands import N_FEATURES, Bands
-from lightning_sep.nn.patch_unet import MixtureEncoder, PatchNetwork, UNet, to_patches
+from lightning_sep.nn.bands import N_FEATURES, BandFeatures
+from lightning_sep.nn.patch_unet import MixtureEncoder, PatchNetwork, PatchUNet, to_patches
 
 
 class ForegroundNetwork(PatchNetwork):
-    """Gives the logit that each bin belongs to the foreground. It needs no NMF.
+    """A U-Net that gives, for each bin, the logit that it belongs to the foreground.
 
     Args:
         channels: The width of the convolutions on patches.
@@ -17,10 +17,10 @@ class ForegroundNetwork(PatchNetwork):
 
     def create_layers(self) -> None:
         self.encoder = MixtureEncoder(self.channels)
-        self.unet = UNet(N_FEATURES, self.channels, self.coarse_channels)
+        self.unet = PatchUNet(N_FEATURES, self.channels, self.coarse_channels)
 
-    def forward(self, bands: Bands) -> Tensor:
-        """`(batch, band, frame)`."""
+    def forward(self, bands: BandFeatures) -> Tensor:
+        """The logits, `(batch, band, frame)`."""
         patches = to_patches(bands.features)
         present = to_patches(torch.ones_like(bands.power)[..., None]).mean(dim=-2) + 1e-3
         logits = self.unet(self.encoder(patches), patches[:, None], present[:, None])

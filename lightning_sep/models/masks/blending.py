@@ -1,6 +1,6 @@
 """Naming the default separator's stems by a trained network's masks, and averaging the two.
 
-A few examples are enough to tell which stem is which, long before they are enough to separate.
+A few examples are enough to identify the stems, though too few to train a separator.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,31 +18,34 @@ from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram
 from lightning_sep.nn.bands import stft_at
 
-QUIET = 0.02
-"""A source with less than this share of the energy is taken to be absent."""
-EXCESS = 0.15, 0.23
-"""An even share differs from binary masks by 0.25."""
+MIN_ENERGY_FRACTION = 0.02
+"""A source with less than this fraction of the energy is taken to be absent."""
+DISAGREEMENT_RANGE = 0.15, 0.23
+"""Blind masks fade out over this range. Uniform masks differ from binary ones by 0.25."""
 RATES = 8000, 48_000
-"""A band outside these rates is taken to be at the nearer one, as if played faster or slower."""
+"""Sample rates are clamped to this range, as if the audio were played faster or slower."""
 
 
-def blended(
+def blend_with_blind(
     masks: Tensor, mixture: Tensor, blind: GroupingNetwork, stft: Stft, rate: int, weight: float
 ) -> Tensor:
-    """Move a `(time,)` mixture's `(source, freq, frame)` masks that far towards blind ones."""
+    """Move a `(time,)` mixture's `(source, freq, frame)` masks towards blind ones, by `weight`."""
     power = stft(mixture).abs().square()
     energies = (masks * power).sum(dim=(1, 2))
-    present = energies > QUIET * energies.sum()
+    present = energies > MIN_ENERGY_FRACTION * energies.sum()
     if present.sum() < 2:  # The blind separator would split one sound in two.
         return masks
-    own, count = masks[present], int(present.sum())
-    # The rest, or a source, may be two sounds, so a split into one stem more is a candidate too.
-    splits = blind_stems(mixture, blind, _taken_as(rate), (count, count + 1))
-    named = torch.stack([named_by(own, ratio_masks(stft(each).abs()), power) for each in splits])
-    distances = ((named - own).square() * power).sum(dim=(1, 2, 3)) + 1e-20
+    trained, count = masks[present], int(present.sum())
+    # The rest, or a source, may be two sounds, so splitting into one more stem is tried too.
+    splits = blind_stems(mixture, blind, _clamped_rate(rate), (count, count + 1))
+    blind_masks = (ratio_masks(stft(stems).abs()) for stems in splits)
+    candidates = torch.stack([assign_to_sources(trained, split, power) for split in blind_masks])
+    distances = ((candidates - trained).square() * power).sum(dim=(1, 2, 3)) + 1e-20
     # The trained masks are unreliable, so the finer split must be far nearer to them to be used.
-    nearer = named[0].lerp(named[1], (4 * (distances[0] / distances[1]).log() - 4).sigmoid())
-    return masks.index_put((present,), own.lerp(nearer, weight * _agreement(nearer, own, power)))
+    finer_weight = (4 * (distances[0] / distances[1]).log() - 4).sigmoid()
+    nearer = candidates[0].lerp(candidates[1], finer_weight)
+    blend = trained.lerp(nearer, weight * _agreement(nearer, trained, power))
+    return masks.index_put((present,), blend)
 
 
 def _agreement(blind: Tensor, masks: Tensor, power: Tensor) -> Tensor:
@@ -51,7 +54,7 @@ def _agreement(blind: Tensor, masks: Tensor, power: Tensor) -> Tensor:
     The default separator can fail outright, as on two steady noises, where examples succeed.
     """
     excess = (blind - masks).square().sum(dim=0) / 2 - (masks * (1 - masks)).sum(dim=0)
-    low, high = EXCESS
+    low, high = DISAGREEMENT_RANGE
     return ((high - (excess * power).sum() / (power.sum() + 1e-20)) / (high - low)).clamp(0, 1)
 
 
@@ -68,20 +71,20 @@ def blind_stems(
         yield stft.inverse(masks * spectrum, len(mixture))
 
 
-def named_by(masks: Tensor, unnamed: Tensor, power: Tensor) -> Tensor:
-    """Add unnamed masks up in place of `masks`. Each source gets one that it claims much of."""
+def assign_to_sources(masks: Tensor, unnamed: Tensor, power: Tensor) -> Tensor:
+    """Sum `unnamed` masks into the sources of `masks`, by overlap. Each source gets one or more."""
     pattern = "source freq frame, stem freq frame -> source stem"
-    shares = normalize(einsum(masks, unnamed.square() * power, pattern), p=1, dim=0)
-    owners = shares.argmax(dim=0).cpu()
-    sources, stems = linear_sum_assignment(shares.cpu().numpy(), maximize=True)
+    overlaps = normalize(einsum(masks, unnamed.square() * power, pattern), p=1, dim=0)
+    owners = overlaps.argmax(dim=0).cpu()
+    sources, stems = linear_sum_assignment(overlaps.cpu().numpy(), maximize=True)
     owners[stems] = torch.from_numpy(sources)
     return torch.zeros_like(masks).index_add(0, owners.to(masks.device), unnamed) * masks.sum(dim=0)
 
 
 def shipped_n_fft(rate: int) -> int:
     """The length of the shipped networks' window, for a band of this rate."""
-    return stft_at(_taken_as(rate)).n_fft
+    return stft_at(_clamped_rate(rate)).n_fft
 
 
-def _taken_as(rate: int) -> int:
+def _clamped_rate(rate: int) -> int:
     return min(max(rate, RATES[0]), RATES[1])

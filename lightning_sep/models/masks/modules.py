@@ -9,15 +9,13 @@ from torch import Tensor
 from lightning_sep.audio.convert import level_gain, level_remix
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, no_progress
-from lightning_sep.core.method import Method
-from lightning_sep.data.batches import Shape
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.models.masks.blending import blended
+from lightning_sep.models.masks.blending import blend_with_blind
 from lightning_sep.models.masks.networks import HarmonicSpectra, MaskUNet
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.training import RemixTraining
 from lightning_sep.models.weights import shipped_copy
-from lightning_sep.nn.bands import Bands, to_bins
+from lightning_sep.nn.bands import BandFeatures, to_bins
 from lightning_sep.nn.harmonics import LOWEST_NOTE, HarmonicStacking
 from lightning_sep.nn.mask_losses import Targets
 from lightning_sep.nn.pitch import note_loss, pitch_at_frames
@@ -33,15 +31,15 @@ class UNetMasks(RemixTraining):
         sources: The sources' names. `lightning fit` takes them from the data.
         sample_rate: The rate at which it takes its mixtures, in Hz.
         n_fft: The length of the masks' window, in samples. The others are 1/4 and 4 times it.
-        network: Its architecture.
+        network: The architecture of the network.
         pretrained: Start from the shipped denoiser's weights.
         blind_weight: From 0 to 1: how far the masks move to those of the default separator, whose
             stems they name. Its weights are part of the checkpoint, and are not trained.
         chunk_seconds: How much of a recording it separates at once.
-        steps: How long it trains, for the learning rate's decay.
-        learning_rate: Muon's, at its highest.
-        weight_decay: That of the matrices.
-        decay_share: The learning rate falls during this last share of the steps.
+        steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
+        learning_rate: Muon's peak learning rate.
+        weight_decay: The weight decay of the weight matrices.
+        decay_share: The learning rate falls during this last fraction of the steps.
     """
 
     name = "unet-masks"
@@ -64,9 +62,11 @@ class UNetMasks(RemixTraining):
         super().__init__(steps, learning_rate, weight_decay, decay_share)
         require_positive(sample_rate=sample_rate, chunk_seconds=chunk_seconds)
         if n_fft < 64 or n_fft % 8:
-            raise InputError(f"n_fft: {n_fft} does not suit it; give a multiple of 8, from 64")
+            raise InputError(
+                f"n_fft: {n_fft} is not valid; give a multiple of 8 that is at least 64"
+            )
         if not 0 <= blind_weight <= 1:
-            raise InputError(f"blind_weight: {blind_weight} is out of range; give from 0 to 1")
+            raise InputError(f"blind_weight: {blind_weight} is out of range; give 0 to 1")
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
         self.stft, self.chunk_seconds = Stft(n_fft, n_fft // 4), chunk_seconds
         self.network = network.build(len(self.sources), self.stft, self.needs_pitch)
@@ -74,9 +74,6 @@ class UNetMasks(RemixTraining):
             self.network.copy_shipped(first_is_foreground=self.sources[1:] == (REST,))
         self.blind = shipped_copy(GroupingNetwork).requires_grad_(False)
         self.blind_weight = blind_weight
-
-    def batch_shapes(self) -> dict[str, Shape]:
-        return Method.batch_shapes(self)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         """Each source's error in bels, which levels off 28 dB below the mixture."""
@@ -91,8 +88,8 @@ class UNetMasks(RemixTraining):
     def logits(
         self, mixture: Tensor, spectra: Tensor, batch: dict[str, Tensor] | None = None
     ) -> tuple[Tensor, dict[str, Tensor]]:
-        """`(batch, source, band, frame)`, and with a training `batch` any further loss terms."""
-        return self.network(Bands.of(mixture[:, None], spectra, self.stft)), {}
+        """Logits, `(batch, source, band, frame)`, and a training `batch`'s extra loss terms."""
+        return self.network(BandFeatures.of(mixture[:, None], spectra, self.stft)), {}
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         spectra = self.stft(mixture[:, None])
@@ -100,7 +97,7 @@ class UNetMasks(RemixTraining):
         if self.blind_weight:
             settings = self.blind, self.stft, self.sample_rate, self.blind_weight
             pairs = zip(masks, mixture, strict=True)
-            masks = torch.stack([blended(own, mono, *settings) for own, mono in pairs])
+            masks = torch.stack([blend_with_blind(mask, mono, *settings) for mask, mono in pairs])
         return masks * spectra.abs()
 
 
@@ -109,8 +106,8 @@ class PitchMasks(UNetMasks):
     """`UNetMasks` that correct DDSP's spectra, for sources that play one note at a time.
 
     Args:
-        encoder: Finds each source's note. It learns from the solos' tracked pitch too.
-        pitch_weight: The weight of that cross-entropy.
+        encoder: Finds each source's note. It is also trained on the solos' tracked pitch.
+        pitch_weight: The weight of the encoder's cross-entropy loss.
     """
 
     name = "pitch-masks"
@@ -133,7 +130,7 @@ class PitchMasks(UNetMasks):
         self, mixture: Tensor, spectra: Tensor, batch: dict[str, Tensor] | None = None
     ) -> tuple[Tensor, dict[str, Tensor]]:
         note_logits, loudness = self.encoder.by_note(mixture)
-        bands = Bands.of(mixture[:, None], spectra, self.stft)
+        bands = BandFeatures.of(mixture[:, None], spectra, self.stft)
         logits = self.network(bands, self.synthesizer(note_logits, loudness))
         if batch is None:
             return logits, {}
@@ -146,12 +143,13 @@ class PitchMasks(UNetMasks):
 class RemixIT(UNetMasks):
     """`UNetMasks` that learn their last source, the rest, from unlabelled mixtures too.
 
-    As in RemixIT (Tzinis et al., 2022), the network is its own teacher: what it leaves of a
-    mixture is the rest of a new remix. Mixtures as they are keep it from claiming all of them.
+    As in RemixIT (Tzinis et al., 2022), the network is its own teacher: its estimate of the rest
+    of a mixture becomes the rest in a new remix. Some mixtures are used whole, which keeps the
+    other sources from absorbing everything.
 
     Args:
-        warmup_share: During this first share of the training, it has no teacher yet.
-        shares: After that, how often the rest is a solo, a whole mixture, or what is left of one.
+        warmup_share: The first fraction of the training, during which there is no teacher.
+        shares: The probabilities that the rest is a solo, a whole mixture, or a teacher's estimate.
     """
 
     name = "remixit"
@@ -167,24 +165,25 @@ class RemixIT(UNetMasks):
     ) -> None:
         super().__init__(sources, **kwargs)
         if len(shares) != 3 or min(shares) < 0 or not sum(shares[:2]):
-            raise InputError(f"shares: {shares} are not three chances; give, say, [0.2, 0.1, 0.7]")
+            raise InputError(
+                f"shares: {shares} is not valid; give three probabilities, such as [0.2, 0.1, 0.7]"
+            )
         self.warmup_share, self.shares = warmup_share, shares
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         solos, mixtures = batch["solos"].clone(), batch["mixtures"] / 2**0.5
-        has_teacher = self.share_done(self.global_step) >= self.warmup_share
-        chances = torch.tensor([*self.shares[:2], self.shares[2] * has_teacher])
-        kinds = chances.multinomial(len(solos), replacement=True).tolist()
-        whole, taught = ([at for at, kind in enumerate(kinds) if kind == n] for n in (1, 2))
-        if whole:
-            solos[whole, -1] = mixtures[whole]
-        if taught:
-            solos[taught, -1] = self.rest_of(mixtures[taught])
+        has_teacher = self.fraction_done(self.global_step) >= self.warmup_share
+        probabilities = torch.tensor([*self.shares[:2], self.shares[2] * has_teacher])
+        choices = probabilities.multinomial(len(solos), replacement=True)
+        whole, from_teacher = choices == 1, choices == 2
+        solos[whole, -1] = mixtures[whole]
+        if from_teacher.any():
+            solos[from_teacher, -1] = self.rest_of(mixtures[from_teacher])
         return super().loss_terms({"solos": solos})
 
     @torch.no_grad()
     def rest_of(self, mixtures: Tensor) -> Tensor:
-        """What the network leaves of `(batch, time)` mixtures."""
+        """The network's estimate of the last source of `(batch, time)` mixtures."""
         spectra = self.stft(mixtures[:, None])
         gains = level_gain(mixtures)
         logits = self.logits(mixtures * gains, spectra * gains[..., None, None])[0]

@@ -1,4 +1,4 @@
-"""The networks that `learn` trains, which give a mask to each of some named sources."""
+"""The networks that `learn` trains, which give a mask for each named source."""
 
 import torch
 from einops import einsum
@@ -9,13 +9,13 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError
 from lightning_sep.models.denoiser.network import ForegroundNetwork
 from lightning_sep.models.weights import shipped
-from lightning_sep.nn.bands import N_FEATURES, Bands, to_bands
+from lightning_sep.nn.bands import N_FEATURES, BandFeatures, to_bands
 from lightning_sep.nn.harmonics import LOWEST_NOTE, N_NOTES
 from lightning_sep.nn.patch_unet import (
     PATCH,
     MixtureEncoder,
     PatchNetwork,
-    UNet,
+    PatchUNet,
     to_patches,
     zero_linear,
 )
@@ -34,31 +34,31 @@ class MaskUNet(PatchNetwork):
 
     def create_layers(self, n_sources: int, stft: Stft, takes_prior: bool = False) -> None:
         self.encoder = MixtureEncoder(self.channels)
-        self.unet = UNet(N_FEATURES, self.channels, self.coarse_channels, n_sources)
+        self.unet = PatchUNet(N_FEATURES, self.channels, self.coarse_channels, n_sources)
         rows = len(to_patches(to_bands(torch.ones(stft.bins, 1))[..., None]))
         self.row_embedding = nn.Parameter(torch.zeros(rows, 1, self.channels))
         self.embed_prior = zero_linear(PATCH * n_sources, self.channels) if takes_prior else None
 
     def copy_shipped(self, first_is_foreground: bool) -> None:
-        """Take the denoiser's weights. Its output serves only for a sound against a rest."""
+        """Copy the denoiser's weights. Its output layer suits only one sound against the rest."""
         denoiser = shipped(ForegroundNetwork)
         if (self.channels, self.coarse_channels) != (denoiser.channels, denoiser.coarse_channels):
             raise InputError(
-                "network: has other widths than the shipped weights; pass --model.pretrained false"
+                "network: the shipped weights have other widths; pass --model.pretrained false"
             )
         weights = self.state_dict()
         for key, value in denoiser.state_dict().items():
             if first_is_foreground or not key.startswith("unet.head"):
                 weights[key][: len(value)] = value
 
-    def forward(self, bands: Bands, prior: Tensor | None = None) -> Tensor:
-        """Logits, `(batch, source, band, frame)`, which correct those of any `prior`."""
+    def forward(self, bands: BandFeatures, prior: Tensor | None = None) -> Tensor:
+        """Logits, `(batch, source, band, frame)`, added to the `prior` logits if given."""
         patches = to_patches(bands.features)
         present = to_patches(torch.ones_like(bands.power)[..., None]).mean(dim=-2) + 1e-3
         mixture = self.encoder(patches) + self.row_embedding
         if prior is not None and self.embed_prior:
-            shares = to_patches(prior.softmax(dim=1).movedim(1, -1)).flatten(-2)
-            mixture = mixture + self.embed_prior(2 * shares)
+            prior_masks = to_patches(prior.softmax(dim=1).movedim(1, -1)).flatten(-2)
+            mixture = mixture + self.embed_prior(2 * prior_masks)
         logits = self.unet(mixture, patches[:, None], present[:, None])
         logits = logits[..., : bands.power.shape[1], : bands.power.shape[2]].float()
         return logits if prior is None else logits + prior
@@ -83,7 +83,7 @@ class HarmonicSpectra(nn.Module):
         self.log_noise = nn.Parameter(torch.full((n_sources, partials.shape[2], 1), -1.0))
 
     def forward(self, logits: Tensor, loudness: Tensor) -> Tensor:
-        """Map what `by_note` gives to log powers, `(batch, source, band, frame)`."""
+        """Map the output of `by_note` to log powers, `(batch, source, band, frame)`."""
         # The factors make these few weights learn faster than the networks' do.
         amplitudes, noise = (4 * self.log_amplitudes).exp(), (4 * self.log_noise).exp()
         pattern = "source harmonic, note harmonic band -> source band note"

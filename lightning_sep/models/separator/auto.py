@@ -1,4 +1,4 @@
-"""The default Separator, around the shipped `GroupingNetwork`."""
+"""The default Separator, which runs the shipped `GroupingNetwork`."""
 
 from collections.abc import Iterable, Iterator
 
@@ -15,14 +15,14 @@ from lightning_sep.models.weights import shipped
 from lightning_sep.storage.names import numbered_sources
 
 QUALITIES = {"fast": 1, "best": 3}
-"""The runs of NMF. More runs, or a second pass of the U-Net, gain nothing on validation pairs."""
+"""How many times NMF runs. More runs, or a second U-Net pass, gain nothing in validation."""
 
 
 class Auto(MaskSeparator, Named):
     """Groups NMF components into sources with a trained network. See `docs/auto.md`.
 
     Args:
-        network: In place of the shipped one.
+        network: A network to use in place of the shipped one.
     """
 
     name = "auto"
@@ -52,10 +52,11 @@ class Auto(MaskSeparator, Named):
             mixture.bands, self.runs, torch.Generator(device).manual_seed(seed)
         )
         masks = network.refine(analysis, network.group(analysis, count))
-        return mixture.expand(_from_low_to_high(masks[0], mixture.bands.power[0]))
+        return mixture.expand(_sorted_by_centroid(masks[0], mixture.bands.power[0]))
 
 
-def _from_low_to_high(masks: Tensor, power: Tensor) -> Tensor:
+def _sorted_by_centroid(masks: Tensor, power: Tensor) -> Tensor:
+    """Order `(source, band, frame)` masks from the lowest sound to the highest."""
     spectra = (masks * power.sqrt()).sum(dim=-1) + 1e-20
-    heights = torch.arange(len(power), device=power.device).div(8).log1p()
-    return masks[(spectra @ heights / spectra.sum(dim=1)).argsort()]
+    log_frequencies = torch.arange(len(power), device=power.device).div(8).log1p()
+    return masks[(spectra @ log_frequencies / spectra.sum(dim=1)).argsort()]

@@ -1,4 +1,4 @@
-"""How good some stems are likely to be, with no references and from any method."""
+"""Estimating the quality of any method's stems, without references."""
 
 from torch import Tensor
 
@@ -10,7 +10,7 @@ from lightning_sep.nn.bands import power_of, stft_at, to_bands
 
 
 def confidence(stems: Tensor, rate: int) -> float:
-    """The chance that `(source, channel, time)` stems gain `Confidence.USEFUL_DB`."""
+    """The probability that `(source, channel, time)` stems gain `Confidence.USEFUL_DB`."""
     n_fft = stft_at(rate).n_fft
     magnitudes = to_bands(power_of(Stft(n_fft, n_fft // 2)(stems)).sum(dim=1)).sqrt()
     power = magnitudes.sum(dim=0).square()

@@ -21,9 +21,9 @@ ONE_SOUND_ODDS = 1.5
 
 
 def count_sources(audio: Audio) -> tuple[int, float]:
-    """The likeliest number of sounds, and the chance that there is only one."""
+    """The most likely number of sounds, and the probability that there is only one."""
     network, generator = shipped(CountingNetwork), torch.Generator().manual_seed(0)
-    chances, places = [], [1]
+    probabilities, direction_counts = [], [1]
     for excerpt in _loud_excerpts(audio):
         excerpt = excerpt - excerpt.mean(dim=-1, keepdim=True)
         if (level := rms(excerpt.flatten())) > 1e-7:
@@ -31,25 +31,27 @@ def count_sources(audio: Audio) -> tuple[int, float]:
             analyses = (
                 network.analyze(mixture.bands, NMF_RUNS, generator) for _ in range(ANALYSES)
             )
-            logits = torch.cat([each.affinities.count_logits for each in analyses]).mean(dim=0)
+            logits = torch.cat([analysis.affinities.count_logits for analysis in analyses]).mean(
+                dim=0
+            )
             logits[0] += math.log(ONE_SOUND_ODDS)
-            chances.append(logits.softmax(dim=0))
-            places.append(count_directions(mixture.spectra, audio.rate))
-    if not chances:
+            probabilities.append(logits.softmax(dim=0))
+            direction_counts.append(count_directions(mixture.spectra, audio.rate))
+    if not probabilities:
         return 1, 1.0
-    # Not every sound need be in every excerpt, so the busier ones count for more.
-    counts = torch.stack(chances).argmax(dim=1) + 1
+    # An excerpt may lack some of the sounds, so take a high quantile of the counts.
+    counts = torch.stack(probabilities).argmax(dim=1) + 1
     count = int(counts.float().quantile(0.7, interpolation="higher"))
-    return max(count, *places), float(torch.stack(chances)[:, 0].mean())
+    return max(count, *direction_counts), float(torch.stack(probabilities)[:, 0].mean())
 
 
 def _loud_excerpts(audio: Audio) -> Iterator[Tensor]:
-    """The loudest excerpt, `(channel, time)`, of each part of the recording."""
+    """The loudest excerpt, `(channel, time)`, of analysis part of the recording."""
     length = EXCERPT_SECONDS * audio.rate
-    a_part = max(1, math.ceil(audio.expected_samples / length / EXCERPTS))
+    excerpts_per_part = max(1, math.ceil(audio.expected_samples / length / EXCERPTS))
     loudest: dict[int, Tensor] = {}
     for index, excerpt in enumerate(chunks.split(audio.blocks(), length, overlap=0)):
-        part = min(index // a_part, EXCERPTS - 1)
+        part = min(index // excerpts_per_part, EXCERPTS - 1)
         if part not in loudest or excerpt.norm() > loudest[part].norm():
             loudest[part] = excerpt.clone()
     return iter(loudest.values())

@@ -1,6 +1,6 @@
-"""Telling sources apart by their level and delay between two channels, as DUET does.
+"""Separating sources by their level and delay between two channels, as DUET does.
 
-See Yilmaz and Rickard (2004). Where it applies, it tells more than any other cue.
+See Yilmaz and Rickard (2004). Where it applies, direction is the strongest cue.
 """
 
 import math
@@ -46,7 +46,7 @@ def count_directions(spectra: Tensor, rate: int) -> int:
 
 
 def _images(spectra: Tensor, rate: int) -> tuple[Tensor, Tensor]:
-    """Each bin's power, level difference, and parts in and out of phase. And its frequency."""
+    """Each bin's power, level difference, in-phase and quadrature parts, and its frequency."""
     (left, right), cross = power_of(spectra), 2 * spectra[0] * spectra[1].conj()
     hz = torch.linspace(0, rate / 2, len(left), device=left.device)[:, None]
     return torch.stack([left + right, left - right, cross.real, cross.imag]), hz
@@ -56,16 +56,18 @@ def _locate(images: Tensor, hz: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The directions that best explain the loudest bins, and what each after the first adds."""
     power = images[0]
     weights, loudest = power.flatten().topk(min(LOUDEST_BINS, power.numel()))
-    few = images[1:].flatten(1)[:, loudest] / (weights + 1e-20)
+    loudest_images = images[1:].flatten(1)[:, loudest] / (weights + 1e-20)
     weights = weights.sqrt() / (weights.sqrt().sum() + 1e-20)
 
-    level_differences = few[0].quantile(torch.linspace(0.01, 0.99, ANGLES, device=power.device))
+    level_differences = loudest_images[0].quantile(
+        torch.linspace(0.01, 0.99, ANGLES, device=power.device)
+    )
     options = torch.cartesian_prod(level_differences, _likely_delays(images, hz))
-    costs = (_distances(options, few, hz[loudest // power.shape[1], 0]) + CLOSE).log()
+    costs = (_distances(options, loudest_images, hz[loudest // power.shape[1], 0]) + CLOSE).log()
     chosen, totals = list[int](), []
     for _ in range(count):
         chosen.append(0)
-        for place in [-1, *range(len(chosen))]:  # Add one, and then reconsider each.
+        for place in [-1, *range(len(chosen))]:  # Add one, and then re-optimise them all.
             others = [index for at, index in enumerate(chosen) if at != place % len(chosen)]
             rest = costs[others].amin(dim=0) if others else torch.ones_like(weights)
             total, best = (costs.minimum(rest) @ weights).min(dim=0)

@@ -1,4 +1,4 @@
-"""A transformer that says which NMF components come from one sound, and how many sounds there are.
+"""A transformer that predicts which NMF components come from one sound, and the number of sounds.
 
 It is deep clustering (Hershey et al., 2016), of components in place of time-frequency bins.
 """
@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d, normalize, pad, silu
 
 from lightning_sep.limits import MAX_SOURCES
-from lightning_sep.nn.bands import Bands
+from lightning_sep.nn.bands import BandFeatures
 from lightning_sep.nn.nmf.components import Components
-from lightning_sep.nn.nmf.grouping import as_shares, spectral_clusters
+from lightning_sep.nn.nmf.grouping import as_fractions, spectral_clusters
 from lightning_sep.nn.patch_unet import PATCH_BANDS, PATCH_FRAMES, zero_linear
 
 N_CUES = 13
@@ -23,11 +23,11 @@ MEAN_FIELD_STEPS = 4
 
 @dataclass
 class Affinities:
-    """What the transformer makes of a batch's components, with those of all NMF runs in a row.
+    """The transformer's output for a batch. The components of all NMF runs are concatenated.
 
     Attributes:
-        logits: That two are of one sound, `(batch, component, component)`.
-        energies: Each one's share of the mixture's energy, `(batch, component)`.
+        logits: That two components come from one sound, `(batch, component, component)`.
+        energies: Each component's fraction of the mixture's energy, `(batch, component)`.
         count_logits: Of one sound, two sounds, and so on, `(batch, MAX_SOURCES)`.
     """
 
@@ -36,7 +36,9 @@ class Affinities:
     count_logits: Tensor
 
     def __getitem__(self, examples: Tensor) -> "Affinities":
-        return Affinities(*(values[examples] for values in vars(self).values()))
+        return Affinities(
+            self.logits[examples], self.energies[examples], self.count_logits[examples]
+        )
 
 
 class ShapeEncoder(nn.Module):
@@ -57,7 +59,7 @@ class ShapeEncoder(nn.Module):
         return torch.cat([hidden.mean(dim=2), (hidden * levels).sum(2) / levels.sum(2)], dim=-1)
 
 
-class Layer(nn.Module):
+class TransformerLayer(nn.Module):
     """A transformer layer whose attention is biased by the cues of each pair."""
 
     def __init__(self, size: int) -> None:
@@ -86,7 +88,7 @@ class Grouping(nn.Module):
         self.atom, self.activation = ShapeEncoder(32, stride=8), ShapeEncoder(48, stride=4)
         self.patches = nn.Linear(channels, channels)
         self.embed = nn.Linear(32 + 48 + 2 * channels + 16 + 1, size)
-        self.layers = nn.ModuleList(Layer(size) for _ in range(n_layers))
+        self.layers = nn.ModuleList(TransformerLayer(size) for _ in range(n_layers))
         self.norm, self.to_pairs = nn.LayerNorm(size), nn.Linear(size, 3 * 24)
         self.pair = nn.Sequential(nn.Linear(N_CUES + 3 * 24, 48), nn.SiLU(), nn.Linear(48, 1))
         self.count = nn.Sequential(
@@ -94,15 +96,15 @@ class Grouping(nn.Module):
         )
         self.log_sharpness = nn.Parameter(torch.tensor(1.8))
 
-    def forward(self, components: Components, bands: Bands, mixture: Tensor) -> Affinities:
-        """`mixture` is what the `MixtureEncoder` made of `bands`."""
+    def forward(self, components: Components, bands: BandFeatures, mixture: Tensor) -> Affinities:
+        """`mixture` is the `MixtureEncoder`'s output for `bands`."""
         atoms = _unit_mean(components.atoms.mT.flatten(1, 2))
         gains = _unit_mean(components.gains.flatten(1, 2))
-        energies = as_shares(components.sum_by_component(bands.power).flatten(1))
+        energies = as_fractions(components.sum_by_component(bands.power).flatten(1))
         cues = _cues(atoms, gains, _stereo_images(components, bands), components.atoms.shape[-1])
 
-        rows = _shares_of_patches(atoms, PATCH_BANDS, mixture.shape[1])
-        columns = _shares_of_patches(gains, PATCH_FRAMES, mixture.shape[2])
+        rows = _fractions_by_patch(atoms, PATCH_BANDS, mixture.shape[1])
+        columns = _fractions_by_patch(gains, PATCH_FRAMES, mixture.shape[2])
         patches = torch.cat([mixture, silu(self.patches(mixture))], dim=-1)
         by_column = einsum(rows, patches, "b token row, b row column c -> b token column c")
         places = torch.arange(atoms.shape[-1], device=atoms.device).clamp_max(300) * 3 / 300
@@ -129,25 +131,25 @@ class Grouping(nn.Module):
         logits = 2 * self.pair(torch.cat(pairs, dim=-1))[..., 0]
         return Affinities(logits, energies, self._count_logits(tokens, logits, energies))
 
-    def shares(self, affinities: Affinities, count: int) -> Tensor:
-        """Each source's share of each component, `(batch, source, component)`.
+    def memberships(self, affinities: Affinities, count: int) -> Tensor:
+        """The fraction of each component in each source, `(batch, source, component)`.
 
-        Spectral clustering gives the start. Each step then moves a component to the source whose
-        other components are most like it on average, and has a gradient.
+        Spectral clustering initialises them. Each differentiable mean-field step then moves a
+        component to the source whose other components are most similar to it on average.
         """
         others = 1 - torch.eye(affinities.logits.shape[-1], device=affinities.logits.device)
         similarity = (affinities.logits.float() / 2).tanh() * others
-        weights = as_shares(affinities.energies.sqrt())
-        shares = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
+        weights = as_fractions(affinities.energies.sqrt())
+        memberships = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
         for _ in range(MEAN_FIELD_STEPS):
-            members = shares * weights[:, None]
+            members = memberships * weights[:, None]
             mean_similarity = (members @ similarity) / (members @ others + 1e-3)
-            shares = (self.log_sharpness.exp() * mean_similarity).softmax(dim=1)
-        return shares
+            memberships = (self.log_sharpness.exp() * mean_similarity).softmax(dim=1)
+        return memberships
 
     def _count_logits(self, tokens: Tensor, logits: Tensor, energies: Tensor) -> Tensor:
         """Clear groups of components show as large eigenvalues of their affinity matrix."""
-        weights = as_shares(energies**0.25)[..., None]
+        weights = as_fractions(energies**0.25)[..., None]
         affinity = logits.detach().float().sigmoid() * (weights * weights.mT).sqrt()
         sizes = torch.linalg.eigvalsh(affinity)[:, -MAX_SOURCES:].clamp_min(0)
         mean = (weights * tokens).sum(dim=1)
@@ -156,30 +158,33 @@ class Grouping(nn.Module):
 
 
 def _cues(atoms: Tensor, gains: Tensor, images: Tensor | None, per_run: int) -> Tensor:
-    """How alike each two components are, `(batch, component, component, N_CUES)`."""
+    """Pairwise similarities of the components, `(batch, component, component, N_CUES)`."""
     slow, smooth = _smoothed(gains, 11), _smoothed(atoms, 17)
     centred = [gains, (gains + 0.1).log(), (slow + 0.1).log(), gains.sqrt() - slow.sqrt()]
     centred += [(atoms + 0.1).log(), (smooth + 0.03).log(), atoms.sqrt() - smooth.sqrt()]
-    curves = [each - each.mean(dim=-1, keepdim=True) for each in centred] + [gains, atoms, smooth]
-    units = [normalize(each, dim=-1, eps=1e-4) for each in curves]
+    curves = [curve - curve.mean(dim=-1, keepdim=True) for curve in centred]
+    curves += [gains, atoms, smooth]
+    units = [normalize(curve, dim=-1, eps=1e-4) for curve in curves]
     cues = [unit @ unit.mT for unit in units]
     runs = torch.arange(atoms.shape[1], device=atoms.device) // per_run
     cues.append((runs[:, None] == runs).to(atoms.dtype).expand_as(cues[0]))
-    apart = torch.zeros_like(cues[0]) if images is None else torch.cdist(images, images)
-    usual = apart.mean(dim=(1, 2), keepdim=True)
-    return torch.stack([*cues, apart, (apart - usual) / (usual + 0.02)], dim=-1)
+    distances = torch.zeros_like(cues[0]) if images is None else torch.cdist(images, images)
+    mean_distance = distances.mean(dim=(1, 2), keepdim=True)
+    return torch.stack(
+        [*cues, distances, (distances - mean_distance) / (mean_distance + 0.02)], dim=-1
+    )
 
 
-def _stereo_images(components: Components, bands: Bands) -> Tensor | None:
+def _stereo_images(components: Components, bands: BandFeatures) -> Tensor | None:
     if bands.images is None:
         return None
     totals = components.sum_by_component(bands.images.transpose(0, 1) * bands.power)
     return (totals / (components.sum_by_component(bands.power) + 1e-20)).flatten(2).movedim(0, -1)
 
 
-def _shares_of_patches(curves: Tensor, size: int, count: int) -> Tensor:
+def _fractions_by_patch(curves: Tensor, size: int, count: int) -> Tensor:
     padded = pad(curves, (0, size * count - curves.shape[-1]))
-    return as_shares(padded.pow(1.5).unflatten(-1, (count, size)).sum(dim=-1))
+    return as_fractions(padded.pow(1.5).unflatten(-1, (count, size)).sum(dim=-1))
 
 
 def _smoothed(curves: Tensor, width: int) -> Tensor:

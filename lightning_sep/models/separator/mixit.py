@@ -13,7 +13,7 @@ from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.separator.training import two_estimates
 from lightning_sep.models.training import RemixTraining
 from lightning_sep.models.weights import shipped_copy
-from lightning_sep.nn.bands import Bands, stft_at
+from lightning_sep.nn.bands import BandFeatures, stft_at
 from lightning_sep.nn.mask_losses import Targets
 from lightning_sep.storage.specs import configurable
 
@@ -27,9 +27,9 @@ class MixIT(RemixTraining, SeparatorFactory):
 
     Args:
         sample_rate: The rate of its training crops, in Hz.
-        n_stems: MixIT's M.
-        steps: How long it trains, for the learning rate's decay.
-        learning_rate: Muon's, at its highest.
+        n_stems: The number of stems, the paper's M.
+        steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
+        learning_rate: Muon's peak learning rate.
     """
 
     name = "mixit"
@@ -48,7 +48,7 @@ class MixIT(RemixTraining, SeparatorFactory):
         self.sample_rate, self.stft, self.n_stems = sample_rate, stft_at(sample_rate), n_stems
         self.network = shipped_copy(GroupingNetwork)
         for head in (self.network.confidence, self.network.grouping.count):
-            head.requires_grad_(False)  # The loss says nothing of these.
+            head.requires_grad_(False)  # The loss does not depend on these.
 
     def batch_shapes(self) -> dict[str, Shape]:
         return {"solos": ("batch", 2, "time")}
@@ -57,9 +57,9 @@ class MixIT(RemixTraining, SeparatorFactory):
         return {"mixit": -0.1 * self.snr(level_remix(batch["solos"])).mean()}
 
     def snr(self, crops: Tensor, generator: torch.Generator | None = None) -> Tensor:
-        """How well the stems of their sum rebuild `(batch, 2, time)` crops, in dB, `(batch,)`."""
+        """How well `(batch, 2, time)` crops are rebuilt from their sum, in dB, `(batch,)`."""
         spectra = self.stft(crops[:, :, None])
-        bands = Bands.of(crops.sum(dim=1, keepdim=True), spectra.sum(dim=1), self.stft)
+        bands = BandFeatures.of(crops.sum(dim=1, keepdim=True), spectra.sum(dim=1), self.stft)
         analysis = self.network.analyze(bands, 2, generator)
         masks = self.network.refine(analysis, self.network.group(analysis, self.n_stems))
         return mixture_invariant_snr(masks, Targets.of(spectra))
@@ -72,10 +72,10 @@ class MixIT(RemixTraining, SeparatorFactory):
 
 
 def mixture_invariant_snr(masks: Tensor, targets: Targets) -> Tensor:
-    """The mean SNR of two targets, `(batch,)`, under the best way to share the masks out."""
+    """The mean SNR of two targets, `(batch,)`, under the best assignment of masks to them."""
     stems = torch.arange(masks.shape[1], device=masks.device)
     subsets = (torch.arange(2 ** len(stems), device=masks.device)[:, None] >> stems) % 2
     pattern = "subset stem, batch stem band frame -> batch subset band frame"
     snr = targets.snr(einsum(subsets.to(masks.dtype), masks, pattern))
-    # In reverse order, each subset stands beside its complement.
+    # In reverse order, each subset lines up with its complement.
     return (snr[..., 0] + snr[..., 1].flip(1)).amax(dim=1) / 2

@@ -1,4 +1,4 @@
-"""The networks that ship: one separates any sounds, one counts them, one keeps a foreground."""
+"""The networks of the default separator and the source counter, whose weights are here too."""
 
 from dataclasses import dataclass
 
@@ -10,25 +10,30 @@ from torch.special import entr
 
 from lightning_sep.errors import require_positive
 from lightning_sep.models.separator.grouping import Affinities, Grouping
-from lightning_sep.nn.bands import EPS, Bands
+from lightning_sep.nn.bands import EPS, BandFeatures
 from lightning_sep.nn.network import Network
 from lightning_sep.nn.nmf.components import Components
-from lightning_sep.nn.patch_unet import MixtureEncoder, UNet, to_patches
+from lightning_sep.nn.patch_unet import MixtureEncoder, PatchUNet, to_patches
 
 N_COMPONENTS = 24
 
 
 @dataclass
 class Analysis:
-    """All that is known of a batch of mixtures before the number of sources is chosen."""
+    """What is computed from a batch of mixtures before the number of sources is chosen."""
 
-    bands: Bands
+    bands: BandFeatures
     mixture: Tensor
     components: Components
     affinities: Affinities
 
     def __getitem__(self, examples: Tensor) -> "Analysis":
-        return Analysis(*(values[examples] for values in vars(self).values()))
+        return Analysis(
+            self.bands[examples],
+            self.mixture[examples],
+            self.components[examples],
+            self.affinities[examples],
+        )
 
 
 class GroupingNetwork(Network):
@@ -38,7 +43,7 @@ class GroupingNetwork(Network):
         channels: The width of the convolutions on patches.
         coarse_channels: Their width at half that resolution.
         token_size: The width of the transformer.
-        n_layers: Its depth.
+        n_layers: The depth of the transformer.
         nmf_steps: The multiplicative updates of each run of NMF.
     """
 
@@ -54,18 +59,18 @@ class GroupingNetwork(Network):
     def create_layers(self) -> None:
         self.encoder = MixtureEncoder(self.channels)
         self.grouping = Grouping(self.channels, self.token_size, self.n_layers)
-        self.unet = UNet(6, self.channels, self.coarse_channels)
+        self.unet = PatchUNet(6, self.channels, self.coarse_channels)
         self.confidence = Confidence()
 
     def analyze(
-        self, bands: Bands, runs: int, generator: torch.Generator | None = None
+        self, bands: BandFeatures, runs: int, generator: torch.Generator | None = None
     ) -> Analysis:
         """Factorise each mixture `runs` times, and compare the components."""
         magnitudes = bands.power.sqrt() + 1e-6
         components = Components.stack(
             [
-                Components.of(each, runs, N_COMPONENTS, self.nmf_steps, generator)
-                for each in magnitudes
+                Components.of(example, runs, N_COMPONENTS, self.nmf_steps, generator)
+                for example in magnitudes
             ]
         )
         mixture = self.encoder(to_patches(bands.features))
@@ -73,9 +78,9 @@ class GroupingNetwork(Network):
 
     def group(self, analysis: Analysis, count: int) -> Tensor:
         """The masks that whole components give, `(batch, source, band, frame)`."""
-        shares, components = self.grouping.shares(analysis.affinities, count), analysis.components
-        by_run = shares.transpose(0, 1).unflatten(-1, (-1, N_COMPONENTS))
-        return components.to_masks(by_run).mean(dim=2).transpose(0, 1)
+        memberships = self.grouping.memberships(analysis.affinities, count)
+        by_run = memberships.transpose(0, 1).unflatten(-1, (-1, N_COMPONENTS))
+        return analysis.components.to_masks(by_run).mean(dim=2).transpose(0, 1)
 
     def refine(self, analysis: Analysis, masks: Tensor) -> Tensor:
         """Correct `(batch, source, band, frame)` masks, bin by bin."""
@@ -85,7 +90,7 @@ class GroupingNetwork(Network):
             2 * masks - 1,
             log_masks / 2,
             level - level.mean(dim=-1, keepdim=True),
-            _image_likeness(bands, masks.detach()),
+            _image_similarity(bands, masks.detach()),
             *bands.features[:, None, ..., [1, 5]].expand(*masks.shape, 2).unbind(dim=-1),
         ]
         presence = to_patches((masks.detach().square() * bands.power[:, None] ** 0.25)[..., None])
@@ -103,9 +108,9 @@ class CountingNetwork(GroupingNetwork):
 
 
 class Confidence(nn.Module):
-    """The logit that masks gain `USEFUL_DB`, from how they share the loud bins out.
+    """The logit that masks gain `USEFUL_DB`, from how they divide the loud bins.
 
-    It takes nothing else, so it applies to the stems of any method.
+    It needs only the masks, so it applies to the stems of any method.
     """
 
     USEFUL_DB = 4.0
@@ -119,16 +124,20 @@ class Confidence(nn.Module):
         statistics = []
         for weights in (power, power.sqrt()):
             weighted = masks * normalize(weights.flatten(1), p=1, eps=1e-30).view_as(power)[:, None]
-            shares = weighted.sum(dim=(2, 3))
-            entropy = entr(shares).sum(dim=1) + 1e-6
+            fractions = weighted.sum(dim=(2, 3))
+            entropy = entr(fractions).sum(dim=1) + 1e-6
             by_bin = -(weighted * (masks + 1e-9).log()).sum(dim=(1, 2, 3))
             by_frame = entr(weighted.sum(dim=2)).sum((1, 2)) - entr(weighted.sum((1, 2))).sum(1)
-            statistics += [by_bin / entropy, by_frame / entropy, shares.amin(dim=1) * len(masks[0])]
+            statistics += [
+                by_bin / entropy,
+                by_frame / entropy,
+                fractions.amin(dim=1) * len(masks[0]),
+            ]
         statistics.append(torch.full_like(entropy, masks.shape[1] / 2))
         return self.mlp((torch.stack(statistics, dim=-1).clamp_min(0) + 0.01).log())[:, 0]
 
 
-def _image_likeness(bands: Bands, masks: Tensor) -> Tensor:
+def _image_similarity(bands: BandFeatures, masks: Tensor) -> Tensor:
     """How much nearer each bin's stereo image is to one source's in that band than to others'."""
     if bands.images is None:
         return torch.zeros_like(masks)
@@ -137,6 +146,6 @@ def _image_likeness(bands: Bands, masks: Tensor) -> Tensor:
         bands.images[:, None],
     )
     pattern = "batch source cue band frame -> batch source cue band 1"
-    usual = reduce(weights * images, pattern, "sum") / (reduce(weights, pattern, "sum") + 1e-9)
-    nearness = -((images - usual).square().sum(dim=2) + 0.01).log()
+    mean_image = reduce(weights * images, pattern, "sum") / (reduce(weights, pattern, "sum") + 1e-9)
+    nearness = -((images - mean_image).square().sum(dim=2) + 0.01).log()
     return (nearness - nearness.mean(dim=1, keepdim=True)).clamp(-3, 3)

@@ -13,27 +13,27 @@ from lightning_sep.models.separator.networks import (
     CountingNetwork,
     GroupingNetwork,
 )
-from lightning_sep.models.training import RemixTraining
+from lightning_sep.models.training import ClipRemixTraining
 from lightning_sep.models.weights import shipped
-from lightning_sep.nn.bands import Bands, to_bins
+from lightning_sep.nn.bands import BandFeatures, to_bins
 from lightning_sep.nn.mask_losses import Targets, affinity_loss, permutation_invariant_snr
 from lightning_sep.storage.specs import configurable
 
-MOST_REFINED = 4
-"""An example of more sources trains only the grouping, since each source costs a pass."""
+MAX_REFINED_SOURCES = 4
+"""An example with more sources trains only the grouping, since each costs a pass of the U-Net."""
 
 
 @configurable
-class ComponentGrouping(RemixTraining):
+class ComponentGrouping(ClipRemixTraining):
     """Trains the network of the default separator, `auto`.
 
     Args:
-        network: Its architecture.
+        network: The architecture of the network.
         nmf_runs: How many times each training mixture is factorised.
-        steps: How long it trains, for the learning rate's decay.
-        learning_rate: Muon's, at its highest.
-        weight_decay: That of the matrices.
-        decay_share: The learning rate falls during this last share of the steps.
+        steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
+        learning_rate: Muon's peak learning rate.
+        weight_decay: The weight decay of the weight matrices.
+        decay_share: The learning rate falls during this last fraction of the steps.
     """
 
     name = "component-grouping"
@@ -56,40 +56,46 @@ class ComponentGrouping(RemixTraining):
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
         analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
         terms = _grouping_terms(analysis, targets, counts, count_weight=0.15)
-        # Every weight gets a gradient, whatever the counts in the batch, as several ranks need.
+        # DDP needs a gradient for every weight, whatever the numbers of sources in the batch.
         unused = 0 * sum(weights.sum() for weights in network.parameters())
         terms |= dict.fromkeys(("grouped_snr", "snr", "confidence"), torch.as_tensor(unused))
-        for count in set(counts.tolist()) & set(range(2, MOST_REFINED + 1)):
-            some, own = analysis[counts == count], targets.of_examples(counts == count, count)
-            grouped = network.group(some, count)
-            masks = network.refine(some, grouped.detach())
-            snr = permutation_invariant_snr(masks, own)
-            gain = snr - permutation_invariant_snr(torch.full_like(masks, 1 / count), own)
-            # An even share gains SNR with no gain in SI-SDR, so useful masks lead it by less.
-            is_useful = (gain > Confidence.USEFUL_DB - 1.5).float()
-            logits = network.confidence(masks.detach(), some.bands.power)
-            more = {
-                "grouped_snr": -0.03 * permutation_invariant_snr(grouped, own),
-                "snr": -0.1 * snr,
-                "confidence": binary_cross_entropy_with_logits(logits, is_useful, reduction="none")
-                / 10,
-            }
-            terms |= {name: terms[name] + each.sum() / len(counts) for name, each in more.items()}
+        for count in set(counts.tolist()) & set(range(2, MAX_REFINED_SOURCES + 1)):
+            selected = counts == count
+            losses = self._mask_losses(analysis[selected], targets.of_examples(selected, count))
+            terms |= {name: terms[name] + loss.sum() / len(counts) for name, loss in losses.items()}
         return terms
+
+    def _mask_losses(self, analysis: Analysis, targets: Targets) -> dict[str, Tensor]:
+        """The losses, `(batch,)`, of examples that all have the same number of sources."""
+        count = targets.sources.shape[1]
+        grouped = self.network.group(analysis, count)
+        masks = self.network.refine(analysis, grouped.detach())
+        snr = permutation_invariant_snr(masks, targets)
+        gain = snr - permutation_invariant_snr(torch.full_like(masks, 1 / count), targets)
+        # Uniform masks improve the SNR but not the SI-SDR, so useful masks lead them by less.
+        is_useful = (gain > Confidence.USEFUL_DB - 1.5).float()
+        logits = self.network.confidence(masks.detach(), analysis.bands.power)
+        confidence_loss = binary_cross_entropy_with_logits(logits, is_useful, reduction="none")
+        return {
+            "grouped_snr": -0.03 * permutation_invariant_snr(grouped, targets),
+            "snr": -0.1 * snr,
+            "confidence": confidence_loss / 10,
+        }
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         return two_estimates(self.network, self.stft, mixture, self.nmf_runs)
 
 
 @configurable
-class SourceCounting(RemixTraining):
+class SourceCounting(ClipRemixTraining):
     """Trains the network of `--sources auto`, from the default separator's shipped weights.
 
-    Training those on as many single and quiet sounds would cost their stems most of a dB.
+    It is a separate network because it needs many examples of single and quiet sounds. Training
+    the separator on those would lower its scores by almost 1 dB.
 
     Args:
-        steps: How long it trains, for the learning rate's decay.
-        learning_rate: Muon's, at its highest.
+        steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
+        learning_rate: Muon's peak learning rate.
     """
 
     name = "source-counting"
@@ -108,14 +114,14 @@ class SourceCounting(RemixTraining):
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         spectra = self.stft(mixture[:, None])
-        analysis = self.network.analyze(Bands.of(mixture[:, None], spectra, self.stft), 2)
+        analysis = self.network.analyze(BandFeatures.of(mixture[:, None], spectra, self.stft), 2)
         return to_bins(self.network.group(analysis, 2), self.stft.bins) * spectra.abs()
 
 
 def two_estimates(network: GroupingNetwork, stft: Stft, mixture: Tensor, nmf_runs: int) -> Tensor:
     """The magnitudes of two sources in `(batch, time)` mixtures, `(batch, 2, freq, frame)`."""
     spectra = stft(mixture[:, None])
-    analysis = network.analyze(Bands.of(mixture[:, None], spectra, stft), nmf_runs)
+    analysis = network.analyze(BandFeatures.of(mixture[:, None], spectra, stft), nmf_runs)
     return to_bins(network.refine(analysis, network.group(analysis, 2)), stft.bins) * spectra.abs()
 
 

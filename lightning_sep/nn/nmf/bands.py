@@ -11,11 +11,11 @@ RATE = 44_100
 STFT = Stft(4096, 1024)
 SINGLE_BINS = 192
 EMPTY = 1e-7
-"""A row counts as empty below this share of the mean row's power."""
+"""A row counts as empty below this fraction of the mean row's power."""
 
 
 @dataclass
-class Bands:
+class PooledSpectrogram:
     """A mixture's magnitudes, pooled, and cut off above its highest sound.
 
     Attributes:
@@ -29,7 +29,7 @@ class Bands:
     hz: Tensor
 
     @classmethod
-    def of(cls, magnitudes: Tensor) -> "Bands":
+    def of(cls, magnitudes: Tensor) -> "PooledSpectrogram":
         """Pool `(freq, frame)` magnitudes."""
         bins = torch.arange(len(magnitudes), device=magnitudes.device)
         wide = SINGLE_BINS * (2 - SINGLE_BINS / bins.clamp_min(1))

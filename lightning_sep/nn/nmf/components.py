@@ -36,7 +36,7 @@ class Components:
         steps: int,
         generator: torch.Generator | None = None,
     ) -> "Components":
-        """Factorise. Half start smooth in time and half in frequency, so few span two sources."""
+        """Factorise. Early smoothing, in time or frequency, keeps components to one source."""
         (rows, frames), device, half = magnitudes.shape, magnitudes.device, count // 2
         atoms = (0.1 + torch.rand(runs, rows, count, device=device, generator=generator)) ** 3
         gains = (0.1 + torch.rand(runs, count, frames, device=device, generator=generator)) ** 3
@@ -54,10 +54,9 @@ class Components:
 
     @classmethod
     def stack(cls, batch: Sequence["Components"]) -> "Components":
-        """Those of several mixtures, along a first axis that every method here keeps."""
-        return cls(
-            *map(torch.stack, zip(*((each.atoms, each.gains) for each in batch), strict=True))
-        )
+        """Stack the components of several mixtures along a batch axis, which all methods keep."""
+        atoms = torch.stack([components.atoms for components in batch])
+        return cls(atoms, torch.stack([components.gains for components in batch]))
 
     def __getitem__(self, examples: Tensor) -> "Components":
         return Components(self.atoms[examples], self.gains[examples])

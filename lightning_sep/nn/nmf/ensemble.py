@@ -7,9 +7,9 @@ from torch import Tensor
 
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.nn.nmf import affinity
-from lightning_sep.nn.nmf.bands import Bands
+from lightning_sep.nn.nmf.bands import PooledSpectrogram
 from lightning_sep.nn.nmf.components import Components
-from lightning_sep.nn.nmf.grouping import as_shares, group
+from lightning_sep.nn.nmf.grouping import as_fractions, group
 from lightning_sep.nn.nmf.voting import vote
 
 RUNS, COMPONENTS, STEPS = 8, 24, 70
@@ -21,29 +21,29 @@ SHARPENING = 1.4
 class Ensemble:
     """Several runs of NMF on one mixture, each grouped into sources, and their vote."""
 
-    bands: Bands
+    bands: PooledSpectrogram
     components: Components
 
     @classmethod
     def of(cls, magnitudes: Tensor, runs: int = RUNS, steps: int = STEPS) -> "Ensemble":
         """Analyse `(freq, frame)` magnitudes."""
-        bands = Bands.of(magnitudes)
+        bands = PooledSpectrogram.of(magnitudes)
         components = Components.of(bands.magnitudes, runs, COMPONENTS, steps)
         return cls(bands, components)
 
     @cached_property
     def energies(self) -> Tensor:
-        """Each component's, `(run, component)`."""
+        """Each component's energy, `(run, component)`."""
         return self.components.sum_by_component(self.bands.magnitudes.square())
 
     @cached_property
     def weights(self) -> Tensor:
         """How much each component matters, `(run, component)`."""
-        return as_shares(self.energies**0.75)
+        return as_fractions(self.energies**0.75)
 
     @cached_property
     def log_odds(self) -> Tensor:
-        """That two components are of one sound, `(run, component, component)`."""
+        """That two components come from one sound, `(run, component, component)`."""
         return affinity.log_odds(self.components.atoms, self.components.gains, self.bands.hz)
 
     def masks(self, count: int) -> Tensor:

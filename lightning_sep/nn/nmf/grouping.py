@@ -1,4 +1,4 @@
-"""Gathering components into sources, by the spectral clustering of their affinities."""
+"""Grouping components into sources, by the spectral clustering of their affinities."""
 
 import torch
 from torch import Tensor
@@ -8,23 +8,23 @@ MEAN_FIELD_STEPS, MEAN_FIELD_SHARPNESS = 6, 9.0
 
 
 def group(log_odds: Tensor, energies: Tensor, count: int) -> Tensor:
-    """Each source's share of each component, `(source, run, component)`.
+    """The fraction of each component in each source, `(source, run, component)`.
 
     Args:
-        log_odds: That two components are of one sound, `(run, component, component)`.
-        energies: Each component's, `(run, component)`.
+        log_odds: That two components come from one sound, `(run, component, component)`.
+        energies: Each component's energy, `(run, component)`.
     """
     others = 1 - torch.eye(energies.shape[-1], device=energies.device)
-    similarity, weights = (log_odds / 2).tanh() * others, as_shares(energies)
-    shares = spectral_clusters(similarity, weights, count)
+    similarity, weights = (log_odds / 2).tanh() * others, as_fractions(energies)
+    memberships = spectral_clusters(similarity, weights, count)
     # Spectral clusters tend to be equally loud, which sounds need not be. So each component then
     # moves to the source whose other components, the quiet ones too, are most like it on average.
-    weights = as_shares(energies**0.25)
+    weights = as_fractions(energies**0.25)
     for _ in range(MEAN_FIELD_STEPS):
-        members = (shares * weights).unsqueeze(-1)
+        members = (memberships * weights).unsqueeze(-1)
         mean_similarity = (similarity @ members) / (others @ members + 1e-3)
-        shares = (MEAN_FIELD_SHARPNESS * mean_similarity[..., 0]).softmax(dim=0)
-    return shares
+        memberships = (MEAN_FIELD_SHARPNESS * mean_similarity[..., 0]).softmax(dim=0)
+    return memberships
 
 
 def spectral_clusters(similarity: Tensor, weights: Tensor, count: int) -> Tensor:
@@ -32,10 +32,10 @@ def spectral_clusters(similarity: Tensor, weights: Tensor, count: int) -> Tensor
     return _cluster(_embed(similarity, weights, count - 1), weights, count)
 
 
-def as_shares(sizes: Tensor) -> Tensor:
+def as_fractions(sizes: Tensor) -> Tensor:
     """Weights along the last axis that add up to one, and of which none is zero."""
-    shares = (sizes + 1e-20) / (sizes + 1e-20).sum(dim=-1, keepdim=True) + 1e-5
-    return shares / shares.sum(dim=-1, keepdim=True)
+    fractions = (sizes + 1e-20) / (sizes + 1e-20).sum(dim=-1, keepdim=True) + 1e-5
+    return fractions / fractions.sum(dim=-1, keepdim=True)
 
 
 def _cluster(embeddings: Tensor, weights: Tensor, count: int) -> Tensor:
@@ -49,10 +49,10 @@ def _cluster(embeddings: Tensor, weights: Tensor, count: int) -> Tensor:
         chosen = embeddings.take_along_dim(far[:, None, None], dim=1)
         centres = torch.cat([centres, chosen], dim=1) if index else chosen
     for _ in range(10):
-        shares = (-SHARPNESS / 4 * torch.cdist(centres, embeddings).square()).softmax(dim=1)
-        memberships = shares * weights[:, None] + 1e-12
-        centres = memberships @ embeddings / memberships.sum(dim=-1, keepdim=True)
-    return shares.movedim(1, 0)
+        memberships = (-SHARPNESS / 4 * torch.cdist(centres, embeddings).square()).softmax(dim=1)
+        weighted = memberships * weights[:, None] + 1e-12
+        centres = weighted @ embeddings / weighted.sum(dim=-1, keepdim=True)
+    return memberships.movedim(1, 0)
 
 
 def _embed(similarity: Tensor, weights: Tensor, axes: int) -> Tensor:

@@ -19,8 +19,8 @@ WEIGHTS = {
     "explained": -1.15,
     "misplaced": -3.0,
 }
-LEAST_SHARE = 0.5
-"""A source that is said to sound gets at least this part of an even share."""
+MIN_FRACTION = 0.5
+"""A source that is marked active gets at least this fraction of a uniform mask."""
 
 
 def corrected(masks: Tensor, ensemble: Ensemble, marked: Tensor) -> Tensor:
@@ -51,18 +51,18 @@ def _from_silence(ensemble: Ensemble, masks: Tensor, silent: Tensor) -> Tensor:
     by_component = WEIGHTS["presence"] * presence + WEIGHTS["similar"] * similar
     evidence = components.to_masks(by_component).mean(dim=1) + WEIGHTS["explained"] * explained
     # What a stem held during its source's pause is leakage, and so are bins that are no louder.
-    held = (masks * mixture).square() @ over_pause.T[..., None]
-    misplaced = (held / running_mean(mixture.square(), 3)).clamp_max(1)
+    stem_power = (masks * mixture).square() @ over_pause.T[..., None]
+    misplaced = (stem_power / running_mean(mixture.square(), 3)).clamp_max(1)
     evidence = evidence + WEIGHTS["misplaced"] * misplaced
     return silent.amax(dim=1)[:, None, None] * (evidence + WEIGHTS["constant"])
 
 
 def _from_sound(ensemble: Ensemble, masks: Tensor, sounds: Tensor) -> Tensor:
-    """Logits for a source whose share is too small where it is marked active."""
+    """Logits for a source whose fraction of the power is too small where it is marked active."""
     components, power = ensemble.components, ensemble.bands.magnitudes.square()
-    held = running_mean(sounds * (masks * power).sum(dim=1), 21)
-    shares = held / (running_mean(sounds * power.sum(dim=0), 21) + 1e-12)
-    least = shares.new_tensor(LEAST_SHARE / len(masks))
-    boost = sounds * (least.logit() - shares.logit(eps=1e-4)).relu()
+    stem_power = running_mean(sounds * (masks * power).sum(dim=1), 21)
+    fractions = stem_power / (running_mean(sounds * power.sum(dim=0), 21) + 1e-12)
+    least = fractions.new_tensor(MIN_FRACTION / len(masks))
+    boost = sounds * (least.logit() - fractions.logit(eps=1e-4)).relu()
     by_component = components.gains @ boost.T / (components.gains.sum(-1, keepdim=True) + 1e-9)
     return components.to_masks(by_component.movedim(-1, 0)).mean(dim=1).maximum(boost[:, None])

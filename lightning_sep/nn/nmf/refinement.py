@@ -13,16 +13,16 @@ from lightning_sep.nn.nmf.smoothing import running_mean, running_median
 WEIGHTS = {
     "mask": (0.33, 0.13, 0.47),
     "low rank": (-0.03, 0.16, 0.18),
-    "like frames": (0.31, 0.25, 0.08),
+    "similar frames": (0.31, 0.25, 0.08),
     "3 by 3": (0.44, 0.42, 0.27),
     "1 by 5": (-0.16, -0.11, -0.04),
     "1 by 21": (0.07, 0.02, 0.03),
     "1 by 101": (0.16, 0.12, 0.01),
     "5 by 1": (0.21, 0.02, 0.0),
     "61 by 1": (0.1, 0.05, 0.01),
-    "share of frame": (-0.25, 0.01, -0.01),
-    "share of row": (-0.31, -0.09, -0.04),
-    "share of whole": (0.35, 0.06, 0.03),
+    "fraction of frame": (-0.25, 0.01, -0.01),
+    "fraction of row": (-0.31, -0.09, -0.04),
+    "fraction of whole": (0.35, 0.06, 0.03),
     "sudden 31": (0.23, 0.08, 0.06),
     "peaked 11": (0.11, 0.11, 0.06),
     "peaked 31": (0.29, 0.04, 0.01),
@@ -63,14 +63,14 @@ def cues(masks: Tensor, magnitudes: Tensor, shapes: dict[str, Tensor]) -> dict[s
     estimates = {
         "mask": masks,
         "low rank": _low_rank(sources, reliability),
-        "like frames": _from_like_frames(sources, weighted),
+        "similar frames": _from_similar_frames(sources, weighted),
     }
     for rows, frames in NEIGHBOURHOODS:
         means = running_mean(weighted, rows, dim=-2) if rows > 1 else weighted
         means = running_mean(means, frames) if frames > 1 else means
         estimates[f"{rows} by {frames}"] = means[0] / means[1]
     for name, axes in {"frame": (-2,), "row": (-1,), "whole": (-2, -1)}.items():
-        estimates[f"share of {name}"] = (masks * power).sum(axes, True) / power.sum(axes, True)
+        estimates[f"fraction of {name}"] = (masks * power).sum(axes, True) / power.sum(axes, True)
     found = {name: (estimate + 1e-4).log() for name, estimate in estimates.items()}
 
     weights = magnitudes**1.5 / (magnitudes**1.5).sum()
@@ -99,7 +99,7 @@ def _low_rank(sources: Tensor, reliability: Tensor) -> Tensor:
     return atoms @ gains
 
 
-def _from_like_frames(sources: Tensor, weighted: Tensor) -> Tensor:
+def _from_similar_frames(sources: Tensor, weighted: Tensor) -> Tensor:
     """Each frame as the mean of those, further off, in which the source sounds most alike."""
     unit, frames = normalize(sources.sqrt(), dim=1), torch.arange(sources.shape[-1])
     near = ((frames - frames[:, None]).abs() <= 2).to(sources.device)
