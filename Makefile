@@ -60,11 +60,11 @@ browser: .venv/installed
 ffmpeg:
 	command -v ffprobe || $(call APT,ffmpeg)
 
-# Both, from apt alone, so that pip can run meanwhile. Where it has no Chromium, `browser` finds one.
+# Both from apt, so that pip can run meanwhile. If apt has no Chromium, `browser` installs one.
 programs: ffmpeg
 	-$(CHROMIUM)
 
-# The pip that comes with Python 3.11 takes half as long again as a current one.
+# The pip that comes with Python 3.11 takes 1.5 times as long as a current one.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv --upgrade-deps .venv
 	$(BIN)/pip install --no-compile --editable '.[dev]'

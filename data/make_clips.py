@@ -34,7 +34,7 @@ HELD_OUT = {
     "test": "bat canary cat_meow crow_caw frog goat_bleat owl_hoot seagull seagulls "
     "birds boat city summer-night train wind",
 }
-"""Recordings that never train, by their names without a number."""
+"""Recordings that are never used for training, by their names without a number."""
 SYNTHETIC = {"call": 700, "voice": 300, "impacts": 400, "strokes": 200, "machine": 300}
 SYNTHETIC |= {"ambience": 400}
 
@@ -42,28 +42,30 @@ SYNTHETIC |= {"ambience": 400}
 def recordings(sounds: Path, esc10: Path, samples: Path) -> Iterator[Clip]:
     for path in audio_files(sounds / "effects") + audio_files(sounds / "places"):
         name = re.sub(r"[_.]\d+$", "", path.stem)
-        kind = "animals" if ANIMALS.match(name) else "noises" if STEADY.match(name) else "effects"
-        kind = "places" if path.parent.name == "places" else kind
+        category = (
+            "animals" if ANIMALS.match(name) else "noises" if STEADY.match(name) else "effects"
+        )
+        category = "places" if path.parent.name == "places" else category
         split = next((key for key, names in HELD_OUT.items() if name in names.split()), "train")
-        yield split, f"{kind}/{name}/{path.stem}", path
+        yield split, f"{category}/{name}/{path.stem}", path
     for index, path in enumerate(audio_files(sounds / "speech")):
         yield "train" if index % 20 else "valid", f"speech/{path.stem}", path
     for folder in subfolders(esc10):
-        kind = "noises" if STEADY.match(folder.name) else "events"
+        category = "noises" if STEADY.match(folder.name) else "events"
         clips = audio_files(folder)
         last_recording = clips[-1].stem.split("-")[1]
         for path in clips:
             split = "valid" if path.stem.split("-")[1] == last_recording else "train"
-            yield split, f"{kind}/{folder.name}/{path.stem}", path
+            yield split, f"{category}/{folder.name}/{path.stem}", path
     for path in audio_files(samples):
         yield "train", f"samples/{path.stem}", path
 
 
-def generated(sounds: Path, soundfont: Path, share: float, seed: int) -> Iterator[Clip]:
+def generated(sounds: Path, soundfont: Path, fraction: float, seed: int) -> Iterator[Clip]:
     random = np.random.default_rng(seed)
 
     def count(whole: int) -> range:
-        return range(max(1, round(share * whole)))
+        return range(max(1, round(fraction * whole)))
 
     for name, whole in SYNTHETIC.items():
         for index in count(whole):
@@ -73,10 +75,10 @@ def generated(sounds: Path, soundfont: Path, share: float, seed: int) -> Iterato
         notes = [resample(to_mono(f.read()), f.rate, synthetic.RATE).numpy() for f in files]
         for index in count(15):
             yield "train", f"phrases/{folder.name}/{index}", music.phrase(random, notes)
-    for kind, compose in {"solos": music.solo, "bands": music.band}.items():
+    for category, compose in {"solos": music.solo, "bands": music.band}.items():
         pieces = music.render([compose(random) for _ in count(250)], soundfont)
         for index, piece in enumerate(pieces):
-            yield "train", f"{kind}/{index}", piece
+            yield "train", f"{category}/{index}", piece
     for index in count(300):
         chorus = synthetic.chorus(np.random.default_rng([seed, index]))
         yield "train", f"synthetic-chorus/{index}", chorus
@@ -86,10 +88,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("datasets", type=Path, help="the folder that holds sounds/ and esc10/")
-    add("root", type=Path, help="a new folder, for {train,valid,test}/<kind>/")
+    add("root", type=Path, help="a new folder, for {train,valid,test}/<category>/")
     add("--samples", type=Path, default=Path("/usr/share/sonic-pi/samples"))
     add("--soundfont", type=Path, default=Path("/usr/share/sounds/sf3/MuseScore_General_Full.sf3"))
-    add("--share", type=float, default=1.0, help="make only this share of the generated clips")
+    add("--share", type=float, default=1.0, help="the fraction of the generated clips to make")
     add("--seed", type=int, default=0)
     options = parser.parse_args()
     sounds, esc10 = options.datasets / "sounds", options.datasets / "esc10"

@@ -60,10 +60,12 @@ def datasets(solos: int, mixtures: int) -> Iterator[Example]:
 
 
 def make_examples(folder: Path, solos: int = 20, mixtures: int = 4) -> tuple[int, int]:
-    """Give the number of files that were written, and of those that were there and were kept."""
+    """Return how many files were written, and how many already existed and were kept."""
     check_writable(folder)
     examples = [*recordings(), *datasets(solos, mixtures)]
-    missing = [(folder / name, each) for name, each in examples if not (folder / name).exists()]
+    missing = [
+        (folder / name, samples) for name, samples in examples if not (folder / name).exists()
+    ]
     for path, samples in missing:
         write_stems([path], [samples[None, None]], from_samples(samples, RATE))
     return len(missing), len(examples) - len(missing)
@@ -77,4 +79,5 @@ if __name__ == "__main__":
         written, kept = make_examples(folder)
     except InputError as error:
         sys.exit(f"error: {error}")
-    print(f"Wrote {written} files in {folder}" + f", and kept {kept} that were there" * bool(kept))
+    existing = f", and kept {kept} that already existed" if kept else ""
+    print(f"Wrote {written} files in {folder}{existing}")

@@ -1,4 +1,4 @@
-"""Build a set of Universal-150's kind from a folder of class folders. It is not the original."""
+"""Build a set like Universal-150 from a folder of class folders. It is not the original."""
 
 import argparse
 import sys

@@ -37,7 +37,7 @@ MIR1K_CLIPS = {
 }
 BACH10_PIECES = {"train": "0[1-7]-*", "test": "0[89]-*"}
 BACH10_FILES = {"violin": "violin", "clarinet": "clarinet", "bassoon": "bassoon"}
-BACH10_FILES["saxophone"] = "saxphone"  # So the dataset spells it.
+BACH10_FILES["saxophone"] = "saxphone"  # The dataset's spelling.
 SONGS = {
     "Big Stone Culture - Fragile Thoughts": "train",
     "How To Kill A Conversation - HeartOnMyThumb": "train",
@@ -108,7 +108,9 @@ def multitrack(source: Path, root: Path, random: np.random.Generator) -> None:
     for song, split in SONGS.items():
         parts: dict[str, list[Part]] = {}
         for path in audio_files(source / "client" / "multitrack" / song):
-            found = (k for k, words in STEM_OF_TRACK.items() if re.search(words, path.stem, re.I))
+            found = (
+                k for k, pattern in STEM_OF_TRACK.items() if re.search(pattern, path.stem, re.I)
+            )
             parts.setdefault(next(found, "other"), []).append(Part(path))
         if len(parts) < 4:
             raise InputError(f"{source}: lacks some raw tracks of {song}; clone it again")
@@ -116,7 +118,8 @@ def multitrack(source: Path, root: Path, random: np.random.Generator) -> None:
         n_samples, length = 25 * whole.rate, whole.mixture.shape[-1]
         start = int(random.uniform(0.25, 0.75) * max(0, length - n_samples))
         stems = {
-            name: each[:, start : start + n_samples] for name, each in whole.references.items()
+            name: samples[:, start : start + n_samples]
+            for name, samples in whole.references.items()
         }
         _write(root / split / song, stems, whole.rate)
 
@@ -133,20 +136,20 @@ RECIPES: dict[str, Callable[[Path, Path, np.random.Generator], None]] = {
 
 
 def build(name: str, source: Path, datasets: Path, seed: int = 0) -> Path:
-    """Write `datasets/<name>`, which appears only when it is whole."""
+    """Write `datasets/<name>`, which appears only when it is complete."""
     check_seed(seed)
     check_writable(datasets)
     if (root := datasets / name).exists():
         raise InputError(f"{root}: already exists; move it away, or choose another --datasets")
     datasets.mkdir(parents=True, exist_ok=True)
-    cure = "give the folder that data/README.md names"
+    advice = "give the folder that data/README.md names"
     with tempfile.TemporaryDirectory(prefix=".", dir=datasets) as scratch:
         try:
             RECIPES[name](source, partial := Path(scratch, name), np.random.default_rng(seed))
         except (FileNotFoundError, NotADirectoryError) as error:
-            raise InputError(f"{error.filename}: no such path; {cure}") from error
+            raise InputError(f"{error.filename}: no such path; {advice}") from error
         if not partial.exists():
-            raise InputError(f"{source}: holds none of the tracks of {name}; {cure}")
+            raise InputError(f"{source}: holds none of the tracks of {name}; {advice}")
         return partial.rename(root)
 
 
@@ -156,7 +159,7 @@ def _copy(original: Path, copy: Path) -> None:
 
 
 def _write(folder: Path, stems: Mapping[str, Tensor], rate: int) -> None:
-    """With their mixture, which peaks at 0.95."""
+    """Write stems and their mixture, which peaks at 0.95."""
     mixture = torch.stack(list(stems.values())).sum(dim=0)
     gain = 0.95 / mixture.abs().max().clamp_min(1e-9)
     write_audio(folder, {k: gain * v for k, v in {**stems, "mixture": mixture}.items()}, rate)

@@ -28,8 +28,8 @@ Copy = tuple[Path, str, int]
 """A file, its new path with no extension, and the most seconds that are kept."""
 
 
-def credited(kind: str) -> list[str]:
-    licences = yaml.safe_load(CREDITS.read_text("utf-8"))[kind].values()
+def credited(category: str) -> list[str]:
+    licences = yaml.safe_load(CREDITS.read_text("utf-8"))[category].values()
     return [name for authors in licences for names in authors.values() for name in names]
 
 

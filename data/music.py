@@ -61,7 +61,7 @@ def band(random: Generator) -> Iterator[Message]:
         at = step * eighth
         if step % 8 == 0:
             degrees = int(random.integers(6)) + np.array([0, 2, 4, 7])
-            chord = [key + 12 * (each // 7) + MAJOR_SCALE[each % 7] for each in degrees]
+            chord = [key + 12 * (degree // 7) + MAJOR_SCALE[degree % 7] for degree in degrees]
         for pitch in chord if step % strum == 0 else ():
             yield from _note(random, 0, pitch, at, strum * eighth)
         if has_bass and (step % 4 == 0 or random.random() < 0.25):
@@ -81,7 +81,7 @@ def render(pieces: Sequence[Iterator[Message]], soundfont: Path) -> list[np.ndar
     ]
     with tempfile.TemporaryDirectory() as folder:
         score, sound = Path(folder, "pieces.mid"), Path(folder, "pieces.wav")
-        score.write_bytes(_midi_file(sorted(messages, key=lambda each: each[0])))
+        score.write_bytes(_midi_file(sorted(messages, key=lambda message: message[0])))
         options = ["-niq", "-C0", "-r", str(RATE), "-O", "float", "-F", str(sound)]
         subprocess.run(["fluidsynth", *options, str(soundfont), str(score)], check=True)
         starts = (index * SLOT_SECONDS * RATE for index in range(len(pieces)))

@@ -1,4 +1,4 @@
-"""Pull the drums out of a real MUSDB18 excerpt with no training, and score the result."""
+"""Separate the drums from a real MUSDB18 excerpt with no training, and score the result."""
 
 import argparse
 from importlib.metadata import distribution
@@ -30,7 +30,9 @@ def main(folder: Path) -> None:
     print(f"\n{evaluate(references, stems)}\n")
 
     reports = {name: try_on(load(name), [recording]).report for name in BASELINES}
-    rows = [[name, each.value("sdr"), each.value("si_sdri")] for name, each in reports.items()]
+    rows = [
+        [name, report.value("sdr"), report.value("si_sdri")] for name, report in reports.items()
+    ]
     print(tabulate(rows, ["simple baseline", "SDR", "SI-SDRi"], floatfmt=".2f"))
     print(f"\nThe stems and spectrograms.png are in {stems}, and the true sources in {references}.")
 

@@ -1,4 +1,4 @@
-"""Build a static page on which to hear everything that a run has separated."""
+"""Build a static page that plays everything that a run has separated."""
 
 import argparse
 import shutil
@@ -25,7 +25,7 @@ HEAD = """<!doctype html>
 
 
 def section(run: Path, folder: Path, site: Path) -> str:
-    """Copy a folder's sounds and pictures into the site, and give their HTML."""
+    """Copy a folder's sounds and pictures into the site, and return their HTML."""
 
     def copied(path: Path) -> str:
         copy = site / path.relative_to(run)
@@ -55,7 +55,7 @@ def build(run: Path, site: Path, overwrite: bool = False) -> Path:
     if site.exists() and not overwrite:
         raise InputError(f"{site}: already exists; choose a new folder, or pass --overwrite")
     check_writable(site)
-    title, sections = escape(run.resolve().name), [section(run, each, site) for each in folders]
+    title, sections = escape(run.resolve().name), [section(run, folder, site) for folder in folders]
     page = f"{HEAD}<title>{title}</title>\n<h1>{title}</h1>\n{''.join(sections)}"
     (site / "index.html").write_text(page, "utf-8")
     return site / "index.html"

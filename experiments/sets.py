@@ -12,7 +12,7 @@ PUBLISHED = dict.fromkeys(("instglow", "ssgan", "ddsp", "flowavenet"), "small.ya
 PUBLISHED["flow-posterior"] = "elbo-small.yaml"
 """The papers' own methods, each with the config that scales it down to one core."""
 HEADLINE_SEEDS = 3
-"""How many seeds train each score of the README."""
+"""The number of training seeds behind each of the README's scores for `learn`."""
 HEADLINE_BASELINES = (("mir1k", "remix-masks"), ("bach10", "remix-masks"))
 """The README's trained baselines, by set and method."""
 VALIDATION = "oscillators, validation"

@@ -1,4 +1,4 @@
-"""Run the commands of `docs/tutorial.md`, as they stand there."""
+"""Run the commands of `docs/tutorial.md`, exactly as they are written."""
 
 import argparse
 import os
@@ -11,7 +11,7 @@ from experiments.paths import CHECKOUT
 
 
 def commands() -> list[str]:
-    """Those of the page's `sh` blocks, in order."""
+    """The commands in the page's `sh` blocks, in order."""
     page = (CHECKOUT / "docs" / "tutorial.md").read_text("utf-8")
     blocks = re.findall(r"^```sh\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
     return [" ".join(line.split()) for line in "".join(blocks).replace("\\\n", "").splitlines()]

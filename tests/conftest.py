@@ -57,7 +57,7 @@ def path_without_ffmpeg(tmp_path_factory):
     for index, folder in enumerate(folders):
         if any(os.path.exists(folder / program) for program in FFMPEG):
             folders[index] = tmp_path_factory.mktemp("bin")
-            for program in (each for each in folder.iterdir() if each.name not in FFMPEG):
+            for program in (path for path in folder.iterdir() if path.name not in FFMPEG):
                 (folders[index] / program.name).symlink_to(program)
     return os.pathsep.join(map(str, folders))
 
@@ -87,11 +87,11 @@ def _unforked(monkeypatch):
 
 @pytest.fixture
 def command(capsys):
-    """Run the program in this process, and give its exit code, output and error lines."""
+    """Run the program in this process, and return its exit code, output and error lines."""
 
-    def run(*words):
+    def run(*argv):
         try:
-            code = main([str(word) for word in words])
+            code = main([str(arg) for arg in argv])
         except SystemExit as stop:
             code = stop.code
         finally:
@@ -100,8 +100,9 @@ def command(capsys):
                 wandb.teardown()
         out, err = capsys.readouterr()
         lines = err.splitlines()
-        kinds = ([s for s in lines if s.startswith(k)] for k in ("error", "note", "warning"))
-        return Outcome(code, out, *kinds, err)
+        levels = ("error", "note", "warning")
+        messages = ([line for line in lines if line.startswith(level)] for level in levels)
+        return Outcome(code, out, *messages, err)
 
     return run
 

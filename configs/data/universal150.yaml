@@ -1,4 +1,4 @@
-# Universal-150, or a set of its kind. Goes after any method's config.
+# Universal-150, or a set with its layout. Goes after any method's config.
 data:
   class_path: Universal150
   init_args:

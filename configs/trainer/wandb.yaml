@@ -1,5 +1,5 @@
 # Watch the run in wandb. Goes after any method's config. See docs/training.md.
-# The run's folder and id are filled in, so that a restart goes on with the same wandb run.
+# The run's folder and id are filled in, so that a restart resumes the same wandb run.
 trainer:
   logger:
     class_path: WandbLogger

@@ -16,18 +16,18 @@ from tests.system import jobs
 from tests.system.archive import predict_with_kills, predict_words, same_stems, write_tree
 
 
-def uneven(options: argparse.Namespace, median: float) -> list[float]:
+def uneven_lengths(options: argparse.Namespace, median: float) -> list[float]:
     return np.random.default_rng(options.seed).lognormal(np.log(median), 1, options.files).tolist()
 
 
 def scaling(folder: Path, options: argparse.Namespace) -> list[Row]:
-    lengths = uneven(options, options.median_seconds)
+    lengths = uneven_lengths(options, options.median_seconds)
     tree, log, whole, work = write_tree(folder / "tree", lengths), folder / "log", [], []
     for ranks in (1, 2):
-        words = predict_words(tree, run := folder / f"{ranks}", 1, *options.model)
+        argv = predict_words(tree, run := folder / f"{ranks}", 1, *options.model)
         start = time.perf_counter()
         # Side by side, as `srun` starts them. Lightning's launcher would add a second start-up.
-        jobs.finish(jobs.launch_nodes(words, log) if ranks > 1 else [jobs.launch(words, log)], log)
+        jobs.finish(jobs.launch_nodes(argv, log) if ranks > 1 else [jobs.launch(argv, log)], log)
         whole.append(time.perf_counter() - start)
         work.append(np.ptp([path.stat().st_mtime for path in run.rglob("*.wav")]))
     files = f"{len(lengths)} files of {min(lengths):.1f} to {max(lengths):.0f} s"
@@ -44,8 +44,8 @@ def scaling(folder: Path, options: argparse.Namespace) -> list[Row]:
 
 def memory(folder: Path, options: argparse.Namespace) -> list[Row]:
     def peak(name: str, seconds: list[float]) -> int:
-        words = predict_words(write_tree(folder / name, seconds), folder / f"{name}-run", 1)
-        _, status, usage = os.wait4(jobs.launch([*words, *options.model], folder / "log").pid, 0)
+        argv = predict_words(write_tree(folder / name, seconds), folder / f"{name}-run", 1)
+        _, status, usage = os.wait4(jobs.launch([*argv, *options.model], folder / "log").pid, 0)
         if status:
             raise RuntimeError((folder / "log").read_text()[-2000:])
         return usage.ru_maxrss
@@ -59,7 +59,7 @@ def memory(folder: Path, options: argparse.Namespace) -> list[Row]:
 
 def kills(folder: Path, options: argparse.Namespace) -> list[Row]:
     tree, whole, run = (
-        write_tree(folder / "tree", uneven(options, 1)),
+        write_tree(folder / "tree", uneven_lengths(options, 1)),
         folder / "whole",
         folder / "run",
     )
@@ -95,7 +95,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--checks", nargs="+", choices=CHECKS, default=list(CHECKS))
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--checkpoint", type=Path, help="in place of a method")
+    parser.add_argument("--checkpoint", type=Path, help="use it instead of a method")
     parser.add_argument("--files", type=int, default=200)
     parser.add_argument("--median-seconds", type=float, default=10.0)
     parser.add_argument("--kills", type=int, default=20)

@@ -39,7 +39,7 @@ def bounds(recordings: Sequence[Recording], methods: Sequence[str], metric: str)
     for method in methods:
         stft = own_stft(untrained(method, list(recordings[0].references)), rate)
         if stft not in reports:
-            scores = (score_bounds(each, ("global",), stft) for each in recordings)
+            scores = (score_bounds(recording, ("global",), stft) for recording in recordings)
             reports[stft] = Report(score for track in scores for score in track)
         rows.append(
             {"method": method, "window, ms": round(1000 * stft.n_fft / rate)}
@@ -52,9 +52,11 @@ def bounds(recordings: Sequence[Recording], methods: Sequence[str], metric: str)
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     tables = {
         name: bounds(
-            recordings_of(root_of(name, options.datasets), "test"), each.methods, each.metric
+            recordings_of(root_of(name, options.datasets), "test"),
+            test_set.methods,
+            test_set.metric,
         )
-        for name, each in SETS.items()
+        for name, test_set in SETS.items()
     }
     return tables | {VALIDATION: bounds(validation_mixtures(), ["spectral-flow"], "sdr")}
 

@@ -9,26 +9,20 @@ import numpy as np
 from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
 from tests.system import jobs
+from tests.system.cluster import fit_with_kills, nodes_agree
 
 
 def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
-    # Saving at nearly every step lets many of the kills land in the middle of a save.
-    steps = options.kill_steps
-    short = [*common, "--trainer.max_steps", steps, "--checkpoint.every_seconds", 0.05]
-    short += ["--trainer.val_check_interval", steps // 10, "--data.valid_remixes", 3]
-    short += ["--data.valid_seconds", 0.5, "--search.steps", 3, "--data.batch_size", 2]
-    whole, broken = folder / "whole", folder / "broken"
-    jobs.run_through(jobs.fit_words(whole, 2, *short), folder / "log")
-    words = jobs.fit_words(broken, 2, *short)
-    left = jobs.run_with_kills(words, broken, options.kills, options.kill_seconds, options.seed)
-    equal = jobs.same_weights(*(jobs.witnessed(run)["weights"] for run in (whole, broken)))
+    left, equal = fit_with_kills(
+        common, folder, options.kill_steps, options.kills, options.kill_seconds, options.seed
+    )
     result = f"{len(left)} checkpoints read, from {len(set(left))} steps; weights equal: {equal}"
     return {"check": "kill -9 of both ranks", "result": result}
 
 
 def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
     rates = []
-    for index, ranks in enumerate([1, 2] * 3):  # In turns, since a machine's speed drifts.
+    for index, ranks in enumerate([1, 2] * 3):  # Interleaved, since a machine's speed drifts.
         run = folder / f"scaling{index}"
         timed = [*common, "--trainer.max_steps", 60, "--trainer.limit_val_batches", 0]
         jobs.run_through(jobs.fit_words(run, ranks, *timed), folder / "log")
@@ -40,10 +34,7 @@ def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> 
 
 
 def nodes(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
-    run, log = folder / "nodes", folder / "log"
-    words = jobs.fit_words(run, 1, *common, "--trainer.max_steps", 20)
-    jobs.finish(jobs.launch_nodes(words, log), log)
-    equal = jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))
+    equal = nodes_agree(common, folder)
     return {"check": "two SLURM nodes on loopback", "result": f"weights equal: {equal}"}
 
 

@@ -28,17 +28,19 @@ from lightning_sep.cli.main import main
 main()
 print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
-"""The command, and then its peak memory. `getrusage` would count this process's too."""
+"""Runs the command, and prints its peak memory. `getrusage` would include its parent's."""
 
 
 def separate(path: Path, out: Path, method: str = "mixture") -> Row:
     """Run the whole command, by default with the method that does the least."""
-    words = [sys.executable, "-c", MEASURED, "separate", str(path), "-o", str(out)]
+    argv = [sys.executable, "-c", MEASURED, "separate", str(path), "-o", str(out)]
     start = time.perf_counter()
-    ended = subprocess.run([*words, "--method", method], cwd=CHECKOUT, capture_output=True)
-    seconds, lines = time.perf_counter() - start, ended.stderr.decode().splitlines()
-    said = [s for s in lines if s.startswith(("error", "warning")) and "low confidence" not in s]
-    return {"s": seconds, "GiB": int(ended.stdout.split()[-2]) / 2**20, "lines": len(said)}
+    result = subprocess.run([*argv, "--method", method], cwd=CHECKOUT, capture_output=True)
+    seconds, lines = time.perf_counter() - start, result.stderr.decode().splitlines()
+    messages = [
+        s for s in lines if s.startswith(("error", "warning")) and "low confidence" not in s
+    ]
+    return {"s": seconds, "GiB": int(result.stdout.split()[-2]) / 2**20, "lines": len(messages)}
 
 
 def write_video(path: Path, seconds: int, jump_seconds: float = 0) -> Path:
@@ -65,7 +67,7 @@ def write_video(path: Path, seconds: int, jump_seconds: float = 0) -> Path:
     return path
 
 
-def in_step(folder: Path, minutes: int) -> list[Row]:
+def video_sync(folder: Path, minutes: int) -> list[Row]:
     rows = []
     for suffix in (".mkv", ".mp4", ".ts"):
         video = write_video(folder / f"long{suffix}", 60 * minutes)
@@ -90,7 +92,7 @@ def large_folders(folder: Path, count: int) -> list[Row]:
     return [{"files": f"{count} over {count // 10}", "time": ratios["s"], "memory": ratios["GiB"]}]
 
 
-def false_claims(folder: Path) -> list[Row]:
+def false_headers(folder: Path) -> list[Row]:
     (year := folder / "year.wav").write_bytes(
         riff.header_bytes(RATE, 1, 16, 0, [], RATE * YEAR_SECONDS) + bytes(range(256)) * 100
     )
@@ -112,8 +114,8 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         return {
-            "The whole command on a false claim": false_claims(folder),
-            "Stems against the picture of a video with gaps": in_step(folder, options.minutes),
+            "The whole command on a false claim": false_headers(folder),
+            "Stems against the picture of a video with gaps": video_sync(folder, options.minutes),
             "The whole command on a folder": large_folders(folder, options.files),
         }
 

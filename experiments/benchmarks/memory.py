@@ -18,7 +18,7 @@ RATE = 44_100
 
 
 def peak_memory(minutes: int, method: str) -> int:
-    """Separate stereo noise in a process of its own, and give its greatest resident size."""
+    """Separate stereo noise in a process of its own, and return its peak resident memory."""
     with tempfile.TemporaryDirectory() as folder:
         path, second = Path(folder, "noise.flac"), 0.1 * torch.randn(2, RATE)
         write_stems([path], [second[None]] * 60 * minutes, from_samples(second, RATE))

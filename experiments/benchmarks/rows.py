@@ -1,4 +1,4 @@
-"""Measure rows of `docs/results.md`: train if need be, separate, and score."""
+"""Measure rows of `docs/results.md`: train if necessary, separate, and score."""
 
 import argparse
 from pathlib import Path
@@ -40,7 +40,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     paths = {name: folder and folder / f"{options.dataset}-{name}.json" for name in suited}
     for method in options.methods or suited:
         if method not in suited:
-            raise InputError(f"{method}: has no row on this dataset; {suggest(method, suited)}")
+            raise InputError(f"{method}: is not scored on this dataset; {suggest(method, suited)}")
         if folder:
             check_new_file(paths[method], options.overwrite)
             check_clean(options.provenance)

@@ -24,7 +24,7 @@ def write_track(references: Path, estimates: Path, seconds: int) -> None:
     for folder, leak in ((references, 0.0), (estimates, 0.3)):
         torch.manual_seed(0)
         noises = (0.05 * torch.randn(len(STREAMS), 2, RATE) for _ in range(seconds))
-        blocks = (each + leak * each.roll(1, 0) + leak * each.flip(-1) for each in noises)
+        blocks = (block + leak * block.roll(1, 0) + leak * block.flip(-1) for block in noises)
         write_stems([folder / f"{source}.wav" for source in STREAMS], blocks, like)
 
 

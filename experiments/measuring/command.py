@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from experiments.measuring.intervals import in_words, is_interval
+from experiments.measuring.intervals import format_interval, is_interval
 from experiments.measuring.records import Row, check_clean, hardware, provenance
 from lightning_sep import InputError
 from lightning_sep.cli.allocator import reuse_freed_memory
@@ -22,7 +22,7 @@ def with_datasets(description: str | None) -> argparse.ArgumentParser:
 
 
 def with_runs(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
-    """Add the option of an experiment that trains."""
+    """Add the options of an experiment that trains."""
     parser.add_argument("--runs", type=Path, default=Path("runs"), help="finished runs are reused")
     parser.add_argument("--pictures", type=Path, default=Path("runs"), help="a folder for plots")
     return parser
@@ -48,7 +48,8 @@ def run_experiment(
         tables = measure(options)
         for title, rows in tables.items():
             shown = [
-                {k: in_words(v, 2) if is_interval(v) else v for k, v in r.items()} for r in rows
+                {k: format_interval(v, 2) if is_interval(v) else v for k, v in r.items()}
+                for r in rows
             ]
             print(f"\n{title}\n\n{tabulate(shown, 'keys', 'github', floatfmt='z.2f')}")
         print(f"\nOn {hardware()}.")

@@ -1,4 +1,4 @@
-"""Mixtures to tune and check the methods that need no training, apart from the test sets.
+"""Mixtures for tuning the methods that need no training. None of them is in a test set.
 
 The sounds are ESC-10's classes, LibriSpeech passages, and the training splits of Bach10 and MIR-1K.
 """
@@ -48,10 +48,14 @@ class Sounds:
             for track in StemFolders(self.root / dataset).find("train"):
                 for source, parts in track.stems.items():
                     classes.setdefault(source, []).append(parts[0].path)
-        tested = torch.stack([_print(path) for path in audio_files(self.root / "pairs", True)])
+        tested = torch.stack(
+            [_fingerprint(path) for path in audio_files(self.root / "pairs", True)]
+        )
         for folder in subfolders(self.root / "esc10"):
             clips = audio_files(folder)
-            classes[folder.name] = [clip for clip in clips if (tested @ _print(clip)).max() < 0.9]
+            classes[folder.name] = [
+                clip for clip in clips if (tested @ _fingerprint(clip)).max() < 0.9
+            ]
         halves = {}
         for name, clips in sorted(classes.items()):
             clips = clips[:: math.ceil(len(clips) / CLIPS_OF_A_CLASS)]
@@ -62,26 +66,26 @@ class Sounds:
     def mixtures(
         self,
         count: int,
-        kinds: Sequence[Sequence[str] | None] = (None, None),
+        classes: Sequence[Sequence[str] | None] = (None, None),
         seconds: float = 5.0,
         rate: int = 11_000,
         stereo: Literal["panned", "spaced", "room"] | None = None,
         seed: int = 0,
         apart_db: float = 0.0,
     ) -> list[Recording]:
-        """Mixtures of unlike classes, within 4 dB. A seed gives the same ones at any rate.
+        """Mixtures of different classes, within 4 dB. A seed gives the same ones at any rate.
 
         Args:
-            kinds: For each source, the classes that it may come from. None is all of them.
+            classes: For each source, the classes that it may come from. None is all of them.
             stereo: Place each source at random, by its levels, by its times of arrival, or by both
                 in a room whose reverberation is 6 dB below the direct sound.
-            apart_db: Make the first source this much quieter still.
+            apart_db: Make the first source quieter by this much more.
         """
         recordings = []
         for index in range(count):
             random, stems = np.random.default_rng([seed, index]), dict[str, Tensor]()
-            for kind in kinds:
-                name = str(random.choice([n for n in kind or self.classes if n not in stems]))
+            for allowed in classes:
+                name = str(random.choice([n for n in allowed or self.classes if n not in stems]))
                 gain = 0.5 * 10 ** (random.uniform(-SPREAD_DB, SPREAD_DB) / 20)
                 gain *= 1 if stems else 10 ** (-apart_db / 20)
                 stems[name] = gain * self.crop(self.classes[name], seconds, rate, random)[None]
@@ -111,13 +115,13 @@ def read_mono(path: Path, rate: int) -> Tensor:
     return resample(to_mono(audio.read()), audio.rate, rate)
 
 
-def _print(path: Path) -> Tensor:
-    """What two copies of a clip share, at any level or rate."""
+def _fingerprint(path: Path) -> Tensor:
+    """A unit vector that is alike for two copies of a clip, at any level or rate."""
     return normalize(to_length(read_mono(path, 11_000), 55_000), dim=0)
 
 
 def _placed(mono: Tensor, rate: int, how: str, random: np.random.Generator) -> Tensor:
-    """Give `(1, time)` samples a place between the left and the right."""
+    """Place `(1, time)` samples at a random point between the left and the right."""
     side, n_samples = random.uniform(-1, 1), mono.shape[-1]
     angle = math.pi / 4 * (1 + side * {"panned": 1, "spaced": 0, "room": 0.5}[how])
     delays = torch.tensor([[0], [side * MAX_DELAY_SECONDS * (how != "panned")]])

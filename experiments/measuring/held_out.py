@@ -42,7 +42,7 @@ class HeldOut:
 
     Attributes:
         datasets: The folder that `data/README.md` lays out.
-        clips: The one that `data/make_clips.py` wrote.
+        clips: The folder that `data/make_clips.py` wrote.
     """
 
     datasets: Path
@@ -76,16 +76,20 @@ class HeldOut:
         return recordings
 
     def animals_over(
-        self, places: dict[str, list[Path]], each: int, seconds: int = 8, pause_seconds: int = 0
+        self,
+        places: dict[str, list[Path]],
+        per_animal: int,
+        seconds: int = 8,
+        pause_seconds: int = 0,
     ) -> list[Recording]:
-        """Every animal over `each` of the places, at 0 dB. It calls every second or two.
+        """Every animal over `per_animal` places, at 0 dB. It calls every second or two.
 
         Args:
-            pause_seconds: It keeps silent for so long in the middle.
+            pause_seconds: The animal is silent for this long in the middle.
         """
         recordings = []
         for index, (animal, clips) in enumerate(self._classes("animals").items()):
-            for turn in range(each):
+            for turn in range(per_animal):
                 random = np.random.default_rng([index, turn])
                 place = sorted(places)[(index + turn) % len(places)]
                 calls = _calls(clips, seconds * FIELD_RATE, random)
@@ -95,8 +99,11 @@ class HeldOut:
                 recordings.append(_at_0_db(f"{animal}+{place}", FIELD_RATE, calls, noise))
         return recordings
 
-    def _classes(self, kind: str) -> dict[str, list[Path]]:
-        return {each.name: audio_files(each) for each in subfolders(self.clips / self.split / kind)}
+    def _classes(self, category: str) -> dict[str, list[Path]]:
+        return {
+            folder.name: audio_files(folder)
+            for folder in subfolders(self.clips / self.split / category)
+        }
 
 
 def with_held_out(description: str | None) -> argparse.ArgumentParser:
@@ -122,5 +129,5 @@ def _calls(clips: Sequence[Path], n_samples: int, random: np.random.Generator) -
 
 
 def _at_0_db(name: str, rate: int, signal: Tensor, noise: Tensor) -> Recording:
-    signal, noise = ((each * level_gain(each))[None] for each in (signal, noise))
+    signal, noise = ((layer * level_gain(layer))[None] for layer in (signal, noise))
     return Recording(name, rate, signal + noise, {"signal": signal, "noise": noise})

@@ -27,7 +27,7 @@ class Interval(TypedDict):
 
 
 def is_interval(cell: Any) -> TypeGuard[Interval]:
-    """Whether a table's cell is one."""
+    """Whether a table's cell is an `Interval`."""
     return isinstance(cell, Mapping) and "value" in cell
 
 
@@ -58,8 +58,11 @@ def by_track(
 def interval_of(
     report: Report, metric: str, system: System = "estimate", source: str | None = None
 ) -> Interval:
-    """A report's score. Where its protocol takes medians, the interval is the bootstrap's."""
-    if next(each for each in PROTOCOLS.values() if metric in each.metrics).average is fmean:
+    """A report's score. Where its protocol takes medians, it has a bootstrap interval."""
+    if (
+        next(protocol for protocol in PROTOCOLS.values() if metric in protocol.metrics).average
+        is fmean
+    ):
         return mean_interval(by_track(report, metric, system, source))
     wanted = metric, system_key(system)
     scores = [
@@ -68,12 +71,14 @@ def interval_of(
     ]
     draws = np.random.default_rng(0).integers(len(scores), size=(RESAMPLES, len(scores)))
     resampled = (Report(score for index in draw for score in scores[index]) for draw in draws)
-    values = [each.value(metric, system, source) for each in resampled]
-    low, high = np.percentile([each for each in values if each is not None], [2.5, 97.5]).tolist()
+    values = [sample.value(metric, system, source) for sample in resampled]
+    low, high = np.percentile(
+        [value for value in values if value is not None], [2.5, 97.5]
+    ).tolist()
     return Interval(value=report.value(metric, system, source) or 0.0, low=low, high=high)
 
 
-def in_words(interval: Interval, digits: int = DIGITS) -> str:
+def format_interval(interval: Interval, digits: int = DIGITS) -> str:
     """`5.6 ± 1.2`, or `5.6 [4.1, 6.0]` if it is not symmetric."""
     value = interval["value"]
     low, high = interval.get("low", value), interval.get("high", value)

@@ -19,25 +19,26 @@ Row = dict[str, Any]
 
 
 def provenance(seed: int) -> Row:
-    """What a figure depends on, beside its command."""
+    """What a figure depends on, apart from its command."""
     facts = {"seed": seed, "commit": commit(), "hardware": hardware()}
     return {"format_version": FORMAT_VERSION, **facts}
 
 
 def commit(checkout: Path = CHECKOUT) -> str:
-    """That of a checkout, marked `-dirty` if it has uncommitted changes or new files."""
+    """The commit of a checkout, marked `-dirty` if it has uncommitted changes or new files."""
 
-    def git(*words: str) -> str:
-        return subprocess.run(["git", *words], capture_output=True, text=True, cwd=checkout).stdout
+    def git(*argv: str) -> str:
+        return subprocess.run(["git", *argv], capture_output=True, text=True, cwd=checkout).stdout
 
-    return git("rev-parse", "--short", "HEAD").strip() + "-dirty" * bool(git("status", "--short"))
+    head = git("rev-parse", "--short", "HEAD").strip()
+    return f"{head}-dirty" if git("status", "--short") else head
 
 
 def check_clean(record: Any) -> None:
-    """Refuse figures that nobody could rebuild: those of a dirty checkout, or trained at one."""
+    """Refuse figures that nobody could reproduce: those measured or trained in a dirty checkout."""
     if re.search(r'"(commit|trained at)": "([^"]*-dirty)?"', json.dumps(record)):
         raise InputError(
-            "checkout: has or had uncommitted changes, or is no clone; "
+            "checkout: has or had uncommitted changes, or is not a git clone; "
             "commit them, and delete the runs that were trained before"
         )
 

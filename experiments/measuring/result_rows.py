@@ -13,7 +13,7 @@ from lightning_sep.storage.files import check_new_file, write_json
 
 
 def keep_row(options: argparse.Namespace, method: str, trial: Trial, times: Row) -> None:
-    """Beside an experiment's `--json`, in `rows/`, keep the row that it has measured anyway."""
+    """Save a row that an experiment has measured anyway, in `rows/` beside its `--json`."""
     dataset = options.root.name if getattr(options, "root", None) else "oscillators"
     if options.json and dataset in SETS:
         path = options.json.parent / "rows" / f"{dataset}-{method}.json"

@@ -3,13 +3,16 @@
 from pathlib import Path
 
 from experiments.measuring.records import Row, commit
+from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
 from tests.system.jobs import CONFIGS, finish, fit_words, launch, witnessed
 
 TRAINING_TIMEOUT_SECONDS = 4 * 3600
+DASHBOARD_HOOKS = f"[Callback]{Dashboard.__qualname__}.on_"
+"""How the actions of the dashboard start in a report of Lightning's profiler."""
 
 
-def trained(configs: str, root: Path | None, run: Path, *more: object) -> tuple[Path, Row]:
+def trained(configs: str, root: Path | None, run: Path, *extra: object) -> tuple[Path, Row]:
     """Train on one core, unless `run` has finished already.
 
     Args:
@@ -18,20 +21,24 @@ def trained(configs: str, root: Path | None, run: Path, *more: object) -> tuple[
     Returns:
         Its checkpoint, and the columns that say how long it took and at which commit.
     """
-    words: list[object] = [
-        word for config in configs.split() for word in ("--config", CONFIGS / f"{config}.yaml")
+    argv: list[object] = [
+        arg for config in configs.split() for arg in ("--config", CONFIGS / f"{config}.yaml")
     ]
-    words += ["--data", "StemFolders", "--data.root", root] if root else []
-    words += ["--config", CONFIGS / "trainer" / "wandb.yaml", *more]
+    argv += ["--data", "StemFolders", "--data.root", root] if root else []
+    argv += ["--config", CONFIGS / "trainer" / "wandb.yaml", *extra]
+    argv += ["--trainer.profiler", "simple"]  # It times the dashboard.
     run.parent.mkdir(parents=True, exist_ok=True)
     if not (run / "rank0.pt").exists():
         log = run.with_suffix(".log")
         run.with_suffix(".commit").write_text(commit())
-        finish([launch(fit_words(run, 1, *words), log)], log, TRAINING_TIMEOUT_SECONDS)
+        finish([launch(fit_words(run, 1, *argv), log)], log, TRAINING_TIMEOUT_SECONDS)
     seen = witnessed(run)
+    dashboard_seconds = sum(
+        seconds for action, seconds in seen["profile"].items() if action.startswith(DASHBOARD_HOOKS)
+    )
     times = {
         "min to train": seen["core_seconds"] / 60,
-        "% dashboard": 100 * seen["dashboard"] / seen["seconds"],
+        "% dashboard": 100 * dashboard_seconds / seen["seconds"],
         "trained at": run.with_suffix(".commit").read_text(),
     }
     return RunFolder(run).checkpoint, times
@@ -55,15 +62,15 @@ PRIORS = {"distilled-posterior": "spectral-flow", "flow-posterior": "flowavenet"
 
 
 def shipped_run(
-    method: str, root: Path | None, runs: Path, seed: int, *more: object, suffix: str = ""
+    method: str, root: Path | None, runs: Path, seed: int, *extra: object, suffix: str = ""
 ) -> tuple[Path, Row]:
     """`trained`, for one of the `RECIPES`. With no root, on the oscillators.
 
     Args:
-        more: Flags that change the recipe. The run then needs a `suffix` to its name.
+        extra: Flags that change the recipe. The run then needs a `suffix` to its name.
     """
     run = runs / (root.name if root else "oscillators") / f"{method}{suffix}-seed{seed}"
-    words: list[object] = ["--seed_everything", seed, *([] if root else ["--data", "Oscillators"])]
+    argv: list[object] = ["--seed_everything", seed, *([] if root else ["--data", "Oscillators"])]
     if method in PRIORS:
-        words += ["--model.priors", shipped_run(PRIORS[method], root, runs, seed)[0]]
-    return trained(RECIPES[method], root, run, *words, *more)
+        argv += ["--model.priors", shipped_run(PRIORS[method], root, runs, seed)[0]]
+    return trained(RECIPES[method], root, run, *argv, *extra)

@@ -35,7 +35,7 @@ class Trial:
         return interval_of(self.report, metric, system, source)
 
     def row(self, name: str, metric: str) -> Row:
-        """Its line in a table: the score, and the speed."""
+        """Its row in a table: the score, and the speed."""
         print(f"{name}: {self.report.value(metric):.2f}", file=sys.stderr)
         return {
             "method": name,
@@ -45,7 +45,7 @@ class Trial:
         }
 
     def bounds(self, metric: str) -> list[Row]:
-        """The lines of the mixture baseline and the oracle masks."""
+        """The rows of the mixture baseline and the oracle masks."""
         return [
             {"method": "mixture baseline", metric: self.score(metric, "mixture")},
             {"method": "oracle masks", metric: self.score(metric, "oracle")},
@@ -62,9 +62,11 @@ def try_on(
     """Separate each mixture as a user would, and score it."""
 
     def results() -> Iterator[tuple[Stems, float]]:
-        for each in recordings:
+        for recording in recordings:
             start = time.perf_counter()
-            stems = separate(each.mixture, each.rate, method=separator, seed=seed, raw=raw)
+            stems = separate(
+                recording.mixture, recording.rate, method=separator, seed=seed, raw=raw
+            )
             yield stems, time.perf_counter() - start
 
     return scored(results(), recordings, separator.named, protocols, partial(own_stft, separator))
@@ -75,9 +77,10 @@ def strongest_baseline(
 ) -> Row:
     """The name and the score of the blind baseline that does best on these recordings."""
     count = len(recordings[0].references)
+    names = BLIND_BASELINES if count == 2 else ("nmf",)  # The others give only two sources.
     scores = {
         name: try_on(load(name, sources=count), recordings, seed).score(metric, source=source)
-        for name in BLIND_BASELINES[: None if count == 2 else 1]
+        for name in names
     }
     best = max(scores, key=lambda name: scores[name]["value"])
     return {"baseline": scores[best], "which": best}
@@ -93,7 +96,7 @@ def scored(
     """Score each recording's stems, which come with the seconds that they took.
 
     Args:
-        stft_at: Gives the method's STFT at a sample rate, for the oracle masks. With none, neither
+        stft_at: Gives the method's STFT at a sample rate, for the oracle masks. Without it, neither
             they nor the mixture baseline are scored.
     """
     scores, confidences, seconds = [], {}, 0.0
@@ -102,5 +105,5 @@ def scored(
         confidences[recording.name] = stems.confidence
         bounds = score_bounds(recording, protocols, stft_at(recording.rate)) if stft_at else []
         scores += ScoredTrack.of(stems, recording, named, protocols, bounds).scores
-    audio_seconds = sum(each.mixture.shape[-1] / each.rate for each in recordings)
+    audio_seconds = sum(recording.mixture.shape[-1] / recording.rate for recording in recordings)
     return Trial(Report(scores), seconds, audio_seconds, confidences)

@@ -1,4 +1,4 @@
-"""The default separator on recordings that it never saw: levels, stereo, length and the count."""
+"""The default separator on recordings that it never saw, by level, stereo image and length."""
 
 import argparse
 from collections.abc import Callable, Sequence
@@ -56,12 +56,12 @@ def summary(checkout: Checkout, name: str, recordings: Sequence[Recording], seed
 
 def counts(checkout: Checkout, sets: HeldOut, mixtures: int, seed: int) -> list[Row]:
     clips, solos = sets.everyday.mixtures, Sounds(sets.datasets, sets.everyday.half).mixtures
-    kinds = {f"{n}": partial(clips, kinds=[None] * n, seed=n) for n in (1, 2, 3)}
-    kinds["2, 15 dB apart"] = partial(clips, apart_db=15)
-    kinds["1 solo"] = partial(solos, kinds=[SOLOS])
-    kinds["2 solos, 15 dB apart"] = partial(solos, kinds=[SOLOS, SOLOS], apart_db=15)
+    groups = {f"{n}": partial(clips, classes=[None] * n, seed=n) for n in (1, 2, 3)}
+    groups["2, 15 dB apart"] = partial(clips, apart_db=15)
+    groups["1 solo"] = partial(solos, classes=[SOLOS])
+    groups["2 solos, 15 dB apart"] = partial(solos, classes=[SOLOS, SOLOS], apart_db=15)
     rows = []
-    for name, make in kinds.items():
+    for name, make in groups.items():
         recordings = make(mixtures, rate=RATE)
         results = checkout.call("separate", recordings, sources="auto", quality="fast", seed=seed)
         found = [min(len(stems), 4) for stems, _ in results]

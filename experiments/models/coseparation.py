@@ -24,7 +24,7 @@ RATE, SECONDS, STFT = 16_000, 5, Stft.lasting(WINDOW_SECONDS, 16_000)
 
 
 def quietest_bins(mixtures: Tensor) -> Tensor:
-    """The baseline: each bin of the common sound is that of the recording in which it is least."""
+    """The baseline: the common sound takes each bin from the recording where it is quietest."""
     spectra = STFT(mixtures)
     common = spectra.gather(0, spectra.abs().argmin(dim=0, keepdim=True))
     return mixtures - STFT.inverse(common, mixtures.shape[-1])

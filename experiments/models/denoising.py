@@ -36,9 +36,13 @@ class SpectralSubtraction(Separator):
 def spectral_gating(recordings: Sequence[Recording]) -> Trial:
     """noisereduce, with its default settings."""
     results = []
-    for each in recordings:
-        signal = torch.from_numpy(noisereduce.reduce_noise(each.mixture.numpy(), each.rate))
-        results.append((Stems({"signal": signal, "noise": each.mixture - signal}, each.rate), 0.0))
+    for recording in recordings:
+        signal = torch.from_numpy(
+            noisereduce.reduce_noise(recording.mixture.numpy(), recording.rate)
+        )
+        results.append(
+            (Stems({"signal": signal, "noise": recording.mixture - signal}, recording.rate), 0.0)
+        )
     return scored(results, recordings, named=True)
 
 
@@ -61,7 +65,10 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
             row: Row = {"mixtures": name, "count": len(recordings)}
             row["denoise"] = score = trial.score("si_sdri", source="signal")
             row["its worst"] = min(score["tracks"])
-            row |= {key: each.score("si_sdri", source="signal") for key, each in baselines.items()}
+            row |= {
+                key: baseline.score("si_sdri", source="signal")
+                for key, baseline in baselines.items()
+            }
             rows.append(row | {"oracle masks": trial.score("si_sdri", "oracle", "signal")})
     return {"Mean SI-SDR improvement of the signal (dB); the mixture's is 0": rows}
 

@@ -51,7 +51,7 @@ def pauses(references: Tensor, rate: int) -> list[Pause]:
 
 
 def simulated_marks(stems: Tensor, references: Tensor, rate: int) -> tuple[Mark, ...]:
-    """Mark the pauses in which a stem holds most."""
+    """Mark the pauses in which a stem has the most energy."""
     levels = energies(stems, rate)
     ranked = sorted(
         pauses(references, rate), key=lambda p: -levels[p.source, p.start : p.end].sum()
@@ -92,7 +92,7 @@ def edit(recording: Recording, seed: int) -> dict[str, float]:
         "moving it to the other stem": muted(before, marks, rate, True),
         "Refine": after,
     }
-    scores = {name: float(SiSdrImprovement()(each, references)) for name, each in results.items()}
+    scores = {name: float(SiSdrImprovement()(stems, references)) for name, stems in results.items()}
     oracle = oracle_stems(recording, own_stft(editor, rate))
     scores["oracle masks"] = float(SiSdrImprovement(named=False)(oracle, references))
     return scores | {"time": second / first}
@@ -109,12 +109,12 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     rows = []
     for name, recordings in sets.items():
         recordings = [
-            each
-            for each in recordings
-            if pauses(torch.stack([*each.references.values()]), each.rate)
+            recording
+            for recording in recordings
+            if pauses(torch.stack([*recording.references.values()]), recording.rate)
         ]
-        results = [edit(each, options.seed) for each in recordings]
-        share = median(result.pop("time") for result in results)
+        results = [edit(recording, options.seed) for recording in recordings]
+        time_ratio = median(result.pop("time") for result in results)
         means = {key: mean_interval(result[key] for result in results) for key in results[0]}
         baseline = strongest_baseline(recordings, "si_sdri", options.seed)
         rows.append(
@@ -123,7 +123,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
                 "mixtures": len(results),
                 **means,
                 **baseline,
-                "Refine / first fit": share,
+                "Refine / first fit": time_ratio,
             }
         )
     return {"Mean SI-SDR improvement (dB), where a source pauses": rows}

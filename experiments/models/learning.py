@@ -1,4 +1,4 @@
-"""What `learn` makes of each kind of example, beside the blind default and the baselines."""
+"""The score of `learn` on each type of example, against the blind default and the baselines."""
 
 import argparse
 import json
@@ -41,8 +41,8 @@ class Case:
     """What `learn` is given, and the mixtures on which its checkpoint is scored.
 
     Attributes:
-        minutes: The limit of its training.
-        seconds: How much it is given of each sound, if not all.
+        minutes: The time limit for training.
+        seconds: How much of each sound it is given. None is all of it.
     """
 
     clips: Mapping[str, Clips]
@@ -58,7 +58,7 @@ class Case:
         return next(iter(self.clips)) if len(self.clips) == 1 else None
 
     def train(self, folder: Path, seed: int) -> Row:
-        """Learn into `folder/learned.ckpt` unless that is there, and give the run's facts."""
+        """Learn into `folder/learned.ckpt` unless it is done, and return its times and commit."""
         if not (facts := folder / "facts.json").exists():
             for source, clips in self.clips.items():
                 self._copy(clips, folder / source)
@@ -182,7 +182,7 @@ def dogs(options: argparse.Namespace) -> list[Recording]:
 def learned(case: Case, tracks: Sequence[Recording], checkpoints: Mapping[int, Path]) -> Row:
     """Each track's score is the mean over the checkpoints, which differ in their seeds."""
     trials = [try_on(load(checkpoint=path), tracks, seed) for seed, path in checkpoints.items()]
-    scores = np.array([by_track(each.report, "sdr", source=case.lone_source) for each in trials])
+    scores = np.array([by_track(trial.report, "sdr", source=case.lone_source) for trial in trials])
     return {
         "learn": mean_interval(scores.mean(axis=0).tolist()),
         "by seed": scores.mean(axis=1).round(2).tolist(),
@@ -212,7 +212,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         if options.train_only:
             continue
         saved = [torch.load(path, weights_only=True) for path in paths.values()]
-        methods = dict.fromkeys(each["lightning_sep"]["method"] for each in saved)
+        methods = dict.fromkeys(checkpoint["lightning_sep"]["method"] for checkpoint in saved)
         facts = runs[0] | {"method": ", ".join(methods), "limit": case.minutes}
         facts |= {key: saved[0]["hyper_parameters"].get(key) for key in ("n_fft", "blind_weight")}
         if options.json:
@@ -236,6 +236,6 @@ if __name__ == "__main__":
     add("--split", choices=("valid", "test"), default="valid")
     add("--only", nargs="+", metavar="ROW", help="such as mir1k, bach10, vocals or dog")
     add("--seeds", type=int, default=HEADLINE_SEEDS, help="for each row of the README")
-    add("--minutes", type=float, help="in place of each row's own limit")
+    add("--minutes", type=float, help="replaces each row's time limit")
     add("--train-only", action="store_true", help="score nothing, to train rows side by side")
     run_experiment(parser, measure)

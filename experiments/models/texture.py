@@ -1,4 +1,4 @@
-"""Lengthening 3 s of ESC-10's textures to 12 s, beside a loop, steady noise and the real sequel."""
+"""Extending 3 s of ESC-10's textures to 12 s, against a loop, steady noise and the real sound."""
 
 import argparse
 import time
@@ -27,7 +27,7 @@ def octaves(samples: Tensor) -> Tensor:
     """The samples in eight octave bands, by filters that the method does not use."""
     samples = samples * torch.from_numpy(tukey(len(samples), 0.02 * RATE / len(samples)))
     filters = [butter(3, (hz, 2 * hz), "band", fs=RATE, output="sos") for hz in OCTAVES_HZ]
-    return torch.stack([torch.from_numpy(sosfilt(each, samples.numpy())) for each in filters])
+    return torch.stack([torch.from_numpy(sosfilt(sos, samples.numpy())) for sos in filters])
 
 
 def envelope_statistics(bands: Tensor) -> dict[str, Tensor]:
@@ -36,18 +36,18 @@ def envelope_statistics(bands: Tensor) -> dict[str, Tensor]:
     shapes = envelopes / envelopes.mean(dim=1, keepdim=True) - 1
     spectra = torch.fft.rfft(shapes).abs().square()
     hz = torch.fft.rfftfreq(shapes.shape[-1], 110 / RATE)
-    shares = [spectra[:, (hz >= 2**n) & (hz < 2 ** (n + 1))].sum(dim=1) for n in range(7)]
+    powers = [spectra[:, (hz >= 2**n) & (hz < 2 ** (n + 1))].sum(dim=1) for n in range(7)]
     return {
         "depth": shapes.std(dim=1).log(),
         "skew": (shapes.pow(3).mean(dim=1) / shapes.std(dim=1) ** 3).asinh(),
         "correlation": envelopes.corrcoef(),
-        "modulation": (torch.stack(shares) / spectra.sum(dim=1)).log(),
+        "modulation": (torch.stack(powers) / spectra.sum(dim=1)).log(),
     }
 
 
 def greatest_copy(extended: Tensor, clip: Tensor) -> float:
     """The highest correlation of any half second with the clip, or with an earlier stretch."""
-    # Signs alone, or two clicks or two rumbles would pass for a copy.
+    # Only signs are compared. Otherwise any two clicks or rumbles would count as a copy.
     extended, clip, size, found = extended.diff().sign(), clip.diff().sign(), RATE // 2, 0.0
     for start in range(0, len(extended) - size, 2 * size):
         earlier = torch.cat([clip, extended[:start]])
@@ -81,19 +81,19 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     )
     for path in (path for name in TEXTURES for path in classes[name][: options.clips]):
         samples = to_mono(open_file(path).read())
-        clip, sequel = (samples - samples.mean()).split(CLIP_SECONDS * RATE)
+        clip, continuation = (samples - samples.mean()).split(CLIP_SECONDS * RATE)
         start = time.perf_counter()
         extended = extend(clip, RATE, seconds=SECONDS, seed=options.seed)
         seconds.append(time.perf_counter() - start)
         results["extend"].append(distances(extended, clip))
-        results["the real next 2 s"].append(distances(sequel, clip))
+        results["the real next 2 s"].append(distances(continuation, clip))
         results["steady noise of its spectrum"].append(distances(scrambled(clip), clip))
         results["a loop"].append(distances(clip.repeat(SECONDS // CLIP_SECONDS), clip))
     worst = ("worst band, dB", "steepest step / the clip's", "copy")
     rows = [
         {"sound": name}
         | {
-            key: (max if key in worst else mean_interval)(each[key] for each in found)
+            key: (max if key in worst else mean_interval)(clip_row[key] for clip_row in found)
             for key in found[0]
         }
         for name, found in results.items()

@@ -81,7 +81,7 @@ def step_of(module: Any, examples: int, seconds: float) -> Callable[[], None]:
     batch = {"solos": solos, "mixtures": solos.sum(dim=1)}
     batch["pitch"] = torch.stack([60 + solos, torch.ones_like(solos)], dim=2)
     if isinstance(module, DAP):
-        # A CPU takes a short cut through the U-Net. Any other device runs it as it is written.
+        # A CPU uses a faster path through the U-Net. Any other device runs it as published.
         module.model = module.model_of(batch["mixtures"][0]).to("meta")
     elif not isinstance(module, DDSP):  # Its inverse STFT needs values. Others need only shapes.
         module.to("meta")
@@ -115,10 +115,12 @@ def cost(configs: str, sources: list[str]) -> Row:
         # Both grow linearly with the batch, so two small batches give those of the whole one.
         steps, unit = config["trainer"]["max_steps"], 1 + getattr(module, "critic_steps", 0)
         one, two = (count(step_of(module, n * unit, data["crop_seconds"])) for n in (1, 2))
-        more = data["batch_size"] // unit - 1
-        flops, activations = (a + more * (b - a) for a, b in zip(one, two, strict=True))
-    trained = sum(each.numel() for each in module.parameters() if each.requires_grad)
-    state = 4 * (sum(each.numel() for each in module.parameters()) + 2 * trained)  # And Adam's.
+        more_batches = data["batch_size"] // unit - 1
+        flops, activations = (a + more_batches * (b - a) for a, b in zip(one, two, strict=True))
+    trained = sum(weight.numel() for weight in module.parameters() if weight.requires_grad)
+    state = 4 * (
+        sum(weight.numel() for weight in module.parameters()) + 2 * trained
+    )  # With Adam's state.
     return {
         "recipe": configs,
         "sources": len(sources),

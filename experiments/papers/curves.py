@@ -24,22 +24,22 @@ def read_curves(run: Path) -> dict[str, Curve]:
 
 
 def draw_curves(run: Path, picture: Path) -> None:
-    """A panel for each kind of loss term, with a line a source, and one for validation."""
+    """A panel for each loss term, with a line for each source, and one for validation."""
     curves, panels = read_curves(run), defaultdict[str, dict[str, Curve]](dict)
     for name, curve in curves.items():
         if name.startswith(("loss/", "distance/")) and not name.startswith("loss/wasserstein"):
-            kind, _, source = name.removeprefix("loss/").partition("/")
-            panels[kind][source] = curve
+            term, _, source = name.removeprefix("loss/").partition("/")
+            panels[term][source] = curve
     if "val/sdr" in curves:
         lines = {"estimates": "val/sdr", "mixture baseline": "val/sdr_floor"}
         panels["validation SDR, dB"] = {label: curves[name] for label, name in lines.items()}
     figure = Figure(figsize=(3.2 * len(panels), 2.9), layout="constrained")
-    for index, (kind, lines_of_kind) in enumerate(panels.items(), start=1):
-        panel = figure.add_subplot(1, len(panels), index, title=kind, xlabel="step")
-        for label, (steps, values) in lines_of_kind.items():
+    for index, (term, term_lines) in enumerate(panels.items(), start=1):
+        panel = figure.add_subplot(1, len(panels), index, title=term, xlabel="step")
+        for label, (steps, values) in term_lines.items():
             style, label = "o-" if len(steps) < 20 else "-", label.replace("$", r"\$")
             panel.plot(*_thinned(steps, values), style, linewidth=1, markersize=3, label=label)
-        if len(lines_of_kind) > 1:
+        if len(term_lines) > 1:
             panel.legend(fontsize=8)
     with atomic(picture) as partial:
         figure.savefig(partial, format="png", dpi=80)

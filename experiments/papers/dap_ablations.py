@@ -26,7 +26,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     recordings = Sounds(options.datasets, "checking").mixtures(options.mixtures)
     settings = cpu_config("generator-ensemble")["model"]["init_args"]
     separators = {name: GeneratorEnsemble(**settings | change) for name, change in CHANGES.items()}
-    trials = {name: try_on(each, recordings, options.seed) for name, each in separators.items()}
+    trials = {name: try_on(method, recordings, options.seed) for name, method in separators.items()}
     rows = [trial.row(name, "si_sdri") for name, trial in trials.items()]
     best = strongest_baseline(recordings, "si_sdri", options.seed)
     rows.append({"method": f"baseline: {best['which']}", "si_sdri": best["baseline"]})

@@ -1,4 +1,4 @@
-"""Run Deep Audio Prior's published recipes to their end on an excerpt, beside its authors' own."""
+"""Run Deep Audio Prior's published recipes in full on an excerpt, against its authors' output."""
 
 import argparse
 from collections.abc import Mapping

@@ -20,7 +20,7 @@ def published_seconds(recording: Recording, steps: int) -> float:
     method = DAP(len(recording.references))
     model = method.model_of(preprocess(recording.mixture, recording.rate, method.sample_rate)[0])
     times = [time.process_time()]
-    fit(model, steps, lambda share: times.append(time.process_time()))
+    fit(model, steps, lambda _: times.append(time.process_time()))
     return min(after - before for before, after in pairwise(times)) * method.steps_per_mixture
 
 

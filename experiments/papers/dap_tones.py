@@ -15,7 +15,7 @@ from lightning_sep.metrics.ratios import global_sdr
 
 BINS, FRAMES, HEIGHT = 32, 128, 3.0
 CASES = {"flat tones": 0.0, "cosine curves": 3.0}
-"""How many bins each swings by."""
+"""The amplitude of each case's curves, in bins."""
 
 
 def synthetic_sources(swing: float) -> Tensor:
@@ -47,7 +47,9 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
             "estimates": generated * masks,
             "an even split": sources.mean(0).expand(2, -1, -1),
         }
-        scores = {name: float(global_sdr(each, sources).mean()) for name, each in outputs.items()}
+        scores = {
+            name: float(global_sdr(output, sources).mean()) for name, output in outputs.items()
+        }
         rows.append({"case": case} | scores)
 
         panels = part.subplots(

@@ -25,7 +25,7 @@ NOISES = (0.0, 0.001, 0.0032, 0.01, 0.032, 0.1)
 """Standard deviations, where a source's RMS is about 0.07: those of `flowavenet/paper.yaml`."""
 PIECES, PIECE_SECONDS, TUNING_STEPS = 24, 0.5, 40
 Scorer = Callable[[Tensor], Tensor]
-"""Maps `(piece, time)` audio to its log-likelihood a value under each prior, `(piece, prior)`."""
+"""Maps `(piece, time)` audio to its mean log-likelihood under each prior, `(piece, prior)`."""
 
 
 def held_out(prior: Density, data: TrackDataModule) -> Tensor:
@@ -61,9 +61,9 @@ def conditioned(prior: Any, noise: float, data: TrackDataModule) -> Scorer:
     def score(pieces: Tensor) -> Tensor:
         copies = pieces[:, None].expand(-1, len(prior.sources), -1).split(4)
         if isinstance(prior, WaveformPrior):
-            totals = torch.cat([prior.noisy_log_prob(each, noise) for each in copies])
+            totals = torch.cat([prior.noisy_log_prob(batch, noise) for batch in copies])
             return totals / pieces.shape[-1]
-        return -torch.cat([prior.negative_log_likelihood(each) for each in copies])
+        return -torch.cat([prior.negative_log_likelihood(batch) for batch in copies])
 
     return score
 
@@ -99,7 +99,7 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
     for level, score in scorers.items():
         few = pieces[:, :8]
         values = [
-            torch.stack([score(noisy(each, noise))[:, k] for k, each in enumerate(few)]).median()
+            torch.stack([score(noisy(solos, noise))[:, k] for k, solos in enumerate(few)]).median()
             for noise in NOISES
         ]
         columns = {f"{noise:g}": float(value) for noise, value in zip(NOISES, values, strict=True)}
@@ -117,7 +117,7 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
     for name in ("zeros", "a constant"):
         scores[f"{name}, trained at {NOISES[-2]:g}"] = scorers[NOISES[-2]](inputs[name])[0]
     scores["its own source"] = torch.stack(
-        [scorers[0.0](each[:8])[:, k].median() for k, each in enumerate(pieces)]
+        [scorers[0.0](solos[:8])[:, k].median() for k, solos in enumerate(pieces)]
     )
     _draw_table(odd, torch.stack(list(scores.values())), list(scores), sources, "Other inputs")
 

@@ -1,4 +1,4 @@
-"""What the experiments on the four trained methods share: a score with masks and without."""
+"""Scoring a trained method both with masks and on its raw output, as the papers do."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

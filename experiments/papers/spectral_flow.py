@@ -1,4 +1,4 @@
-"""Ablations of `spectral-flow` and its posterior, on validation mixtures."""
+"""Ablations of `spectral-flow` and `distilled-posterior`, on validation mixtures."""
 
 import argparse
 from dataclasses import replace
@@ -68,9 +68,9 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         "distilled-posterior.yaml": load_module(posterior)[0],
         "supervised": supervised(shipped),
     }
-    for name, words in OTHER_POSTERIORS.items():
+    for name, argv in OTHER_POSTERIORS.items():
         run = "distilled-posterior", None, options.runs, options.seed
-        path, _ = shipped_run(*run, *words, suffix=f"-{name.replace(' ', '-')}")
+        path, _ = shipped_run(*run, *argv, suffix=f"-{name.replace(' ', '-')}")
         encoders[name] = load_module(path)[0]
     passes = [try_on(encoders[name], recordings).row(name, "sdr") for name in encoders]
 

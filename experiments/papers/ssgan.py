@@ -105,7 +105,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         {"against": name}
         | {
             source: mannwhitneyu(
-                *(by_track(each, "bss_sdr", source=source) for each in (ours, report))
+                *(by_track(scores, "bss_sdr", source=source) for scores in (ours, report))
             ).pvalue
             for source in ours.sources
         }

@@ -29,14 +29,16 @@ def scoring() -> str:
 def files() -> str:
     claims, videos, (folder,) = (rows_of("files", index) for index in range(3))
     checks = {
-        f"Stems against the picture, through {row['minutes']} minutes of `{row['container']}` "
+        f"Stems in sync with the picture, over {row['minutes']} minutes of `{row['container']}` "
         "with lost packets": f"Within {row['worst error, ms']:.2f} ms"
         for row in videos
     }
-    checks[f"The whole command on a folder: {folder['files']} short files"] = (
+    checks[f"The whole command on a folder of short files, {folder['files']}"] = (
         f"{folder['time']:.1f} times the time, and {folder['memory']:.2f} times the memory"
     )
     for row in claims:
-        said = f"{row['lines']} line, in {row['s']:.1f} s and {row['GiB']:.2f} GiB"
-        checks[row["input"].capitalize()] = said
+        outcome = (
+            f"{row['lines']} line of error or warning, in {row['s']:.1f} s and {row['GiB']:.2f} GiB"
+        )
+        checks[row["input"].capitalize()] = outcome
     return as_stored([{"check": check, "result": result} for check, result in checks.items()])

@@ -4,7 +4,13 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from experiments.measuring.intervals import DIGITS, Interval, clear_winner, in_words, is_interval
+from experiments.measuring.intervals import (
+    DIGITS,
+    Interval,
+    clear_winner,
+    format_interval,
+    is_interval,
+)
 from experiments.measuring.records import Row, read_record
 from experiments.paths import RESULTS
 
@@ -22,14 +28,14 @@ def rows_of(name: str, index: int | str = 0) -> list[Row]:
 def text_of(cell: Any, digits: int = DIGITS) -> str:
     """A cell, as a page shows it."""
     if is_interval(cell):
-        return in_words(cell, digits)
+        return format_interval(cell, digits)
     if isinstance(cell, float | int):
         return f"{cell:z,.{digits * isinstance(cell, float)}f}"
     return "" if cell is None else str(cell)
 
 
 def bold_winner(cells: Sequence[tuple[Row, str]]) -> None:
-    """Of some rows' cells, put in bold the one whose interval lies above all the others' scores."""
+    """Bold the cell whose interval lies above the scores of all the other cells."""
     scores = [row[key] if is_interval(row[key]) else Interval(value=row[key]) for row, key in cells]
     if (winner := clear_winner(scores)) is not None:
         row, key = cells[winner]
@@ -37,7 +43,7 @@ def bold_winner(cells: Sequence[tuple[Row, str]]) -> None:
 
 
 def against_baseline(row: Row, *ours: str) -> Row:
-    """Bold the winner among these columns and the row's `baseline`, and name that."""
+    """Bold the winner among these columns and the row's `baseline`, and name the baseline."""
     bold_winner([(row, key) for key in (*ours, "baseline")])
     return row | {"baseline": f"{text_of(row['baseline'])}, `{row['which']}`"}
 
@@ -50,7 +56,7 @@ def table(rows: Iterable[Row], columns: Mapping[str, str], digits: Mapping[str, 
 
 
 def as_stored(rows: Sequence[Row], digits: int = DIGITS, headings: Mapping[str, str] = {}) -> str:
-    """A table whose keys are its headings, but for those in `headings`."""
+    """A table whose keys are its headings, except for those in `headings`."""
     columns = {key: headings.get(key) or _heading(key) for key in rows[0]}
     return table(rows, columns, dict.fromkeys(columns, digits))
 

@@ -87,7 +87,7 @@ def editing() -> str:
         row["Refine / first fit"] = text_of(row["Refine / first fit"], 2)
     labels = {key: key for key in ways} | {"baseline": "strongest baseline, with no marks"}
     labels |= {"oracle masks": "oracle masks"}
-    labels["Refine / first fit"] = "the time of a Refine, over that of the first fit"
+    labels["Refine / first fit"] = "time of a Refine, relative to the first fit"
     return as_stored(
         [
             {"stems": label} | {f"{row['mixtures']} of {row['set']}": row[key] for row in sets}

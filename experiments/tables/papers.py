@@ -67,13 +67,17 @@ def spectral_flow() -> str:
     count = len(bounds["oracle"]["tracks"])
     for index, name in ((1, "spectral-flow"), (0, "distilled-posterior")):
         for row in (row for row in rows_of("spectral-flow", index) if "s a track" in row):
-            if not is_interval(row["sdr"]):  # Format version 1 kept the population's deviation.
+            if not is_interval(row["sdr"]):  # Format version 1 stored the population deviation.
                 deviation = row["spread"] * (count / (count - 1)) ** 0.5
                 row["sdr"] = from_moments(row["sdr"], deviation, count)
-            rows.append(row | {"method": f"`{name}`: {row['method']}"})
+            rows.append(row | {"method": _ablation_label(name, row["method"])})
     rows += [{"method": label, "sdr": bounds[key]} for key, label in BOUNDS.items()]
     columns = {"method": "Method", "sdr": "Mean global SDR", "s a track": "Seconds a mixture"}
     return table(rows, columns, {"s a track": 2})
+
+
+def _ablation_label(method: str, change: str) -> str:
+    return f"`{method}`" if change == f"{method}.yaml" else f"`{method}`: {change}"
 
 
 def dap_paper() -> str:

@@ -11,7 +11,7 @@ GROUPS = {"From the recording alone": True, "After training": False}
 
 
 def read_rows(dataset: str) -> list[Row]:
-    """A set's rows from the best, each with its `score` and the bounds under its window."""
+    """A set's rows, best first, each with its `score` and the bounds under its window."""
     bounds = {row["method"]: row for row in read_record(RESULTS / "bounds.json")["tables"][dataset]}
     rows = [read_record(RESULTS / "rows" / f"{dataset}-{m}.json") for m in SETS[dataset].methods]
     for row in rows:
@@ -20,7 +20,7 @@ def read_rows(dataset: str) -> list[Row]:
 
 
 def row_of(dataset: str, method: str) -> Row:
-    """One of `read_rows`."""
+    """A method's row in a set."""
     return next(row for row in read_rows(dataset) if row["method"] == method)
 
 
@@ -34,7 +34,7 @@ def is_blind(row: Row) -> bool:
 
 
 def section(dataset: str) -> str:
-    """A set's table. In each group, the best method is set against the best baseline."""
+    """A set's table. In each group, the best method is compared with the best baseline."""
     rows, verdicts = read_rows(dataset), []
     for group, blind in GROUPS.items():
         ranked = [row for row in rows if is_blind(row) == blind]
@@ -73,15 +73,15 @@ def _verdict(ours: Row, baseline: Row) -> str:
     is_clear = clear_winner([ours["score"], baseline["score"]]) is not None
     bold_winner([(ours, "score"), (baseline, "score")])
     verb = "beats" if is_clear else "is ahead of"
-    said = (
+    verdict = (
         f"{names[0]} {verb} the strongest baseline, {names[1]}"
         if leads
         else f"the strongest baseline, {names[1]}, {verb} the best other method, {names[0]}"
     )
-    return said if is_clear else f"{said}, but these tracks are too few to be sure"
+    return verdict if is_clear else f"{verdict}, but these tracks are too few to be sure"
 
 
 def hardware() -> str:
-    """That of all rows."""
+    """The hardware that the rows were measured on."""
     machines = {row["hardware"] for dataset in SETS for row in read_rows(dataset)}
     return f"Measured on {'; '.join(sorted(machines))}."

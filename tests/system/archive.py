@@ -30,13 +30,13 @@ def write_tree(root: Path, seconds: Sequence[float]) -> Path:
 
 def predict_words(tree: Path, run: Path, ranks: int, *model: object) -> list[object]:
     """The command, on CPU ranks."""
-    words = ["predict", "--config", jobs.CONFIGS / "data" / "recordings.yaml", *model]
-    words += ["--data.root", tree, "--trainer.default_root_dir", run]
-    return [*words, "--trainer.accelerator", "cpu", "--trainer.devices", ranks]
+    argv = ["predict", "--config", jobs.CONFIGS / "data" / "recordings.yaml", *model]
+    argv += ["--data.root", tree, "--trainer.default_root_dir", run]
+    return [*argv, "--trainer.accelerator", "cpu", "--trainer.devices", ranks]
 
 
 def stem_files(run: Path) -> list[Path]:
-    """By their paths in the tree of stems."""
+    """A run's stems, as paths inside its folder of stems."""
     stems = run / "predict" / "stems"
     return sorted(path.relative_to(stems) for path in stems.rglob("*.wav"))
 
@@ -49,18 +49,16 @@ def same_stems(first: Path, second: Path) -> bool:
     )
 
 
-def predict_with_kills(
-    words: Sequence[object], run: Path, kills: int, within_seconds: float
-) -> int:
-    """Kill it at random moments of its work, and let it end.
+def predict_with_kills(argv: Sequence[object], run: Path, kills: int, within_seconds: float) -> int:
+    """Kill `predict` at random moments, restart it each time, and let it finish.
 
     Returns:
-        How many stems were partial, or were written again after they had been there.
+        How many stems were partial, or were written a second time.
     """
     log, moments, seen = run.with_suffix(".log"), random.Random(0), dict[Path, tuple[int, ...]]()
     faults = 0
     for attempt in range(kills + 1):
-        before, process = len(stem_files(run)), jobs.launch(words, log)
+        before, process = len(stem_files(run)), jobs.launch(argv, log)
         if attempt == kills:
             jobs.finish([process], log)
         while process.poll() is None and len(stem_files(run)) == before:

@@ -1,6 +1,7 @@
 """Real processes of the program that skip its imports, which take longer than most tests' work.
 
-Each is forked from one server that has made them, and so is the second rank of a job on two.
+Each is forked from one server that has already done the imports, and so is a job's
+second rank.
 """
 
 import atexit
@@ -26,7 +27,7 @@ SERVER.set_forkserver_preload([*PRELOADED, __name__])  # Not wandb, which makes 
 
 
 def blank_picture(path, *_):
-    """Takes the place of `draw_panels`, which is a third of a short run."""
+    """Replaces `draw_panels`, which takes a third of a short run."""
     path.parent.mkdir(parents=True, exist_ok=True)
     imsave(path, [[0.0]], format="png")
 
@@ -55,13 +56,13 @@ class Forked:
             os.kill(self.pid, number)
 
 
-def start(words, environment, log):
-    """Takes the place of `jobs.start`."""
+def start(argv, environment, log):
+    """Replaces `jobs.start`."""
     log.touch()
-    return Forked(SERVER, run_job, words, environment, log.absolute())
+    return Forked(SERVER, run_job, argv, environment, log.absolute())
 
 
-def run_job(words, environment, log):
+def run_job(argv, environment, log):
     os.setsid()
     output = os.open(log, os.O_WRONLY | os.O_APPEND)
     os.dup2(output, 1)
@@ -70,8 +71,8 @@ def run_job(words, environment, log):
     multiprocessing.set_start_method("fork", force=True)
     pictures.draw_panels = blank_picture
     gc.freeze()  # As the program does, once it has imported torch and Lightning.
-    if ("--trainer.devices", "2") not in pairwise(words):
-        run_program(words, environment)
+    if ("--trainer.devices", "2") not in pairwise(argv):
+        run_program(argv, environment)
         return
 
     # The second rank is forked before the first has threads, and waits for Lightning's launcher.
@@ -79,7 +80,7 @@ def run_job(words, environment, log):
 
     def run_second_rank():
         sender.close()
-        run_program(words, receiver.recv())
+        run_program(argv, receiver.recv())
 
     second = Forked(multiprocessing, run_second_rank)
 
@@ -89,14 +90,14 @@ def run_job(words, environment, log):
 
     subprocess_script.subprocess = SimpleNamespace(Popen=launch)
     with sender:
-        run_program(words, environment)
+        run_program(argv, environment)
 
 
-def run_program(words, environment):
+def run_program(argv, environment):
     os.environ.clear()
     os.environ.update(environment)
     rank_zero_only.rank = _get_rank() or 0  # Lightning reads it as it is imported.
-    sys.argv[1:], sys.path[:0] = words, ["", *environment["PYTHONPATH"].split(os.pathsep)]
+    sys.argv[1:], sys.path[:0] = argv, ["", *environment["PYTHONPATH"].split(os.pathsep)]
     try:
         runpy.run_module("lightning_sep", run_name="__main__", alter_sys=True)
     finally:

@@ -3,6 +3,7 @@
 It needs `pip install atheris`, and takes libFuzzer's options, such as `-max_total_time=600`.
 """
 
+import inspect
 import io
 import logging
 import sys
@@ -47,9 +48,9 @@ def parse(data: bytes, scratch: Path) -> None:
 if __name__ == "__main__":
     logging.disable()
     for module in (metadata, ogg, riff, labels):
-        for value in vars(module).values():
-            if getattr(value, "__module__", "") == module.__name__ and hasattr(value, "__code__"):
-                atheris.instrument_func(value)
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__:
+                atheris.instrument_func(function)
     with tempfile.TemporaryDirectory() as folder:
         (corpus := Path(folder, "corpus")).mkdir()
         for index, seed in enumerate(SEEDS):

@@ -14,9 +14,9 @@ from typing import Any
 
 import torch
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.profilers import SimpleProfiler
 
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
-from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
 
 CHECKOUT = Path(__file__).parents[2]
@@ -25,22 +25,10 @@ TIMEOUT_SECONDS = 1500
 
 
 class Witness(Callback):
-    """Leaves `started` in the run at the first step, and `rank<N>.pt` at the end."""
+    """Writes `started` into the run at the first step, and `rank<N>.pt` at the end."""
 
     def __init__(self) -> None:
-        self.seen: dict[str, Any] = {"times": [], "draws": [], "crops": [], "dashboard": 0.0}
-
-    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        callbacks = vars(trainer)["callbacks"]
-        dashboard = next(each for each in callbacks if isinstance(each, Dashboard))
-        show = dashboard.on_pass_end
-
-        def timed(*arguments: Any) -> None:
-            start = time.perf_counter()
-            show(*arguments)
-            self.seen["dashboard"] += time.perf_counter() - start
-
-        vars(dashboard)["on_pass_end"] = timed
+        self.seen: dict[str, Any] = {"times": [], "draws": [], "crops": []}
 
     def on_train_batch_start(
         self, trainer: Trainer, module: LightningModule, batch: Any, *_: Any
@@ -57,33 +45,36 @@ class Witness(Callback):
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         self.seen["seconds"] = time.perf_counter() - self.seen["times"][0]
         self.seen["core_seconds"] = time.process_time()
+        if isinstance(trainer.profiler, SimpleProfiler):
+            durations = trainer.profiler.recorded_durations
+            self.seen["profile"] = {action: sum(times) for action, times in durations.items()}
         path = Path(trainer.default_root_dir, f"rank{trainer.global_rank}.pt")
         torch.save(self.seen | {"weights": module.state_dict()}, path)
 
 
-def fit_words(run: Path, ranks: int, *more: object) -> list[str]:
+def fit_words(run: Path, ranks: int, *extra: object) -> list[str]:
     """A command that trains on CPU ranks, watched by a `Witness`."""
-    words = ["fit", *more, "--trainer.default_root_dir", run, "--trainer.accelerator", "cpu"]
-    words += ["--trainer.callbacks+", f"{Witness.__module__}.Witness"]
+    argv = ["fit", *extra, "--trainer.default_root_dir", run, "--trainer.accelerator", "cpu"]
+    argv += ["--trainer.callbacks+", f"{Witness.__module__}.Witness"]
     if ranks > 1:
-        words += ["--config", CONFIGS / "trainer" / "ddp.yaml", "--trainer.devices", ranks]
-    return list(map(str, words))
+        argv += ["--config", CONFIGS / "trainer" / "ddp.yaml", "--trainer.devices", ranks]
+    return list(map(str, argv))
 
 
 def launch(
-    words: Sequence[object], log: Path, variables: Mapping[str, str] = {}
+    argv: Sequence[object], log: Path, variables: Mapping[str, str] = {}
 ) -> "subprocess.Popen[bytes]":
-    """Start the program in a process group of its own, with one thread a rank."""
+    """Start the program in a process group of its own, with one thread for each rank."""
     fixed = {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(CHECKOUT), "WANDB_MODE": "offline"}
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("PL_")}
     variables = {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1), **variables}
-    return start(list(map(str, words)), inherited | fixed | variables, log)
+    return start(list(map(str, argv)), inherited | fixed | variables, log)
 
 
-def start(words: list[str], environment: dict[str, str], log: Path) -> "subprocess.Popen[bytes]":
+def start(argv: list[str], environment: dict[str, str], log: Path) -> "subprocess.Popen[bytes]":
     with log.open("ab") as output:
         return subprocess.Popen(
-            [sys.executable, "-m", "lightning_sep", *words],
+            [sys.executable, "-m", "lightning_sep", *argv],
             env=environment,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -104,7 +95,7 @@ def finish(
     """Wait for jobs that must succeed."""
     try:
         deadline = time.monotonic() + timeout
-        # The others would wait for ever for one that has failed.
+        # If one job fails, the others would wait for it forever.
         while {process.poll() for process in processes} in ({None}, {None, 0}):
             if time.monotonic() > deadline:
                 break
@@ -116,9 +107,9 @@ def finish(
             kill(process)
 
 
-def run_through(words: Sequence[object], log: Path) -> None:
+def run_through(argv: Sequence[object], log: Path) -> None:
     """Run a command to its end."""
-    finish([launch(words, log)], log)
+    finish([launch(argv, log)], log)
 
 
 def wait_for(path: Path, process: "subprocess.Popen[bytes]") -> None:
@@ -129,9 +120,9 @@ def wait_for(path: Path, process: "subprocess.Popen[bytes]") -> None:
 
 
 def run_with_kills(
-    words: Sequence[str], run: Path, kills: int, within_seconds: float, seed: int = 0
+    argv: Sequence[str], run: Path, kills: int, within_seconds: float, seed: int = 0
 ) -> list[int]:
-    """Kill a job at random moments of its training, start it again each time, and let it end.
+    """Kill a job at random moments of its training, restart it each time, and let it finish.
 
     Returns:
         The step of the checkpoint that each kill left. Each was read, or this raises.
@@ -140,7 +131,7 @@ def run_with_kills(
     last = RunFolder(run).checkpoint
     for _ in range(kills):
         (run / "started").unlink(missing_ok=True)
-        process = launch(words, log)
+        process = launch(argv, log)
         wait_for(run / "started", process)
         wait_for(last, process)
         time.sleep(moments.uniform(0, within_seconds))
@@ -149,7 +140,7 @@ def run_with_kills(
         if checkpoint[HEADER]["finished"]:
             raise RuntimeError("the run ended before its last kill; give it more steps")
         steps.append(checkpoint["global_step"])
-    run_through(words, log)
+    run_through(argv, log)
     return steps
 
 
@@ -161,7 +152,7 @@ def free_port() -> int:
 
 
 def launch_nodes(
-    words: Sequence[object], log: Path, variables: Mapping[str, str] = {}
+    argv: Sequence[object], log: Path, variables: Mapping[str, str] = {}
 ) -> list["subprocess.Popen[bytes]"]:
     """Start two "nodes" of one task each on loopback, with the variables that `srun` sets."""
     job = {
@@ -175,12 +166,12 @@ def launch_nodes(
         "MASTER_PORT": str(free_port()),
         **variables,
     }
-    words = [*words, "--config", CONFIGS / "trainer" / "slurm.yaml"]
-    return [launch(words, log, job | {"SLURM_PROCID": n, "SLURM_NODEID": n}) for n in "01"]
+    argv = [*argv, "--config", CONFIGS / "trainer" / "slurm.yaml"]
+    return [launch(argv, log, job | {"SLURM_PROCID": n, "SLURM_NODEID": n}) for n in "01"]
 
 
 def witnessed(run: Path, rank: int = 0) -> dict[str, Any]:
-    """What a rank's `Witness` left."""
+    """What a rank's `Witness` recorded."""
     return torch.load(run / f"rank{rank}.pt", weights_only=True)
 
 

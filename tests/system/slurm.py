@@ -1,8 +1,9 @@
-"""Submit `slurm.sbatch` to a real SLURM on loopback, let it requeue, and check what it leaves.
+"""Submit `slurm.sbatch` to a real SLURM on loopback, let it requeue, and check its results.
 
-It needs Debian's slurmctld, slurmd, slurm-client and munge, and the rights of root.
+It needs Debian's slurmctld, slurmd, slurm-client and munge, and must run as root.
 """
 
+import argparse
 import getpass
 import json
 import os
@@ -59,14 +60,14 @@ class SlowUntilRequeued(Callback):
         time.sleep(0 if "SLURM_RESTART_COUNT" in os.environ else 0.6)
 
 
-def output_of(*words: object) -> str:
-    done = subprocess.run([*map(str, words)], capture_output=True, text=True, cwd=jobs.CHECKOUT)
+def output_of(*argv: object) -> str:
+    done = subprocess.run([*map(str, argv)], capture_output=True, text=True, cwd=jobs.CHECKOUT)
     return done.stdout + done.stderr
 
 
-def wait_until(is_so: Callable[[], object], what: str, seconds: float = 900) -> None:
+def wait_until(condition: Callable[[], object], what: str, seconds: float = 900) -> None:
     deadline = time.monotonic() + seconds
-    while not is_so():
+    while not condition():
         if time.monotonic() > deadline:
             raise RuntimeError(f"gave up waiting for {what}")
         time.sleep(0.5)
@@ -88,8 +89,8 @@ def cluster(folder: Path) -> Iterator[None]:
     files = {"socket": "socket", "key-file": "key", "pid-file": "pid", "seed-file": "seed"}
     munged = ["munged", "-F", "--force", *(f"--{k}={folder}/munge.{v}" for k, v in files.items())]
     with ExitStack() as daemons, (folder / "daemons.log").open("w") as log:
-        for words in (munged, ["slurmctld", "-D"], ["slurmd", "-D"]):
-            daemon = daemons.enter_context(subprocess.Popen(words, stdout=log, stderr=log))
+        for argv in (munged, ["slurmctld", "-D"], ["slurmd", "-D"]):
+            daemon = daemons.enter_context(subprocess.Popen(argv, stdout=log, stderr=log))
             daemons.callback(daemon.terminate)
             wait_until((folder / "munge.socket").exists, "munged", 30)
         wait_until(lambda: "idle" in output_of("sinfo"), "the node", 60)
@@ -100,18 +101,18 @@ def cluster(folder: Path) -> Iterator[None]:
             wait_until(lambda: not output_of("squeue", "--noheader"), "the jobs to end", 60)
 
 
-def submit(folder: Path, words: list[object], options: str = "") -> str:
-    """Give the id of a job that has been queued."""
+def submit(folder: Path, argv: list[object], options: str = "") -> str:
+    """Queue a job, and return its id."""
     script = jobs.CONFIGS / "trainer" / "slurm.sbatch"
     flags = [*TWO_CPU_TASKS.split(), *options.split(), f"--output={folder}/job%A.log"]
-    answer = output_of("sbatch", "--parsable", *flags, script, *words)
+    answer = output_of("sbatch", "--parsable", *flags, script, *argv)
     if not answer.strip().isdigit():
         raise RuntimeError(f"sbatch: {answer}")
     return answer.strip()
 
 
 def finish(folder: Path, job: str) -> int:
-    """Wait for a job that must succeed, and give the times that it was requeued."""
+    """Wait for a job that must succeed, and return how often it was requeued."""
     wait_until(lambda: not output_of("squeue", "--noheader"), f"job {job}")
     facts = output_of("scontrol", "show", "job", job)
     if set(re.findall(r"JobState=(\w+)", facts)) != {"COMPLETED"}:
@@ -144,7 +145,9 @@ def checks(folder: Path) -> Iterator[tuple[str, bool]]:
     yield f"the time limit's signal requeued the job ({requeued} times)", requeued > 0
     finish(folder, submit(folder, [*long, root, whole]))
     saved = [read_checkpoint(run / "checkpoints" / "last.ckpt") for run in (whole, broken)]
-    weights = [[each["state_dict"], each[HEADER]["best"]["weights"]] for each in saved]
+    weights = [
+        [checkpoint["state_dict"], checkpoint[HEADER]["best"]["weights"]] for checkpoint in saved
+    ]
     yield "its weights equal an unbroken run's", all(map(jobs.same_weights, *weights))
 
     finish(folder, submit(folder, ["test", "--config", broken / "config.yaml"]))
@@ -172,11 +175,12 @@ def checks(folder: Path) -> Iterator[tuple[str, bool]]:
     ]
     finish(folder, submit(folder, sweep, "--array=0-1"))
     ends = [read_checkpoint(folder / f"lr{task}/checkpoints/last.ckpt") for task in range(2)]
-    rates = [each["hyper_parameters"]["learning_rate"] for each in ends]
+    rates = [checkpoint["hyper_parameters"]["learning_rate"] for checkpoint in ends]
     yield "a job array sweeps a setting", rates == [0.01, 0.02]
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     os.environ["PATH"] += f"{os.pathsep}/usr/sbin"
     if missing := [program for program in PROGRAMS if not shutil.which(program)]:
         sys.exit(
