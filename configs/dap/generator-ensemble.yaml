@@ -1,4 +1,4 @@
-# Deep Audio Prior from noise, in seconds. This is what `separate --method dap` runs.
+# Our fast variant of Deep Audio Prior, which `separate --method generator-ensemble` runs.
 # --print_config shows its generators, loss and schedule. See docs/dap.md.
 model:
   class_path: GeneratorEnsemble

@@ -1,4 +1,4 @@
-# Deep Audio Prior as published: hours a mixture on a CPU. See docs/dap.md.
+# Deep Audio Prior as published: hours per mixture on a CPU. See docs/dap.md.
 model:
   class_path: DAP
   init_args:

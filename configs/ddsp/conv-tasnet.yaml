@@ -1,4 +1,4 @@
-# The paper's first alternative to Mini-Conv-TasNet. Goes after paper.yaml or cpu.yaml.
+# The report's first alternative to Mini-Conv-TasNet. Goes after paper.yaml or comb-synth.yaml.
 model:
   class_path: SmallConvTasNet
   init_args:

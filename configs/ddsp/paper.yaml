@@ -30,7 +30,7 @@ data:
     gain_db: 0.0
     num_workers: 2
 search:
-  steps: 0 # The report plays the encoder's output as it is.
+  steps: 0 # The report synthesises directly from the encoder's output.
 trainer:
   max_steps: 14000
   gradient_clip_val: 3.0

@@ -1,4 +1,5 @@
-# Our variant of the posterior. Give it cpu.yaml's priors, as --model.priors RUN/checkpoints/last.ckpt.
+# Our variant of the posterior. Give it the priors that spectral-flow.yaml trained, as
+# --model.priors RUN/checkpoints/last.ckpt.
 model:
   class_path: DistilledPosterior
   init_args:

@@ -10,7 +10,7 @@ model:
         n_flows: 6
         hidden_channels: 32
         dilations: [1, 2, 4, 8, 16, 32, 64, 128, 256, 512]
-    # A wave peaks near 0.1 here, so these are nearly none, and then 0.01 to 1 of the thesis's.
+    # A wave peaks near 0.1 here, so these stand for the thesis's 0, and its 0.01 to 1.
     sigmas: [1e-4, 0.001, 0.0032, 0.01, 0.032, 0.1]
     steps: 150000
     fine_tuning_steps: 20000

@@ -1,5 +1,5 @@
 # Goes after small.yaml. The priors and their training are the thesis's, but the sampler is not:
-# it holds the sum at the mixture, and injects less noise. See docs/flowavenet.md.
+# it constrains the sources to add up to the mixture, and injects less noise. See docs/flowavenet.md.
 search:
   optimizer:
     class_path: MultiStartLangevin

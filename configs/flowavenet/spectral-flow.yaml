@@ -30,7 +30,7 @@ search:
       swaps: 9
       samples: 2
       resample_sigma: 0.03
-      guided_steps: 20 # Beside a posterior's checkpoint.
+      guided_steps: 20 # Used when a posterior's checkpoint is given too.
       guided_sigma: 0.15
   match_level: true
   mask_power: 2.0

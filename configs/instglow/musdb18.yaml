@@ -1,4 +1,4 @@
-# The paper's four MUSDB18 priors. Goes after paper.yaml or cpu.yaml.
+# The paper's four MUSDB18 priors. Goes after paper.yaml or nice-prior.yaml.
 data:
   class_path: MUSDB18
   init_args:

@@ -42,7 +42,7 @@ search:
   mask_power: 1.5
 trainer:
   max_steps: 750
-  # Small batches stay in the processor's cache, and ranks exchange gradients only once a step.
+  # Small batches stay in the processor's cache, and ranks exchange gradients only once per step.
   accumulate_grad_batches: 4
   val_check_interval: 500 # batches
   check_val_every_n_epoch: null

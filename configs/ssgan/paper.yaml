@@ -4,7 +4,7 @@ model:
   init_args:
     sample_rate: 44100
     n_fft: 1024
-    hop_length: 512 # The paper's windows do not overlap, and a Hann window cannot be inverted so.
+    hop_length: 512 # The paper's windows do not overlap, which a Hann STFT cannot invert.
     generator: # table 2
       class_path: Generator
       init_args: {widths: [16, 32, 64, 128, 256], strides: [2, 2, 2, 2, 2], noise_std: 0.1}
@@ -20,14 +20,14 @@ model:
     critic_steps: 5
     generator_learning_rate: 1e-4
     critic_learning_rate: 1e-4
-    mask_power: 2.0 # It is the energies of its estimates that add up.
+    mask_power: 2.0 # Wiener masks, because the estimates' energies add up to the mixture's.
 data:
   class_path: DSD100
   init_args:
     root: data/dsd100
     batch_size: 96 # 16 for the generator, and for each critic step
     crop_seconds: 0.4
-    crops: stem # Or level alone would tell a real solo from an estimate.
+    crops: stem # Otherwise the level alone would tell a real solo from an estimate.
     gain_db: 0.0
     num_workers: 2
 score:

@@ -1,1 +1,1 @@
-"""Denoising, co-separation, textures and edits, which are built on the methods."""
+"""Co-separation, texture synthesis and editing: the applications of Deep Audio Prior."""

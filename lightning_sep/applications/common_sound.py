@@ -20,7 +20,7 @@ EPS = 1e-6
 
 
 class CommonSoundModel(MixtureModel):
-    """Each power is its start, times its generator's output. The common sound's comes first.
+    """Each power is its initial value times a generated gain. The common sound's comes first.
 
     Args:
         spectra: Complex, `(recording, freq, frame)`, with the common sound alike in all.
@@ -58,7 +58,7 @@ class CommonSoundModel(MixtureModel):
         return self._posterior(self.estimates().square())[0]
 
     def _posterior(self, powers: Tensor) -> tuple[Tensor, Tensor]:
-        """A recording counts for more where its own sound is quiet. Also the variance left."""
+        """Each recording's weight in the common sound's posterior mean, and its variance."""
         precisions = self.present / powers[1:]
         variance = 1 / (1 / powers[0] + precisions.sum(dim=0))
         return precisions * variance, variance
@@ -71,9 +71,9 @@ class CommonSoundModel(MixtureModel):
 
     def _expectation_maximisation(self) -> Tensor:
         """Start from each bin's quietest value. Keep the powers smooth, and near a low rank."""
-        sizes = self.mixture.square()
-        quietest = sizes.where(self.present > 0, sizes.amax(dim=0)).amin(dim=0, keepdim=True)
-        powers = _blurred(torch.cat([quietest, sizes]) + EPS)
+        observed = self.mixture.square()
+        quietest = observed.where(self.present > 0, observed.amax(dim=0)).amin(dim=0, keepdim=True)
+        powers = _blurred(torch.cat([quietest, observed]) + EPS)
         count, bins, frames = powers.shape
         atoms = 0.1 + torch.rand(count, bins, COMPONENTS, device=powers.device)
         gains = 0.1 + torch.rand(count, COMPONENTS, frames, device=powers.device)

@@ -1,4 +1,4 @@
-"""Finding the sound that several recordings share: put them on one timeline, and fit that."""
+"""Finding the sound that several recordings share: align them in time, and fit a model."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from lightning_sep.methods.dap.model import fit
 
 WINDOW_SECONDS, STEADY_WINDOW_SECONDS, CHUNK_SECONDS = 0.128, 0.5, 12
 CLEAR_PEAK = 12.0
-"""The least height of a delay's peak, in deviations of chance, that shows a copy of one sound."""
+"""The minimum cross-correlation peak, in standard deviations, that indicates a shared sound."""
 STEADY_QUANTILE, STEADY_GAIN_RATIO = 0.2, 4.0
 
 
@@ -32,10 +32,10 @@ class Placement:
 
 def place(recordings: Sequence[Tensor], rate: int) -> list[Placement] | None:
     """Link `(channel, time)` recordings by their clearest matches. None if one matches no other."""
-    monos, stft = (
-        [to_mono(each) * level_gain(to_mono(each)) for each in recordings],
-        Stft.lasting(WINDOW_SECONDS, rate),
-    )
+    monos = [to_mono(samples) for samples in recordings]
+    level_gains = [level_gain(mono) for mono in monos]
+    monos = [mono * gain for mono, gain in zip(monos, level_gains, strict=True)]
+    stft = Stft.lasting(WINDOW_SECONDS, rate)
     links: dict[tuple[int, int], tuple[float, float]] = {}
     for one, other in combinations(range(len(monos)), 2):
         delay, height = find_delay(monos[one], monos[other], stft)
@@ -48,7 +48,7 @@ def place(recordings: Sequence[Tensor], rate: int) -> list[Placement] | None:
         if height < CLEAR_PEAK:
             return None
         gain = find_gain(monos[one], delayed(monos[other], -delay, len(monos[one])), stft)
-        first, second = (float(level_gain(to_mono(recordings[at]))) for at in (one, other))
+        first, second = float(level_gains[one]), float(level_gains[other])
         placed[other] = Placement(
             placed[one].delay + delay, placed[one].gain * gain * first / second
         )
@@ -68,17 +68,15 @@ def copied_sound(
     Args:
         top_hz: The highest frequency that each recording holds.
     """
-    latest = math.ceil(max(each.delay for each in placements))
-    starts, lengths = (
-        [latest - each.delay for each in placements],
-        [r.shape[-1] for r in recordings],
-    )
-    n_samples = math.ceil(
-        max(start + length for start, length in zip(starts, lengths, strict=True))
-    )
+    latest = math.ceil(max(placement.delay for placement in placements))
+    starts = [latest - placement.delay for placement in placements]
+    gains = [placement.gain for placement in placements]
+    lengths = [samples.shape[-1] for samples in recordings]
+    ends = [start + length for start, length in zip(starts, lengths, strict=True)]
+    n_samples = math.ceil(max(ends))
     timeline = torch.zeros(len(recordings), len(recordings[0]) + 1, n_samples)
-    for row, samples, start, each in zip(timeline, recordings, starts, placements, strict=True):
-        row[:-1] = delayed(samples, start, n_samples) / each.gain
+    for row, samples, start, gain in zip(timeline, recordings, starts, gains, strict=True):
+        row[:-1] = delayed(samples, start, n_samples) / gain
         row[-1, round(start) : round(start) + samples.shape[-1]] = 1  # Where it is present.
     length = CHUNK_SECONDS * rate
     pieces = list(chunks.split(timeline.split(rate, dim=-1), length, overlap=length // 8))
@@ -88,27 +86,28 @@ def copied_sound(
     )
     common = torch.cat(list(chunks.join(fitted, length // 8)), dim=-1)
 
-    # Where a recording is alone, all that can be told is the part of the sound that never stops.
+    # Where only one recording is present, only the stationary part of the sound can be found.
     shared, stft = timeline[:, -1].sum(dim=0) > 1, Stft.lasting(STEADY_WINDOW_SECONDS, rate)
     if not shared.all():
         steady = _steady_spectrum(common[:, shared], stft)
-        common = common.where(shared, _held_to(timeline[:, :-1].sum(dim=0), steady, stft))
+        common = common.where(shared, _stationary_part(timeline[:, :-1].sum(dim=0), steady, stft))
     return [
-        each.gain * delayed(common, -start, length)
-        for each, start, length in zip(placements, starts, lengths, strict=True)
+        gain * delayed(common, -start, length)
+        for gain, start, length in zip(gains, starts, lengths, strict=True)
     ]
 
 
 def steady_sound(recordings: Sequence[Tensor], rate: int) -> list[Tensor]:
-    """For recordings that hold no copy of one waveform: the spectrum that never stops in any."""
+    """The stationary noise that all recordings have, for when they share no waveform."""
     stft = Stft.lasting(STEADY_WINDOW_SECONDS, rate)
-    spectra = torch.stack([_steady_spectrum(each, stft) for each in recordings]) + 1e-12
+    spectra = torch.stack([_steady_spectrum(samples, stft) for samples in recordings]) + 1e-12
     # Their gains are their levels at the bins that are loud in all.
     weights = (4 * spectra.log().mean(dim=0)).softmax(dim=0)
     gains = (spectra.log() @ weights).exp()[:, None]
     gains = gains.clamp_max(STEADY_GAIN_RATIO * gains.min())
     shared = gains * (spectra / gains).amin(dim=0)
-    return [_held_to(each, own, stft) for each, own in zip(recordings, shared, strict=True)]
+    pairs = zip(recordings, shared, strict=True)
+    return [_stationary_part(samples, spectrum, stft) for samples, spectrum in pairs]
 
 
 def _fit(piece: Tensor, rate: int, top_hz: Sequence[float], progress: Progress) -> Tensor:
@@ -119,10 +118,8 @@ def _fit(piece: Tensor, rate: int, top_hz: Sequence[float], progress: Progress) 
     spectra = stft(samples)
     bins, frames = (torch.arange(size, device=piece.device) for size in spectra.shape[-2:])
     in_band = bins * rate / stft.n_fft <= piece.new_tensor(top_hz)[:, None]
-    present = (
-        in_band[..., None]
-        & covered[:, None, (frames * stft.hop_length).clamp_max(len(covered.T) - 1)]
-    )
+    frame_centres = (frames * stft.hop_length).clamp_max(covered.shape[-1] - 1)
+    present = in_band[..., None] & covered[:, None, frame_centres]
     model = CommonSoundModel(spectra.mean(dim=1) * level_gain(samples.flatten()), present)
     fit(model, model.settings.steps, progress)
     filters = model.filters() * (present.sum(dim=0) > 1)
@@ -135,8 +132,8 @@ def _steady_spectrum(samples: Tensor, stft: Stft) -> Tensor:
     return magnitudes.kthvalue(1 + int(STEADY_QUANTILE * magnitudes.shape[-1]), dim=-1).values
 
 
-def _held_to(samples: Tensor, spectrum: Tensor, stft: Stft) -> Tensor:
-    """The part of the samples that a steady spectrum explains."""
+def _stationary_part(samples: Tensor, spectrum: Tensor, stft: Stft) -> Tensor:
+    """Apply a stationary-noise mask, which keeps about `spectrum` in each frame."""
     spectra = stft(samples)
     masks = (1.3 * spectrum[:, None] / (spectra.abs().mean(dim=0) + 1e-20)).clamp_max(1)
     return stft.inverse(masks.square() * spectra, samples.shape[-1])

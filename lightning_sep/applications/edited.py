@@ -1,4 +1,4 @@
-"""Deep Audio Prior, corrected by a listener's marks."""
+"""A separation by `RefinedVote`, our variant of Deep Audio Prior, corrected by a user's marks."""
 
 from copy import deepcopy
 from dataclasses import dataclass
@@ -31,10 +31,10 @@ class _Fitted:
 
 
 class Edited(Separator):
-    """Fits each chunk, and goes on from there with the marks that fall in it.
+    """Fits each chunk, and then continues the fit with the marks that fall in it.
 
-    Every refinement sets out from the first fit, so the stems depend on the marks alone, and not
-    on the order in which they were made or taken back.
+    Every refinement starts from the first fit, so the stems depend on the marks alone, and not
+    on the order in which they were made or undone.
 
     Args:
         edits: May be replaced by others of the same seed and number of sources.
@@ -52,7 +52,7 @@ class Edited(Separator):
 
     def for_recording(self, audio: Audio) -> Separator:
         if not self.edits.suits(audio.name):
-            raise InputError(f"{audio.name}: the edits were made for another file; give that one")
+            raise InputError(f"{audio.name}: the edits were made for another file; give that file")
         return self if self.keep_fits else Edited(self.edits)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:

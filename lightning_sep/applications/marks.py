@@ -19,7 +19,7 @@ from lightning_sep.storage.names import checked_sources
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
-Place = tuple[str | int, ...]
+Location = tuple[str | int, ...]
 
 
 @dataclass(frozen=True)
@@ -38,20 +38,20 @@ class Mark:
         if not (numbers and 0 <= self.start < self.end < math.inf):
             until = "" if self.end == sys.float_info.max else f" to {self.end!r}"
             raise InputError(
-                f"marks: from {self.start!r}{until} is no stretch of time; "
-                "give seconds from 0, in order"
+                f"marks: from {self.start!r}{until} is not a valid time range; "
+                "give a start of 0 seconds or more, and a later end"
             )
 
 
 @dataclass(frozen=True)
 class Edits:
-    """Corrections to Deep Audio Prior's separation of one recording.
+    """A user's corrections to the `refined-vote` separation of one recording.
 
     Attributes:
         sources: The name of each source.
         marks: Where two marks of one source overlap, the later one holds.
-        seed: That of the fit which the marks were made on.
-        sha256: That of the recording's file. With None, they go on any recording.
+        seed: The random seed of the fit that the marks were made on.
+        sha256: The hash of the recording's file. With None, the edits apply to any recording.
     """
 
     sources: tuple[str, ...]
@@ -96,11 +96,11 @@ class Edits:
         try:
             return cls.from_fields(fields)
         except _FieldError as error:
-            raise InputError(f"{path}, line {_line_of(text, error.place)}: {error}") from error
+            raise InputError(f"{path}, line {_line_of(text, error.location)}: {error}") from error
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Edits":
-        """Undo `dataclasses.asdict`."""
+        """The inverse of `dataclasses.asdict`, which checks each field."""
         with _field():
             _check_keys(fields, cls)
         with _field("sources"):
@@ -118,9 +118,9 @@ class Edits:
                         replace(edits, marks=(Mark(**valid),))
         for key in fields.keys() - {"sources"}:
             with _field(key):
-                value: Any = (
-                    tuple(Mark(**mark) for _, mark in listed) if key == "marks" else fields[key]
-                )
+                value: Any = fields[key]
+                if key == "marks":
+                    value = tuple(Mark(**mark) for _, mark in listed)
                 edits = replace(edits, **{key: value})
         return edits
 
@@ -142,44 +142,42 @@ def digest(path: Path) -> str:
 
 
 class _FieldError(InputError):
-    """Bad input at a `place`: the keys and indices that lead to it."""
+    """Bad input at a `location`: the keys and indices that lead to it."""
 
-    place: Place = ()
+    location: Location = ()
 
 
 @contextmanager
-def _field(*place: str | int) -> Iterator[None]:
+def _field(*location: str | int) -> Iterator[None]:
     try:
         yield
     except (AttributeError, InputError, TypeError) as error:
-        wrong_type = f"{place[0] if place else 'edits'}: has the wrong type; see docs/editing.md"
+        name = location[0] if location else "edits"
+        wrong_type = f"{name}: has the wrong type; see docs/editing.md"
         located = _FieldError(str(error) if isinstance(error, InputError) else wrong_type)
-        located.place = (*place, *getattr(error, "place", ()))
+        located.location = (*location, *getattr(error, "location", ()))
         raise located from error
 
 
-def _check_keys(fields: dict[str, Any], kind: type) -> None:
-    parameters = inspect.signature(kind).parameters
+def _check_keys(fields: dict[str, Any], cls: type) -> None:
+    parameters = inspect.signature(cls).parameters
     for key in fields.keys() - parameters.keys():
         with _field(key):
-            raise InputError(f"{key}: is no known field; {suggest(key, parameters)}")
+            raise InputError(f"{key}: is not a known field; {suggest(key, parameters)}")
     for key, parameter in parameters.items():
         if key not in fields and parameter.default is parameter.empty:
             raise InputError(f"{key}: is missing; add it, as docs/editing.md shows")
 
 
-def _line_of(text: str, place: Place) -> int:
+def _line_of(text: str, location: Location) -> int:
     """JSON is YAML too, whose parser keeps the line of each value."""
     import yaml
 
     line = 0
     with suppress(yaml.YAMLError, LookupError, RecursionError, TypeError):
         node: Any = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
-        for key in place:
-            node = (
-                node.value[key]
-                if isinstance(key, int)
-                else {k.value: v for k, v in node.value}[key]
-            )
+        for key in location:
+            children = node.value if isinstance(key, int) else {k.value: v for k, v in node.value}
+            node = children[key]
             line = node.start_mark.line
     return line + 1

@@ -12,16 +12,16 @@ from lightning_sep.nn.optimizers import adam, warm_then_cool
 STEPS, HIDDEN, DILATIONS = 300, 32, (1, 2, 4, 12, 36)
 SLOW_CHANNELS, KNOT_SECONDS = 3, 0.25
 STRETCH = 1.5
-"""How much slower the fitted knots pass in the result, before new ones take over."""
+"""The factor by which the fitted slow noise is stretched in time, before it is extrapolated."""
 COMPRESSION = 0.2
 CROP_FRAMES, PATCH_FRAMES, POOLS, DIRECTIONS = 1536, 6, (1, 4, 16), 32
 
 
 class TextureGenerator(nn.Module):
-    """Draws `(band, frame)` envelopes from slow noise, which it fits, and from fresh fast noise.
+    """Generates `(band, frame)` envelopes from fitted slow noise and from fresh fast noise.
 
-    The slow noise must redraw the clip's swells. The fast noise need only give detail of the same
-    statistics, so there is no stretch of the clip for it to copy.
+    The slow noise must reproduce the clip's slow changes of level. The fast noise need only give
+    detail with the same statistics, so it has no part of the clip to copy.
     """
 
     target: Tensor
@@ -57,13 +57,11 @@ class TextureGenerator(nn.Module):
         for step in range(STEPS):
             start = int(torch.randint(max(frames - CROP_FRAMES, 0) + 1, ()))
             crop = slice(start, min(start + CROP_FRAMES, frames))
-            estimate, target = (
-                self(self._between(self.knots, self.span)[:, crop]),
-                self.target[:, crop],
-            )
-            swells = avg_pool1d(estimate - target, self.span, self.span // 2).square().mean()
+            estimate = self(self._interpolated(self.knots, self.span)[:, crop])
+            target = self.target[:, crop]
+            level_loss = avg_pool1d(estimate - target, self.span, self.span // 2).square().mean()
             optimizer.zero_grad()
-            (swells + statistics_distance(estimate, target)).backward()
+            (level_loss + statistics_distance(estimate, target)).backward()
             optimizer.step()
             schedule.step()
             progress((step + 1) / STEPS)
@@ -71,28 +69,28 @@ class TextureGenerator(nn.Module):
     @torch.no_grad()
     def extend(self, frames: int) -> Tensor:
         """New powers, `(band, frames)`. Each band has the clip's own distribution of values."""
-        interpolated = self._between(self.knots, round(STRETCH * self.span))
+        interpolated = self._interpolated(self.knots, round(STRETCH * self.span))
         new_knots = self._extrapolated(max(frames - interpolated.shape[-1], 0) // self.span + 2)
-        slow = torch.cat([interpolated, self._between(new_knots, self.span)], dim=1)
+        slow = torch.cat([interpolated, self._interpolated(new_knots, self.span)], dim=1)
         ranks = self(slow[:, :frames]).argsort(dim=1).argsort(dim=1)
-        places = ((ranks + 0.5) / frames * self.target.shape[-1]).long()
+        indices = ((ranks + 0.5) / frames * self.target.shape[-1]).long()
         ordered = self.target.sort(dim=1).values
-        return ordered.gather(1, places.clamp_max(ordered.shape[1] - 1)) ** (1 / COMPRESSION)
+        return ordered.gather(1, indices.clamp_max(ordered.shape[1] - 1)) ** (1 / COMPRESSION)
 
     def _extrapolated(self, count: int) -> Tensor:
-        """From the last knot on: a process with the fitted knots' mean, covariance and memory."""
+        """Continue the knots by an AR(1) process of their mean, covariance and autocorrelation."""
         mean = self.knots.mean(dim=1, keepdim=True)
         centred = self.knots - mean
-        memory = (centred[:, 1:] * centred[:, :-1]).sum() / (centred.square().sum() + 1e-12)
+        correlation = (centred[:, 1:] * centred[:, :-1]).sum() / (centred.square().sum() + 1e-12)
         mixes = torch.randn(centred.shape[1], count, device=mean.device)
         knots = [centred[:, -1]]
-        for kick in (centred @ mixes / math.sqrt(len(mixes))).T:
-            knots.append(memory * knots[-1] + (1 - memory**2).sqrt() * kick)
-        least, most = self.knots.aminmax(dim=1, keepdim=True)
-        return (mean + torch.stack(knots, dim=1)).clamp(least, most)
+        for innovation in (centred @ mixes / math.sqrt(len(mixes))).T:
+            knots.append(correlation * knots[-1] + (1 - correlation**2).sqrt() * innovation)
+        lowest, highest = self.knots.aminmax(dim=1, keepdim=True)
+        return (mean + torch.stack(knots, dim=1)).clamp(lowest, highest)
 
     @staticmethod
-    def _between(knots: Tensor, span: int) -> Tensor:
+    def _interpolated(knots: Tensor, span: int) -> Tensor:
         frames = (knots.shape[1] - 1) * span + 1
         return interpolate(knots[None], frames, mode="linear", align_corners=True)[0]
 

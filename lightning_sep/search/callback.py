@@ -34,7 +34,7 @@ from lightning_sep.storage.specs import (
 
 CHECKPOINT_KEY = "latent_search"
 NamedPriors = Sequence[tuple[str, Any]]
-"""Priors, each with what messages call it."""
+"""Priors, each with its name for error messages."""
 
 
 @configurable
@@ -45,17 +45,17 @@ class LatentSearch(Callback, Configurable):
     config or a flag can change the search of a trained prior. The defaults are InstGlow's.
 
     Args:
-        steps: How many steps the optimiser takes. With 0, the priors' start is the estimate.
-        optimizer: How the latents move.
-        loss: How the sources' sum is held to the mixture.
+        steps: How many steps the optimiser takes. With 0, the initial latents give the estimate.
+        optimizer: The optimiser or sampler that updates the latents.
+        loss: The reconstruction loss between the sources' sum and the mixture.
         prior_weight: The paper's gamma: 0 for maximum likelihood (MLE), and above 0 for MAP.
         prior_term: In MAP, whose density counts: the latent's, or the decoded source's.
         match_level: Scale the mixture so that each source is as loud as training crops are.
             Those are as loud as one of two sources, so with two this changes nothing.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a recording is searched at once.
-        rest_prior_weight: In place of `prior_weight`, beside a rest. The rest explains little, so
-            the known sources must be held more firmly, or they would take up what it leaves.
+        rest_prior_weight: Replaces `prior_weight` when there is a `rest` source. That model is
+            weak, so the known sources need a stronger prior, or they would absorb what it misses.
     """
 
     others: NamedPriors = ()
@@ -89,7 +89,7 @@ class LatentSearch(Callback, Configurable):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "LatentSearch":
-        """Undo `settings`. A class is looked for among those defined, and never imported."""
+        """The inverse of `settings`. Classes must already be defined: nothing is imported."""
         return from_plain(upgrade({"class_path": cls.__name__, "init_args": settings}))
 
     def settings(self) -> dict[str, Any]:
@@ -97,25 +97,25 @@ class LatentSearch(Callback, Configurable):
         return {key: to_plain(getattr(self, key)) for key in parameters_of(LatentSearch)}
 
     def separator(self, modules: NamedPriors, rest: bool = False) -> Separator:
-        """Join priors that agree on rate and STFT.
+        """Combine priors of the same sample rate and STFT into a Separator.
 
         Args:
-            modules: One that is no prior must be able to give one of the others its start.
-            rest: Add a source for all that they do not know. A single source always gets one.
+            modules: The priors. Any other module must be able to initialise one of them.
+            rest: Add a source for all other sounds. A single source always gets one.
         """
-        priors = [(name, each) for name, each in modules if isinstance(each, SourcePrior)]
+        priors = [(name, module) for name, module in modules if isinstance(module, SourcePrior)]
         for name, other in (named for named in modules if named not in priors):
             if not sum(prior.start_from(other) for _, prior in priors):
                 raise InputError(
-                    f"{name}: holds no priors, and can start none that were given; "
-                    "pair it with priors of its own sources, rate and hop_length"
+                    f"{name}: holds no priors (source models), and does not match the others; "
+                    "use it with priors of the same sources, sample rate and hop_length"
                 )
         (first_name, first), owners = priors[0], dict[str, str]()
         if rest or sum(len(prior.sources) for _, prior in priors) == 1:
             if isinstance(first, WaveformPrior):
                 raise InputError(
-                    f"{first_name}: holds waveform priors, which cannot leave a rest; "
-                    "add priors of the other sounds, or learn with --method nice-prior"
+                    f"{first_name}: holds waveform priors, which cannot separate unknown sounds; "
+                    "add checkpoints of the other sounds, or learn with --method nice-prior"
                 )
             priors.append(("--rest", LowRankRest(first)))
         for name, prior in priors:
@@ -147,7 +147,7 @@ class LatentSearch(Callback, Configurable):
 
 
 class SearchedPriors(Separator):
-    """A set of priors, and a search."""
+    """The Separator that searches the latents of a set of priors."""
 
     def __init__(self, priors: Sequence[SourcePrior], search: LatentSearch) -> None:
         self.priors, self.search = priors, search
@@ -162,9 +162,9 @@ class SearchedPriors(Separator):
     def solve(
         self, mixture: Tensor, progress: Progress = no_progress
     ) -> tuple[Problem, list[Tensor]]:
-        """Search a `(batch, time)` mixture, and give its problem with each prior's latent."""
+        """Search a `(batch, time)` mixture. Returns its problem, and each prior's latent."""
         search = self.search
-        # `test` runs in inference mode, whose tensors can join no graph until they are copied.
+        # `test` runs in inference mode, whose tensors must be copied before autograd uses them.
         with torch.inference_mode(False), torch.enable_grad():
             self.move_to(mixture.device)
             problem = Problem(
@@ -187,7 +187,7 @@ class SearchedPriors(Separator):
 
     @torch.no_grad()
     def _mean_solution(self, mixture: Tensor, raw: bool, progress: Progress) -> Estimates:
-        """The mean of the solutions that the optimiser gives, and their spread."""
+        """The mean and the standard deviation of the optimiser's solutions."""
         problem, latents = self.solve(mixture, progress)
         decoded = problem.estimates(latents, raw)
         values = decoded.values / self.gain

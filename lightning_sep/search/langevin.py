@@ -28,10 +28,10 @@ class AnnealedLangevin(SearchOptimizer):
 
     Args:
         sigma_max: The first standard deviation of the noise. A source's RMS is about 0.07.
-        sigma_min: The last.
-        levels: How many there are, in equal ratios. By default, one for each step.
-        step_size: BASIS's `delta / sigma_L^2`. Times one more than the number of sources, it must
-            stay below 2.
+        sigma_min: The last standard deviation.
+        levels: The number of noise levels, geometrically spaced. By default, one for each step.
+        step_size: BASIS's `delta / sigma_L^2`. Chains are stable only if
+            `step_size * (n_sources + 1) < 2`.
         samples: How many chains are run. The estimate is their mean.
     """
 

@@ -19,7 +19,7 @@ from lightning_sep.search.problem import Problem
 
 @dataclass(kw_only=True)
 class MultiStartLangevin(AnnealedLangevin):
-    """Annealed Langevin dynamics with successive halving of chains, and permutations of sources.
+    """Ours: annealed Langevin dynamics with successive halving of chains, and source swaps.
 
     Args:
         hard_constraint: Project the sources onto `sum_k s_k = m` after each step, in place of the
@@ -27,11 +27,11 @@ class MultiStartLangevin(AnnealedLangevin):
         temperature: Scales the injected noise. Below 1, chains stay nearer to the modes.
         starts: With more than one, this many chains are halved down to the likeliest, and the
             samples are all drawn around that. Their spread leaves out the other chains' modes.
-        resample_sigma: The noise at which the samples set out from that chain.
+        resample_sigma: The noise level at which the samples start from that chain.
         swaps: How many times the sources are permuted to their likeliest order among the priors.
-        guided_steps: If not 0, and another model gives the priors their start, there is one start.
-            The samples set out from it and take this many steps, with their share of the swaps.
-        guided_sigma: The noise at which they set out.
+        guided_steps: If not 0, and another model initialises the sources, the samples start from
+            its estimate. They take this many steps, and proportionally fewer swaps.
+        guided_sigma: The noise level at which they start.
     """
 
     hard_constraint: bool = True
@@ -107,7 +107,7 @@ class MultiStartLangevin(AnnealedLangevin):
         return chains
 
     def _project(self, posterior: Posterior, chains: Tensor) -> Tensor:
-        # Sharing the residual evenly has the same posterior as letting one source take it all.
+        # Splitting the residual evenly gives the same posterior as letting one source take it all.
         if self.hard_constraint:
             return chains + posterior.residual(chains) / chains.shape[2]
         return chains
@@ -117,8 +117,8 @@ class MultiStartLangevin(AnnealedLangevin):
 def likeliest_permutation(posterior: Posterior, chains: Tensor, sigma: float) -> Tensor:
     """Give each waveform to the prior that suits it best. The sum is unchanged."""
     # Below a temperature of 1, chains hold less noise than the priors expect, which would mislead.
-    held = rms(chains.diff(dim=-1)).amin(dim=2, keepdim=True)[..., None] / 2**0.5
-    noisy = chains + (sigma**2 - held**2).relu().sqrt() * torch.randn_like(chains[:, :, :1])
+    noise_std = rms(chains.diff(dim=-1)).amin(dim=2, keepdim=True)[..., None] / 2**0.5
+    noisy = chains + (sigma**2 - noise_std**2).relu().sqrt() * torch.randn_like(chains[:, :, :1])
     count = chains.shape[2]
     columns = [posterior.log_prior(noisy[:, :, [index] * count], sigma) for index in range(count)]
     tables = torch.stack(columns, dim=-1).flatten(0, 1).nan_to_num(-1e30).cpu().numpy()

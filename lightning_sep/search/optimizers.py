@@ -1,4 +1,4 @@
-"""How the latents move. Each optimiser is a dataclass of plain values."""
+"""The optimisers of the latents. Each is a dataclass of plain values."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ class SearchOptimizer(ABC, Configurable):
 
     @abstractmethod
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
-        """Take `steps` steps, and give each prior's latent.
+        """Take `steps` steps, and return each prior's latent.
 
-        A sampler gives several for each mixture, along `(sample batch)`, which are then averaged.
+        A sampler returns several for each mixture, along `(sample batch)`, which are then averaged.
         """
 
 
@@ -38,7 +38,7 @@ class AdamSearch(SearchOptimizer):
     def __post_init__(self) -> None:
         require_positive(learning_rate=self.learning_rate)
         if not 0 <= self.momentum < 1:
-            raise InputError(f"momentum: {self.momentum} is out of range; give 0, to below 1")
+            raise InputError(f"momentum: {self.momentum} is out of range; give 0 <= momentum < 1")
 
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         latents = [latent.detach().requires_grad_() for latent in problem.start()]

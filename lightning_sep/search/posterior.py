@@ -23,7 +23,7 @@ class Posterior:
 
     @classmethod
     def of(cls, problem: Problem) -> "Posterior":
-        """Refuse priors that are not of waveforms."""
+        """The posterior of a problem, all of whose priors must be waveform priors."""
         priors = [prior for prior in problem.priors if isinstance(prior, WaveformPrior)]
         if len(priors) < len(problem.priors):
             raise InputError("search: Langevin dynamics needs priors of waveforms; use AdamSearch")
@@ -31,7 +31,8 @@ class Posterior:
 
     def by_prior(self, chains: Tensor) -> list[Tensor]:
         """The sources of each prior, `((chain batch), source, time)`."""
-        return list(chains.flatten(0, 1).split([len(each.sources) for each in self.priors], dim=1))
+        sizes = [len(prior.sources) for prior in self.priors]
+        return list(chains.flatten(0, 1).split(sizes, dim=1))
 
     def residual(self, chains: Tensor) -> Tensor:
         """`m - sum_k s_k`, with an axis of one source."""

@@ -41,34 +41,36 @@ class Problem:
         return [prior.start(self.mixture) for prior in self.priors]
 
     def estimates(self, latents: Sequence[Tensor], raw: bool = False) -> Estimates:
-        """Those of all sources, `(batch, source, ...)`, as long as the mixture."""
-        decoded, kinds = [], set[type[Estimates]]()
+        """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
+        decoded, domains = [], set[type[Estimates]]()
         for prior, latent in zip(self.priors, latents, strict=True):
             decoded.append(prior.render(latent) if raw else prior.decode(latent))
-            kinds.add(prior.rendered_output if raw else prior.output)
-        kind, *others = kinds
+            domains.add(prior.rendered_output if raw else prior.output)
+        domain, *others = domains
         if others:
             raise InputError(
                 "checkpoint: some give waveforms and some magnitudes; use one kind, or drop --raw"
             )
-        cut = [each[..., : self.observed(kind).shape[-1]] for each in decoded]
-        return kind(cut[0] if len(cut) == 1 else torch.cat(cut, dim=1))
+        trimmed = [values[..., : self.observed(domain).shape[-1]] for values in decoded]
+        return domain(trimmed[0] if len(trimmed) == 1 else torch.cat(trimmed, dim=1))
 
     def decode(self, latents: Sequence[Tensor], raw: bool = False) -> Tensor:
         """The values of `estimates`."""
         return self.estimates(latents, raw).values
 
-    def observed(self, kind: type[Estimates]) -> Tensor:
+    def observed(self, domain: type[Estimates]) -> Tensor:
         """The mixture, in the domain of such estimates."""
-        if kind not in self._observations:
-            self._observations[kind] = kind.transform(self.mixture, self.priors[0].stft)
-        return self._observations[kind]
+        if domain not in self._observations:
+            self._observations[domain] = domain.transform(self.mixture, self.priors[0].stft)
+        return self._observations[domain]
 
     def loss(self, latents: Sequence[Tensor]) -> Tensor:
         """What the search minimises."""
         estimates = self.estimates(latents)
         loss = self.reconstruction(estimates.values, self.observed(type(estimates))).sum()
-        for prior, latent in zip(self.priors, latents, strict=True) if self.prior_weight else ():
+        if not self.prior_weight:
+            return loss
+        for prior, latent in zip(self.priors, latents, strict=True):
             log_prior = prior.log_prob if self.prior_term == "latent" else prior.log_likelihood
             loss = loss - self.prior_weight * log_prior(latent).sum()
         return loss

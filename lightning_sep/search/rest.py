@@ -1,4 +1,4 @@
-"""A source that is learned from nothing but the mixture."""
+"""The `rest` source: a model of all other sounds, which is fitted to the mixture alone."""
 
 import torch
 from torch import Tensor
@@ -13,11 +13,11 @@ from lightning_sep.nn.nmf.refinement import refine
 from lightning_sep.storage.names import REST
 
 RANK = 1
-"""A richer model fits the rest better, but takes the known sounds too."""
+"""A richer model fits the rest better, but absorbs the known sounds too."""
 
 
 class LowRankRest(SourcePrior):
-    """A low-rank spectrogram, on the grid of the priors that it joins.
+    """A low-rank spectrogram, with the sample rate and STFT of the priors that it joins.
 
     A latent is `(batch, 1, freq + frame, rank)`: the logarithms of the atoms, then of the gains.
     """
@@ -45,7 +45,7 @@ class LowRankRest(SourcePrior):
     def blend_with_nmf(self, estimates: Tensor, mixture: Tensor) -> Tensor:
         """Move `(source, freq, frame)` estimates, the rest last, towards a blind separation.
 
-        The NMF vote can follow a rest that changes. Its weight is its correlation with the masks.
+        Unlike this model, NMF follows a changing rest. It is weighted by the masks' correlation.
         """
         magnitudes, blind = self.stft(mixture).abs(), ratio_masks(self._blind_split(mixture))[0]
         weights = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
@@ -54,7 +54,7 @@ class LowRankRest(SourcePrior):
         return ratio_masks(torch.cat([estimates[:-1], rest[None]])) * magnitudes
 
     def _blind_split(self, mixture: Tensor) -> Tensor:
-        """The magnitudes of two stems, on this grid."""
+        """The magnitudes of two stems, with this prior's STFT."""
         samples = resample(mixture, self.sample_rate, RATE)
         spectrum = STFT(samples)
         ensemble = Ensemble.of(spectrum.abs(), runs=6, steps=60)

@@ -1,9 +1,16 @@
 import math
+import os
+import socket
 from copy import deepcopy
+from unittest.mock import patch
 
 import pytest
 import torch
 from lightning import Callback, Trainer
+from lightning.pytorch.demos.boring_classes import BoringModel
+from lightning.pytorch.strategies import DDPStrategy
+from torch.nn.parallel import DistributedDataParallel
+from torch.utils.data import DataLoader
 
 from lightning_sep import load, separate
 from lightning_sep.data import StemFolders
@@ -25,6 +32,7 @@ from tests.signals import noise
 
 METHODS = [GeneratorEnsemble, DAP, RefinedVote]
 TIME = torch.arange(44_000) / 11_000
+QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
 
 
 def sung(hz, start, end):
@@ -83,7 +91,7 @@ def test_the_losses_have_their_closed_forms():
     assert losses.exclusion_loss(torch.cat([ramp, ramp.mT])) < expected / 100
 
 
-def test_the_entropies_of_binary_masks_of_even_ones_and_of_one_that_takes_all():
+def test_the_entropies_of_binary_uniform_and_one_source_masks():
     halves, ones = torch.eye(2)[:, :, None].expand(2, 2, 5), torch.ones(2, 5)
     masks = torch.stack([halves, torch.full((2, 2, 5), 0.5), torch.stack([ones, 0 * ones])])
     expected = torch.tensor([[1.0, 1, 0], [0, 1, 0]])
@@ -99,20 +107,20 @@ def small(method, **settings):
 
 
 @pytest.mark.parametrize("method", METHODS[:2])
-@pytest.mark.parametrize(
-    "switch", ["temporal_noise", "dynamic_noise", "abrupt_change", "masks_1d", "non_zero_loss"]
-)
-def test_each_ablation_changes_the_estimates(method, switch):
-    def estimates(on):
-        module = small(method, **{switch: on})
+def test_each_ablation_changes_the_estimates(method):
+    def estimates(**switches):
+        module = small(method, **switches)
         torch.manual_seed(0)
         return module.estimate(noise(1, 4000))
 
-    assert not torch.allclose(estimates(True), estimates(False), rtol=1e-3, atol=0)
+    full = estimates()
+    assert estimates().equal(full)
+    for switch in "temporal_noise", "dynamic_noise", "abrupt_change", "masks_1d", "non_zero_loss":
+        assert not torch.allclose(full, estimates(**{switch: False}), rtol=1e-3, atol=0), switch
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_model_has_all_five_losses_and_a_copy_of_its_fit_goes_on_alike(method):
+def test_a_model_has_all_five_losses_and_a_copy_of_its_fit_continues_identically(method):
     model = small(method, n_sources=3).model_of(noise(2000))
     optimizer = fit(model, 3)
     copy, its_optimizer = deepcopy((model, optimizer))
@@ -129,23 +137,77 @@ def test_lightning_steps_the_generators_and_can_clip_their_gradients(method, dat
 
     class Watcher(Callback):
         def on_before_optimizer_step(self, trainer, module, optimizer):
-            stepped = [each for group in optimizer.param_groups for each in group["params"]]
-            assert {*map(id, stepped)} == {*map(id, module.parameters())}
-            self.before = [each.clone() for each in stepped]
+            self.stepped = [p for group in optimizer.param_groups for p in group["params"]]
+            assert {*map(id, self.stepped)} == {*map(id, module.parameters())}
+            self.before = [p.clone() for p in self.stepped]
 
         def on_train_batch_end(self, trainer, module, outputs, *_):
             assert outputs["loss"].isclose(sum(outputs["terms"].values()))
-            stepped = [
-                each for group in trainer.optimizers[0].param_groups for each in group["params"]
-            ]
-            norms.append(torch.stack([each.grad.norm() for each in stepped]).norm().item())
-            moved.append(not all(map(torch.equal, self.before, stepped)))
+            norms.append(torch.stack([p.grad.norm() for p in self.stepped]).norm().item())
+            moved.append(not all(map(torch.equal, self.before, self.stepped)))
 
-    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
-    trainer = Trainer(max_steps=8, gradient_clip_val=1e-4, callbacks=[Watcher()], **quiet)
+    trainer = Trainer(max_steps=8, gradient_clip_val=1e-4, callbacks=[Watcher()], **QUIET)
     trainer.fit(small(method), StemFolders(dataset))  # Into its second mixture.
     assert moved == [True] * 8
     assert norms == pytest.approx([1e-4] * 8, rel=0.01)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_weights_of_any_mixtures_length_load_and_wrong_ones_are_refused(method):
+    fitted, module = small(method), small(method)
+    fitted.model = fitted.model_of(noise(6000))
+    weights, before = fitted.state_dict(), deepcopy(module.state_dict())
+    key = next(key for key in weights if key.endswith("weight"))
+    for wrong, cause in [
+        ({"junk": torch.zeros(1)}, "Unexpected key"),
+        ({}, "Missing key"),
+        (weights | {"junk": torch.zeros(1)}, "Unexpected key"),
+        ({name: weights[name] for name in weights.keys() - {key}}, "Missing key"),
+        (weights | {key: torch.zeros(3)}, "size mismatch"),
+    ]:
+        with pytest.raises(RuntimeError, match=cause):
+            module.load_state_dict(wrong, strict=True)
+        torch.testing.assert_close(module.state_dict(), before)
+    assert module.load_state_dict({"junk": torch.zeros(1)}, strict=False).unexpected_keys
+    module.load_state_dict(weights, strict=True)
+    torch.testing.assert_close(module.state_dict(), weights)
+
+
+def one_mixture():
+    return DataLoader([{"mixture": noise(1, 2000)}] * 6, batch_size=None)
+
+
+def test_a_second_trainer_continues_the_fit_of_a_mixture():
+    def fitted(*max_steps):
+        module = small(GeneratorEnsemble)
+        for steps in max_steps:
+            Trainer(max_steps=steps, limit_val_batches=0, **QUIET).fit(module, one_mixture())
+        return module.state_dict()
+
+    torch.testing.assert_close(fitted(2, 2), fitted(4))
+
+
+@pytest.fixture
+def strategy():
+    """DDP with a single rank, in this process."""
+    with patch.dict(os.environ, GLOO_SOCKET_IFNAME=socket.if_indextoname(1)):
+        yield DDPStrategy(process_group_backend="gloo")
+    if torch.distributed.is_initialized():
+        torch.distributed.destroy_process_group()
+
+
+def test_it_trains_outside_ddp_and_the_strategy_still_wraps_the_next_model(strategy):
+    is_wrapped = []
+
+    class Watcher(Callback):
+        def on_train_batch_start(self, trainer, *_):
+            is_wrapped.append(isinstance(trainer.model, DistributedDataParallel))
+
+    settings = {"max_steps": 2, "limit_train_batches": 1, "limit_val_batches": 0, **QUIET}
+    trainer = Trainer(accelerator="cpu", strategy=strategy, callbacks=[Watcher()], **settings)
+    trainer.fit(small(GeneratorEnsemble), one_mixture())
+    trainer.fit(BoringModel())
+    assert is_wrapped == [False, True]
 
 
 def test_start_vote_selects_the_editors_model():

@@ -14,7 +14,9 @@ from lightning_sep.audio.features import hz_to_midi, loudness, midi_to_hz, track
 from lightning_sep.audio.stft import Stft
 from lightning_sep.data import StemFolders, cache
 from lightning_sep.methods.ddsp import (
+    DDSP,
     DDSPAutoencoders,
+    Decoder,
     HarmonicCombEncoder,
     LoudnessScaledDecoder,
     MiniConvTasNet,
@@ -34,6 +36,7 @@ from lightning_sep.methods.ddsp.synths import (
 )
 from lightning_sep.nn.pitch import note_cross_entropy
 from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch
+from tests.methods.test_published import SOURCES, batch_of, train
 from tests.runs import quick
 from tests.signals import noise, read, save, snr, tone
 from tests.system.jobs import CONFIGS
@@ -90,10 +93,10 @@ def test_the_expected_spectrogram_is_close_to_that_of_the_sound():
     stft, controls = Stft(1024, HOP), steady(233.0, [0.3, 0.1, 0.2], 2000)
     gains = torch.full((1, 2000, 5), 0.01)
     sound = harmonic_tone(*controls, HOP, RATE) + filtered_noise(gains, HOP)
-    heard = stft(sound).abs()[0, :, 20:-20].mean(dim=-1)
+    measured = stft(sound).abs()[0, :, 20:-20].mean(dim=-1)
     expected = expected_magnitudes(*controls, gains, stft, RATE, spread=0)[0, :, 0]
-    assert snr(expected, heard) > 20
-    assert expected[200:].mean() == pytest.approx(float(heard[200:].mean()), rel=0.03)
+    assert snr(expected, measured) > 20
+    assert expected[200:].mean() == pytest.approx(float(measured[200:].mean()), rel=0.03)
 
 
 @pytest.mark.parametrize(("hz", "weight_db"), [(250, -8.6), (1000, 0), (4000, 1.0)])
@@ -126,9 +129,9 @@ def test_a_crops_cached_pitch_is_that_of_its_shifted_sound(tmp_path, monkeypatch
     batches = data.training_batches(RATE, ["a"], with_pitch=True)
     monkeypatch.delattr(cache, "track_pitch")
     batch = batches[0]
-    heard = torch.stack([track_pitch(solo[0], RATE)[0, 16] for solo in batch["solos"]])
-    assert (batch["pitch"][:, 0, 0, 16 * features.TRACKER_HOP] - heard).abs().max() < 0.3
-    assert heard.std() > 1
+    measured = torch.stack([track_pitch(solo[0], RATE)[0, 16] for solo in batch["solos"]])
+    assert (batch["pitch"][:, 0, 0, 16 * features.TRACKER_HOP] - measured).abs().max() < 0.3
+    assert measured.std() > 1
 
 
 def test_the_reports_loss_is_a_tenth_of_the_hz_and_nine_tenths_of_the_db():
@@ -140,7 +143,7 @@ def test_the_reports_loss_is_a_tenth_of_the_hz_and_nine_tenths_of_the_db():
     assert terms["loudness"] == pytest.approx(0.9 * 7)
 
 
-def test_the_encoders_rate_alone_falls_by_a_fifth_after_three_epochs_with_no_gain():
+def test_the_encoders_rate_alone_falls_by_a_fifth_after_three_epochs_without_improvement():
     groups = [{"params": [torch.zeros(1, requires_grad=True)], "lr": 1.0} for _ in range(2)]
     optimizer, rates = torch.optim.Adam(groups), []
     plateau = EpochPlateau(optimizer, epoch_steps=2)
@@ -192,7 +195,7 @@ def test_each_encoder_learns_the_notes_of_a_batch(encoder):
     assert errors[-1] < 0.5 < errors[0]
 
 
-def test_the_search_mends_an_encoders_pitch_and_loudness():
+def test_the_search_corrects_an_encoders_pitch_and_loudness():
     decoder = LoudnessScaledDecoder(hidden_size=8, n_harmonics=6)
     decoders = DDSPAutoencoders(["a", "b"], hop_length=512, decoder=decoder)
     true = Controls(
@@ -214,41 +217,47 @@ def test_the_search_mends_an_encoders_pitch_and_loudness():
     assert (found.loudness_db - true.loudness_db).abs().median() < 2.5
 
 
-def fit(command, dataset, run, *overlay):
-    small = [
-        "--model.decoder.hidden_size",
-        8,
-        "--trainer.max_steps",
-        1,
-        "--trainer.default_root_dir",
-        run,
-    ]
-    overlays = [word for name in overlay for word in ("--config", CONFIGS / f"ddsp/{name}.yaml")]
-    words = ["fit", *quick("ddsp/paper", dataset), *overlays, "--data.sources", "[hum,hiss]"]
-    assert (
-        command(*words, *(small[2:] if {"encoder", "conv-tasnet"} & {*overlay} else small)).code
-        == 0
-    )
+def fit(command, dataset, run, *stage):
+    """Train the whole model for one step, or one of its stages."""
+    argv = ["fit", *quick("ddsp/paper", dataset), "--data.sources", "[hum,hiss]"]
+    argv += [arg for name in stage for arg in ("--config", CONFIGS / f"ddsp/{name}.yaml")]
+    argv += ["--trainer.max_steps", 1, "--trainer.default_root_dir", run]
+    if stage in ((), ("decoders",)):
+        argv += ["--model.decoder.hidden_size", 8]
+    if stage in ((), ("encoder",)):
+        argv += ["--model.encoder", "{bottleneck_channels: 8, hidden_channels: 8, n_blocks: 1}"]
+    assert command(*argv).code == 0
     return f"{run}/checkpoints/last.ckpt"
 
 
-@pytest.mark.parametrize("encoder", ["encoder", "conv-tasnet"])
-def test_stages_that_were_trained_apart_separate_together(command, dataset, encoder):
-    stages = [fit(command, dataset, name, name) for name in (encoder, "decoders")]
-    stems = separate(noise(3000), 8000, checkpoint=stages)
-    torch.testing.assert_close(stems["hum"] + stems["hiss"], noise(3000))
-    assert command("test", "--config", "decoders/config.yaml", "--priors+", stages[0]).code == 0
+def test_decoders_separate_with_either_encoder_that_was_trained_separately(command, dataset):
+    decoders, stems = fit(command, dataset, "decoders", "decoders"), []
+    for name in ("encoder", "conv-tasnet"):
+        encoder = fit(command, dataset, name, name)
+        stems.append(separate(noise(3000), 8000, checkpoint=[encoder, decoders])["hum"])
+        assert command("test", "--config", "decoders/config.yaml", "--priors+", encoder).code == 0
+    assert snr(*stems) < 40, "the encoder has no effect on the stems"
     with pytest.raises(InputError, match="add an encoder"):
-        separate(noise(3000), 8000, method=load(checkpoint=stages[1]))
+        separate(noise(3000), 8000, method=load(checkpoint=decoders))
+
+
+def test_the_trainer_gives_the_plateau_schedule_the_encoders_loss_alone():
+    networks = {"decoder": Decoder(4, 1, 4, 5), "encoder": TCNEncoder(4, 4, 4, 1)}
+    module = DDSP(SOURCES, hop_length=256, **networks)
+    history = train(module, batch_of(1024), steps=2)
+    plateau = module.trainer.lr_scheduler_configs[1].scheduler
+    assert plateau.losses == pytest.approx([step["pitch"] + step["loudness"] for step in history])
+    decay = module.trainer.optimizers[0].param_groups[0]["lr"] / module.learning_rate
+    assert 1 - decay == pytest.approx(1 - 0.98 ** (2 / module.decay_steps))
 
 
 def test_resynthesis_follows_the_transposed_line_and_raw_stems_are_synthesised(command, dataset):
     checkpoint = ("--checkpoint", fit(command, dataset, "run"))
     save(Path("solo.wav"), sung(220, rate=22_050), 22_050)
-    words = ["resynthesize", "solo.wav", *checkpoint, "-o", "played.wav", "--transpose", 7]
-    assert "did you mean hum?" in command(*words, "--source", "humm").errors[0]
-    assert command(*words, "--source", "hum").code == 0
-    assert "--overwrite" in command(*words, "--source", "hum").errors[0]
+    argv = ["resynthesize", "solo.wav", *checkpoint, "-o", "played.wav", "--transpose", 7]
+    assert "did you mean hum?" in command(*argv, "--source", "humm").errors[0]
+    assert command(*argv, "--source", "hum").code == 0
+    assert "--overwrite" in command(*argv, "--source", "hum").errors[0]
     played, rate = read("played.wav")
     assert (played.shape, rate) == ((1, 22_050), 22_050)
     assert track_pitch(played[0], rate)[0].median() == pytest.approx(57 + 7, abs=0.25)

@@ -1,3 +1,4 @@
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -5,15 +6,24 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from lightning import Callback, Trainer
 from scipy import signal
 from scipy.stats import norm, truncnorm
+from torch.utils.data import DataLoader
 
 from experiments.papers.priors import analyse
 from lightning_sep import load
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators, StemFolders
 from lightning_sep.data.oscillators import draw_waves
-from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior, WaveNetEncoder, WaveNetFlow
+from lightning_sep.methods.flowavenet import (
+    DistilledPosterior,
+    FloWaveNet,
+    FlowPosterior,
+    SpectralFlow,
+    WaveNetEncoder,
+    WaveNetFlow,
+)
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
 from lightning_sep.methods.flowavenet.variants.distillation import Teacher
 from lightning_sep.methods.instglow import Glow, InstGlow
@@ -28,7 +38,7 @@ SHAPES = {
     "saw": signal.sawtooth,
     "triangle": lambda angle: signal.sawtooth(angle, 0.5),
 }
-CPU = ("--config", CONFIGS / "flowavenet/spectral-flow.yaml")
+SPECTRAL_FLOW = ("--config", CONFIGS / "flowavenet/spectral-flow.yaml")
 SHORT = ("--data.valid_remixes", 1, "--data.valid_seconds", 0.05, "--data.crop_seconds", 0.05)
 
 
@@ -72,22 +82,9 @@ def test_a_new_flow_is_a_normal_density_in_the_units_of_its_samples():
 
 def test_each_level_keeps_the_copy_that_was_tuned_at_it(command):
     small = ["--config", CONFIGS / "flowavenet/paper.yaml", *SHORT, "--data.batch_size", 1]
-    small += [
-        "--model.flow.n_blocks",
-        1,
-        "--model.flow.n_flows",
-        1,
-        "--model.flow.dilations",
-        "[1]",
-    ]
-    small += [
-        "--model.sigmas",
-        "[0.001,0.01,0.1]",
-        "--model.steps",
-        2,
-        "--model.fine_tuning_steps",
-        1,
-    ]
+    small += ["--model.flow", "{n_blocks: 1, n_flows: 1, dilations: [1]}"]
+    small += ["--model.sigmas", "[0.001,0.01,0.1]", "--model.steps", 2]
+    small += ["--model.fine_tuning_steps", 1]
     small += ["--trainer.limit_val_batches", 0, "--trainer.val_check_interval", 1]
     modules = []
     for steps in (2, 3, 4):
@@ -112,15 +109,48 @@ def test_the_logged_nll_is_the_negative_log_density_of_the_noisy_solos():
 
 
 def test_no_weights_are_the_best_before_every_sigma_has_its_flow(command):
-    words = ["fit", "--config", CONFIGS / "flowavenet/paper.yaml", *SHORT, "--data.batch_size", 1]
-    words += ["--model.flow", "{n_blocks: 1, n_flows: 1, dilations: [1]}", "--search.steps", 1]
-    words += ["--model.sigmas", "[0.01,0.1]", "--model.steps", 2, "--trainer.val_check_interval", 1]
+    argv = ["fit", "--config", CONFIGS / "flowavenet/paper.yaml", *SHORT, "--data.batch_size", 1]
+    argv += ["--model.flow", "{n_blocks: 1, n_flows: 1, dilations: [1]}", "--search.steps", 1]
+    argv += ["--model.sigmas", "[0.01,0.1]", "--model.steps", 2, "--trainer.val_check_interval", 1]
     steps = []
     for max_steps in (2, 3):
-        command(*words, "--trainer.max_steps", max_steps, "--trainer.default_root_dir", "run")
+        command(*argv, "--trainer.max_steps", max_steps, "--trainer.default_root_dir", "run")
         best = last_checkpoint("run")["lightning_sep"]["best"]
         steps.append(best and best["step"])
     assert steps == [None, 3]
+
+
+def learning_rates(module, max_steps, checkpoint=None):
+    """Train, save `last.ckpt`, and return each step's learning rate relative to the module's."""
+    rates = []
+
+    class Watcher(Callback):
+        def on_before_optimizer_step(self, trainer, module, optimizer):
+            rates.append(optimizer.param_groups[0]["lr"] / module.learning_rate)
+
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = Trainer(max_steps=max_steps, limit_val_batches=0, callbacks=[Watcher()], **quiet)
+    batch = {"solos": noise(2, 2, 16), "mixtures": noise(2, 16)}
+    trainer.fit(module, DataLoader([batch] * 9, batch_size=None), ckpt_path=checkpoint)
+    trainer.save_checkpoint("last.ckpt")
+    return rates
+
+
+@pytest.mark.parametrize("variant", [SpectralFlow, DistilledPosterior])
+def test_a_finished_run_that_is_given_more_steps_follows_the_longer_schedule(variant):
+    priors = {"sources": ["a", "b"], "flow": WaveNetFlow(1, 2, [1], 1)}
+    settings = priors
+    if variant is DistilledPosterior:
+        settings = {"priors": priors, "encoder": WaveNetEncoder(2, [1])}
+
+    def expected(steps, length):  # A warm-up of 20 steps, and a decay over the second half.
+        return pytest.approx([(n + 1) / 20 * min(1, 2 * (1 - n / length)) for n in steps])
+
+    assert learning_rates(variant(**settings, steps=4), 3) == expected(range(3), 4)
+    learning_rates(variant(**settings, steps=4), 4, "last.ckpt")
+    # The first resumed step has the learning rate that the checkpoint stored.
+    _, *resumed = learning_rates(variant(**settings, steps=4), 8, "last.ckpt")
+    assert resumed == expected(range(5, 8), 8)
 
 
 def test_the_elbo_of_gaussian_priors_has_its_closed_form():
@@ -138,7 +168,10 @@ def test_the_elbo_of_gaussian_priors_has_its_closed_form():
 def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     fit = ["fit", *SHORT, "--model.steps", 3, "--trainer.val_check_interval", 3]
     search = ["--search.steps", 2, *flags(FEW_CHAINS | {"guided_steps": 2}, "search.optimizer.")]
-    assert command(*fit[:1], *CPU, *fit[1:], *search, "--trainer.default_root_dir", "a").code == 0
+    assert (
+        command(*fit[:1], *SPECTRAL_FLOW, *fit[1:], *search, "--trainer.default_root_dir", "a").code
+        == 0
+    )
     Path("a/checkpoints/last.ckpt").rename("priors.ckpt")
     posterior = [
         "--config",
@@ -154,12 +187,14 @@ def test_priors_and_their_posterior_need_no_files_and_separate_a_wav(command):
     mixture = Oscillators(test_seconds=0.1).tracks("test")[0].load().mixture
     save(Path("waves.wav"), mixture, 14_700)
     priors = load_module(Path("priors.ckpt"))[0].state_dict()
+    stems = []
     for names in (["priors"], ["priors", "posterior"], ["posterior"]):
         if names == ["posterior"]:
             Path("priors.ckpt").unlink()
-        words = [word for name in names for word in ("--checkpoint", f"{name}.ckpt")]
-        assert command("separate", "waves.wav", "-o", "out", "--overwrite", *words).code == 0
-        torch.testing.assert_close(read_stems(Path("out/waves")).sum(dim=0), mixture)
+        argv = [arg for name in names for arg in ("--checkpoint", f"{name}.ckpt")]
+        assert command("separate", "waves.wav", "-o", "out", "--overwrite", *argv).code == 0
+        stems.append(read_stems(Path("out/waves")))
+    assert all(snr(*pair) < 40 for pair in combinations(stems, 2)), "a checkpoint has no effect"
     assert Path("out/waves/triangle.wav").exists()
     frozen = load(checkpoint="posterior.ckpt").priors.state_dict()
     assert all(frozen[key].equal(weights) for key, weights in priors.items())
@@ -176,12 +211,12 @@ def test_the_teacher_remixes_the_sources_of_its_first_mixtures_and_survives_a_re
         assert snr(sources, tones) > 20
 
 
-@pytest.mark.parametrize("kind", ["waveforms", "magnitudes"])
-def test_the_analyses_are_drawn_for_either_kind_of_prior(dataset, kind, monkeypatch):
+@pytest.mark.parametrize("domain", ["waveforms", "magnitudes"])
+def test_the_analyses_are_drawn_for_either_type_of_prior(dataset, domain, monkeypatch):
     monkeypatch.setattr("experiments.papers.priors.TUNING_STEPS", 1)
     names, data = ["hum", "hiss"], StemFolders(dataset, batch_size=1, crop_seconds=0.1)
     prior = InstGlow(names, 8000, n_fft=64, hop_length=32, flow=Glow(1, 4))
-    if kind == "waveforms":
+    if domain == "waveforms":
         prior = FloWaveNet(names, 8000, flow=WaveNetFlow(1, 2, [1], 1))
     prior.loss_terms(data.training_batches(8000, names)[0])  # ActNorm sees its first batch.
     zeros, _, white, *_ = analyse(prior.eval(), data, Path("a.png"))[

@@ -54,4 +54,4 @@ def test_the_masker_tells_a_partials_source_by_its_overtone():
     sources = examples(torch.tensor([[0.03, 0.07], [0.07, 0.03]]))
     estimates = masker(sources.sum(dim=1))
     torch.testing.assert_close(estimates.sum(dim=1), sources.sum(dim=1))
-    assert (estimates - sources).square().mean() < 0.02  # An even share leaves 0.28.
+    assert (estimates - sources).square().mean() < 0.02  # An even split gives 0.28.

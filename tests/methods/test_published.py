@@ -69,7 +69,7 @@ def batch_of(samples, examples=2):
 
 
 def train(module, batch, steps):
-    """Lightning's own loop on one batch. It gives each step's loss terms."""
+    """Lightning's own loop on one batch. Returns each step's loss terms."""
     history = []
 
     class Watcher(Callback):
@@ -91,8 +91,8 @@ def test_every_small_config_is_checked():
 def test_a_small_config_only_shrinks_its_paper(command, method):
     paper, small = (CONFIGS / f"{name}.yaml" for name in RECIPES[method])
     before, after = (
-        flatten(yaml.safe_load(command("fit", *words, "--print_config").out))
-        for words in (["--config", paper], ["--config", paper, "--config", small])
+        flatten(yaml.safe_load(command("fit", *argv, "--print_config").out))
+        for argv in (["--config", paper], ["--config", paper, "--config", small])
     )
     assert method_classes()[method] is find_class(after["model.class_path"])
     changed = {key for key in before | after if before.get(key) != after.get(key)}
@@ -101,13 +101,16 @@ def test_a_small_config_only_shrinks_its_paper(command, method):
         if any(fnmatch(key, f"{pattern}*") for pattern in DATA.split()):
             continue
         assert any(fnmatch(key, pattern) for pattern in SIZES.split()), key
-        old, new = (torch.tensor(each[key]).flatten() for each in (before, after))
+        old, new = (torch.tensor(config[key]).flatten() for config in (before, after))
         assert len(new) <= len(old), key
         assert (new <= old[: len(new)]).all(), key
 
 
-@pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("method", RECIPES)
+# Only some seeds would leave the last ReLU of SSGAN or of Deep Audio Prior dead.
+@pytest.mark.parametrize(
+    ("method", "seed"),
+    [(name, n) for name in RECIPES for n in range(10 if name in ("ssgan", "dap-paper") else 2)],
+)
 def test_every_parameter_gets_a_gradient_within_three_steps(method, seed):
     """A flow's last layers start at zero, so the layers before them have none at the first."""
     torch.manual_seed(seed)
@@ -117,14 +120,14 @@ def test_every_parameter_gets_a_gradient_within_three_steps(method, seed):
         module.model = module.model_of(batch["mixtures"][0, :900])
     else:
         module = built(method)
-    waiting = {name: each for name, each in module.named_parameters() if each.requires_grad}
+    waiting = {name: p for name, p in module.named_parameters() if p.requires_grad}
     optimizer = torch.optim.Adam(waiting.values(), 1e-4)
     for _ in range(3):
         optimizer.zero_grad()
         sum(module.loss_terms(batch).values()).backward()
         optimizer.step()
-        assert all(each.grad.isfinite().all() for each in waiting.values())
-        waiting = {name: each for name, each in waiting.items() if not each.grad.any()}
+        assert all(p.grad.isfinite().all() for p in waiting.values())
+        waiting = {name: p for name, p in waiting.items() if not p.grad.any()}
         if not waiting:
             break
     assert not waiting.keys()
@@ -147,9 +150,9 @@ def test_a_model_overfits_one_batch(method, changes, falls):
     slower = {"noise_std": 0.003, "learning_rate": 0.002} if method == "instglow" else {}
     module = built(method, **{"learning_rate": 0.005} | changes | slower)
     history = train(module, batch_of(1024), steps=120 if slower else 40)
-    for kind, least in falls.items():
-        for name in [name for name in history[0] if name.startswith(kind)] or [kind]:
-            assert history[0][name] - history[-1][name] > least, (name, history[0], history[-1])
+    for term, minimum in falls.items():
+        for name in [name for name in history[0] if name.startswith(term)] or [term]:
+            assert history[0][name] - history[-1][name] > minimum, (name, history[0], history[-1])
 
 
 def test_deep_audio_prior_overfits_its_mixture():

@@ -44,7 +44,7 @@ def test_the_energy_term_is_zero_for_a_true_split_and_not_for_an_even_one():
 @given(st.integers(1, 100))
 def test_patches_of_any_length_join_with_no_seam(frames):
     magnitudes = noise(2, 3, frames)
-    joined = map_patches(lambda each: torch.stack([each, 2 * each], dim=1), magnitudes, 32)
+    joined = map_patches(lambda x: torch.stack([x, 2 * x], dim=1), magnitudes, 32)
     torch.testing.assert_close(joined, torch.stack([magnitudes, 2 * magnitudes], dim=1))
 
 
@@ -60,11 +60,11 @@ def test_a_jump_from_patch_to_patch_is_spread_over_half_a_patch():
     [("step_critics", "critics", "generator"), ("step_generator", "generator", "critics")],
 )
 def test_a_step_moves_only_its_own_network(command, dataset, monkeypatch, step, moved, still):
-    honest, unchanged = getattr(SSGAN, step), []
+    original, unchanged = getattr(SSGAN, step), []
 
     def watched(self, *arguments):
         before = {name: deepcopy(getattr(self, name).state_dict()) for name in (moved, still)}
-        terms = honest(self, *arguments)
+        terms = original(self, *arguments)
         after = {name: getattr(self, name).state_dict() for name in before}
         unchanged.append([jobs.same_weights(before[name], after[name]) for name in before])
         return terms
@@ -155,13 +155,9 @@ def test_stem_crops_keep_the_balance_and_the_rests_of_their_track(tmp_path):
 @pytest.mark.parametrize("small", [[], ["--config", jobs.CONFIGS / "ssgan/small.yaml"]])
 def test_on_two_ranks_max_steps_counts_the_generators_steps(dataset, small):
     run = Path("run")
-    words = [
-        *quick("ssgan/paper" if small else "ssgan/mask-gan", dataset),
-        "--model.critic_steps",
-        3,
-    ]
-    words[2:2] = small
-    jobs.run_through(jobs.fit_words(run, 2, *words), Path("log"))
+    argv = quick("ssgan/paper" if small else "ssgan/mask-gan", dataset)
+    argv[2:2] = small
+    jobs.run_through(jobs.fit_words(run, 2, *argv, "--model.critic_steps", 3), Path("log"))
     assert jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))
     checkpoint = last_checkpoint(run)
     steps = [int(adam["state"][0]["step"]) for adam in checkpoint["optimizer_states"]]

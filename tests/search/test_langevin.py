@@ -39,7 +39,7 @@ def searched(priors, steps, sampler=MultiStartLangevin, **settings):
 )
 def test_samples_have_the_mean_and_variance_of_the_gaussian_posterior(mixing, settings):
     deviations, means, last = torch.tensor([1.0, 0.5, 0.25]), torch.tensor([0.3, 0.0, -0.5]), 0.3
-    priors = [Gaussian(*each) for each in zip("abc", deviations, means, strict=True)]
+    priors = [Gaussian(*arguments) for arguments in zip("abc", deviations, means, strict=True)]
     mixture, steps = torch.tensor([[-1.0, 0.2, 2.0]]), 1200 if "step_size" in settings else 200
     method = searched(
         priors, steps, sigma_max=0.6, sigma_min=last, levels=2, samples=4000, **settings
@@ -71,14 +71,15 @@ class EitherTone(Gaussian):
     """One of two tones, of which the first is far likelier."""
 
     def noisy_log_prob(self, waveforms, noise):
-        misses = torch.stack([(waveforms - each).square().sum(dim=-1) for each in self.mean])
+        misses = torch.stack([(waveforms - mean).square().sum(dim=-1) for mean in self.mean])
         return (torch.tensor([0, -30])[:, None, None] - misses / (2 * noise**2)).logsumexp(dim=0)
 
 
 @pytest.mark.parametrize(
-    ("settings", "least", "most"), [({}, 0.2, 0.8), ({"starts": 8}, 0.9, 1), ({"swaps": 1}, 1, 1)]
+    ("settings", "lowest", "highest"),
+    [({}, 0.2, 0.8), ({"starts": 8}, 0.9, 1), ({"swaps": 1}, 1, 1)],
 )
-def test_starts_and_swaps_escape_the_wrong_one_of_two_peaks(settings, least, most):
+def test_starts_and_swaps_escape_the_wrong_one_of_two_peaks(settings, lowest, highest):
     low, high = tone(400, 0.1), tone(1000, 0.1)
     priors = [EitherTone("a", 0, [low, high]), EitherTone("b", 0, [high, low])]
     settings = {
@@ -89,8 +90,8 @@ def test_starts_and_swaps_escape_the_wrong_one_of_two_peaks(settings, least, mos
         **settings,
     }
     estimates = searched(priors, 200, **settings).estimate((low + high).expand(30, -1))
-    right = sum(snr(each[0], low) > 10 for each in estimates) / 30
-    assert least <= right <= most
+    right = sum(snr(sources[0], low) > 10 for sources in estimates) / 30
+    assert lowest <= right <= highest
 
 
 def test_a_given_start_shortens_the_search_and_settles_the_peak():
@@ -99,16 +100,16 @@ def test_a_given_start_shortens_the_search_and_settles_the_peak():
     method = searched(
         priors, 50, sigma_max=0.02, sigma_min=0.005, guided_steps=30, guided_sigma=0.01
     )
-    shares = []
-    method.estimate((low + high)[None], shares.append)
-    assert len(shares) == 50
+    fractions = []
+    method.estimate((low + high)[None], fractions.append)
+    assert len(fractions) == 50
 
     for prior in priors:  # Each starts near its less likely tone.
         prior.start = lambda mixture, near=prior.mean[1]: 0.8 * near.expand_as(mixture)[:, None]
-    shares.clear()
-    estimates = method.estimate((low + high).expand(10, -1), shares.append)
-    assert len(shares) == 30
-    assert all(snr(each[0], high) > 10 for each in estimates)
+    fractions.clear()
+    estimates = method.estimate((low + high).expand(10, -1), fractions.append)
+    assert len(fractions) == 30
+    assert all(snr(sources[0], high) > 10 for sources in estimates)
 
 
 def test_priors_of_magnitudes_are_refused():

@@ -52,7 +52,7 @@ def test_mle_explains_the_whole_mixture():
 
 
 @given(st.floats(0.01, 10), st.floats(0.01, 10), st.floats(0.01, 10))
-def test_the_kl_fit_is_scipys(first, second, mixture):
+def test_the_generalized_kl_is_scipys(first, second, mixture):
     estimates, observed = torch.tensor([[first, second]]), torch.tensor([mixture])
     for power, total in ((1, first + second), (2, (first**2 + second**2) ** 0.5)):
         assert GeneralizedKL(power)(estimates, observed) == pytest.approx(
@@ -99,7 +99,7 @@ def saved(path, module, root):
     return path
 
 
-def test_priors_trained_apart_are_searched_together_with_the_saved_search(dataset):
+def test_priors_trained_separately_are_searched_together_with_the_saved_search(dataset):
     paths = [saved(f"{name}.ckpt", small_glow(name), dataset) for name in ("hum", "hiss")]
     separator = load(checkpoint=paths)
     assert separator.sources == ("hum", "hiss")
@@ -118,7 +118,7 @@ def test_priors_trained_apart_are_searched_together_with_the_saved_search(datase
         (lambda: load("nmf"), "holds no priors"),
     ],
 )
-def test_priors_that_do_not_go_together_are_refused(other, cause):
+def test_priors_that_are_incompatible_are_refused(other, cause):
     with pytest.raises(InputError, match=f"b.ckpt: .*{cause}"):
         LatentSearch().separator([("a.ckpt", small_glow("hum")), ("b.ckpt", other())])
 

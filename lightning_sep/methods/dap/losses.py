@@ -12,7 +12,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
-from lightning_sep.nn.divergences import generalized_kl
 from lightning_sep.storage.specs import Configurable
 
 EPS = 1e-6
@@ -50,7 +49,7 @@ def exclusion_loss(estimates: Tensor, levels: int = 3) -> Tensor:
 
 
 def non_zero_loss(masks: Tensor, mixture: Tensor) -> Tensor:
-    """Equation 8: wherever the mixture sounds, the masks should add up to one or more.
+    """Equation 8: wherever the mixture has energy, the masks should add up to one or more.
 
     w / (eps + min(1, sum_i m_i)),   w = min(1, log(1 + S_mixture))
     """
@@ -78,14 +77,14 @@ def deactivation_loss(masks: Tensor, marks: Tensor) -> Tensor:
 
 @dataclass
 class TotalLoss(Configurable):
-    """Equation 9: `l_rec + l_tc + l_ex + l_nonzero + l_binary`. A term of weight 0 is not run.
+    """The paper's loss (equation 9): `l_rec + l_tc + l_ex + l_nonzero + l_binary`.
 
     Args:
         continuity: The weight of l_tc.
         exclusion: The weight of l_ex.
         non_zero: The weight of l_nonzero.
         binary: The weight of l_binary.
-        binary_from: The step at which l_binary comes in. By default, for the last tenth.
+        binary_from: The step at which l_binary starts. By default it acts in the last tenth.
     """
 
     continuity: float = 1.0
@@ -97,7 +96,7 @@ class TotalLoss(Configurable):
     def source_terms(
         self, sources: Tensor, estimates: Tensor, mixture: Tensor, smoothness: Smoothness | None
     ) -> dict[str, Tensor]:
-        """l_rec and l_tc. `smoothness` is for `MaskedKLLoss`."""
+        """l_rec and l_tc. The paper weighs all sources alike, so `smoothness` is unused."""
         return {
             "reconstruction": reconstruction_loss(estimates, mixture),
             "continuity": self.continuity * len(sources) * continuity_loss(sources),
@@ -106,7 +105,7 @@ class TotalLoss(Configurable):
     def mask_terms(
         self, masks: Tensor, estimates: Tensor, mixture: Tensor, step: int, steps: int
     ) -> dict[str, Tensor]:
-        """l_ex, l_nonzero and l_binary, at one of the steps of a fit."""
+        """l_ex, l_nonzero and l_binary, at a step of a fit. Terms of weight 0 are skipped."""
         terms = {}
         if self.exclusion:
             terms["exclusion"] = self.exclusion * exclusion_loss(estimates)
@@ -116,36 +115,3 @@ class TotalLoss(Configurable):
         if self.binary and step >= first:
             terms["binary"] = self.binary * binary_loss(masks)
         return terms
-
-
-@dataclass
-class MaskedKLLoss(TotalLoss):
-    """Equation 9 for our small generators, with two terms changed.
-
-    l_rec is the generalised KL divergence. l_tc acts on the masked sources, or a steady source
-    could draw a click with its mask at no cost, and along frequency as well as time.
-
-    Args:
-        eps: Added to both sides of the divergence, so that bins far below it count for little.
-    """
-
-    exclusion: float = 0.0
-    non_zero: float = 0.1
-    binary: float = 0.0
-    eps: float = 1e-3
-
-    def source_terms(
-        self, sources: Tensor, estimates: Tensor, mixture: Tensor, smoothness: Smoothness | None
-    ) -> dict[str, Tensor]:
-        each = estimates.flatten(0, 1)
-        terms = [
-            weight * continuity_loss(estimate, dim)
-            for estimate, weights in zip(each, smoothness or [(1, 1)] * len(each), strict=True)
-            for dim, weight in zip((-2, -1), weights, strict=True)
-            if isinstance(weight, Tensor) or weight
-        ]
-        continuity = sum(terms, estimates.new_zeros(())) / estimates.shape[1]
-        return {
-            "reconstruction": generalized_kl(estimates.sum(dim=0), mixture, self.eps).mean(),
-            "continuity": self.continuity * continuity,
-        }

@@ -46,14 +46,14 @@ class MixtureModel(nn.Module, ABC):
 
     @abstractmethod
     def parameter_groups(self) -> ParameterGroups:
-        """What Adam moves, and how fast."""
+        """The parameters for Adam to optimise, with their learning rates."""
 
     @abstractmethod
     def to_magnitudes(self, estimates: Tensor) -> Tensor:
         """Bring estimates back to `(source, freq, frame)`, on the scale of the mixture's STFT."""
 
     def continuity_weights(self) -> Smoothness | None:
-        """For a model whose sources differ in how smooth they should be. See `MaskedKLLoss`."""
+        """For a model whose sources differ in how smooth they should be. The loss may use them."""
         return None
 
     def loss_terms(self) -> dict[str, Tensor]:
@@ -82,7 +82,7 @@ def fit(
     progress: Progress = no_progress,
     optimizer: torch.optim.Optimizer | None = None,
 ) -> torch.optim.Optimizer:
-    """Take steps where there is no Trainer to take them. Pass the optimiser back in to go on."""
+    """Optimise a model without a Trainer. To resume, pass the returned optimiser back in."""
     optimizer = optimizer or adam(model.parameter_groups())
     for step in range(steps):
         optimizer.zero_grad()

@@ -1,173 +1,143 @@
-"""The base of the LightningModules. They fit one mixture after another, each from scratch."""
+"""Deep Audio Prior as published: two U-Nets per source, on segments of half a second."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import torch
-from lightning.pytorch.strategies import DDPStrategy
-from lightning.pytorch.utilities import move_data_to_device
-from torch import Tensor
+from einops import rearrange, reduce
+from torch import Tensor, nn
 
-from lightning_sep.audio.estimates import Magnitudes
-from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
-from lightning_sep.contracts import Progress, Separator, no_progress, part_of
-from lightning_sep.core.method import Method
-from lightning_sep.data.batches import Batch, Shape, recordings_in
-from lightning_sep.errors import InputError, require_positive
-from lightning_sep.inference.pipeline import seeded, to_chunk, to_stems
-from lightning_sep.inference.ranks import gather
+from lightning_sep.errors import require_positive
+from lightning_sep.methods.dap.fitter import MixtureFitter
 from lightning_sep.methods.dap.losses import TotalLoss
-from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
-from lightning_sep.methods.dap.noise import NoiseSchedule
-from lightning_sep.nn.precision import full_precision
-from lightning_sep.storage.names import numbered_sources
+from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
+from lightning_sep.methods.dap.noise import InputNoise, NoiseSchedule
+from lightning_sep.methods.dap.unet import UNet
+from lightning_sep.storage.specs import configurable
 
-MAX_FIT_SECONDS = 120
-"""`fit` takes a mixture whole. `separate`, `test` and `predict` take any length, in chunks."""
+SEGMENT_FRAMES = 32
 
 
-class MixtureFitter(Method, Separator):
-    """Its parameters are the generators of the mixture that it is fitting, `model`.
+@configurable
+class DAP(MixtureFitter):
+    """Deep Audio Prior as its authors ran it. It needs a GPU to be practical.
 
-    Under `lightning fit` a batch is one step on that mixture, which Lightning's optimiser takes.
-    `estimate` fits a model of its own, and leaves the module's alone.
+    Args:
+        n_sources: How many sources to find. By default, as many as the data has, or else 2.
+        network: The architecture of every source generator and mask generator.
+        steps: How many steps the fit of each mixture takes.
+        dynamic_from: T1 of equation 6, the step at which dynamic noise starts.
+        dynamic_until: T2, the step from which the noise is wholly dynamic.
+        temporal_noise: False for the paper's ablation "w/o TN".
+        dynamic_noise: False for "w/o DN".
+        abrupt_change: False for "w/o AC".
+        masks_1d: False for "w/o 1D".
+        non_zero_loss: False for "w/o NZ".
+        n_fft: The length of the STFT's window, in samples.
+        hop_length: The samples from one frame to the next.
+        loss: The terms of the loss, and their weights.
+        learning_rate: Adam's learning rate, for all generators.
     """
 
-    named = False
-    needs_training = uses_wiener_filter = False
-    own_optimizers = "it makes a new one for each mixture; set the model's learning rates instead"
-    steps_per_mixture: int
-    model: MixtureModel
+    name = "dap-paper"
 
     def __init__(
         self,
-        n_sources: int | None,
-        sample_rate: int,
-        stft: Stft,
-        steps: int,
-        schedule: NoiseSchedule,
-        loss: TotalLoss,
-        masks_1d: bool,
-        non_zero_loss: bool,
+        n_sources: int | None = None,
+        sample_rate: int = 11_000,
+        n_fft: int = 1022,
+        hop_length: int = 172,
+        *,
+        network: UNet = UNet(),
+        loss: TotalLoss = TotalLoss(),
+        steps: int = 5000,
+        learning_rate: float = 3e-4,
+        dynamic_from: int = 2000,
+        dynamic_until: int = 4000,
+        temporal_noise: bool = True,
+        dynamic_noise: bool = True,
+        abrupt_change: bool = True,
+        masks_1d: bool = True,
+        non_zero_loss: bool = True,
     ) -> None:
-        super().__init__()
-        require_positive(sample_rate=sample_rate, steps=steps)
-        self.sources = numbered_sources(2 if n_sources is None else n_sources)
-        self.sample_rate, self.stft, self.steps_per_mixture = sample_rate, stft, steps
-        loss = loss if non_zero_loss else replace(loss, non_zero=0.0)
-        self.settings = FitSettings(len(self.sources), steps, schedule, loss, masks_1d)
-        self._has_mixture = False
-        self._saved_fits: list[dict[str, Any] | None] = []
+        schedule = NoiseSchedule(
+            dynamic_from, dynamic_until, temporal_noise, dynamic_noise, abrupt_change
+        )
+        stft = Stft(n_fft, hop_length)
+        super().__init__(
+            n_sources, sample_rate, stft, steps, schedule, loss, masks_1d, non_zero_loss
+        )
+        require_positive(learning_rate=learning_rate)
+        self.build_network, self.learning_rate = network.build, learning_rate
+        self.model = self.placeholder_model()
 
-    @abstractmethod
-    def new_model(self, magnitudes: Tensor) -> MixtureModel:
-        """Untrained generators for a mixture's `(freq, frame)` magnitudes."""
+    def new_model(self, magnitudes: Tensor) -> "UNetModel":
+        networks = (self.build_network() for _ in range(2 * len(self.sources)))
+        return UNetModel(magnitudes, self.settings, networks, self.learning_rate)
 
-    def model_of(self, mixture: Tensor) -> MixtureModel:
-        """Untrained generators for `(time,)` samples, on their device."""
-        with full_precision(mixture):
-            return self.new_model(self.stft(mixture).abs()).to(mixture.device)
+    def frames_in(self, state_dict: Mapping[str, Tensor]) -> int:
+        return SEGMENT_FRAMES * state_dict["model.mask_noise"].shape[1]
 
-    def placeholder_model(self) -> MixtureModel:
-        """The module's generators until a mixture arrives, whose length sets some shapes."""
-        with seeded(0):
-            return self.new_model(torch.rand(self.stft.bins, 4))
 
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        estimates = []
-        with torch.inference_mode(False):
-            for index, samples in enumerate(mixture.clone()):
-                model = self.model_of(samples)
-                fit(model, self.steps_per_mixture, part_of(progress, index, len(mixture)))
-                estimates.append(model.estimates())
-        return torch.stack(estimates)
+class UNetModel(MixtureModel):
+    """Figure 1: a source generator S_i and a mask generator M_i per source, with no shared weights.
 
-    def setup(self, stage: str) -> None:
-        # Each rank fits its own mixtures, so no weights and no gradients may be averaged.
-        if isinstance(self.trainer.strategy, DDPStrategy):
-            vars(self.trainer.strategy)["configure_ddp"] = lambda: None
+    Args:
+        magnitudes: The mixture's, `(freq, frame)`. It is looped to fill its last segment.
+        networks: The S_i, and then the M_i.
+    """
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.grouped_adam(self.model.parameter_groups())
+    mask_noise: Tensor
 
-    def batch_shapes(self) -> dict[str, Shape]:
-        return {}  # It takes the batches of `predict`, which `training_step` checks.
+    def __init__(
+        self,
+        magnitudes: Tensor,
+        settings: FitSettings,
+        networks: Iterator[nn.Module],
+        learning_rate: float,
+    ) -> None:
+        frames, count = magnitudes.shape[-1], settings.n_sources
+        looped = torch.arange(frames + -frames % SEGMENT_FRAMES, device=magnitudes.device) % frames
+        segments = rearrange(
+            magnitudes[:, looped],
+            "freq (segment frame) -> segment freq frame",
+            frame=SEGMENT_FRAMES,
+        )
+        super().__init__(segments, settings)
+        self.frames, self.learning_rate = frames, learning_rate
+        shape = (count, len(segments), 1, *segments.shape[1:])
+        self.noise = InputNoise(shape, axis=1)
+        # The authors' g_1 and g_2 are U(0, 1) / 20 and U(0, 1) / 30.
+        scales = 20 + 10 * torch.arange(count).reshape(-1, 1, 1, 1, 1)
+        self.register_buffer("mask_noise", torch.rand(shape) / scales)
+        self.source_networks = nn.ModuleList(islice(networks, count))
+        self.mask_networks = nn.ModuleList(networks)
 
-    def loss_terms(self, batch: Batch) -> dict[str, Tensor]:
-        return self.model.loss_terms()
+    def forward(self, alpha: float) -> tuple[Tensor, Tensor]:
+        sources = _run_each(self.source_networks, self.noise(alpha)).relu()
+        logits = _run_each(self.mask_networks, self.mask_noise)
+        if self.settings.masks_1d:  # Section 2.2. The authors' code takes the mean, not the max.
+            logits = logits.mean(dim=-2, keepdim=True)
+        return sources, logits.sigmoid()
 
-    def training_step(self, batch: Batch, index: int) -> dict[str, Any]:
-        step = (self.batches_done - 1) % self.steps_per_mixture + 1
-        is_last = step == self.steps_per_mixture or self.global_step + 1 == self.trainer.max_steps
-        if self.batches_done >= self.trainer.num_training_batches:
-            self.trainer.should_stop = True  # Every mixture has had its fit.
-        if not batch:  # This rank has no mixture left, and only keeps in step with the others.
-            self._has_mixture = False
-            idle = {"loss": 0 * next(self.parameters()).sum(), "terms": {}}
-            return idle | ({"stems": {}} if is_last else {})
-        recording, *others = recordings_in(batch, self.sources, self.sample_rate)
-        if step == 1 or not self._has_mixture:
-            self._start(recording, resume=step > 1)
-        if others or not recording.mixture.equal(self._mixture):
-            raise InputError(
-                f"batch: is one step of {self.name} on one mixture; repeat each mixture in "
-                f"{self.steps_per_mixture} batches of one, or use `predict`"
-            )
-        outputs = super().training_step(batch, index)
-        self.model.steps_done += 1
-        # A function, since the stems are due only after the optimiser's step.
-        return outputs | ({"stems": lambda: self._stems(recording)} if is_last else {})
+    def parameter_groups(self) -> ParameterGroups:
+        return [(list(self.parameters()), self.learning_rate)]
 
-    def optimizer_step(self, *args: Any, **kwargs: Any) -> None:
-        super().optimizer_step(*args, **kwargs)
-        if self._has_mixture:
-            self.model.after_step(self.trainer.optimizers[0])
+    def to_magnitudes(self, estimates: Tensor) -> Tensor:
+        joined = rearrange(estimates, "source segment freq frame -> source freq (segment frame)")
+        return joined[..., : self.frames]
 
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        """Lightning keeps the state of rank 0 alone, so `fits` has that of every rank."""
-        super().on_save_checkpoint(checkpoint)
-        state = None
-        if self._has_mixture:
-            optimizer = self.trainer.optimizers[0].state_dict()
-            state = {"weights": self.model.state_dict(), "optimizer": optimizer}
-            state = move_data_to_device(state, "cpu") | {"steps_done": self.model.steps_done}
-        checkpoint["fits"] = gather([state])
+    def after_step(self, optimizer: torch.optim.Optimizer) -> None:
+        """The authors' restart: reinitialise if every segment has a source near zero."""
+        levels = reduce(self.latest, "source segment freq frame -> source segment", "mean")
+        if (-levels.amin(dim=0)).exp().mean() >= 0.999:
+            for layer in self.modules():
+                if isinstance(layer, nn.Conv2d | nn.BatchNorm2d):
+                    layer.reset_parameters()
+            optimizer.state.clear()
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        super().on_load_checkpoint(checkpoint)
-        self._saved_fits = checkpoint["fits"]
 
-    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
-        """Take on the shapes of the mixture that the weights were fitted to."""
-        for key, own in self.state_dict(keep_vars=True).items():
-            if key in state_dict:
-                own.data = own.new_empty(state_dict[key].shape)
-        return super().load_state_dict(state_dict, strict=False)
-
-    def _start(self, recording: Recording, resume: bool) -> None:
-        """Replace the generators, and point the optimiser at the new ones."""
-        if recording.mixture.shape[-1] > MAX_FIT_SECONDS * recording.rate:
-            raise InputError(
-                f"{recording.name}: is longer than the {MAX_FIT_SECONDS} s that one fit takes; "
-                "use `predict`, `test` or `separate`, which work in chunks"
-            )
-        self._chunk = to_chunk(self, recording.mixture, recording.rate, self.device)
-        self.model, self._has_mixture = self.model_of(self._chunk.mixture), True
-        self._mixture = recording.mixture
-        optimizer = self.trainer.optimizers[0]
-        optimizer.state.clear()
-        groups = zip(optimizer.param_groups, self.model.parameter_groups(), strict=True)
-        for group, (weights, _) in groups:
-            group["params"] = weights
-        if resume and (saved := self._saved_fits[self.global_rank]):
-            self.model.load_state_dict(saved["weights"])
-            optimizer.load_state_dict(saved["optimizer"])
-            self.model.steps_done = saved["steps_done"]
-
-    def _stems(self, recording: Recording) -> dict[str, Tensor]:
-        estimates = Magnitudes(self.model.estimates())
-        stems = to_stems(self, estimates, self._chunk, recording.mixture, recording.rate, self.raw)
-        return dict(zip(self.sources, stems, strict=True))
+def _run_each(networks: nn.ModuleList, inputs: Tensor) -> Tensor:
+    outputs = [network(noise) for network, noise in zip(networks, inputs, strict=True)]
+    return torch.stack(outputs)[:, :, 0].float()

@@ -12,11 +12,11 @@ from lightning_sep.nn.network import Network
 
 
 class UNet(Network):
-    """The architecture that the source generators S_i and the mask generators M_i share.
+    """The paper's architecture for the source generators S_i and the mask generators M_i.
 
     Args:
         widths: The filters at each depth, n_d = n_u.
-        kernel_size: k_d = k_u.
+        kernel_size: The size of the convolutions, k_d = k_u.
         skip_channels: n_s at the deepest scale. No other has a skip connection.
     """
 

@@ -55,12 +55,12 @@ def _convolved(x: Tensor, size: torch.Size, weight: Tensor) -> Tensor:
     kernel, (_, rows, columns, _) = weight.shape[-1], x.shape
     mixing = rearrange(weight, "out c a b -> a c (b out)")
     along_time = _taps(columns, size[1], kernel, x.dtype).expand(kernel * rows, -1, -1)
-    indices, shares = _sparse_taps(rows, size[0], kernel, x.dtype)
+    indices, weights = _sparse_taps(rows, size[0], kernel, x.dtype)
     outputs = []
     for segment in x:
         mixed = segment.flatten(0, 1).expand(kernel, -1, -1).bmm(mixing)
         taps = along_time.bmm(mixed.view(kernel * rows, columns * kernel, -1)).to(x.dtype)
-        outputs += [embedding_bag(indices, taps.flatten(1), mode="sum", per_sample_weights=shares)]
+        outputs += [embedding_bag(indices, taps.flatten(1), mode="sum", per_sample_weights=weights)]
     return torch.stack(outputs).unflatten(2, (size[1], -1))
 
 
@@ -79,5 +79,5 @@ def _sparse_taps(before: int, after: int, kernel: int, dtype: torch.dtype) -> tu
     """Where each row of `_taps` is not zero, among `(tap before)`, and its values there."""
     dense = _taps(before, after, kernel, dtype)
     dense = rearrange(dense, "after (before tap) -> after (tap before)", tap=kernel)
-    shares, indices = dense.topk(min(2, before) * kernel)
-    return indices, shares
+    weights, indices = dense.topk(min(2, before) * kernel)
+    return indices, weights

@@ -1,16 +1,18 @@
-"""DDSP decoders that play each source, from the f0 and loudness that an encoder finds."""
+"""DDSP separation (Skverer and Zukier): resynthesise each source from its f0 and loudness."""
 
 from lightning_sep.methods.ddsp.autoencoders import DDSPAutoencoders
-from lightning_sep.methods.ddsp.decoder import Decoder, LoudnessScaledDecoder
-from lightning_sep.methods.ddsp.losses import (
-    MultiScaleSpectralLoss,
-    NoteCrossEntropyLoss,
-    WeightedL1Loss,
-)
+from lightning_sep.methods.ddsp.decoder import Decoder
+from lightning_sep.methods.ddsp.losses import MultiScaleSpectralLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.module import DDSP
 from lightning_sep.methods.ddsp.stages import MiniConvTasNet, SmallConvTasNet
-from lightning_sep.methods.ddsp.tasnet import SpectrogramTCNEncoder, TCNEncoder
-from lightning_sep.methods.ddsp.variants import CombSynth, HarmonicCombEncoder
+from lightning_sep.methods.ddsp.tasnet import TCNEncoder
+from lightning_sep.methods.ddsp.variants import (
+    CombSynth,
+    HarmonicCombEncoder,
+    LoudnessScaledDecoder,
+    NoteCrossEntropyLoss,
+    SpectrogramTCNEncoder,
+)
 
 __all__ = [
     "DDSP",

@@ -14,11 +14,7 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import SourcePrior, Synthesizer
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.ddsp.controls import (
-    Controls,
-    ControlsEncoder,
-    measure_controls,
-)
+from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.methods.ddsp.decoder import Decoder, SynthParameters, ZEncoder
 from lightning_sep.methods.ddsp.losses import MultiScaleSpectralLoss
 from lightning_sep.methods.ddsp.synths import expected_magnitudes
@@ -32,20 +28,20 @@ LATENT_UNITS = (0.25, 10.0)
 
 @configurable
 class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
-    """A decoder for each source, trained to resynthesise its solos. The defaults are the report's.
+    """The report's decoders alone, one per source, each trained to resynthesise its solos.
 
     A latent is `(batch, source, feature, frame)`: f0, loudness, then z. To separate, it needs a
-    `ControlsEncoder` for its start: that of `DDSP`, or one from a second checkpoint.
+    `ControlsEncoder` to initialise the latent: the one in `DDSP`, or one from a second checkpoint.
 
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
-        n_fft: That of the masks, and of a search.
+        n_fft: The STFT window length of the masks and of the search, in samples.
         hop_length: The samples from one frame of controls to the next.
         decoder: The architecture of each source's decoder.
-        harmonic_spread: How far the masks let a harmonic waver, as a share of its frequency.
-        decay_steps: The learning rate falls by 2% over each this many steps.
+        harmonic_spread: The width of a harmonic in the masks, as a fraction of its frequency.
+        decay_steps: The learning rate falls by 2% every `decay_steps` steps.
         decoder_loss: How a resynthesised solo is compared with the true one.
-        learning_rate: Adam's first, for the decoders.
+        learning_rate: Adam's initial learning rate for the decoders.
     """
 
     name = "ddsp-decoders"
@@ -71,11 +67,8 @@ class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
         self.stft, self.hop_length = Stft(n_fft, hop_length), hop_length
         self.decoder_loss, self.harmonic_spread = decoder_loss, harmonic_spread
-        self.z_size, self.learning_rate, self.decay_steps = (
-            decoder.z_size,
-            learning_rate,
-            decay_steps,
-        )
+        self.learning_rate, self.decay_steps = learning_rate, decay_steps
+        self.z_size = decoder.z_size
         self.decoders: Any = nn.ModuleList(
             decoder.build(sample_rate, hop_length) for _ in self.sources
         )
@@ -101,7 +94,7 @@ class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
         return terms
 
     def controls_encoder(self) -> ControlsEncoder | None:
-        """What gives the latents their start."""
+        """The encoder that initialises the latents, if there is one."""
         return self.given_encoder
 
     def can_separate(self) -> bool:
@@ -129,8 +122,8 @@ class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
             )
         with torch.no_grad():
             notes, loudness_db = encoder.encode(mixture)
-        mine = [encoder.sources.index(source) for source in self.sources]
-        return self.to_latent(Controls(notes[:, mine], loudness_db[:, mine]))
+        indices = [encoder.sources.index(source) for source in self.sources]
+        return self.to_latent(Controls(notes[:, indices], loudness_db[:, indices]))
 
     def to_latent(self, controls: Controls) -> Tensor:
         """The latent of each source's controls, with a z of zero."""
@@ -179,7 +172,7 @@ class DDSPAutoencoders(Method, SourcePrior, Synthesizer):
         gradient_clip_val: float | None = None,
         gradient_clip_algorithm: str | None = None,
     ) -> None:
-        """Clip each autoencoder by its own norm, since the report trains them apart."""
+        """Clip each autoencoder by its own norm, since the report trains them separately."""
         if not gradient_clip_val or gradient_clip_algorithm == "value":
             self.clip_gradients(optimizer, gradient_clip_val, gradient_clip_algorithm)
             return

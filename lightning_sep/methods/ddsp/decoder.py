@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import adaptive_avg_pool1d
 
-from lightning_sep.audio.features import MIN_LOUDNESS_DB, midi_to_hz
+from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.synths import Reverb, filtered_noise, harmonic_tone
@@ -23,7 +23,7 @@ class SynthParameters(NamedTuple):
 
 
 class Decoder(Network):
-    """An MLP for each input, a GRU, and an MLP, into an additive synthesiser and filtered noise.
+    """The report's decoder: MLPs and a GRU that control an additive and a noise synthesiser.
 
     Args:
         hidden_size: The width of the MLPs and of the GRU.
@@ -89,23 +89,13 @@ class Decoder(Network):
         return self.reverb(tone + filtered_noise(noise_gains, self.hop_length))
 
 
-class LoudnessScaledDecoder(Decoder):
-    """Ours: its outputs are multiplied by the loudness, so that gain need not be learned."""
-
-    def scale(
-        self, amplitudes: Tensor, noise: Tensor, loudness_db: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        gain = 10 * 10 ** (loudness_db.clamp(MIN_LOUDNESS_DB, 10)[..., None] / 20)
-        return gain * amplitudes, gain * exp_sigmoid(noise - 2.5)
-
-
 class ZEncoder(nn.Module):
     """Maps `(batch, time)` to z, `(batch, frame, feature)`: what f0 and loudness leave out."""
 
     def __init__(self, hop_length: int, hidden_size: int, z_size: int, bands: int = 64) -> None:
         super().__init__()
         self.stft, self.bands = Stft(max(1024, 2 * hop_length), hop_length), bands
-        self.norm = nn.LayerNorm(bands)  # It takes the level away, which loudness already gives.
+        self.norm = nn.LayerNorm(bands)  # Removes the level, which the loudness already gives.
         self.gru = nn.GRU(bands, hidden_size, batch_first=True)
         self.out = nn.Linear(hidden_size, z_size)
 

@@ -3,12 +3,12 @@
 from typing import Any
 
 import torch
+from lightning import Trainer
 from torch import Tensor
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from lightning_sep.audio.convert import level_remix
 from lightning_sep.audio.features import loudness
-from lightning_sep.core.method import Method
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder
 from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss
 from lightning_sep.nn.network import Network
@@ -23,9 +23,9 @@ class Encoder(Network):
 
 
 class EpochPlateau(ReduceLROnPlateau):
-    """Cuts the last group's learning rate by 20% after three epochs with no gain (section 3.2).
+    """Cuts the last group's learning rate by 20% after three epochs without improvement.
 
-    It takes the loss of every step, and compares the means of `epoch_steps` of them.
+    This is section 3.2's schedule. It takes every step's loss, and averages `epoch_steps` of them.
     """
 
     def __init__(self, optimizer: torch.optim.Optimizer, epoch_steps: int) -> None:
@@ -44,10 +44,11 @@ class EpochPlateau(ReduceLROnPlateau):
         return {"scheduler": self, "interval": "step", "reduce_on_plateau": False}
 
 
-class EncoderTraining(Method, ControlsEncoder):
-    """What the LightningModules that hold an `Encoder` share."""
+class EncoderTraining(ControlsEncoder):
+    """A mixin for a LightningModule that trains an `Encoder`. List it before the module's base."""
 
     needs_pitch = True
+    trainer: Trainer
     encoder: Encoder
     encoder_loss: EncoderLoss
 
@@ -71,6 +72,8 @@ class EncoderTraining(Method, ControlsEncoder):
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
         if isinstance(scheduler, EpochPlateau):
-            scheduler.step(self.trainer.strategy.reduce(self._latest_loss))
+            metric = self.trainer.strategy.reduce(self._latest_loss)
+        if metric is None:
+            scheduler.step()
         else:
-            super().lr_scheduler_step(scheduler, metric)
+            scheduler.step(metric)

@@ -11,7 +11,7 @@ from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.ddsp.controls import Controls
-from lightning_sep.nn.pitch import note_cross_entropy, note_numbers
+from lightning_sep.nn.pitch import note_numbers
 from lightning_sep.storage.specs import Configurable
 
 NOTES = 128
@@ -19,10 +19,12 @@ NOTES = 128
 
 @dataclass
 class MultiScaleSpectralLoss(Configurable):
-    """`sum_i |S_i - S_hat_i|_1 + |log S_i - log S_hat_i|_1`, over spectrograms of several sizes.
+    """The report's decoder loss, over spectrograms S_i of several sizes (section 3.4).
+
+        sum_i |S_i - S_hat_i|_1 + |log S_i - log S_hat_i|_1
 
     Args:
-        n_ffts: The sizes i.
+        n_ffts: The FFT sizes i.
         eps: Added to magnitudes before their logarithms are taken.
     """
 
@@ -59,7 +61,7 @@ class EncoderLoss(ABC, Configurable):
 
 @dataclass
 class WeightedL1Loss(EncoderLoss):
-    """The report's: `alpha L1(f0) + (1 - alpha) L1(l)`, with f0 in Hz and l in dB.
+    """The report's encoder loss: `alpha L1(f0) + (1 - alpha) L1(l)`, with f0 in Hz and l in dB.
 
     Args:
         alpha: The weight of f0's term.
@@ -73,7 +75,7 @@ class WeightedL1Loss(EncoderLoss):
 
     def notes(self, logits: Tensor) -> Tensor:
         """The mean of all notes, weighted by a softplus (section 3.2)."""
-        return _mean_note(softplus(logits) + 1e-7)
+        return mean_note(softplus(logits) + 1e-7)
 
     def __call__(
         self, logits: Tensor, loudness_db: Tensor, target: Controls, confidence: Tensor
@@ -85,23 +87,6 @@ class WeightedL1Loss(EncoderLoss):
         }
 
 
-@dataclass
-class NoteCrossEntropyLoss(EncoderLoss):
-    """Ours: cross-entropy over the notes in voiced frames, and L1 on loudness in units of 20 dB."""
-
-    def notes(self, logits: Tensor) -> Tensor:
-        """The mean around the likeliest note. That of all would fall between two likely ones."""
-        near_best = (note_numbers(logits) - logits.argmax(dim=-2, keepdim=True)).abs() <= 1
-        return _mean_note(logits.softmax(dim=-2) * near_best)
-
-    def __call__(
-        self, logits: Tensor, loudness_db: Tensor, target: Controls, confidence: Tensor
-    ) -> dict[str, Tensor]:
-        return {
-            "pitch": (note_cross_entropy(logits, target.notes) * (confidence > 0.5)).mean(),
-            "loudness": (loudness_db - target.loudness_db).abs().mean() / 20,
-        }
-
-
-def _mean_note(weights: Tensor) -> Tensor:
+def mean_note(weights: Tensor) -> Tensor:
+    """The weighted mean of the MIDI note numbers, from `(..., note, frame)` weights."""
     return (weights * note_numbers(weights)).sum(dim=-2) / weights.sum(dim=-2)

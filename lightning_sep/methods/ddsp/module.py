@@ -15,12 +15,12 @@ from lightning_sep.storage.specs import configurable
 
 
 @configurable
-class DDSP(DDSPAutoencoders, EncoderTraining):
-    """Mini-Conv-TasNet and the decoders. They share batches, and no weights or gradients.
+class DDSP(EncoderTraining, DDSPAutoencoders):
+    """The report's model: Mini-Conv-TasNet and the decoders, which share only their batches.
 
     Args:
         encoder: The network that finds each source's f0 and loudness in a mixture.
-        encoder_learning_rate: Its first learning rate. `learning_rate` is the decoders'.
+        encoder_learning_rate: Its initial learning rate. `learning_rate` is the decoders'.
         epoch_steps: How many steps its schedule counts as an epoch.
         decoder_batch_size: How many of a batch's examples the decoders take.
         encoder_loss: How the encoder's f0 and loudness are compared with the tracked ones.
@@ -50,8 +50,8 @@ class DDSP(DDSPAutoencoders, EncoderTraining):
         return self.given_encoder or self
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        few = {key: examples[: self.decoder_batch_size] for key, examples in batch.items()}
-        return self.encoder_terms(batch) | super().loss_terms(few)
+        subset = {key: examples[: self.decoder_batch_size] for key, examples in batch.items()}
+        return self.encoder_terms(batch) | super().loss_terms(subset)
 
     def configure_optimizers(self) -> Any:
         autoencoders = [*self.decoders.parameters(), *self.z_encoders.parameters()]

@@ -1,4 +1,4 @@
-"""The LightningModules that train an f0 and loudness encoder apart from the decoders."""
+"""The LightningModules that train an f0 and loudness encoder without the decoders."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,8 +22,8 @@ from lightning_sep.storage.specs import configurable
 
 
 @configurable
-class MiniConvTasNet(EncoderTraining):
-    """Finds each source's f0 and loudness in a mixture. It separates only with decoders.
+class MiniConvTasNet(EncoderTraining, Method):
+    """The report's encoder alone. It finds f0 and loudness, and needs decoders to separate.
 
     It is supervised: it sees mixtures together with the controls of their own sources.
 
@@ -34,7 +34,7 @@ class MiniConvTasNet(EncoderTraining):
         hop_length: The samples from one frame of f0 and loudness to the next.
         encoder: The network.
         encoder_loss: How the encoder's f0 and loudness are compared with the tracked ones.
-        learning_rate: Adam's first.
+        learning_rate: Adam's initial learning rate.
     """
 
     name = "mini-conv-tasnet"
@@ -68,18 +68,18 @@ class MiniConvTasNet(EncoderTraining):
 
 @configurable
 class SmallConvTasNet(Method, Separator, ControlsEncoder):
-    """The first alternative of section 3.5: a small Conv-TasNet, and the tracker on its stems.
+    """The report's first alternative (section 3.5): a small Conv-TasNet, then a pitch tracker.
 
     It is supervised on sums of the solos, and is also a separator by itself.
 
     Args:
         hop_length: The samples from one frame of f0 and loudness to the next.
         kernel_size: Conv-TasNet's L: the length of its filters, in samples.
-        n_filters: Its N.
-        bottleneck_channels: Its B.
-        hidden_channels: Its H.
+        n_filters: Its N, the number of filters.
+        bottleneck_channels: Its B, the channels between the blocks.
+        hidden_channels: Its H, the channels inside a block.
         n_blocks: Its X: the convolutional blocks, in one stack.
-        learning_rate: Adam's.
+        learning_rate: Adam's learning rate.
     """
 
     name = "conv-tasnet"

@@ -28,7 +28,7 @@ def harmonic_tone(f0_hz: Tensor, amplitudes: Tensor, hop_length: int, rate: int)
     ramp = torch.arange(hop_length, device=f0_hz.device) / hop_length
     numbers = torch.arange(1, amplitudes.shape[-1] + 1, device=f0_hz.device)
     hz = f0_hz[:, :-1, None].lerp(f0_hz[:, 1:, None], ramp)
-    # Summed in single precision, the phase would wander within seconds. Apple's GPUs have no more.
+    # Summed in single precision, the phase would wander within seconds. MPS has no float64.
     turns = hz.flatten(1).to(torch.float32 if hz.is_mps else torch.float64).cumsum(dim=1) / rate
     phase = (2 * torch.pi * turns.frac()).to(hz.dtype).view_as(hz)
     ends = torch.stack([amplitudes[:, :-1], amplitudes[:, 1:]], dim=-1)
@@ -67,12 +67,12 @@ class Reverb(nn.Module):
 def expected_magnitudes(
     f0_hz: Tensor, amplitudes: Tensor, noise_gains: Tensor, stft: Stft, rate: int, spread: float
 ) -> Tensor:
-    """The spectrogram, `(batch, freq, frame)`, that both synthesisers would give, without sound.
+    """The expected spectrogram, `(batch, freq, frame)`, of the two synthesisers' output.
 
-    It is many times cheaper than they are, has no random part, and is smooth in the pitch.
+    It is much cheaper than synthesising the sound, is deterministic, and is smooth in the pitch.
 
     Args:
-        spread: How far a harmonic wavers within a window, as a share of its frequency.
+        spread: How far a harmonic deviates within a window, as a fraction of its frequency.
     """
     bins = torch.arange(stft.bins, device=f0_hz.device)
     spacing = (f0_hz * stft.n_fft / rate)[..., None]

@@ -5,7 +5,6 @@ from einops import rearrange
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.ddsp.encoder import Encoder
 from lightning_sep.methods.ddsp.losses import NOTES
@@ -15,10 +14,10 @@ class TCNEncoder(Encoder):
     """The report's network, with P = 3 and R = 1. Its filters' length L and stride are one hop.
 
     Args:
-        n_filters: N of figure 5.
-        bottleneck_channels: B.
-        hidden_channels: H.
-        n_blocks: X.
+        n_filters: N of figure 5, the number of learned filters.
+        bottleneck_channels: B, the channels between the blocks.
+        hidden_channels: H, the channels inside a block.
+        n_blocks: X, the number of convolutional blocks.
     """
 
     n_filters: int = 128
@@ -49,11 +48,9 @@ class TCNEncoder(Encoder):
 
     def inputs(self, mixture: Tensor) -> Tensor:
         """What the front end takes. Frame `n` is centred on sample `n * hop_length`."""
-        hop_length = self.hop_length
-        return pad(
-            mixture,
-            (hop_length // 2, hop_length - hop_length // 2 + -mixture.shape[-1] % hop_length),
-        )[:, None]
+        before = self.hop_length // 2
+        after = self.hop_length - before + -mixture.shape[-1] % self.hop_length
+        return pad(mixture, (before, after))[:, None]
 
     def forward(self, mixture: Tensor) -> Tensor:
         encoded = self.encoder(self.inputs(mixture)).relu()
@@ -66,23 +63,6 @@ class TCNEncoder(Encoder):
         masked = rearrange(masked, "batch source filter frame -> (batch source) filter frame")
         outputs = torch.cat([self.pitch(masked), self.loudness(masked)], dim=1)
         return outputs.unflatten(0, (-1, self.n_sources))
-
-
-class SpectrogramTCNEncoder(TCNEncoder):
-    """The same network on a log spectrogram, in place of filters that are one hop long.
-
-    Args:
-        n_fft: The length of the STFT's window, in samples.
-    """
-
-    n_fft: int = 2048
-
-    def front_end(self) -> nn.Module:
-        self.stft = Stft(self.n_fft, self.hop_length)
-        return nn.Conv1d(self.stft.bins, self.n_filters, 1)
-
-    def inputs(self, mixture: Tensor) -> Tensor:
-        return self.stft(mixture).abs().log1p()
 
 
 def _block(bottleneck: int, hidden: int, dilation: int) -> nn.Module:

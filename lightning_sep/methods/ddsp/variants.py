@@ -1,24 +1,55 @@
 """Our variant: an encoder that classifies each note by the spectrum at its harmonics."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from lightning_sep.methods.ddsp.autoencoders import DDSPAutoencoders
-from lightning_sep.methods.ddsp.decoder import Decoder, LoudnessScaledDecoder
+from lightning_sep.audio.features import MIN_LOUDNESS_DB
+from lightning_sep.audio.stft import Stft
+from lightning_sep.methods.ddsp.controls import Controls
+from lightning_sep.methods.ddsp.decoder import Decoder, exp_sigmoid
 from lightning_sep.methods.ddsp.encoder import Encoder
-from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss, NoteCrossEntropyLoss
+from lightning_sep.methods.ddsp.losses import NOTES, EncoderLoss, mean_note
 from lightning_sep.methods.ddsp.module import DDSP
+from lightning_sep.methods.ddsp.tasnet import TCNEncoder
 from lightning_sep.nn.harmonics import LOWEST_NOTE, N_NOTES, HarmonicStacking
-from lightning_sep.nn.pitch import IMPOSSIBLE
+from lightning_sep.nn.pitch import IMPOSSIBLE, note_loss, note_numbers
 from lightning_sep.storage.specs import configurable
 
 
+class LoudnessScaledDecoder(Decoder):
+    """Ours: a decoder whose outputs are multiplied by the loudness, so it need not learn gain."""
+
+    def scale(
+        self, amplitudes: Tensor, noise: Tensor, loudness_db: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        gain = 10 * 10 ** (loudness_db.clamp(MIN_LOUDNESS_DB, 10)[..., None] / 20)
+        return gain * amplitudes, gain * exp_sigmoid(noise - 2.5)
+
+
+class SpectrogramTCNEncoder(TCNEncoder):
+    """Ours: Mini-Conv-TasNet on a log spectrogram, instead of learned filters one hop long.
+
+    Args:
+        n_fft: The length of the STFT's window, in samples.
+    """
+
+    n_fft: int = 2048
+
+    def front_end(self) -> nn.Module:
+        self.stft = Stft(self.n_fft, self.hop_length)
+        return nn.Conv1d(self.stft.bins, self.n_filters, 1)
+
+    def inputs(self, mixture: Tensor) -> Tensor:
+        return self.stft(mixture).abs().log1p()
+
+
 class HarmonicCombEncoder(HarmonicStacking, Encoder):
-    """Harmonic stacking, as a DDSP encoder.
+    """Ours: an encoder that scores each note from the spectrum at its harmonics.
 
     Args:
         n_fft: The length of the STFT's window, in samples.
@@ -35,9 +66,27 @@ class HarmonicCombEncoder(HarmonicStacking, Encoder):
         return torch.cat([pad(logits, margins, value=IMPOSSIBLE), likeliest], dim=2)
 
 
+@dataclass
+class NoteCrossEntropyLoss(EncoderLoss):
+    """Ours: cross-entropy over the notes in voiced frames, and L1 on loudness in units of 20 dB."""
+
+    def notes(self, logits: Tensor) -> Tensor:
+        """The mean around the likeliest note. The overall mean could fall between two peaks."""
+        near_best = (note_numbers(logits) - logits.argmax(dim=-2, keepdim=True)).abs() <= 1
+        return mean_note(logits.softmax(dim=-2) * near_best)
+
+    def __call__(
+        self, logits: Tensor, loudness_db: Tensor, target: Controls, confidence: Tensor
+    ) -> dict[str, Tensor]:
+        return {
+            "pitch": note_loss(logits, target.notes, confidence),
+            "loudness": (loudness_db - target.loudness_db).abs().mean() / 20,
+        }
+
+
 @configurable
 class CombSynth(DDSP):
-    """DDSP decoders under our encoder, with one learning rate and one schedule for all.
+    """Our variant of `DDSP`: our encoder and decoders, with a single learning rate schedule.
 
     `configs/ddsp/comb-synth.yaml` has our settings.
     """
@@ -58,4 +107,5 @@ class CombSynth(DDSP):
         )
 
     def configure_optimizers(self) -> Any:
-        return DDSPAutoencoders.configure_optimizers(self)
+        optimizer = self.adam(self.parameters(), self.learning_rate)
+        return [optimizer], [self.exponential_decay(optimizer)]

@@ -30,14 +30,14 @@ class WaveformFlow(Network, Squeezed):
 
     @property
     def length_multiple(self) -> int:
-        """It takes only lengths that this divides."""
+        """The length of its input must be a multiple of this."""
         return 2**self.n_blocks
 
 
 class WaveNetFlow(WaveformFlow):
-    """Blocks of a squeeze and some flows, each an ActNorm, an affine coupling and a flip.
+    """The thesis's flow: blocks of a squeeze and flows of ActNorm, affine coupling and flip.
 
-    As in the thesis's code, half of the channels leave after every second block but the last.
+    As in its code, half of the channels are split off after every second block but the last.
 
     Args:
         n_flows: n_f, the flows in each block.
@@ -59,7 +59,7 @@ class WaveNetFlow(WaveformFlow):
                 weight_norm=True,
                 output_layers=self.output_layers,
             )
-            return Coupling(_TakingSigma(network), swap)
+            return Coupling(_SigmaInput(network), swap)
 
         def block(number: int, channels: int) -> Flow:
             steps: list[Flow] = []
@@ -69,7 +69,7 @@ class WaveNetFlow(WaveformFlow):
             if number < self.n_blocks and number % 2:
                 steps.append(Squeezed(block(number + 1, 2 * channels)))
             elif number < self.n_blocks:
-                # This coupling is the conditional Gaussian under which half the channels leave.
+                # This coupling is the conditional Gaussian prior of the channels split off.
                 steps.append(coupling(channels, self.dilations[:2], swap=False))
                 steps.append(Split(Squeezed(block(number + 1, channels))))
             return Chain(steps)
@@ -77,8 +77,8 @@ class WaveNetFlow(WaveformFlow):
         self.squeeze, self.flow = Squeeze(), block(1, 2)
 
 
-class _TakingSigma(nn.Module):
-    """Embeds sigma for a WaveNet. One that is not conditional ignores it."""
+class _SigmaInput(nn.Module):
+    """Passes an embedding of sigma to a conditional WaveNet. The thesis's WaveNets take none."""
 
     def __init__(self, network: WaveNet) -> None:
         super().__init__()

@@ -21,28 +21,27 @@ from lightning_sep.storage.names import checked_sources
 from lightning_sep.storage.specs import configurable
 
 MILESTONES = (0.36, 0.52, 0.68, 0.84, 1.0)
-"""The shares of `steps` at which the thesis's code multiplies the learning rate by 0.6."""
+"""The fractions of `steps` at which the thesis's code multiplies the learning rate by 0.6."""
 
 
 @configurable
 class FloWaveNet(Method, WaveformPrior):
-    """Flow priors `p_sigma(s_k)` on waveforms, one group a source. The defaults are the thesis's.
+    """The thesis's flow priors `p_sigma(s_k)` on waveforms, as one network group per source.
 
-    It trains at the least sigma, and is then fine-tuned at each of the others in turn. Each of
-    those stages leaves a frozen copy behind, so there is one flow for each sigma.
+    It trains at the smallest sigma, and is then fine-tuned at each of the others in turn. A frozen
+    copy is kept at the end of each stage, so there is one flow for each sigma.
 
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
-        n_fft: That of the masks which are made from the estimates, with a quarter as the hop.
-        sigmas: Standard deviations of the added noise, from the least. A source's RMS is 0.07.
-        steps: The length of the first stage.
-        fine_tuning_steps: That of each later one.
+        n_fft: The STFT window length of the masks, in samples. The hop is a quarter of it.
+        sigmas: Standard deviations of the added noise, ascending. A source's RMS is 0.07.
+        steps: The number of steps in the first stage.
+        fine_tuning_steps: The number of steps in each later stage.
         flow: The architecture of each source's flow.
-        learning_rate: Adam's first, in each stage.
+        learning_rate: Adam's learning rate at the start of each stage.
     """
 
     name = "flowavenet"
-    noise_conditional = False
     betas = (0.9, 0.999)
 
     def __init__(
@@ -62,20 +61,24 @@ class FloWaveNet(Method, WaveformPrior):
         require_positive(steps=steps, fine_tuning_steps=fine_tuning_steps)
         require_positive(learning_rate=learning_rate)
         if list(sigmas) != sorted(sigmas):
-            raise InputError(f"sigmas: {list(sigmas)} are out of order; list them from the least")
+            raise InputError(f"sigmas: {list(sigmas)} are out of order; list the smallest first")
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
         self.stft, self.sigmas = Stft(n_fft, n_fft // 4), list(sigmas)
         self.steps, self.fine_tuning_steps = steps, fine_tuning_steps
         self.learning_rate = learning_rate
-        self.flow = flow.build(len(self.sources), self.noise_conditional)
-        copies = [deepcopy(self.flow) for _ in ([] if self.noise_conditional else sigmas[1:])]
+        self.flow, *copies = self.build_flows(flow)
         self.fine_tuned = nn.ModuleList(copies).requires_grad_(False)
         self.stage = 0
         self._posterior: list[Separator] = []  # In a list, so that its weights are not saved.
 
+    def build_flows(self, flow: WaveformFlow) -> list[WaveformFlow]:
+        """The flow to train, followed by one copy for each stage whose result will be frozen."""
+        trained = flow.build(len(self.sources), False)
+        return [trained, *(deepcopy(trained) for _ in self.sigmas[1:])]
+
     def flow_at(self, sigma: float) -> tuple[Flow, float]:
         """The flow that was trained nearest to this sigma, and the sigma that it was trained at."""
-        distances = [abs(math.log(each / max(sigma, 1e-12))) for each in self.sigmas]
+        distances = [abs(math.log(level / max(sigma, 1e-12))) for level in self.sigmas]
         nearest = min(range(self.stage + 1), key=distances.__getitem__)
         flow = self.flow if nearest == self.stage else self.fine_tuned[nearest]
         assert isinstance(flow, Flow)
@@ -91,26 +94,25 @@ class FloWaveNet(Method, WaveformPrior):
         return self.log_density(flow, waveforms, waveforms.new_full((len(waveforms), 1), sigma))
 
     def negative_log_likelihood(self, solos: Tensor) -> Tensor:
-        """Nats a sample, `(batch, source)`, under the priors of the least sigma."""
+        """Nats per sample, `(batch, source)`, under the priors of the smallest sigma."""
         return -self.log_prob(solos) / solos.shape[-1]
 
     def noisy_nll(self, solos: Tensor, sigma: Tensor) -> Tensor:
-        """Nats a sample, `(batch, source)`, under the flow in training, with the noise added."""
+        """Nats per sample, `(batch, source)`, under the flow in training, with the noise added."""
         noisy = solos + sigma[..., None] * torch.randn_like(solos)
         return -self.log_density(self.flow, noisy, sigma) / solos.shape[-1]
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         solos = batch["solos"]
         nll = self.noisy_nll(solos, solos.new_full((len(solos), 1), self.sigmas[self.stage]))
-        return {f"nll/{name}": each for name, each in zip(self.sources, nll.mean(0), strict=True)}
+        return {f"nll/{name}": mean for name, mean in zip(self.sources, nll.mean(0), strict=True)}
 
     @torch.no_grad()
     def sample(self, n_samples: int) -> Tensor:
-        """This many samples, `(source, time)`, drawn from the priors of the least sigma."""
+        """This many samples, `(source, time)`, drawn from the priors of the smallest sigma."""
         flow, sigma = self.flow_at(0.0)
-        latent = torch.randn(
-            1, len(self.sources), 1, n_samples + -n_samples % self.flow.length_multiple
-        )
+        padded_length = n_samples + -n_samples % self.flow.length_multiple
+        latent = torch.randn(1, len(self.sources), 1, padded_length)
         condition = torch.tensor([[sigma / LEVEL]], device=self.device)
         return LEVEL * flow.inverse(latent.to(self.device), condition)[0][0, :, 0, :n_samples]
 
@@ -120,7 +122,7 @@ class FloWaveNet(Method, WaveformPrior):
             posterior.move_to(mixture.device)
             order = [posterior.sources.index(source) for source in self.sources]
             with torch.no_grad():
-                # It takes the level of a whole mixture, where that of a search may be higher.
+                # The posterior expects the standard level, which `match_level` may have raised.
                 gain = LEVEL / mixture.square().mean().sqrt().clamp_min(1e-9)
                 return posterior.estimate(gain * mixture)[:, order] / gain
         return torch.zeros_like(mixture)[:, None].expand(-1, len(self.sources), -1).clone()
@@ -148,10 +150,10 @@ class FloWaveNet(Method, WaveformPrior):
             self.stage += 1
 
     def learning_rate_factor(self, step: int) -> float:
-        """The thesis's schedule. It gives none for fine-tuning, which runs at the first rate."""
+        """The thesis's schedule. It gives none for fine-tuning, which runs at the initial rate."""
         if step >= self.steps and self.fine_tuned:
             return 1.0
-        return 0.6 ** sum(step >= share * self.steps for share in MILESTONES)
+        return 0.6 ** sum(step >= fraction * self.steps for fraction in MILESTONES)
 
     def configure_optimizers(self) -> Any:
         optimizer = self.adam(self.flow.parameters(), self.learning_rate, betas=self.betas)

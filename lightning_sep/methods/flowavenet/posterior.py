@@ -19,13 +19,13 @@ from lightning_sep.methods.flowavenet.module import FloWaveNet
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
 from lightning_sep.nn.network import Network
 from lightning_sep.nn.wavenet import WaveNet
-from lightning_sep.storage.specs import configurable
+from lightning_sep.storage.specs import configurable, to_plain
 
 FULL_SCALE = 1.0
 
 
 class WaveNetEncoder(Network):
-    """A non-causal WaveNet for each source, on the waveform ("Choosing an Encoder").
+    """The thesis's encoder ("Choosing an Encoder"): a non-causal WaveNet for each source.
 
     Args:
         hidden_channels: Its width.
@@ -52,9 +52,9 @@ class WaveNetEncoder(Network):
 
 @configurable
 class FlowPosterior(Method, Separator):
-    """`q(s_k | m)`: a truncated normal for each sample of each source, in one pass.
+    """The thesis's `q(s_k | m)`: a truncated normal for each sample of each source, in one pass.
 
-    It maximises the ELBO of equations 53 to 55, in nats a sample:
+    It maximises the ELBO of equations 53 to 55, in nats per sample:
 
         sum_k E_q[log p_sigma(s_k) - log q(s_k | m)] + E_q[log N(m; sum_k s_k, sigma^2)]
 
@@ -63,7 +63,7 @@ class FlowPosterior(Method, Separator):
             this argument holds their settings.
         sigma: The noise of the priors, and of the mixing term.
         encoder: The network that gives the posterior's means and scales.
-        learning_rate: Adam's.
+        learning_rate: Adam's learning rate.
     """
 
     name = "flow-posterior"
@@ -82,22 +82,22 @@ class FlowPosterior(Method, Separator):
     ) -> None:
         super().__init__()
         require_positive(sigma=sigma, learning_rate=learning_rate)
-        self.priors, self._stored_priors = _frozen(priors)
+        self.priors, self._stored_priors = _frozen_priors(priors)
         self.sources, self.sample_rate = self.priors.sources, self.priors.sample_rate
         self.stft, self.sigma, self.learning_rate = self.priors.stft, sigma, learning_rate
         self.encoder = encoder.build(len(self.sources))
-        # The priors learned each source at the level of one of two.
+        # The priors were trained on sources at the level that they have in a mixture of two.
         self.gain = (len(self.sources) / 2) ** 0.5
 
     def posterior(self, mixture: Tensor, sigma: float) -> TruncatedNormal:
         """The posterior of `(batch, source, time)` sources, for a mixture at the priors' level."""
         mean, log_scale = self.encoder(mixture / LEVEL)
-        # It starts at the deviation that two Gaussians of `sigma` leave: a prior and the mixing.
+        # The initial scale is sigma / sqrt(2), that of the product of a prior and the mixing term.
         scale = sigma * (log_scale.clamp(-4, 2) - 0.35).exp()
         return TruncatedNormal((LEVEL * mean).clamp(-FULL_SCALE, FULL_SCALE), scale, FULL_SCALE)
 
     def negative_elbo(self, mixtures: Tensor, sigma: float) -> dict[str, Tensor]:
-        """Its two terms, from one sample of the posterior."""
+        """The two terms of the negative ELBO, from one sample of the posterior."""
         posterior = self.posterior(mixtures, sigma)
         sources = posterior.rsample()
         log_prior = self.priors.noisy_log_prob(sources, sigma) / mixtures.shape[-1]
@@ -121,12 +121,12 @@ class FlowPosterior(Method, Separator):
         checkpoint["hyper_parameters"]["priors"] = self._stored_priors
 
 
-def _frozen(priors: str | dict[str, Any] | None) -> tuple[FloWaveNet, dict[str, Any]]:
+def _frozen_priors(priors: str | dict[str, Any] | None) -> tuple[FloWaveNet, dict[str, Any]]:
     """The priors, with their weights if they come from a file, and their method and settings."""
     if priors is None:
         raise InputError("model.priors: is not set; give a checkpoint of configs/flowavenet")
     if isinstance(priors, dict):
-        settings = dict(priors)
+        settings = {key: to_plain(value) for key, value in priors.items()}
         module = method_classes()[settings.pop("method", FloWaveNet.name)](**settings)
     else:
         module, checkpoint = load_module(Path(priors))

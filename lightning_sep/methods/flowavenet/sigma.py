@@ -1,4 +1,4 @@
-"""Conditioning a network on sigma, the standard deviation of the noise in its input."""
+"""An embedding of sigma, the noise level of a flow's input, for a conditional WaveNet."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The normal distribution, cut to an interval around zero."""
+"""The normal distribution, truncated to an interval around zero."""
 
 import math
 from dataclasses import dataclass
@@ -10,22 +10,21 @@ from torch.special import ndtr, ndtri
 
 @dataclass
 class TruncatedNormal:
-    """`Normal(centre, scale)` on `[-bound, bound]`, which holds its centre."""
+    """`Normal(centre, scale)` on `[-bound, bound]`, which must contain its centre."""
 
     centre: Tensor
     scale: Tensor
     bound: float
 
     def __post_init__(self) -> None:
-        self.low, self.high = (
-            (end - self.centre) / self.scale for end in (-self.bound, self.bound)
-        )
+        self.low = (-self.bound - self.centre) / self.scale
+        self.high = (self.bound - self.centre) / self.scale
         self.mass = ndtr(self.high) - ndtr(self.low)
 
     def rsample(self) -> Tensor:
-        """A draw that gradients pass through, by the inverse of the distribution function."""
-        share = ndtr(self.low) + self.mass * torch.rand_like(self.centre)
-        return self.centre + self.scale * ndtri(share.clamp(1e-6, 1 - 1e-6))
+        """A reparameterised sample, by the inverse of the cumulative distribution function."""
+        quantile = ndtr(self.low) + self.mass * torch.rand_like(self.centre)
+        return self.centre + self.scale * ndtri(quantile.clamp(1e-6, 1 - 1e-6))
 
     def mean(self) -> Tensor:
         """The expected value."""

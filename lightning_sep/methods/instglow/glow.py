@@ -11,7 +11,7 @@ from lightning_sep.nn.wavenet import WaveNet
 
 
 class Glow(Network, Chain):
-    """A squeeze, and then blocks of ActNorm, an invertible 1x1 convolution and a coupling.
+    """The paper's flow: a squeeze, then blocks of ActNorm, a 1x1 convolution and a coupling.
 
     It maps `(batch, source, freq, 2 n)` spectrograms to `(batch, source, 2 freq, n)` latents.
 
@@ -20,7 +20,7 @@ class Glow(Network, Chain):
         dilations: The dilation of each of its layers.
         affine: False for additive couplings, which preserve volume.
         n_blocks: How many couplings it has.
-        kernel_size: That of the convolutions in a coupling's WaveNet.
+        kernel_size: The kernel size of the convolutions in a coupling's WaveNet.
         dropout: The rate of dropout in that WaveNet.
         weight_norm: Whether its convolutions are weight-normalised.
     """
@@ -37,7 +37,7 @@ class Glow(Network, Chain):
         require_positive(n_blocks=self.n_blocks, hidden_channels=self.hidden_channels)
         require_positive(kernel_size=self.kernel_size, dilations=min(self.dilations, default=0))
         if not 0 <= self.dropout < 1:
-            raise InputError(f"dropout: {self.dropout} is out of range; give 0, to below 1")
+            raise InputError(f"dropout: {self.dropout} is out of range; give 0 <= dropout < 1")
 
     def create_layers(self, n_sources: int, bins: int) -> None:
         flows: list[Flow] = [Squeeze()]

@@ -20,19 +20,19 @@ from lightning_sep.storage.specs import configurable
 
 @configurable
 class InstGlow(Method, SourcePrior):
-    """Glow priors `s_i = f_i(z_i)` on magnitude spectrograms. The defaults are the paper's.
+    """The paper's Glow priors `s_i = f_i(z_i)` on magnitude spectrograms, with its defaults.
 
     The sources' flows are the groups of one network, and share no weights. `LatentSearch` is
     stage 2, which separates with them.
 
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
-        noise_std: That of the Gaussian noise which dequantises the magnitudes in training.
-        decay_steps: The learning rate falls to 0.3 of itself each time that this many have passed.
+        noise_std: The standard deviation of the noise that dequantises the magnitudes in training.
+        decay_steps: The learning rate is multiplied by 0.3 every `decay_steps` steps.
         n_fft: The length of the STFT's window, in samples.
         hop_length: The samples from one frame to the next.
         flow: The architecture of each source's flow.
-        learning_rate: Adam's, after the warm-up.
+        learning_rate: Adam's learning rate, before any decay.
     """
 
     name = "instglow"
@@ -64,7 +64,7 @@ class InstGlow(Method, SourcePrior):
         return pad(self.stft(samples).abs(), (0, 0, 0, self.padded_bins - self.stft.bins))
 
     def negative_log_likelihood(self, solos: Tensor) -> Tensor:
-        """Equation 4, in nats a bin, `(batch, source)`, of `(batch, source, time)` solos.
+        """Equation 4, in nats per bin, `(batch, source)`, of `(batch, source, time)` solos.
 
         -log p(s) = -log p_z(z) + log |det df(z) / dz|,   z = f^-1(s)
         """

@@ -13,7 +13,7 @@ from lightning_sep.storage.specs import configurable
 
 
 class Nice(Glow):
-    """One ActNorm, and then couplings in which the even and the odd frames take turns.
+    """Ours: one ActNorm, and then couplings that alternate between the even and the odd frames.
 
     It has no 1x1 convolutions. With additive couplings, the latent's density is the source's.
     """
@@ -29,7 +29,7 @@ class Nice(Glow):
 
 @configurable
 class NicePrior(InstGlow):
-    """Flow priors that train in minutes. `configs/instglow/nice-prior.yaml` has our settings.
+    """Our variant of InstGlow, which trains in minutes with `configs/instglow/nice-prior.yaml`.
 
     Args:
         magnitude_power: The flows model magnitudes to this power.

@@ -1,4 +1,4 @@
-"""The discriminator d_i of one source (table 3), which is a WGAN's critic, and our variants."""
+"""The discriminator d_i of one source (table 3), which is the critic of a WGAN."""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +14,11 @@ SLOPE = 0.2
 
 
 class Critic(Network):
-    """3x3 convolutions and a fully connected layer, each followed by a leaky ReLU.
+    """The paper's critic: 3x3 convolutions and a fully connected layer, each with a leaky ReLU.
 
     Args:
         widths: The filters of each convolution.
-        strides: The stride of each.
+        strides: The stride of each convolution.
     """
 
     widths: Sequence[int] = (64, 64, 128, 128, 256, 256)
@@ -56,32 +56,3 @@ class Critic(Network):
         scores = self.head(features).flatten(1).float()
         # At this scale, a gradient of norm one does not depend on how many scores there are.
         return scores.sum(dim=1) / math.sqrt(scores.shape[1])
-
-
-class LocalCritic(Critic):
-    """Pools the scores of small regions, as PatchGAN does, with no fully connected layer."""
-
-    def head_size(self, bins: int, frames: int) -> tuple[int, int]:
-        return 1, 1
-
-    def forward(self, patches: Tensor) -> Tensor:
-        return self.score(patches[:, None])
-
-
-class FrameCritic(Critic):
-    """Takes the bins as channels, and slides along time only.
-
-    That is far cheaper, and takes in a whole series of harmonics at once.
-
-    Args:
-        local: Pool the frames' scores, with no fully connected layer.
-    """
-
-    local: bool = True
-
-    def create_layers(self, bins: int, frames: int) -> None:
-        self.layers = self.convolutions(bins, [(1, 1)] + [(1, 3)] * len(self.widths))
-        self.head = nn.Conv2d(self.widths[-1], 1, 1 if self.local else self.head_size(1, frames))
-
-    def forward(self, patches: Tensor) -> Tensor:
-        return self.score(patches[:, :, None])

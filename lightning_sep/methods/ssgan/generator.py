@@ -1,4 +1,4 @@
-"""The generator G (figure 3 and table 2), and our variants of it."""
+"""The generator G of figure 3 and table 2."""
 
 from collections.abc import Sequence
 
@@ -8,28 +8,21 @@ from torch import Tensor, nn
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.nn.network import Network
 
-MAX_LOGIT = 2.0
-
 
 def check_layers(widths: Sequence[int], strides: Sequence[int]) -> None:
-    """Refuse lists that do not describe the same convolutions."""
+    """Check that there is one positive width and one positive stride for each convolution."""
     if len(widths) != len(strides):
         raise InputError(f"strides: {list(strides)} differs in length from widths; match them")
     require_positive(widths=min(widths, default=0), strides=min(strides, default=0))
 
 
-def compress(magnitudes: Tensor, power: float) -> Tensor:
-    """Raise magnitudes to a power, with a finite gradient at zero."""
-    return magnitudes if power == 1 else (magnitudes + 1e-3).pow(power)
-
-
 class Generator(Network):
-    """A U-Net with one encoder, noise z_i on each source's code, and a decoder a source.
+    """The paper's U-Net: one encoder, noise z_i on each source's code, and a decoder per source.
 
     Args:
         widths: The filters of each 3x3 layer of the encoder. The last is one source's code.
-        strides: The stride of each.
-        noise_std: That of z_i, in training.
+        strides: The stride of each layer.
+        noise_std: The standard deviation of z_i, which is added only in training.
     """
 
     widths: Sequence[int] = (16, 32, 64, 128, 256)
@@ -52,8 +45,8 @@ class Generator(Network):
     def initialise(self) -> None:
         """Start with no biases, and with positive weights in each decoder's last layer.
 
-        That layer takes ReLU features, so its own ReLU then starts open. With torch's default, a
-        random bias outweighs inputs in [0, 1], and closes it for good in about a quarter of seeds.
+        That layer's inputs are non-negative, so its ReLU then starts active. With torch's default,
+        a random bias outweighs inputs in [0, 1], and the ReLU is dead in about a quarter of seeds.
         """
         for layer in self.modules():
             if isinstance(layer, nn.Conv2d):
@@ -101,32 +94,3 @@ class Decoder(nn.Module):
             if skip is not skips[0]:
                 code = torch.cat([code.relu(), skip], dim=1)
         return code
-
-
-class CompressedGenerator(Generator):
-    """The same U-Net, from and to magnitudes that are raised to `power`.
-
-    Args:
-        power: Below 1, it compresses the magnitudes' range.
-    """
-
-    power: float = 1.0
-
-    def check(self) -> None:
-        super().check()
-        require_positive(power=self.power)
-
-    def forward(self, mixtures: Tensor) -> Tensor:
-        return super().forward(compress(mixtures, self.power)).pow(1 / self.power)
-
-
-class MaskGenerator(CompressedGenerator):
-    """The same U-Net, whose outputs are the logits of masks that sum to one."""
-
-    def initialise(self) -> None:
-        """A softmax passes gradients wherever it starts, so torch's default serves."""
-
-    def forward(self, mixtures: Tensor) -> Tensor:
-        logits = self.pre_activations(compress(mixtures, self.power))
-        # Bounded, since a mask that has saturated gets no gradient to come back by.
-        return (MAX_LOGIT * (logits / MAX_LOGIT).tanh()).softmax(dim=1) * mixtures[:, None]

@@ -14,7 +14,7 @@ Critics = Mapping[str, Callable[[Tensor], Tensor]]
 
 
 def wasserstein_distance(critic: Callable[[Tensor], Tensor], real: Tensor, fake: Tensor) -> Tensor:
-    """A critic's estimate of it: `E[d(s)] - E[d(G(x))]`, on `(batch, freq, frame)` magnitudes."""
+    """The critic's estimate, `E[d(s)] - E[d(G(x))]`, on `(batch, freq, frame)` magnitudes."""
     real_scores, fake_scores = critic(torch.cat([real, fake])).chunk(2)
     return real_scores.mean() - fake_scores.mean()
 
@@ -45,13 +45,13 @@ def energy_preservation(estimates: Tensor, mixtures: Tensor) -> Tensor:
 
 @dataclass
 class EnergyPreservedWassersteinLoss(Configurable):
-    """Equation 2, for the discriminator `D = sum_i alpha_i d_i`. A term of weight 0 is not run.
+    """Equation 2, for the discriminator `D = sum_i alpha_i d_i`. Terms of weight 0 are skipped.
 
     Args:
-        critic_weights: alpha_i, by source. One that is not listed has an even share.
+        critic_weights: alpha_i, by source. An unlisted source gets 1 / n_sources.
         wasserstein: The weight of the Wasserstein term.
-        gradient_penalty: lambda.
-        energy: beta.
+        gradient_penalty: lambda, the weight of the gradient penalty.
+        energy: beta, the weight of the energy term.
     """
 
     critic_weights: dict[str, float] | None = None
@@ -72,7 +72,11 @@ class EnergyPreservedWassersteinLoss(Configurable):
     def critic_terms(
         self, critics: Critics, real: Tensor, fake: Tensor, penalty_scale: float = 1.0
     ) -> dict[str, Tensor]:
-        """What the critics minimise, on `(batch, source, freq, frame)` solos and estimates."""
+        """What the critics minimise, on `(batch, source, freq, frame)` solos and estimates.
+
+        Args:
+            penalty_scale: Multiplies lambda in this step. The paper always has 1.
+        """
         terms = {}
         for index, (source, critic) in enumerate(critics.items()):
             alpha, pair = self.alpha(source, len(critics)), (real[:, index], fake[:, index])

@@ -28,7 +28,7 @@ CONTEXT_FRAMES = 32
 
 @configurable
 class SSGAN(Method, Separator):
-    """A generator splits mixtures, and a critic a source tells its estimates from real solos.
+    """The paper's model: a generator separates, and a critic per source judges its estimates.
 
     A batch is split into `1 + critic_steps` minibatches, one for each update. `max_steps` counts
     the generator's updates. The defaults are the paper's.
@@ -36,19 +36,19 @@ class SSGAN(Method, Separator):
     Args:
         sources: The sources' names. `lightning fit` takes them from the data.
         critic: The architecture of each source's critic.
-        critic_steps: I_critic.
+        critic_steps: I_critic, the number of critic updates per generator update.
         magnitude_scale: Magnitudes are divided by this, which brings them into [0, 1].
         mask_power: 1 for ratio masks, 2 for Wiener masks.
-        generator_optimizer: In place of the paper's Adam, and of `generator_learning_rate`.
+        generator_optimizer: Replaces the paper's Adam, and `generator_learning_rate`.
         critic_optimizer: The same for the critics.
-        generator_lr_scheduler: It steps once a batch.
+        generator_lr_scheduler: The generator's scheduler, which steps once per batch.
         critic_lr_scheduler: The same for the critics.
         n_fft: The length of the STFT's window, in samples.
         hop_length: The samples from one frame to the next.
         generator: The architecture of the generator.
         loss: The terms of the loss, and their weights.
-        generator_learning_rate: Adam's, for the generator.
-        critic_learning_rate: Adam's, for the critics.
+        generator_learning_rate: Adam's learning rate for the generator.
+        critic_learning_rate: Adam's learning rate for the critics.
     """
 
     name = "ssgan"
@@ -100,7 +100,7 @@ class SSGAN(Method, Separator):
         return estimates * self.magnitude_scale
 
     def critic_input(self, sources: Tensor) -> Tensor:
-        """What the critics take of `(batch, source, freq, frame)` magnitudes."""
+        """Preprocess `(batch, source, freq, frame)` magnitudes for the critics, in a subclass."""
         return sources
 
     def critic_terms(
@@ -118,12 +118,12 @@ class SSGAN(Method, Separator):
         return self.loss.generator_terms(self._critics, fake, estimates, mixtures)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Every term on a whole batch, with no step taken."""
+        """All terms of the loss on a whole batch, without an optimiser step."""
         ((mixtures, solos),) = self.minibatches(batch, 1)
         return self.critic_terms(mixtures, solos) | self.generator_terms(mixtures)
 
     def update(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        """Lines 3 to 8 of algorithm 1. It gives the latest value of each term."""
+        """Lines 3 to 8 of algorithm 1. Returns the latest value of each term."""
         first, *others = self.minibatches(batch, 1 + self.critic_steps)
         terms = self.step_generator(first[0])
         for mixtures, solos in others:
@@ -147,7 +147,7 @@ class SSGAN(Method, Separator):
         optimizer = self.trainer.optimizers[1]
         terms = self.critic_terms(mixtures, solos, penalty_scale)
         self._backward(terms, optimizer)
-        # Through the strategy, which Lightning does not count as a step.
+        # Stepping through the strategy leaves `global_step` alone, so it counts generator updates.
         if terms:
             self.trainer.strategy.optimizer_step(optimizer, lambda: None)
         return terms
@@ -181,8 +181,8 @@ class SSGAN(Method, Separator):
         schedulers = [chosen(optimizer) for chosen, optimizer in pairs if chosen]
         if any(isinstance(scheduler, ReduceLROnPlateau) for scheduler in schedulers):
             raise InputError(
-                "lr_scheduler: a GAN's losses have no plateau to wait for; choose one that "
-                "follows the steps, such as CosineAnnealingLR"
+                "lr_scheduler: a GAN's losses do not reach a plateau; choose a scheduler that "
+                "depends only on the step, such as CosineAnnealingLR"
             )
         return (optimizers, schedulers) if schedulers else optimizers
 

@@ -1,4 +1,4 @@
-"""Running a network of fixed-size patches over a spectrogram of any length, with no seam."""
+"""Applying a network that takes fixed-size patches to a spectrogram of any length."""
 
 from collections.abc import Callable
 

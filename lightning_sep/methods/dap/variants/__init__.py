@@ -1,1 +1,1 @@
-"""Our variants of Deep Audio Prior, which take seconds where it takes hours."""
+"""Our variants of Deep Audio Prior, which fit a mixture in seconds instead of hours."""

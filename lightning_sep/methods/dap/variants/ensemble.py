@@ -1,6 +1,7 @@
-"""Deep Audio Prior in seconds: equation 1, fitted from noise by small generators."""
+"""Our fast variant: equation 1, fitted from noise by an ensemble of small generators."""
 
 import math
+from collections.abc import Mapping
 from typing import TypedDict
 
 import torch
@@ -10,11 +11,12 @@ from torch.special import entr
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.methods.dap.losses import MaskedKLLoss, Smoothness, TotalLoss
+from lightning_sep.methods.dap.fitter import MixtureFitter
+from lightning_sep.methods.dap.losses import Smoothness, TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
-from lightning_sep.methods.dap.module import MixtureFitter
 from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.methods.dap.variants.generators import CoarseGenerator, weights_by_role
+from lightning_sep.methods.dap.variants.losses import MaskedKLLoss
 from lightning_sep.nn.divergences import generalized_kl
 from lightning_sep.nn.nmf.voting import in_order_of
 from lightning_sep.storage.specs import configurable
@@ -38,7 +40,7 @@ class Member(TypedDict):
     """One model of the ensemble.
 
     Attributes:
-        generators: That of each source in turn. The list repeats if it is too short.
+        generators: The shape of each source's generator. The list repeats if it is too short.
         bias: Added to the member's score, in bits.
     """
 
@@ -64,22 +66,22 @@ SOFTMAX_TEMPERATURE_BITS = 0.1
 BALANCE_WEIGHT = 0.4
 """The reward for sources of equal power. At 1, the score would be a mutual information, which
 prefers a wrong even split to the right one when a source is quiet."""
-LEAST_BALANCE_BITS = 0.4
-"""Below this, a source is over 10 dB down. The other may hold both sounds, so that costs more."""
+MIN_BALANCE_BITS = 0.4
+"""Below this, a source is over 10 dB down. The other may hold both, so this is penalised."""
 
 
 @configurable
 class GeneratorEnsemble(MixtureFitter):
-    """Deep Audio Prior from noise, in seconds on a CPU. `docs/dap.md` lists what differs.
+    """Our variant of `DAP`, with small generators. `docs/dap.md` lists how it differs.
 
     Args:
         n_sources: How many sources to find. By default, as many as the data has, or else 2.
         ensemble: The models that are fitted side by side, and whose masks are then averaged.
         steps: How many steps the fit of each mixture takes.
-        learning_rate: For the generators' networks.
-        noise_learning_rate: For the offset of their input, and their mean spectra.
-        mask_learning_rate: For the masks' logits.
-        dynamic_from: T1 of equation 6, the step at which dynamic noise comes in.
+        learning_rate: Adam's learning rate for the generators' networks.
+        noise_learning_rate: The one for the offset of their input, and for their mean spectra.
+        mask_learning_rate: The one for the masks' logits.
+        dynamic_from: T1 of equation 6, the step at which dynamic noise starts.
         dynamic_until: T2, the step from which the noise is wholly dynamic.
         temporal_noise: False for the paper's ablation "w/o TN".
         dynamic_noise: False for "w/o DN".
@@ -126,15 +128,19 @@ class GeneratorEnsemble(MixtureFitter):
         if not ensemble or not all(member["generators"] for member in ensemble):
             raise InputError("ensemble: a list is empty; give each member at least one generator")
         require_positive(learning_rate=learning_rate, mask_power=mask_power)
-        for shape in (shape for member in ensemble for shape in member["generators"]):
-            frames = 1 if shape["frames"] is None else shape["frames"]
-            require_positive(bins=shape["bins"], frames=frames)
+        for member in ensemble:
+            for shape in member["generators"]:
+                frames = 1 if shape["frames"] is None else shape["frames"]
+                require_positive(bins=shape["bins"], frames=frames)
         self.ensemble, self.mask_power = ensemble, mask_power
         self.learning_rates = learning_rate, noise_learning_rate, mask_learning_rate
         self.model = self.placeholder_model()
 
     def new_model(self, magnitudes: Tensor) -> MixtureModel:
         return EnsembleModel(magnitudes, self.settings, self.ensemble, self.learning_rates)
+
+    def frames_in(self, state_dict: Mapping[str, Tensor]) -> int:
+        return state_dict["model.logits"].shape[-1]
 
 
 class EnsembleModel(MixtureModel):
@@ -184,12 +190,12 @@ class EnsembleModel(MixtureModel):
         return list(zip(groups, self.learning_rates, strict=True))
 
     def to_magnitudes(self, estimates: Tensor) -> Tensor:
-        """Average the members' masks. One counts for more as it is more binary, and fits better."""
+        """Average the members' masks, favouring those that are more binary and fit better."""
         masks, mixture = ratio_masks(estimates.transpose(0, 1)), self.mixture[0]
-        # One spectrum a source splits a melody crisply too, by its notes, but it fits it badly.
+        # One spectrum per source also splits a melody into binary masks, by note, but fits badly.
         divergence = generalized_kl(estimates.sum(dim=0), mixture, 1e-4).mean(dim=(1, 2))
         balance, softness = mask_entropies(masks, mixture)
-        reward = BALANCE_WEIGHT * balance - 2 * (LEAST_BALANCE_BITS - balance).relu()
+        reward = BALANCE_WEIGHT * balance - 2 * (MIN_BALANCE_BITS - balance).relu()
         scores = reward - softness - divergence.clamp_min(1e-9).log() / 5 + self.biases
         weights = (scores / SOFTMAX_TEMPERATURE_BITS).softmax(dim=0)
         aligned = in_order_of(masks[weights.argmax()], masks, mixture)
@@ -206,7 +212,7 @@ def mask_entropies(masks: Tensor, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
         masks: `(..., source, freq, frame)`.
         magnitudes: The mixture's, `(freq, frame)`.
     """
-    chance = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
-    of_sources = entr((masks * chance).sum(dim=(-2, -1))).sum(dim=-1)
-    given_bin = (entr(masks) * chance).sum(dim=(-3, -2, -1))
+    probabilities = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
+    of_sources = entr((masks * probabilities).sum(dim=(-2, -1))).sum(dim=-1)
+    given_bin = (entr(masks) * probabilities).sum(dim=(-3, -2, -1))
     return of_sources / math.log(2), given_bin / math.log(2)

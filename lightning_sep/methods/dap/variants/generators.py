@@ -15,7 +15,7 @@ class CoarseGenerator(nn.Module):
 
     Args:
         size: The bins and the frames of the spectrogram.
-        cell_size: Those that one cell of the noise spans. Cells that are long in time make tones
+        cell_size: The bins and frames per cell of the noise. Cells that are long in time make tones
             easy and clicks hard to generate, and cells that are tall do the opposite.
     """
 
@@ -40,7 +40,7 @@ class ResidualGenerator(nn.Module):
 
     Args:
         size: The rows and the frames of the spectrogram.
-        cell_size: Those that one cell of the noise spans.
+        cell_size: The rows and frames per cell of the noise.
         conditions: How many spectrograms of the same size the network takes beside the noise.
     """
 

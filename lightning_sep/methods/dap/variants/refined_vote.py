@@ -1,4 +1,4 @@
-"""Our variant for editing: generators that correct the masks of the default method's NMF vote."""
+"""Our variant for editing: generators that correct the masks of an NMF vote."""
 
 import torch
 from torch import Tensor, nn
@@ -7,17 +7,15 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.errors import require_positive
 from lightning_sep.inference.pipeline import seeded
 from lightning_sep.methods.dap.losses import (
-    MaskedKLLoss,
     Smoothness,
     TotalLoss,
     activation_loss,
     deactivation_loss,
 )
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, ParameterGroups
-from lightning_sep.methods.dap.module import MixtureFitter
-from lightning_sep.methods.dap.noise import NoiseSchedule
 from lightning_sep.methods.dap.variants.ensemble import GeneratorEnsemble
 from lightning_sep.methods.dap.variants.generators import ResidualGenerator, weights_by_role
+from lightning_sep.methods.dap.variants.losses import MaskedKLLoss
 from lightning_sep.nn.nmf.bands import RATE, STFT
 from lightning_sep.nn.nmf.ensemble import RUNS, SHARPENING, Ensemble
 from lightning_sep.nn.nmf.marks import corrected
@@ -30,15 +28,15 @@ OPEN_MASK = 3.0
 
 @configurable
 class RefinedVote(GeneratorEnsemble):
-    """Equation 1, started from a separation and not from noise. `start: vote` selects it.
+    """Our variant of `DAP` for editing: equation 1, initialised from NMF instead of from noise.
 
-    Its score is that of its start. What the fit adds is masks that a listener's marks can act on.
+    It scores the same as its initialisation. The fit adds masks that a user's marks can act on.
     `GeneratorEnsemble` describes the arguments that are not listed here.
 
     Args:
-        nmf_runs: How many runs of NMF vote.
+        nmf_runs: How many runs of NMF take part in the vote.
         cell_size: The rows and the frames that one cell of a generator's noise spans.
-        even_start: Ignore the vote, and start from even shares of the mixture's mean spectrum.
+        even_start: Ignore the vote, and start from an even split of the mixture's mean spectrum.
         loss: The terms of the loss, and their weights.
     """
 
@@ -64,16 +62,28 @@ class RefinedVote(GeneratorEnsemble):
         masks_1d: bool = True,
         non_zero_loss: bool = True,
     ) -> None:
-        schedule = NoiseSchedule(
-            dynamic_from, dynamic_until, temporal_noise, dynamic_noise, abrupt_change
-        )
-        MixtureFitter.__init__(
-            self, n_sources, RATE, STFT, steps, schedule, loss, masks_1d, non_zero_loss
-        )
-        require_positive(nmf_runs=nmf_runs, cell_size=min(cell_size), learning_rate=learning_rate)
+        require_positive(nmf_runs=nmf_runs, cell_size=min(cell_size))
+        # The parent's constructor builds the placeholder model, which needs these.
         self.nmf_runs, self.cell_size, self.even_start = nmf_runs, cell_size, even_start
-        self.learning_rates = learning_rate, noise_learning_rate, mask_learning_rate
-        self.model = self.placeholder_model()
+        super().__init__(
+            n_sources,
+            sample_rate=RATE,
+            n_fft=STFT.n_fft,
+            hop_length=STFT.hop_length,
+            loss=loss,
+            steps=steps,
+            learning_rate=learning_rate,
+            noise_learning_rate=noise_learning_rate,
+            mask_learning_rate=mask_learning_rate,
+            dynamic_from=dynamic_from,
+            dynamic_until=dynamic_until,
+            temporal_noise=temporal_noise,
+            dynamic_noise=dynamic_noise,
+            abrupt_change=abrupt_change,
+            masks_1d=masks_1d,
+            non_zero_loss=non_zero_loss,
+            mask_power=1.0,
+        )
 
     def new_model(self, magnitudes: Tensor) -> "RefinedModel":
         ensemble, masks = Ensemble.of(magnitudes, self.nmf_runs), None
@@ -81,10 +91,10 @@ class RefinedVote(GeneratorEnsemble):
             masks = refine(ensemble.masks(len(self.sources)), ensemble.bands.magnitudes)
         return self.model_from(magnitudes, ensemble, masks)
 
-    def placeholder_model(self) -> "RefinedModel":
-        """Only its shapes matter, so it takes no vote."""
+    def placeholder_model(self, frames: int = 4) -> "RefinedModel":
+        """Only its shapes matter, so it skips the vote."""
         with seeded(0):
-            magnitudes = torch.rand(self.stft.bins, 4)
+            magnitudes = torch.rand(self.stft.bins, frames)
             return self.model_from(magnitudes, Ensemble.of(magnitudes, runs=1, steps=1), None)
 
     def model_from(
@@ -97,7 +107,7 @@ class RefinedVote(GeneratorEnsemble):
 
 
 class RefinedModel(MixtureModel):
-    """Each source is its start, times its generator's correction. The masks are plain logits."""
+    """Each source is its initial value times a generated correction. Masks are plain logits."""
 
     log_start: Tensor
     smoothness: Tensor
@@ -147,13 +157,13 @@ class RefinedModel(MixtureModel):
 
     @torch.no_grad()
     def mark(self, marks: Tensor) -> None:
-        """From here on, heed `(source, frame)` marks: -1 for silent, and 1 for sounds.
+        """Apply `(source, frame)` marks from now on: -1 where silent, and 1 where active.
 
-        Equation 10 alone would mend only the marked frames, and slowly. So the start and the masks
-        first move to where the marks point.
+        Equation 10 alone would correct only the marked frames, and slowly. So the initial sources
+        and the masks are first changed to agree with the marks.
         """
-        shares = corrected(self.log_start.softmax(dim=0), self.ensemble, marks)
-        self.log_start = (shares * self.mixture[0] + 1e-12).log()
+        masks = corrected(self.log_start.softmax(dim=0), self.ensemble, marks)
+        self.log_start = (masks * self.mixture[0] + 1e-12).log()
         self.marks = marks[:, None, None]
         self.logits.copy_(torch.where(self.marks == 0, self.logits, OPEN_MASK * self.marks))
 

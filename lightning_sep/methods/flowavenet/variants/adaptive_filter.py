@@ -1,4 +1,4 @@
-"""Our flow: one coupling a scale, which predicts its samples through a filter that it adapts.
+"""Our flow: one coupling per scale, which predicts its samples with an adaptive filter.
 
 A small WaveNet cannot find a tone under strong noise, though one Fourier transform can. So each
 coupling looks at the spectrum of the samples that it keeps, and chooses the bins to pass.
@@ -6,6 +6,7 @@ coupling looks at the spectrum of the samples that it keeps, and chooses the bin
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -24,15 +25,15 @@ from lightning_sep.nn.wavenet import WaveNet
 FRAME = 8
 """How many samples a WaveNet takes as the channels of one step."""
 SUBHARMONICS = range(2, 8)
-SCATTERED_SHARES = (1, 1 / 3, 1 / 9, 1 / 27, 0)
+SCATTERED_FRACTIONS = (1, 1 / 3, 1 / 9, 1 / 27, 0)
 FILTER_CHANNELS = 12
 
 
 class AdaptiveFilterFlow(WaveformFlow):
-    """Each block predicts the odd samples from the even ones, which go on to the next.
+    """Ours: each block predicts the odd samples from the even ones, which pass to the next block.
 
-    Halving further would alias, so what is left is thinned at scattered places instead. It is
-    always conditioned on sigma.
+    Halving further would alias, so the remaining samples are subsampled at pseudo-random positions
+    instead. It is always conditioned on sigma.
 
     Args:
         n_fft: The samples that a filter transforms at once, at the full rate.
@@ -49,8 +50,11 @@ class AdaptiveFilterFlow(WaveformFlow):
         return FRAME * super().length_multiple
 
     def create_layers(self, n_sources: int, noise_conditional: bool = True) -> None:
-        shares, n_fft = zip(SCATTERED_SHARES[1:], SCATTERED_SHARES, strict=False), self.n_fft
-        flow: Flow = Chain(Scattered(n_sources, n_fft >> self.n_blocks, *pair) for pair in shares)
+        n_fft = self.n_fft
+        flow: Flow = Chain(
+            Scattered(n_sources, n_fft >> self.n_blocks, kept, reached)
+            for reached, kept in pairwise(SCATTERED_FRACTIONS)
+        )
         for block in reversed(range(1, self.n_blocks + 1)):
             network = Interpolator(n_sources, n_fft >> block, self.hidden_channels, self.dilations)
             flow = Squeezed(Chain([Coupling(network), Split(flow)]))
@@ -71,18 +75,23 @@ class Interpolator(nn.Module):
     def forward(self, even: Tensor, sigma: Tensor) -> Tensor:
         filtered = self.filter(even, sigma)
         both = torch.cat([even / (sigma[..., None, None] ** 2 + 0.4).sqrt(), 2 * filtered], dim=2)
-        flat, framed = "batch group kind (step place)", "batch group (kind place) step"
+        flat, framed = "batch group signal (step offset)", "batch group (signal offset) step"
         outputs = self.wavenet(
-            rearrange(both, f"{flat} -> {framed}", place=FRAME), sigma_embedding(sigma)
+            rearrange(both, f"{flat} -> {framed}", offset=FRAME), sigma_embedding(sigma)
         )
         shift, log_scale = rearrange(
-            outputs.to(even.dtype), f"{framed} -> {flat}", place=FRAME
+            outputs.to(even.dtype), f"{framed} -> {flat}", offset=FRAME
         ).chunk(2, 2)
         return torch.cat([filtered + shift, self.log_scale(sigma, log_scale)], dim=2)
 
 
 class Scattered(Flow):
-    """A coupling between scattered places: `kept` of them all predict the rest of `reached`."""
+    """A coupling between pseudo-random subsets of the samples.
+
+    Args:
+        kept: The fraction of all samples that it keeps, and predicts the others from.
+        reached: The fraction that it takes. It transforms those of them that it does not keep.
+    """
 
     ranks: Tensor
 
@@ -112,7 +121,7 @@ class Scattered(Flow):
 
 
 class LogScale(nn.Module):
-    """The log-scale of a prediction: that of the noise, and a learned one of its own."""
+    """The log-scale of a prediction: its variance is the noise's plus a learned one."""
 
     def __init__(self, groups: int, start: float = 0.02) -> None:
         super().__init__()
@@ -126,7 +135,7 @@ class LogScale(nn.Module):
 
 
 class AdaptiveFilter(nn.Module):
-    """Filters `(batch, group, 1, time)` by gains that a network reads off its mean spectrum.
+    """Filters `(batch, group, 1, time)` by gains that a network predicts from its mean spectrum.
 
     The network is the same at every bin. It sees the bin's level, its neighbours', those at the
     bin's subharmonics, and a summary of all bins.

@@ -1,7 +1,7 @@
 """Our variant of the posterior, which is first distilled from Langevin dynamics.
 
-The ELBO has a mode for every wrong way to give the sources to the priors. From a random start,
-whether an encoder climbs the right one depends on its seed.
+The ELBO has a mode for every wrong assignment of sources to priors. From a random start,
+whether an encoder finds the right one depends on its seed.
 """
 
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from lightning_sep.storage.specs import configurable
 
 
 class FramedEncoder(WaveNetEncoder):
-    """One WaveNet for all sources, on frames of samples. Its means add up to the mixture.
+    """Ours: one WaveNet for all sources, on frames of samples. Its means add up to the mixture.
 
     Args:
         frame_length: How many samples the WaveNet takes as the channels of one step.
@@ -53,9 +53,9 @@ class FramedEncoder(WaveNetEncoder):
     def forward(self, mixture: Tensor) -> tuple[Tensor, Tensor]:
         frame = self.frame_length
         padded = pad(mixture, (0, -mixture.shape[-1] % frame))
-        framed = rearrange(padded, "batch (step place) -> batch 1 place step", place=frame)
-        pattern = "batch 1 (kind source place) step -> kind batch source (step place)"
-        outputs = rearrange(self.wavenet(framed).float(), pattern, kind=2, place=frame)
+        framed = rearrange(padded, "batch (step offset) -> batch 1 offset step", offset=frame)
+        pattern = "batch 1 (output source offset) step -> output batch source (step offset)"
+        outputs = rearrange(self.wavenet(framed).float(), pattern, output=2, offset=frame)
         shift, log_scale = outputs[..., : mixture.shape[-1]]
         if self.masker:
             shift = shift + self.masker(mixture)
@@ -97,16 +97,17 @@ class Teacher(nn.Module):
 
 @configurable
 class DistilledPosterior(FlowPosterior):
-    """Learns to separate remixes of a `Teacher`'s estimates, and then maximises the ELBO.
+    """Our variant of `FlowPosterior`: it imitates a `Teacher` first, and then maximises the ELBO.
 
     Args:
         sigma_range: sigma falls from the first of these to the second.
-        steps: How long that takes. The learning rate ends at 0 then.
+        steps: How many steps that takes. The learning rate decays until then, or until the
+            Trainer's `max_steps` if that is larger.
         distillation_steps: How many of those steps come before the ELBO takes over.
         teacher_mixtures: How many mixtures the teacher separates.
         teacher_steps: How many steps of Langevin dynamics each takes.
         encoder: The network that gives the posterior's means and scales.
-        learning_rate: Adam's, at its highest.
+        learning_rate: Adam's peak learning rate.
     """
 
     name = "distilled-posterior"
@@ -142,5 +143,6 @@ class DistilledPosterior(FlowPosterior):
 
     def configure_optimizers(self) -> Any:
         optimizer = super().configure_optimizers()
-        schedule = LambdaLR(optimizer, lambda step: warm_then_cool(step, self.steps))
+        length = max(self.steps, self.trainer.max_steps)
+        schedule = LambdaLR(optimizer, lambda step: warm_then_cool(step, length))
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]

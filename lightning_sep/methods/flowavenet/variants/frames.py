@@ -15,12 +15,8 @@ def frame_spectra(x: Tensor, hop_length: int) -> tuple[Tensor, Tensor]:
     window = torch.hann_window(2 * hop_length, dtype=x.dtype, device=x.device)
 
     def framed(samples: Tensor) -> Tensor:
-        return (
-            pad(samples, (hop_length, hop_length + -x.shape[-1] % hop_length)).unfold(
-                -1, 2 * hop_length, hop_length
-            )
-            * window
-        )
+        padded = pad(samples, (hop_length, hop_length + -x.shape[-1] % hop_length))
+        return padded.unfold(-1, 2 * hop_length, hop_length) * window
 
     spectra = torch.fft.rfft(framed(x))
     covered = framed(x.new_ones(x.shape[-1])).sum(dim=-1)

@@ -55,7 +55,7 @@ class PartialMasker(nn.Module):
         return overlap_add(spectra[:, None] * masks, mixture.shape[-1])
 
     def _frequencies(self, mixture: Tensor, spectra: Tensor) -> Tensor:
-        """The frequency of the partial in each bin, in bins: how far it turns in one sample."""
+        """The frequency of each bin's partial, in bins, from its phase advance in one sample."""
         delayed, _ = frame_spectra(pad(mixture, (1, -1)), self.hop_length)
         return (spectra * delayed.conj()).sum(dim=1).angle().abs() * self.hop_length / torch.pi
 

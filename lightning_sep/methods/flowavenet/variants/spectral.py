@@ -18,14 +18,15 @@ from lightning_sep.storage.specs import configurable
 
 @configurable
 class SpectralFlow(FloWaveNet):
-    """Waveform priors for steady tones. `configs/flowavenet/spectral-flow.yaml` has our settings.
+    """Our variant of `FloWaveNet`, for steady tones. See `configs/flowavenet/spectral-flow.yaml`.
 
     Args:
         noise_conditional: Train one flow on the whole range of `sigmas`, with sigma as its input.
             False keeps the thesis's one flow for each sigma.
         sigma_weighting: The loss weighs each crop by its sigma to this power. Under strong noise,
             where a search settles which source is which, the likelihood varies least.
-        linear_decay: Warm the learning rate up, and let it fall to 0. False keeps the thesis's.
+        linear_decay: Warm the learning rate up, and decay it linearly until `steps`. A run of one
+            stage with a larger `max_steps` decays until that. False keeps the thesis's schedule.
         flow: The architecture of each source's flow.
     """
 
@@ -46,18 +47,24 @@ class SpectralFlow(FloWaveNet):
         super().__init__(sources, flow=flow, **kwargs)
         self.sigma_weighting, self.linear_decay = sigma_weighting, linear_decay
 
+    def build_flows(self, flow: WaveformFlow) -> list[WaveformFlow]:
+        if not self.noise_conditional:
+            return super().build_flows(flow)
+        return [flow.build(len(self.sources), True)]
+
     def flow_at(self, sigma: float) -> tuple[Flow, float]:
         if not self.noise_conditional:
             return super().flow_at(sigma)
         return self.flow, min(max(sigma, self.sigmas[0]), self.sigmas[-1])
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        """The negative log-likelihood, less the entropy of the noise, weighted by sigma."""
+        """The negative log-likelihood minus the entropy of the noise, weighted by sigma."""
         solos = batch["solos"]
         sigma = solos.new_full((len(solos), 1), self.sigmas[self.stage])
-        if self.noise_conditional:  # Stratified: one from each equal part of the range of logs.
-            places = torch.arange(len(solos), device=solos.device)[:, None] + torch.rand_like(sigma)
-            sigma = sigma * (self.sigmas[-1] / self.sigmas[0]) ** (places / len(solos))
+        if self.noise_conditional:  # Stratified sampling of log sigma.
+            strata = torch.arange(len(solos), device=solos.device)[:, None]
+            quantiles = (strata + torch.rand_like(sigma)) / len(solos)
+            sigma = sigma * (self.sigmas[-1] / self.sigmas[0]) ** quantiles
         excess = self.noisy_nll(solos, sigma) - sigma.log() - math.log(2 * math.pi * math.e) / 2
         by_source = (excess * (sigma / LEVEL) ** self.sigma_weighting).mean(dim=0)
         names = (f"excess_nll/{name}" for name in self.sources)
@@ -66,6 +73,8 @@ class SpectralFlow(FloWaveNet):
     def learning_rate_factor(self, step: int) -> float:
         if not self.linear_decay:
             return super().learning_rate_factor(step)
-        if step < self.steps or self.noise_conditional:
+        if self.noise_conditional:
+            return warm_then_cool(step, max(self.steps, self.trainer.max_steps))
+        if step < self.steps:
             return warm_then_cool(step, self.steps)
         return warm_then_cool((step - self.steps) % self.fine_tuning_steps, self.fine_tuning_steps)

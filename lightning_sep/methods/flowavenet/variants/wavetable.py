@@ -1,6 +1,6 @@
 """Predicting a tone's overtones from its strongest partial, through a learned wavetable.
 
-A filter passes its input on, so it finds a bare sinusoid likely under every prior. A wavetable
+A filter can only pass its input on, so a pure sinusoid is likely under every prior. A wavetable
 expects its source's overtones, even where noise hides them, and that tells the priors apart.
 """
 
@@ -31,17 +31,17 @@ class Wavetable(nn.Module):
             nn.init.zeros_(weights)
 
     def forward(self, spectra: Tensor, power: Tensor, sigma: Tensor, length: int) -> Tensor:
-        """Play it in step with the strongest partial of some `frame_spectra`."""
+        """Play the wavetable in phase with the strongest partial of some `frame_spectra`."""
         with full_precision(power):
-            shares = (SHARPNESS * (power + 1e-8).log()).softmax(dim=-1)
-            gains = LOBE_BINS * avg_pool1d(shares, LOBE_BINS, 1, LOBE_BINS // 2)
+            weights = (SHARPNESS * (power + 1e-8).log()).softmax(dim=-1)
+            gains = LOBE_BINS * avg_pool1d(weights, LOBE_BINS, 1, LOBE_BINS // 2)
             partial = spectra * gains[:, :, None]
             cosine, sine = overlap_add(torch.stack([partial, -1j * partial]), length)
             amplitude = ((gains * power).sum(dim=-1, keepdim=True) + 1e-8).sqrt()
-            place = (torch.atan2(sine, cosine + 1e-6) / (2 * math.pi) + 0.5) * TABLE_SIZE
-            table, before = self._table(sigma), place.nan_to_num().floor()
+            position = (torch.atan2(sine, cosine + 1e-6) / (2 * math.pi) + 0.5) * TABLE_SIZE
+            table, before = self._table(sigma), position.nan_to_num().floor()
             low, high = (table.gather(-1, (before.long() + n) % TABLE_SIZE) for n in (0, 1))
-            return amplitude * low.lerp(high, place - before)
+            return amplitude * low.lerp(high, position - before)
 
     def _table(self, sigma: Tensor) -> Tensor:
         pattern = "batch (group harmonic part) -> batch group harmonic part"
