@@ -57,17 +57,17 @@ def build_parser() -> Parser:
 @printed_log()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    argv = list(sys.argv[1:] if arguments is None else arguments)
     # Chunks and steps have tensors of the same sizes, but scoring a track would scatter the heap.
-    reuse_freed_memory(4 if words[:1] in (["evaluate"], ["test"]) else 32)
+    reuse_freed_memory(4 if argv[:1] in (["evaluate"], ["test"]) else 32)
     try:
-        if words and words[0] in LIGHTNING_COMMANDS:
+        if argv and argv[0] in LIGHTNING_COMMANDS:
             preload("lightning_sep.training.cli")
             from lightning_sep.training.cli import run
 
-            run(words)
+            run(argv)
             return 0
-        options = build_parser().parse_args(words or ["--help"])
+        options = build_parser().parse_args(argv or ["--help"])
         # Leave by an exception, so that partial files are cleared away.
         before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
         try:

@@ -94,6 +94,8 @@ def _from_version_4(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
     header["method"] = current_method(header["method"])
     if "class" in header:
         header["class"] = current_name(header["class"])
+    if scores := checkpoint.get("callbacks", {}).pop("Scoreboard", None):
+        checkpoint["callbacks"]["MixtureFits"] = scores
     for key in checkpoint.keys() & {"hyper_parameters", "latent_search"}:
         checkpoint[key] = {name: _with_users_paths(v) for name, v in checkpoint[key].items()}
 

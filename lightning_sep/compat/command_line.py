@@ -1,121 +1,106 @@
-"""Letting configs and flags use released names. Without any, a command passes through unchanged."""
+"""Letting configs and flags use released names. Any other passes through unchanged.
+
+jsonargparse does the merging. A config is translated as its turn comes, since the meaning of a key
+depends on the class that has been chosen by then. A flag that may be a released one is first
+turned into a config.
+"""
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import yaml
-from omegaconf import OmegaConf
+from lightning_sep.compat.arguments import ARGUMENTS
+from lightning_sep.compat.names import CLASSES
+from lightning_sep.compat.specs import current_name, default_spec, released_entry, upgrade
+from lightning_sep.storage.specs import Spec, is_spec, short_name
 
-from lightning_sep.compat.specs import (
-    default_spec,
-    released_entry,
-    upgrade,
-    with_class,
-)
-from lightning_sep.errors import InputError
-from lightning_sep.storage.specs import Spec, is_spec
-
-SECTIONS = ("model", "search")
+RELEASED_NAMES = {
+    *CLASSES,
+    *(key for entry in ARGUMENTS.values() for key in entry.arguments if entry.renames(key)),
+}
 
 
-def upgrade_words(words: Sequence[str]) -> list[str]:
-    """Merge what a command says of the model and of the search, and say it in today's names.
-
-    A released flag may change the class of an object, so it takes all of them to translate one.
-
-    Args:
-        words: The options of a command, with each config's text in place of its path.
-    """
-    specs: dict[str, Spec] = {
-        "model": {"class_path": "", "init_args": {}},
-        "search": {"class_path": "LatentSearch", "init_args": {}},
-    }
-    others: list[str] = []
-    for option, text in _options(words):
-        section, _, path = option.removeprefix("--").partition(".")
-        if option == "--config" and isinstance(config := _parsed(text), dict):
-            for key in config.keys() & SECTIONS:
-                specs[key] = _merged(specs[key], _checked(key, config.pop(key)))
-            others += [option, json.dumps(config, default=str)]
-        elif section in SECTIONS and text is not None and not path.endswith(("+", "help")):
-            value = _parsed(text)
-            for key in reversed(path.split(".") if path else []):
-                value = {key: value}
-            specs[section] = _merged(specs[section], _checked(section, value))
-        else:
-            others += [option] if text is None else [option, text]
-    upgraded = {key: upgrade(spec) for key, spec in specs.items()}
-    if upgraded != specs:
-        config = {"model": upgraded["model"], "search": upgraded["search"]["init_args"]}
-        words = ["--config", json.dumps(config), *others]
-    return [_with_references_upgraded(word, upgraded["model"]["class_path"]) for word in words]
+def translate_flag(
+    option: str, value: str | None, load_yaml: Callable[[str], Any]
+) -> tuple[str, str | None]:
+    """The flag as it is or, if it holds a released name, as a `--config`."""
+    path = option.removeprefix("--").split(".")
+    if path[0] not in ("model", "search") or value is None or option.endswith("+"):
+        return option, value
+    if path[-1] == "help":
+        return option, current_name(value)
+    if RELEASED_NAMES.isdisjoint([*path, *re.findall(r"\w+", value)]):
+        return option, value
+    config = load_yaml(value)
+    for key in reversed(path):
+        config = {key: config}
+    return "--config", json.dumps(config)
 
 
-def model_section(words: Sequence[str]) -> list[str]:
-    """The flags that set the model's arguments."""
-    flags = [pair for pair in _options(words) if pair[0].startswith("--model.")]
-    return [word for pair in flags for word in pair if word is not None]
+class ConfigTranslator:
+    """Spells the configs of one command line in today's names, one after another."""
+
+    def __init__(self) -> None:
+        # Released arguments choose a variant together, so those of earlier configs are kept.
+        self._earlier: Spec | None = None
+
+    def __call__(self, config: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Translate a config, which is about to be merged into the `settings` so far."""
+        model = settings.get("model") or {"class_path": ""}
+        if _is_change(config.get("model")):
+            change = _as_spec(config["model"], model)
+            if (upgraded := self._upgraded_model(change, model)) != change:
+                config = config | {"model": upgraded}
+            model = upgraded
+        if isinstance(config.get("search"), Mapping):
+            search = {"class_path": "LatentSearch", "init_args": settings.get("search", {})}
+            change = _as_spec(config["search"], search)
+            config = config | {"search": upgrade(change)["init_args"]}
+        return json.loads(_with_references_upgraded(json.dumps(config), model["class_path"]))
+
+    def _upgraded_model(self, change: Spec, model: Spec) -> Spec:
+        if short_name(change["class_path"]) != short_name(model["class_path"]):
+            self._earlier = None
+        entry, arguments = released_entry(change["class_path"]), change["init_args"]
+        if not (entry and (released := {k: v for k, v in arguments.items() if entry.renames(k)})):
+            return upgrade(change)
+        if self._earlier is None:
+            given = model.get("init_args") or {}
+            objects = {k: {"class_path": v["class_path"]} for k, v in given.items() if is_spec(v)}
+            known = {k: v for k, v in objects.items() if default_spec(change["class_path"], k)}
+            self._earlier = {"class_path": change["class_path"], "init_args": known}
+        earlier = self._earlier["init_args"]
+        if isinstance(reader := released.get("reader"), Mapping):  # The one that was a dict.
+            released["reader"] = {**(earlier.get("reader") or {}), **reader}
+        earlier |= released
+        return upgrade(self._earlier | {"init_args": earlier | arguments | released})
 
 
-def _options(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
-    """Each option, with its value if it has one that matters here."""
-    remaining = iter(words)
-    for word in remaining:
-        option, equals, text = word.partition("=")
-        if option != "--config" and option[2:].partition(".")[0] not in SECTIONS:
-            yield word, None
-        else:
-            yield option, text if equals else next(remaining, None)
+def _is_change(value: Any) -> bool:
+    """Whether it is a class's name, a spec, or some arguments. The parser refuses anything else."""
+    if isinstance(value, Mapping):
+        is_named = isinstance(value.get("class_path", ""), str)
+        return is_named and isinstance(value.get("init_args") or {}, Mapping)
+    return isinstance(value, str)
 
 
-def _parsed(text: str | None) -> Any:
-    """Read YAML as the parser does, to which `1e-3` is a number."""
-    try:
-        return OmegaConf.to_container(OmegaConf.from_dotlist([f"value={text}"]))["value"]  # type: ignore
-    except (yaml.YAMLError, ValueError):
-        return text
-
-
-def _is_well_formed(change: Any) -> bool:
-    """Whether it is a class's name, a spec, or some arguments."""
-    if isinstance(change, Mapping):
-        return isinstance(change.get("init_args") or {}, Mapping)
-    return isinstance(change, str)
-
-
-def _checked(section: str, change: Any) -> Any:
-    if change is not None and not _is_well_formed(change):
-        raise InputError(
-            f"{section}: {json.dumps(change, default=str)[:80]} holds no settings; "
-            "give `name: value` pairs, as --print_config does"
-        )
-    return change or {}
-
-
-def _merged(spec: Spec, change: Any) -> Spec:
-    """Apply to a spec a class's name, another spec, or some arguments."""
-    if isinstance(change, str):
-        return with_class(spec, change)
-    spec = with_class(spec, str(change.get("class_path", spec["class_path"])))
-    loose = {key: value for key, value in change.items() if key not in spec}
-    name, arguments = spec["class_path"], spec["init_args"]
-    for key, value in (loose | dict(change.get("init_args") or {})).items():
-        entry = released_entry(name)
-        current: Any = arguments.get(key)
+def _as_spec(change: Any, current: Spec) -> Spec:
+    """Spell a change to an object in full, naming the class of it and of each object within."""
+    change = {"class_path": change} if isinstance(change, str) else dict(change)
+    name = change.pop("class_path", current["class_path"])
+    arguments = dict(change.pop("init_args", None) or {}) | change
+    entry = released_entry(name)
+    for key, value in arguments.items():
         today = entry.arguments.get(key, key) if entry else key
-        if today != key and (default := default_spec(name, today)):  # A renamed object.
-            current = current or arguments.pop(today, default)
-        current = current or default_spec(name, key)
-        if is_spec(current) and value is None:
-            value = default_spec(name, today)
-        elif is_spec(current) and _is_well_formed(value):
-            value = _merged(current, value)
-        elif isinstance(current, Mapping) and isinstance(value, Mapping) and today != key:
-            value = {**current, **value}
-        arguments[key] = value
-    return spec
+        inner: Any = (current.get("init_args") or {}).get(today)
+        default = default_spec(current_name(name), today)
+        inner = inner if is_spec(inner) else default
+        if inner and _is_change(value):
+            arguments[key] = _as_spec(value, inner)
+        elif value is None and default:  # Format version 1 stored a default object so.
+            arguments[key] = default
+    return {"class_path": name, "init_args": arguments}
 
 
 def _with_references_upgraded(text: str, model: str) -> str:

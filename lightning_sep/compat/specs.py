@@ -1,12 +1,14 @@
 """Spelling a released spec, or a released state dict, in today's names."""
 
 import re
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 from lightning_sep.compat.arguments import ARGUMENTS, Released
 from lightning_sep.compat.names import CLASSES
 from lightning_sep.storage.specs import (
+    PACKAGE,
     Spec,
     find_class,
     is_defined,
@@ -19,10 +21,15 @@ from lightning_sep.storage.specs import (
 
 
 def current_name(class_path: str) -> str:
-    """Today's name of a class of ours that may have been renamed."""
-    name = short_name(class_path)
-    is_renamed = name in CLASSES and class_path.startswith((name, "lightning_sep."))
-    return CLASSES[name] if is_renamed else class_path
+    """Today's name or path of a class of ours that may have been renamed or moved."""
+    module, _, old = class_path.rpartition(".")
+    name = CLASSES.get(old, old)
+    if not module:
+        return name
+    if not (class_path.startswith(PACKAGE) and is_defined(name)):
+        return class_path
+    is_there = module in sys.modules and hasattr(sys.modules[module], name)
+    return f"{module if is_there else find_class(name).__module__}.{name}"
 
 
 def released_entry(cls: type | str) -> Released | None:

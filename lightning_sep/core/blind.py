@@ -19,20 +19,29 @@ def blind_methods() -> dict[str, type]:
     }
 
 
-def _is_blind(kind: type) -> bool:
-    return "n_sources" in inspect.signature(kind).parameters
+def blind_method_named(name: str) -> str | None:
+    """The blind method of this name, or of this class's name unless it is a LightningModule."""
+    for method, cls in method_classes().items():
+        is_its_class = name == cls.__name__ and not hasattr(cls, "training_step")
+        if _is_blind(cls) and (name == method or is_its_class):
+            return method
+    return None
+
+
+def _is_blind(cls: type) -> bool:
+    return "n_sources" in inspect.signature(cls).parameters
 
 
 def blind_separator(name: str, quality: str | None, count: int) -> Separator:
-    """That method with the settings of its `cpu.yaml`, if it has one, for `count` sources."""
-    kind = method_class(name)
-    if kind and _is_blind(kind):
-        settings = cpu_config(kind.name).get("model", {}).get("init_args", {})
-        if quality and "quality" not in inspect.signature(kind).parameters:
+    """That method with the settings of its config, if it has one, for `count` sources."""
+    cls = method_class(name)
+    if cls and _is_blind(cls):
+        settings = cpu_config(cls.name).get("model", {}).get("init_args", {})
+        if quality and "quality" not in inspect.signature(cls).parameters:
             raise InputError(f"quality: {name} has only one; leave it out, or use --method auto")
         settings |= {"quality": quality} if quality else {}
-        return kind(**settings | {"n_sources": count})
-    if kind:
+        return cls(**settings | {"n_sources": count})
+    if cls:
         raise InputError(
             f"method: {name} has to be trained; pass --checkpoint with what it learned"
         )

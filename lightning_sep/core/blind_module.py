@@ -26,7 +26,7 @@ class Blind(Method):
         self.save_hyperparameters()
         self.blind = blind_separator(method, quality, 2 if n_sources is None else n_sources)
         self.sample_rate, self.sources = self.blind.sample_rate, self.blind.sources
-        vars(self)["name"] = method
+        self.name = method  # type: ignore[misc]
 
     def can_separate(self) -> bool:
         return True

@@ -42,7 +42,7 @@ def cpu_config(method: str) -> dict[str, Any]:
         path = Path(origin).with_name("cpu.yaml") if origin else None
     if path is None or not path.exists():
         return {}
-    from omegaconf import OmegaConf
+    # The default method has no config, and starts sooner without jsonargparse.
+    from lightning_sep.core.config_files import resolved_sections
 
-    config: Any = OmegaConf.to_container(OmegaConf.load(path), resolve=True)
-    return config
+    return resolved_sections(path)

@@ -16,8 +16,9 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning_sep.contracts import Progress
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.core.method import Method
-from lightning_sep.training.checkpointing import BestWeights, FiniteLoss
-from lightning_sep.training.quiet import no_trainer_notes
+from lightning_sep.training.best_weights import BestWeights
+from lightning_sep.training.finite_loss import FiniteLoss
+from lightning_sep.training.warnings_filter import no_trainer_notes
 
 
 class Clock:

@@ -1,19 +1,18 @@
 """Which settings of a resolved config change the weights, the validation scores, or the stems."""
 
 import hashlib
-import json
 from collections.abc import Mapping
-from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from lightning.pytorch import callbacks
 
-from lightning_sep.training.sections import class_named
+from lightning_sep.core.config_files import flatten
 
 Config = Mapping[str, Any]
 
 LENGTH_KEYS = ("trainer.max_steps", "trainer.max_epochs", "trainer.max_time")
-"""A run may raise these when it goes on."""
+"""A run may raise these when it resumes."""
 OUTPUT_KEYS = ("data.num_workers", "data.cache_dir", "data.download", "dashboard.", "checkpoint.")
 """These change neither weights nor stems. Like the lists below, they are beginnings of keys."""
 FREE_TRAINER_KEYS = """accelerator benchmark check_val_every_n_epoch default_root_dir detect_anomaly
@@ -37,30 +36,36 @@ TRAINING_CALLBACKS = (
 """Lightning's callbacks that change the weights."""
 
 
-def flatten(config: Config, prefix: str = "") -> dict[str, Any]:
-    """A nested config by dotted keys, spelt as flags are: without `init_args`."""
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        if isinstance(value, Mapping) and key != "max_time":
-            flat |= flatten(value, prefix if key == "init_args" else f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat
+def class_named(path: str) -> Any:
+    """The class of a `class_path` that the parser has resolved."""
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(module), name)
 
 
-def plain(value: Any) -> Any:
-    """A setting as a config would spell it, with lists for tuples."""
-    return json.loads(json.dumps(value))
+def as_list(value: Any) -> list[Any]:
+    """A Trainer's argument that may be off, on, one thing or a list of them."""
+    if value is None or isinstance(value, bool):
+        return []
+    return list(value) if isinstance(value, list) else [value]
+
+
+def differences(old: Config, new: Config) -> list[str]:
+    """The keys at which two flat configs differ. A class may have several paths."""
+
+    def meaning(config: Config, key: str) -> Any:
+        value = config.get(key)
+        return class_named(value) if value and key.endswith("class_path") else value
+
+    return [key for key in sorted({*old, *new}) if meaning(old, key) != meaning(new, key)]
 
 
 def changes(stored: Config, config: Config, validated: bool) -> list[str]:
     """The settings in which a command differs from its run, and may not."""
-    old, new = (_training_settings(each) for each in (stored, config))
+    old, new = _training_settings(stored), _training_settings(config)
     return [
         f"{key} ({old.get(key)} -> {new.get(key)})"
-        for key in sorted(old.keys() | new.keys())
-        if _meaning(key, old.get(key)) != _meaning(key, new.get(key))
-        and (validated or not key.startswith(VALIDATION_KEYS))
+        for key in differences(old, new)
+        if (validated or not key.startswith(VALIDATION_KEYS))
         and not (key in LENGTH_KEYS and _length(new[key]) >= _length(old[key]))
     ]
 
@@ -73,52 +78,40 @@ def limits(config: Config) -> dict[str, Any]:
 
 def optimization(config: Config) -> dict[str, Any]:
     """The optimisers and schedulers that were chosen in place of the method's own."""
-    own = {f"model.{key}": each for key, each in config["model"].get("init_args", {}).items()}
+    own = {f"model.{key}": value for key, value in config["model"].get("init_args", {}).items()}
     chosen = {**config, **own}.items()
-    return {key: each for key, each in chosen if each and key.endswith(("optimizer", "scheduler"))}
+    return {key: spec for key, spec in chosen if spec and key.endswith(("optimizer", "scheduler"))}
 
 
-def run_digest(config: Config) -> str:
+def run_settings(config: Config) -> Config:
     """The same for all commands that train the same weights, for however long."""
-    return _digest({k: v for k, v in _training_settings(config).items() if k not in LENGTH_KEYS})
+    return {k: v for k, v in _training_settings(config).items() if k not in LENGTH_KEYS}
 
 
-def validation_digest(config: Config) -> str:
+def validation_settings(config: Config) -> Config:
     """The same for runs whose validation scores compare."""
     settings = _training_settings(config).items()
-    return _digest({k: v for k, v in settings if k.startswith(("data.", *VALIDATION_KEYS))})
+    return {k: v for k, v in settings if k.startswith(("data.", *VALIDATION_KEYS))}
 
 
-def results_digest(config: Config) -> str:
+def results_settings(config: Config) -> Config:
     """The same for commands that get the same stems and scores from the same weights."""
     kept = ("seed", "model.", "data.", "search.", "score.", "trainer.precision", "trainer.limit_")
     settings = flatten(config).items()
-    return _digest(
-        {k: v for k, v in settings if k.startswith(kept) and not k.startswith(OUTPUT_KEYS)}
-    )
+    return {k: v for k, v in settings if k.startswith(kept) and not k.startswith(OUTPUT_KEYS)}
+
+
+def digest(settings: Config) -> str:
+    """Eight characters that stand for some settings."""
+    return hashlib.sha256(ascii(sorted(settings.items())).encode()).hexdigest()[:8]
 
 
 def _training_settings(config: Config) -> dict[str, Any]:
-    listed = config.get("trainer", {}).get("callbacks") or []
-    changing = [
-        each
-        for each in (listed if isinstance(listed, list) else [listed])
-        if issubclass(class_named(each["class_path"]), TRAINING_CALLBACKS)
-    ]
+    listed = as_list(config.get("trainer", {}).get("callbacks"))
+    changing = [c for c in listed if issubclass(class_named(c["class_path"]), TRAINING_CALLBACKS)]
     ignored = (*FREE_KEYS, "trainer.callbacks")
     settings = {k: v for k, v in flatten(config).items() if not k.startswith(ignored)}
     return settings | {"trainer.callbacks": changing}
-
-
-def _meaning(key: str, value: Any) -> Any:
-    """A class in place of its path, since a package may export one class under several."""
-    with suppress(KeyError, AttributeError):
-        return class_named(value) if key.endswith("class_path") else value
-    return value
-
-
-def _digest(settings: Mapping[str, Any]) -> str:
-    return hashlib.sha256(ascii(sorted(settings.items())).encode()).hexdigest()[:8]
 
 
 def _length(limit: Any) -> float:

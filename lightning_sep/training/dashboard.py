@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from lightning import LightningModule, Trainer
+from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.loggers import WandbLogger
 from torch import Tensor
 
@@ -15,26 +15,26 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.stft import Stft
 from lightning_sep.audio.write import write_audio
+from lightning_sep.data.batches import recordings_in
 from lightning_sep.errors import require_positive
 from lightning_sep.metrics.report import SYSTEMS, Report, score_name
 from lightning_sep.metrics.tracks import ScoredTrack, system_key
 from lightning_sep.storage.files import atomic
-from lightning_sep.training.outputs import StemCallback
-from lightning_sep.training.scoreboard import Scoreboard
+from lightning_sep.training.results import Results
 
 Example = tuple[dict[str, Tensor], list[str], int]
 """A stretch of a track's mixture, stems and references by name, its sources, and its rate."""
 
 
-class Dashboard(StemCallback):
-    """Shows one track of each pass, and a table of all. It runs after the Scoreboard.
+class Dashboard(Callback):
+    """Shows one track of each pass, and a table of all.
 
     Args:
         seconds: How much of the track to show, from its middle.
         every_seconds: Validation is shown at most this often, and once more when training ends.
     """
 
-    scoreboard: Scoreboard
+    results: Results
     summaries: Sequence[WandbLogger] = ()
     """The training's runs, of which a later command may change only the summary."""
 
@@ -46,27 +46,46 @@ class Dashboard(StemCallback):
         self._due = 0.0
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        assert self.scoreboard.results is not None
         for logger in _wandb_loggers(trainer):
-            logger.experiment.config.update(self.scoreboard.results.config, allow_val_change=True)
+            logger.experiment.config.update(self.results.config, allow_val_change=True)
 
-    def on_batch(self, trainer: Trainer, stage: str, outputs: dict[str, Any], batch: Any) -> None:
-        if outputs["tracks"] and not self._example and trainer.is_global_zero:
+    def on_test_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
+        if outputs.get("tracks") and not (self._example or trainer.sanity_checking):
             self._example = _middle_of(outputs["tracks"][0], self.seconds)
 
-    def on_pass_end(self, trainer: Trainer, stage: str) -> None:
-        if not trainer.is_global_zero:
-            return
-        if self._example or self.scoreboard.report.scores:
-            self._unshown, self._example = (stage, self.scoreboard.report, self._example), None
-        if self._unshown and (
-            stage != "val" or trainer.state.fn != "fit" or time.monotonic() >= self._due
-        ):
+    on_train_batch_end = on_validation_batch_end = on_test_batch_end
+
+    def on_predict_batch_end(
+        self, trainer: Trainer, module: Any, outputs: Any, batch: Any, *_: Any
+    ) -> None:
+        if outputs.get("stems") and not self._example:
+            track = ScoredTrack(recordings_in(batch, (), 0)[0], outputs["stems"])
+            self._example = _middle_of(track, self.seconds)
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        self.on_pass_end(trainer, "fit", module.report if self._example else Report([]))
+
+    def on_validation_end(self, trainer: Trainer, module: Any) -> None:
+        if not trainer.sanity_checking:
+            self.on_pass_end(trainer, "val", module.report)
+
+    def on_test_end(self, trainer: Trainer, module: Any) -> None:
+        self.on_pass_end(trainer, "test", module.report)
+
+    def on_predict_end(self, trainer: Trainer, module: Any) -> None:
+        self.on_pass_end(trainer, "predict", Report([]))
+
+    def on_pass_end(self, trainer: Trainer, stage: str, report: Report) -> None:
+        """Show the latest pass that is not yet shown, if that is due."""
+        if self._example or report.scores:
+            self._unshown, self._example = (stage, report, self._example), None
+        is_due = stage != "val" or trainer.state.fn != "fit" or time.monotonic() >= self._due
+        if self._unshown and is_due and trainer.is_global_zero:
             self._show(trainer, *self._unshown)
             self._unshown, self._due = None, time.monotonic() + self.every_seconds
 
     def _show(self, trainer: Trainer, stage: str, report: Report, example: Any) -> None:
-        folder = self.scoreboard.folder / "dashboard"
+        folder = self.results.folder / "dashboard"
         files = _save_example(folder, *example) if example else {}
         heading, rows = _table(report)
         if rows:
@@ -80,13 +99,12 @@ class Dashboard(StemCallback):
             }
             if rows:
                 panels["tracks"] = wandb.Table(columns=list(heading), data=rows)
+            prefix = "validate" if stage == "val" and logger in self.summaries else stage
+            panels = {f"{prefix}/{name}": panel for name, panel in panels.items()}
             if logger in self.summaries:
-                stage = "validate" if stage == "val" else stage
-                named = {f"{stage}/{name}": panel for name, panel in panels.items()}
-                logger.experiment.summary.update(report.logged(stage) | named)
+                logger.experiment.summary.update(report.logged(prefix) | panels)
             else:
-                named = {f"{stage}/{name}": panel for name, panel in panels.items()}
-                logger.log_metrics(named, trainer.global_step)
+                logger.log_metrics(panels, trainer.global_step)
 
 
 def _wandb_loggers(trainer: Trainer) -> list[WandbLogger]:

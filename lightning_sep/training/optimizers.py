@@ -1,5 +1,6 @@
 """`--optimizer` and `--lr_scheduler`, on the weights that the method itself would train."""
 
+import logging
 from typing import Any
 
 from lightning import Trainer
@@ -9,7 +10,8 @@ from torch.optim import Optimizer
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
 from lightning_sep.storage.specs import Spec, short_name
-from lightning_sep.training.quiet import note
+
+log = logging.getLogger(__name__)
 
 
 def choose_optimizers(model: Method, optimizer: Spec | None, scheduler: Spec | None) -> None:
@@ -21,20 +23,21 @@ def choose_optimizers(model: Method, optimizer: Spec | None, scheduler: Spec | N
         raise InputError(f"{flag}: does not apply to {model.name}, since {model.own_optimizers}")
     if optimizer:
         name, rate = short_name(optimizer["class_path"]), optimizer["init_args"].get("lr")
-        note(f"{name}, with lr {rate}, replaces {model.name}'s learning rates and schedule")
+        log.info("%s, with lr %s, replaces the rates and schedule of %s", name, rate, model.name)
     own = model.configure_optimizers
 
     def configure_optimizers() -> Any:
         chosen = _without_schedule(own())
         if optimizer:
-            weights = [each for group in chosen.param_groups for each in group["params"]]
+            weights = [tensor for group in chosen.param_groups for tensor in group["params"]]
             chosen = instantiate_class(weights, optimizer)
         if not scheduler:
             return chosen
-        schedule = _timed(instantiate_class(chosen, scheduler), model.trainer)
+        schedule = _with_interval(instantiate_class(chosen, scheduler), model.trainer)
         return {"optimizer": chosen, "lr_scheduler": schedule}
 
-    vars(model)["configure_optimizers"] = configure_optimizers
+    # As LightningCLI does, whose own way takes frozen weights too, and no scheduler alone.
+    model.configure_optimizers = configure_optimizers  # type: ignore[method-assign]
 
 
 def _without_schedule(configured: Any) -> Optimizer:
@@ -46,7 +49,7 @@ def _without_schedule(configured: Any) -> Optimizer:
     return configured
 
 
-def _timed(scheduler: Any, trainer: Trainer) -> dict[str, Any]:
+def _with_interval(scheduler: Any, trainer: Trainer) -> dict[str, Any]:
     """A run that is counted in steps is one long epoch, so there a scheduler counts steps too."""
     in_epochs = trainer.max_epochs not in (None, -1)
     config = {"scheduler": scheduler, "interval": "epoch" if in_epochs else "step"}

@@ -3,19 +3,21 @@
 import json
 import secrets
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from lightning_sep.compat.runs import earlier_run
+from lightning_sep.core.blind_module import Blind
 from lightning_sep.errors import InputError
 from lightning_sep.storage.files import check_version, check_writable, write_json
-from lightning_sep.training.comparison import run_digest
+from lightning_sep.training.comparison import class_named, differences, digest, run_settings
 
-FORMAT_VERSION = 3
-Parse = Callable[[str], Mapping[str, Any]]
-"""Reads the text of a stored config, which an earlier release may have written."""
+FORMAT_VERSION = 4
+ReadConfig = Callable[[Path], Mapping[str, Any]]
+"""Parses a stored config, and gives it as the command's own is given."""
 
 
 class RunFolder:
@@ -29,22 +31,20 @@ class RunFolder:
         self.metrics = root / "metrics.csv"
 
     @classmethod
-    def named_for(cls, method: str, config: Mapping[str, Any], parse: Parse) -> "RunFolder":
-        """The default folder: the same for the same command, however long it trains.
+    def named_for(cls, config: Mapping[str, Any], read_config: ReadConfig) -> "RunFolder":
+        """The default folder: the same for the same command, however long it trains."""
+        settings = run_settings(config)
 
-        A run of an earlier format was named for its config as it was spelt then, and is found too.
-        """
-        folder = cls(Path("runs", f"{method}-{run_digest(config)}"))
-        for path in () if folder.root.exists() else sorted(Path("runs").glob("*-????????")):
-            earlier = cls(path)
-            with suppress(InputError, OSError, KeyError, TypeError, ValueError):
-                is_earlier = earlier._read()["format_version"] < FORMAT_VERSION
-                stored = parse(earlier.config.read_text("utf-8")) if is_earlier else None
-                if stored and run_digest({key: stored[key] for key in config}) == run_digest(
-                    config
-                ):
-                    return earlier
-        return folder
+        def is_same(path: Path) -> bool:
+            stored = read_config(path)
+            return not differences(run_settings({key: stored[key] for key in config}), settings)
+
+        model = class_named(config["model"]["class_path"])
+        method = config["model"]["init_args"]["method"] if model is Blind else model.name
+        root = Path("runs", f"{method}-{digest(settings)}")
+        return cls(
+            root if root.exists() else earlier_run(root.parent, FORMAT_VERSION, is_same) or root
+        )
 
     def check_ours(self) -> None:
         """Refuse a folder in which a run would replace files that no run wrote."""
@@ -60,15 +60,14 @@ class RunFolder:
     def run_id(self) -> str:
         """The id that the run keeps through restarts. The first call makes the folder a run's."""
         if not self.record.exists():
-            write_json(self.record, {"format_version": FORMAT_VERSION, "id": secrets.token_hex(6)})
+            write_json(self.record, {"format_version": FORMAT_VERSION, "id": new_id()})
         return str(self._read()["id"])
 
-    def renew_id(self) -> str:
+    def replace_id(self, run_id: str) -> None:
         """Give the run another id, and keep a note of the last."""
         record = self._read()
         earlier = [*record.get("earlier_ids", []), record["id"]]
-        write_json(self.record, record | {"id": secrets.token_hex(6), "earlier_ids": earlier})
-        return self.run_id()
+        write_json(self.record, record | {"id": run_id, "earlier_ids": earlier})
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -90,6 +89,11 @@ class RunFolder:
         return record
 
 
+def new_id() -> str:
+    """An id for a run, which is also its id on wandb."""
+    return secrets.token_hex(6)
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep a second job out of a folder."""
@@ -98,7 +102,7 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=10)  # A killed job's loader workers hold on for some seconds.
     except Timeout as error:
-        raise InputError(f"{folder}: another job is at work here; stop it first") from error
+        raise InputError(f"{folder}: another job is running here; stop it first") from error
     except (NotImplementedError, OSError):
         pass  # Some cluster file systems have no locks.
     try:

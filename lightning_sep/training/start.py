@@ -1,7 +1,8 @@
 """The weights that a command starts from: none, a run's own, `--ckpt_path`, or `--init_from`."""
 
+import logging
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,16 +17,17 @@ from lightning_sep.core.checkpoints import (
     read_checkpoint,
     settings_of,
 )
+from lightning_sep.core.config_files import flatten
 from lightning_sep.core.fine_tuning import init_from
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
 from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.training import comparison
-from lightning_sep.training.config_files import last_value
-from lightning_sep.training.quiet import note
-from lightning_sep.training.run_folder import Parse, RunFolder
-from lightning_sep.training.sections import class_named
+from lightning_sep.training.arguments import ROOT, Arguments
+from lightning_sep.training.run_folder import ReadConfig, RunFolder
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -36,31 +38,30 @@ class Start:
         path: The checkpoint that the Trainer restores.
         checkpoint: What it holds, as the Trainer is to see it.
         init_path: The checkpoint to fine-tune, if there is none to restore.
-        asked: The model's settings as the configs and the flags give them.
+        requested: The model's settings as the configs and the flags give them.
     """
 
     command: str
     path: Path | None = None
     checkpoint: dict[str, Any] = field(default_factory=dict)
     init_path: Path | None = None
-    asked: Mapping[str, Any] = field(default_factory=dict)
+    requested: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, command: str, words: Sequence[str]) -> Self:
+    def of(cls, command: str, arguments: Arguments) -> Self:
         """Read the checkpoint that a command names, or else that of the run which it scores."""
-        given, root = (last_value(key, words) for key in ("ckpt_path", "trainer.default_root_dir"))
-        path = None if given in (None, "last", "best") else Path(given or "")
-        if not path and root and command != "fit" and RunFolder(Path(root)).checkpoint.exists():
-            path = RunFolder(Path(root)).checkpoint
-        weights = last_value("init_from", words) if command == "fit" else None
-        if command != "fit" and "--init_from" in words:
+        path, root = arguments.path("ckpt_path"), arguments.path(ROOT)
+        path = None if str(path) in ("last", "best") else path
+        if not path and root and command != "fit" and RunFolder(root).checkpoint.exists():
+            path = RunFolder(root).checkpoint
+        init_path = arguments.path("init_from") if command == "fit" else None
+        if command != "fit" and "init_from" in arguments.flags:
             raise InputError(f"init_from: is for `fit`; give `{command}` a --ckpt_path")
-        if weights and path:
+        if init_path and path:
             raise InputError(
                 "init_from: starts a new run, and ckpt_path resumes one; give only one"
             )
-        checkpoint = read_checkpoint(path) if path else {}
-        return cls(command, path, checkpoint, Path(weights) if weights else None)
+        return cls(command, path, read_checkpoint(path) if path else {}, init_path)
 
     def default_sections(self) -> dict[str, Any]:
         """What goes before the command's own configs."""
@@ -78,30 +79,33 @@ class Start:
 
     def model_section(self) -> dict[str, Any]:
         """A config of the checkpoint's model. Its optimisers are the command's own."""
-        saved, asked = class_of(self.checkpoint), class_named(self.asked["class_path"])
-        if not (issubclass(saved, asked) or issubclass(asked, saved)):
+        saved, requested = (
+            class_of(self.checkpoint),
+            comparison.class_named(self.requested["class_path"]),
+        )
+        if not (issubclass(saved, requested) or issubclass(requested, saved)):
             raise InputError(
                 f"{self.path}: is a checkpoint of {saved.name}, "
-                f"not {getattr(asked, 'name', 'a blind method')}; give that method's config"
+                f"not {getattr(requested, 'name', 'a blind method')}; give that method's config"
             )
-        is_own_subclass = issubclass(asked, saved) and asked.name == saved.name
-        optimizers = comparison.optimization({"model": self.asked})
+        is_own_subclass = issubclass(requested, saved) and requested.name == saved.name
+        optimizers = comparison.optimization({"model": self.requested})
         settings = settings_of(self.checkpoint) | {key[6:]: v for key, v in optimizers.items()}
-        kind = asked if is_own_subclass else saved
+        cls = requested if is_own_subclass else saved
         return {
-            "model": {"class_path": _class_path(kind), "init_args": settings},
+            "model": {"class_path": _class_path(cls), "init_args": settings},
             "data": "StemFolders",
         }
 
     def resume_or_begin(
-        self, folder: RunFolder, config: dict[str, Any], parse: Parse, held: ExitStack
+        self, folder: RunFolder, config: dict[str, Any], read_config: ReadConfig, locks: ExitStack
     ) -> None:
         """Lock the folder, and take its checkpoint if it has one. Exit if the run is over."""
         if is_first_rank():
-            held.enter_context(folder.locked())
+            locks.enter_context(folder.locked())
             folder.run_id()
         if folder.checkpoint.exists():
-            self._resume(folder, config, parse)
+            self._resume(folder, config, read_config)
         elif self.path:
             self._branch(config)
         if self.path and "optimizer_states" not in self.checkpoint:
@@ -121,7 +125,7 @@ class Start:
                 raise InputError(f"init_from: {model.name} fits each mixture afresh; leave it out")
             fresh = init_from(model, read_checkpoint(self.init_path), self.init_path)
             rest = f"; {', '.join(fresh)} will start fresh" if fresh else ""
-            note(f"fine-tuning the weights of {self.init_path}{rest}")
+            log.info("fine-tuning the weights of %s%s", self.init_path, rest)
         elif self.command != "fit" and model.needs_training:
             raise InputError(
                 f"ckpt_path: {model.name} has to be trained before `{self.command}`; "
@@ -132,59 +136,64 @@ class Start:
             for key in ("callbacks", "loops", "optimizer_states", "current_model_state"):
                 self.checkpoint.pop(key, None)
 
-    def _resume(self, folder: RunFolder, config: dict[str, Any], parse: Parse) -> None:
+    def _resume(self, folder: RunFolder, config: dict[str, Any], read_config: ReadConfig) -> None:
         is_beside = self.path and self.path.parent.samefile(folder.checkpoint.parent)
         if self.path and is_beside and not self.path.samefile(folder.checkpoint):
             raise InputError(
                 f"{self.path}: is not its run's last checkpoint; "
-                "to go on from it, choose another --trainer.default_root_dir"
+                "to resume from it, choose another --trainer.default_root_dir"
             )
         if self.path and not is_beside:
-            note(f"{folder.root} goes on from its own last.ckpt, and not from {self.path}")
+            log.info("%s resumes from its own last.ckpt, and not from %s", folder.root, self.path)
         self.path, self.checkpoint = folder.checkpoint, read_checkpoint(folder.checkpoint)
         header = self.checkpoint[HEADER]
-        stored = parse(folder.config.read_text("utf-8")) if folder.config.exists() else config
+        stored = read_config(folder.config) if folder.config.exists() else config
         if changed := comparison.changes(stored, config, validated=bool(header.get("best"))):
+            is_longer = changed[0].startswith("model.steps ") and config["trainer"]["max_steps"] > 0
+            longer = ", and raise only trainer.max_steps to train longer" if is_longer else ""
             raise InputError(
                 f"{folder.root}: holds a run that differs in {', '.join(changed)}; "
-                "undo that, or choose another --trainer.default_root_dir"
+                f"undo that{longer}, or choose another --trainer.default_root_dir"
             )
         if header.get("finished") != comparison.limits(config):
             return
         if not (monitor := header.get("stopped_early")):
-            print(f"{folder.root}: this run is finished. Raise max_steps to train on.")
+            print(f"{folder.root}: this run is finished. Raise trainer.max_steps to train longer.")
             sys.exit(0)
         if stored["trainer"]["callbacks"] == config["trainer"]["callbacks"]:
             print(
                 f"{folder.root}: this run stopped early, at step {self.checkpoint['global_step']}, "
-                f"on {monitor}. To train on, give EarlyStopping more patience, or take it out."
+                f"on {monitor}. To train longer, give EarlyStopping more patience, or take it out."
             )
             sys.exit(0)
 
     def _branch(self, config: dict[str, Any]) -> None:
-        """Go on with another run's optimiser, whose state holds its own learning rates."""
+        """Resume another run's optimiser, whose state holds its own learning rates."""
         header = self.checkpoint[HEADER]
-        saved = comparison.flatten({"model": settings_of(self.checkpoint)})
-        asked, taken = (comparison.flatten({"model": m}) for m in (self.asked, config["model"]))
+        saved = flatten({"model": settings_of(self.checkpoint)})
+        requested, taken = (flatten({"model": m}) for m in (self.requested, config["model"]))
         refused = [
-            f"{key} ({saved[key]} -> {asked[key]})"
-            for key in sorted(saved.keys() & asked.keys())
-            if "learning_rate" in key and comparison.plain(saved[key]) != asked[key]
+            f"{key} ({saved[key]} -> {requested[key]})"
+            for key in sorted(saved.keys() & requested.keys())
+            if "learning_rate" in key and saved[key] != requested[key]
         ]
         old, new = header.get("optimization", {}), comparison.optimization(config)
-        refused += [key for key in sorted(old.keys() | new.keys()) if old.get(key) != new.get(key)]
+        refused += comparison.differences(old, new)
         if refused:
             raise InputError(
                 f"ckpt_path: resumes the optimiser of {self.path}, which cannot take "
                 f"{', '.join(refused)}; undo that, or fine-tune with --init_from"
             )
-        given = [key for key in asked if key != "model.class_path"]
-        if ignored := [key for key in given if asked[key] not in (None, taken.get(key))]:
-            note(f"{self.path} overrides the config's {', '.join(ignored)}")
-        if header.get("best") and header.get("validation") != comparison.validation_digest(config):
+        given = [key for key in requested if key != "model.class_path"]
+        if ignored := [key for key in given if requested[key] not in (None, taken.get(key))]:
+            log.info("%s overrides the config's %s", self.path, ", ".join(ignored))
+        validation = comparison.digest(comparison.validation_settings(config))
+        if header.get("best") and header.get("validation") != validation:
             header["best"] = None
-            note(f"{self.path} may have been validated on other data, so its best score is dropped")
+            log.info(
+                "%s may have had other validation data, so its best score is dropped", self.path
+            )
 
 
-def _class_path(kind: type) -> str:
-    return f"{kind.__module__}.{kind.__name__}"
+def _class_path(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__name__}"

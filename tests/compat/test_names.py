@@ -131,7 +131,7 @@ def test_a_wrong_choice_in_a_released_key_lists_the_right_ones():
 
 def test_moved_modules_and_the_floor_keep_their_released_names():
     for old, new in MODULES.items():
-        assert import_module(old) is import_module(new)
+        assert import_module(f"lightning_sep.{old}") is import_module(f"lightning_sep.{new}")
     assert type(load("floor")) is type(load("mixture"))
     report = Report([Score("a", "b", "ceiling", "sdr", 7.0)])
     assert report.value("sdr", "ceiling") == report.value("sdr", "oracle") == 7.0

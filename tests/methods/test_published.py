@@ -20,7 +20,7 @@ from lightning_sep.methods.instglow import Glow
 from lightning_sep.methods.ssgan import Critic, Generator
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.specs import find_class
-from lightning_sep.training.comparison import flatten
+from lightning_sep.core.config_files import flatten
 from tests.signals import hum_and_hiss, noise, snr, tone
 from tests.system.jobs import CONFIGS
 

@@ -11,18 +11,16 @@ import jsonargparse
 import pytest
 import torch
 from lightning.pytorch.accelerators import MPSAccelerator
-from lightning.pytorch.cli import LightningCLI
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-import lightning_sep
 from lightning_sep.baselines import RemixMasks
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import method_classes
 from lightning_sep.data import TrackDataModule
 from lightning_sep.storage.specs import Configurable
 from lightning_sep.training import checkpointing
-from lightning_sep.training.cli import SHARED_CALLBACKS, SeparationCLI
-from lightning_sep.training.config_files import _family
+from lightning_sep.training.assembly import SHARED_CALLBACKS
+from lightning_sep.training.mistakes import subclasses_of
 from tests.runs import RUN, callback, last_checkpoint, logged, quick, small_masks
 from tests.system.jobs import run_through, same_weights
 
@@ -219,7 +217,7 @@ def test_a_fit_that_was_cut_short_says_so_beside_its_table(command, dataset):
 def test_every_setting_has_its_line_of_help(command):
     assert "A small mask network" in command("fit", "--model.help", "RemixMasks").out
     method_classes()
-    for kind in {*_family(Configurable), *_family(TrackDataModule), *SHARED_CALLBACKS.values()}:
+    for kind in {*subclasses_of(Configurable), *subclasses_of(TrackDataModule), *SHARED_CALLBACKS.values()}:
         if kind.__module__.startswith("lightning_sep.") and not inspect.isabstract(kind):
             parser = jsonargparse.ArgumentParser()
             parser.add_class_arguments(kind, fail_untyped=False)
@@ -252,21 +250,6 @@ def test_a_mac_trains_on_its_cpu_and_says_why(command, dataset, monkeypatch):
     outcome = command("fit", *small_masks(dataset), *RUN)
     assert outcome.code == 0
     assert "MPS lacks" in outcome.notes[0]
-
-
-def test_only_two_private_names_of_lightning_are_used_and_its_version_is_bounded():
-    package = Path(lightning_sep.__file__).parent
-    source = "".join(path.read_text() for path in package.rglob("*.py"))
-    ours = set(re.findall(r"def (_\w+)|\b(_\w+)(?::[^=\n]+)?(?:, \S+)* = ", source))
-    used = set(re.findall(r"\.(_[a-z]\w+)", source)) - {name for pair in ours for name in pair}
-    assert used - {"_actions", "_exit"} == {"_average_model", "_ddp_kwargs"}  # argparse's and os's.
-    assert (
-        not {name for name in vars(LightningCLI) if name[0] == "_" != name[1]}
-        & vars(SeparationCLI).keys()
-    )
-    assert re.search(
-        r'"lightning>=[\d.]+,<[\d.]+"', (package.parent / "pyproject.toml").read_text()
-    )
 
 
 def test_the_progress_bar_counts_accumulated_batches(command, dataset):

@@ -45,7 +45,7 @@ def test_a_run_keeps_everything_in_its_folder(command, dataset):
 
 @pytest.mark.parametrize(("method", "step"), [*product(["instglow"], [1, 2, 3]), ("ssgan", 3)])
 def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, method, step):
-    config = small_glow(dataset) if method == "instglow" else quick(f"{method}/cpu", dataset)
+    config = small_glow(dataset) if method == "instglow" else quick("ssgan/mask-gan", dataset)
     config += ["--model.penalty_interval", 1] if method == "ssgan" else []
     words = ["fit", *config, *ALWAYS_SAVE, "--data.num_workers", step % 2]
     command(*words, "--trainer.default_root_dir", "whole")
