@@ -121,7 +121,7 @@ def files_are_read_whole_and_never_lost(separator):
 
     with suppress(KeyboardInterrupt):
         separate_to_folder(noise(24_000), "cut", separator, sample_rate=8000, progress=interrupt)
-    assert not list(Path("cut").iterdir())
+    assert not Path("cut").exists()
 
 
 FAULTS = [
@@ -151,5 +151,5 @@ def test_unnamed_sources_keep_their_stems_over_three_chunks(name):
     steady = tone(300, 2.75) + tone(450, 2.75)
     separator = load(edits=Edits(("a", "b"))) if name == "edits" else load(name)
     stems = stems_of(separator, steady + bursts(2.75))
-    shares = (stems * steady).unflatten(-1, (11, -1)).sum(dim=-1)
-    assert len(set(shares.argmax(dim=0).tolist())) == 1
+    correlations = (stems * steady).unflatten(-1, (11, -1)).sum(dim=-1)
+    assert len(set(correlations.argmax(dim=0).tolist())) == 1

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import torch
 
-from lightning_sep.api.separation import Mixture, Stems, open_mixture
 from lightning_sep.applications.coseparation import copied_sound, place, steady_sound
 from lightning_sep.audio.convert import resample, rms, to_channels, to_length
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.mixtures import Mixture, Stems, open_mixture
 from lightning_sep.inference.pipeline import seeded
 from lightning_sep.limits import MAX_SHARED_MINUTES, check_recording_count, check_seed
 
@@ -46,7 +46,7 @@ def coseparate(
     Args:
         mixtures: Paths, or samples at `sample_rate`. They may differ in length, rate and channels,
             and the common sound in its gain and its time.
-        progress: Takes the share of the work that is done, from 0 to 1.
+        progress: Takes the fraction of the work that is done, from 0 to 1.
     """
     check_recording_count(1 if isinstance(mixtures, str | os.PathLike) else len(mixtures))
     check_seed(seed)

@@ -2,8 +2,9 @@
 
 import torch
 
-from lightning_sep.api.separation import Mixture, Stems, separate
+from lightning_sep.api.separation import separate
 from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.inference.mixtures import Mixture, Stems
 from lightning_sep.models.denoiser.denoiser import Denoiser
 
 

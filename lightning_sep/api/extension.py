@@ -3,13 +3,13 @@
 import torch
 from torch import Tensor
 
-from lightning_sep.api.separation import Mixture, open_mixture
 from lightning_sep.applications.texture import TextureGenerator
 from lightning_sep.audio.convert import level_gain, rms
 from lightning_sep.audio.envelopes import Envelopes
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.mixtures import Mixture, open_mixture
 from lightning_sep.inference.pipeline import seeded
 from lightning_sep.limits import (
     MAX_TEXTURE_SECONDS,
@@ -32,7 +32,7 @@ def extend(
 
     Args:
         texture: Rain, fire, the sea or the like: a path, or samples with their `sample_rate`.
-        progress: Takes the share of the fit that is done, from 0 to 1.
+        progress: Takes the fraction of the fit that is done, from 0 to 1.
     """
     check_extended_seconds(seconds)
     check_seed(seed)

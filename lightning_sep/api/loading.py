@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from lightning_sep.api.counting import Counting
 from lightning_sep.applications.marks import Edits
+from lightning_sep.compat.notes import note_method_name
 from lightning_sep.contracts import Separator, SeparatorFactory
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
+from lightning_sep.inference.counting import Counting
+from lightning_sep.models.separator.counting import count_sources
 from lightning_sep.storage.files import StrPath
 
 SourceCount = int | Literal["auto"]
@@ -41,6 +43,7 @@ def load(
             source implies it.
         edits: Marks that correct Deep Audio Prior's separation, or the file that `edit` saved.
     """
+    note_method_name(method)
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
     if rest and not paths:
         raise InputError("rest: needs a sound to leave out; add --checkpoint from `learn`")
@@ -71,4 +74,6 @@ def load(
 
 
 def _for_count(build: Callable[[int], Separator], sources: SourceCount | None) -> Separator:
-    return Counting(build) if sources == "auto" else build(2 if sources is None else sources)
+    if sources == "auto":
+        return Counting(build, count_sources)
+    return build(2 if sources is None else sources)

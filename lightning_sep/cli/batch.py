@@ -1,92 +1,110 @@
-"""What `separate` and `denoise` say while they work through their inputs."""
+"""Running `separate` and `denoise` over their inputs, and printing what happens."""
 
 import argparse
-import json
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
-from lightning_sep.api.batch import Batch
-from lightning_sep.api.separation import StemFiles
 from lightning_sep.cli.messages import print_error, progress_bar
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, one_line
-from lightning_sep.inference import manifest
+from lightning_sep.inference.batch import BatchEngine
+from lightning_sep.inference.destinations import OutputOptions, StemNames
 from lightning_sep.inference.devices import pick_device
-from lightning_sep.inference.inputs import Inputs
-from lightning_sep.storage.files import check_new_file
+from lightning_sep.inference.manifest import Entry, is_manifest, save_manifest, summary
+from lightning_sep.inference.outputs import file_id, reserved_report
+from lightning_sep.inference.plans import Plan
+from lightning_sep.inference.streams import Runner
+from lightning_sep.inference.writing import StemFiles
+from lightning_sep.models.separator.confidence import confidence
 
 STDIN = Path("-")
+AfterEach = Callable[[str, StemFiles], None]
 
 
 def separate_files(
     options: argparse.Namespace,
     separator: Separator,
-    after_each: Callable[[str, StemFiles], None] = lambda name, written: None,
-    raw: bool = False,
+    after_each: AfterEach = lambda name, written: None,
+    also_read: Sequence[Path] = (),
 ) -> int:
-    """Check every input and destination, then separate those that passed. Gives the exit code."""
-    if options.json:
-        check_new_file(
-            options.json,
-            options.overwrite or (options.skip_existing and _is_a_report(options.json)),
+    """Check every input and destination, separate those that passed, and return the exit code.
+
+    Args:
+        also_read: Files besides the recordings that no output may replace.
+    """
+    names = StemNames.of(separator)
+    runner = Runner(separator, confidence, pick_device(options.device), options.seed, options.raw)
+    with ExitStack() as stack:
+        plan = stack.enter_context(_planned(options, names))
+        protected = plan.protected | set(map(file_id, also_read))
+        if report := options.json:
+            # A batch that is resumed brings its own report up to date.
+            replaceable = options.overwrite or (options.skip_existing and is_manifest(report))
+            stack.enter_context(reserved_report(report, protected, replaceable))
+            protected.add(file_id(report))
+        output = OutputOptions(
+            options.format,
+            options.overwrite,
+            options.spectrograms,
+            options.pitch,
+            options.remux,
+            options.skip_existing,
+            protected,
         )
-    keys = ("format", "overwrite", "spectrograms", "pitch", "remux")
-    writing = {key: value for key, value in vars(options).items() if key in keys}
-    running = {"device": pick_device(options.device), "seed": options.seed, "raw": raw}
-    batch = Batch(separator, writing, running, options.audio_track, options.skip_existing)
-    entries: list[manifest.Entry] = []
+        entries = _run(plan, BatchEngine(names, output, options.audio_track), runner, after_each)
+        if len(entries) > 1 or entries[0].status == "skipped":
+            print(summary(entries), file=sys.stderr)
+        if report:
+            save_manifest(report, entries)
+    return 1 if any(entry.status == "failed" for entry in entries) else 0
 
-    def record(entry: manifest.Entry | None) -> None:
-        entries.extend([entry] if entry else [])
-        if entry and entry["status"] == "failed":
-            print_error(InputError(entry["cause"]))
 
-    with _with_stdin(options.inputs) as (paths, names):
-        inputs = Inputs.find(paths, options.output, options.mirror)
-        for entry in inputs.others:
-            record(entry)
-        for path, folder in inputs.folders.items():
-            record(batch.add(path, names.get(path, str(path)), folder))
-        jobs = batch.jobs
-        label = jobs[0].folder.name if len(jobs) == 1 else f"{len(jobs)} files"
-        total = sum(job.seconds for job in jobs)
-        with progress_bar(label, total, "{n:.1f}/{total:.1f} s of audio") as progress:
-            for entry, written in batch.run(progress):
-                with tqdm.external_write_mode():
-                    record(entry)
-                    if written:
-                        print(*map(one_line, [*written.paths, *written.videos]), sep="\n")
-                        after_each(one_line(entry["path"]), written)
-    counts = manifest.counted(entries)
-    if len(entries) > 1 or counts["skipped"]:
-        print(manifest.in_words(counts), file=sys.stderr)
-    if options.json:
-        manifest.save_manifest(options.json, entries)
-    return 1 if counts["failed"] else 0
+def _run(plan: Plan, engine: BatchEngine, runner: Runner, after_each: AfterEach) -> list[Entry]:
+    entries = []
+
+    def record(entry: Entry) -> None:
+        if entry.status == "failed":
+            print_error(InputError(entry.cause))
+        if entry.status != "pending":
+            entries.append(entry)
+
+    for entry in [*plan.others, *map(engine.check, plan.jobs)]:
+        record(entry)
+    pending = list(engine.seconds)
+    label = pending[0].folder.name if len(pending) == 1 else f"{len(pending)} files"
+    total = sum(engine.seconds.values())
+    with progress_bar(label, total, "{n:.1f}/{total:.1f} s of audio") as progress:
+        for entry, written in engine.run_pending(runner, progress):
+            with tqdm.external_write_mode():
+                record(entry)
+                if written:
+                    print(*map(one_line, [*written.paths, *written.videos]), sep="\n")
+                    after_each(one_line(entry.path), written)
+    return entries
 
 
 @contextmanager
-def _with_stdin(inputs: Sequence[Path]) -> Iterator[tuple[list[Path], dict[Path, str]]]:
-    """The inputs with a file in place of `-`, since a decoder must seek, and that file's name."""
-    if STDIN not in inputs:
-        yield list(inputs), {}
+def _planned(options: argparse.Namespace, names: StemNames) -> Iterator[Plan]:
+    """Plan the batch. An input of `-` is copied to a file, since a decoder must seek."""
+    if STDIN not in options.inputs:
+        yield Plan.of_inputs(options.inputs, options.output, names, options.mirror)
         return
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("-: nothing is piped in; write it as: cat a.mp3 | lightning-sep ... -")
     with tempfile.TemporaryDirectory() as scratch:
-        with (path := Path(scratch, "stdin")).open("wb") as file:
+        copy = Path(scratch, "stdin")
+        with copy.open("wb") as file:
             shutil.copyfileobj(sys.stdin.buffer, file)
-        yield [path if each == STDIN else each for each in inputs], {path: "standard input"}
-
-
-def _is_a_report(path: Path) -> bool:
-    """A batch that is run again brings its own report up to date."""
-    with suppress(OSError, TypeError, ValueError):
-        return {"format_version", "counts", "files"} == set(json.loads(path.read_bytes()))
-    return False
+        paths = [copy if path == STDIN else path for path in options.inputs]
+        plan = Plan.of_inputs(paths, options.output, names, options.mirror)
+        plan.jobs = [
+            replace(job, name="standard input") if job.path == copy else job for job in plan.jobs
+        ]
+        yield plan

@@ -22,10 +22,11 @@ def add_to(commands: Any) -> None:
         type=float,
         default=1.0,
         metavar="X",
-        help=f"0 to {limits.MAX_STRENGTH} (default: 1); more leaves less noise, and less signal",
+        help=f"0 to {limits.MAX_STRENGTH} (default: 1); higher removes more noise, "
+        "but also more of the signal",
     )
     add_shared_options(parser, replaces="earlier stems")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, raw=False, spectrograms=False, pitch=False)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> int:
     check_writable(options.output)
     preload("lightning_sep.cli.batch")
 
-    from lightning_sep.api.denoising import Denoiser
     from lightning_sep.cli.batch import separate_files
+    from lightning_sep.models.denoiser.denoiser import Denoiser
 
     return separate_files(options, Denoiser(options.strength))

@@ -1,11 +1,11 @@
 """`lightning-sep evaluate`."""
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import lightning_sep
-from lightning_sep.storage.files import check_new_file
 
 
 def add_to(commands: Any) -> None:
@@ -13,7 +13,9 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "evaluate",
         help="score stems against their true sources",
-        description="Score stems, beside the mixture baseline and the oracle masks.",
+        description="Score stems against the true sources, in dB; higher is better. Two more "
+        "scores are shown for comparison: that of the unseparated mixture, and that of the "
+        "oracle, an ideal filter that knows the true sources.",
     )
     add = parser.add_argument
     add(
@@ -30,7 +32,10 @@ def add_to(commands: Any) -> None:
         help="how to score; may be repeated (default: global and museval)",
     )
     add(
-        "--frames", type=Path, metavar="FOLDER", help="also write museval's JSON of each track here"
+        "--frames",
+        type=Path,
+        metavar="FOLDER",
+        help="also write the scores of each second here, as museval's JSON",
     )
     add("--overwrite", action="store_true", help="replace the JSON file")
     parser.set_defaults(run=run)
@@ -38,13 +43,14 @@ def add_to(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the tables, and write the JSON."""
-    if options.json:
-        check_new_file(options.json, options.overwrite)
+    from lightning_sep.inference.outputs import reserved_report
+
     chosen = {"protocols": options.protocol} if options.protocol else {}
-    report = lightning_sep.evaluate(
-        options.references, options.estimates, frames=options.frames, **chosen
-    )
-    print(report)
-    if options.json:
-        report.save(options.json)
+    with reserved_report(options.json, (), options.overwrite) if options.json else nullcontext():
+        report = lightning_sep.evaluate(
+            options.references, options.estimates, frames=options.frames, **chosen
+        )
+        print(report)
+        if options.json:
+            report.save(options.json)
     return 0

@@ -15,7 +15,7 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "extend",
         help="lengthen a texture, such as rain, fire or the sea",
-        description="Make new sound of the same texture, with no loop and no copied stretch.",
+        description="Make new sound of the same texture, without looping or copying it.",
         epilog=f"Limits: {limits.MIN_TEXTURE_SECONDS} to {limits.MAX_TEXTURE_SECONDS} s in, "
         f"and up to {limits.MAX_EXTENDED_SECONDS} s out.",
     )
@@ -34,8 +34,13 @@ def run(options: argparse.Namespace) -> int:
     from lightning_sep.cli.single import write_one
 
     def make(audio: Any) -> Any:
-        settings = {key: vars(options)[key] for key in ("seconds", "device", "seed")}
         with progress_bar("Fitting", 1, "{percentage:.0f}%") as progress:
-            return lightning_sep.extend(audio, progress=progress, **settings)
+            return lightning_sep.extend(
+                audio,
+                seconds=options.seconds,
+                device=options.device,
+                seed=options.seed,
+                progress=progress,
+            )
 
     return write_one(options, "extended", make)

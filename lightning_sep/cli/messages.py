@@ -32,8 +32,8 @@ def printed_log() -> Iterator[None]:
 
 class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        kind = "note" if record.levelno < logging.WARNING else "warning"
-        tqdm.write(f"{kind}: {one_line(record.getMessage())}", file=sys.stderr)
+        label = "note" if record.levelno < logging.WARNING else "warning"
+        tqdm.write(f"{label}: {one_line(record.getMessage())}", file=sys.stderr)
 
 
 @contextmanager
@@ -41,8 +41,8 @@ def progress_bar(label: str, total: float, count: str) -> Iterator[Callable[[flo
     """Show how much is done, and the time left. The bar appears with the first report.
 
     Args:
-        total: A guess, which gives way to what is reported.
-        count: How to spell the amount done, in tqdm's format.
+        total: An estimate, which is raised if more is reported.
+        count: How to show the amount done, in tqdm's format.
     """
     bars: list[tqdm[NoReturn]] = []
 

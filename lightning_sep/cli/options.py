@@ -27,17 +27,22 @@ def add_inputs_and_output(parser: argparse.ArgumentParser) -> None:
         "--audio-track",
         type=int,
         metavar="N",
-        help="from 1; by default, the one that a player takes",
+        help="which audio track to read, from 1; by default, the one that a player would play",
     )
-    add("--mirror", action="store_true", help="keep the input folder's tree under OUT")
+    add("--mirror", action="store_true", help="repeat the input's subfolders under OUT")
 
 
 def add_batch_options(parser: argparse.ArgumentParser) -> None:
-    """Declare the options of a command that takes each of its inputs alone."""
+    """Declare the options of a command that processes each input separately."""
     add_inputs_and_output(parser)
     add = parser.add_argument
-    add("--skip-existing", action="store_true", help="pass over the inputs whose stems are there")
-    add("--json", type=Path, metavar="FILE", help="also list what became of each input")
+    add("--skip-existing", action="store_true", help="skip inputs whose stems are already there")
+    add(
+        "--json",
+        type=Path,
+        metavar="FILE",
+        help="also write a report with the status of each input",
+    )
     add(
         "--remux",
         nargs="?",
@@ -51,6 +56,6 @@ def add_batch_options(parser: argparse.ArgumentParser) -> None:
 def add_shared_options(parser: argparse.ArgumentParser, replaces: str) -> None:
     """Declare `--device`, `--seed`, and `--overwrite`, which `replaces` something."""
     add = parser.add_argument
-    add("--device", default="auto", help="auto (default), cpu, cuda, cuda:1, ...")
+    add("--device", default="auto", help="where to compute: auto (default), cpu, cuda, cuda:1, ...")
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
     add("--overwrite", action="store_true", help=f"replace {replaces}")

@@ -14,13 +14,14 @@ def add_to(commands: Any) -> None:
     """Declare the command."""
     parser = commands.add_parser(
         "resynthesize",
-        help="resynthesise a solo with a learned instrument's timbre",
-        description="Play the pitch and loudness of a solo with a sound that DDSP has learned.",
+        help="replay a solo with the sound of another instrument",
+        description="Play the pitch and loudness of a solo with an instrument's sound, "
+        "learned by `learn --method comb-synth` or by a DDSP fit.",
         epilog=f"Limits: {limits.MAX_SOLO_MINUTES} minutes, {limits.MAX_SEMITONES} semitones.",
     )
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="one voice or instrument")
-    add("--checkpoint", type=Path, required=True, metavar="FILE", help="what a DDSP fit saved")
+    add("--checkpoint", type=Path, required=True, metavar="FILE", help="the learned model")
     add("--source", required=True, metavar="NAME", help="the sound to play")
     add("-o", "--output", type=Path, required=True, metavar="OUT", help="a WAV file, or a folder")
     add(
@@ -38,6 +39,12 @@ def run(options: argparse.Namespace) -> int:
     """Write OUT, or OUT/<input name>/<source>.wav if OUT is a folder."""
     from lightning_sep.cli.single import write_one
 
-    keys = ("checkpoint", "source", "transpose", "device", "seed")
-    play = partial(lightning_sep.resynthesize, **{key: vars(options)[key] for key in keys})
+    play = partial(
+        lightning_sep.resynthesize,
+        checkpoint=options.checkpoint,
+        source=options.source,
+        transpose=options.transpose,
+        device=options.device,
+        seed=options.seed,
+    )
     return write_one(options, options.source, play)

@@ -13,14 +13,20 @@ from lightning_sep.cli.options import add_batch_options, add_shared_options
 from lightning_sep.storage.files import check_writable
 
 LOW_CONFIDENCE = 0.5
+METHODS = (
+    "auto (default) is our pretrained network. dap-paper is Deep Audio Prior as in its paper, "
+    "which takes hours on a CPU; generator-ensemble and refined-vote are our faster variants "
+    "of it. nmf, rpca, kam, hpss and repet are classic methods, and mixture separates nothing"
+)
 
 
 def add_to(commands: Any) -> None:
     """Declare the command."""
     parser = commands.add_parser(
         "separate",
-        help="split recordings into stems",
-        description="Write OUT/<input name>/<source>.wav. The stems add up to the input. "
+        help="split recordings into one file (a stem) for each sound",
+        description="Write each sound of a recording to its own file, or stem: "
+        "OUT/<input name>/<source>.wav. The stems add up to the input. "
         "An INPUT of - is standard input.",
         epilog=f"Limits: {limits.MAX_CHANNELS} channels, {limits.MIN_RATE_HZ} to "
         f"{limits.MAX_RATE_HZ} Hz, any length.",
@@ -31,10 +37,9 @@ def add_to(commands: Any) -> None:
         "--sources",
         type=source_count,
         metavar="N",
-        help=f"2 (default) to {limits.MAX_SOURCES}, or auto to count them",
+        help=f"how many sounds to find: 2 (default) to {limits.MAX_SOURCES}, or auto to count them",
     )
-    methods = "auto (default), dap, dap-paper, refined-vote, nmf, rpca, kam, hpss, repet, mixture"
-    add("--method", metavar="NAME", help=methods)
+    add("--method", metavar="NAME", help=METHODS)
     add("--quality", choices=["fast", "best"], help="fast is a little quicker, and a little worse")
     add(
         "--checkpoint",
@@ -42,13 +47,19 @@ def add_to(commands: Any) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="what `learn` or `fit` saved; repeat it to combine priors",
+        help="a model that `learn` or `fit` saved; repeat it to combine models",
     )
-    add("--rest", action="store_true", help="add a stem for all that the checkpoint does not know")
+    add(
+        "--rest", action="store_true", help="add a stem for the sounds that the model does not know"
+    )
     add("--edits", type=Path, metavar="FILE", help="apply the marks that `edit` saved")
     add("--spectrograms", action="store_true", help="draw the stems in spectrograms.png")
     add("--pitch", action="store_true", help="write each stem's pitch and loudness as CSV")
-    add("--raw", action="store_true", help="write the method's own output, with no masks")
+    add(
+        "--raw",
+        action="store_true",
+        help="write the method's own output, which may not add up to the input",
+    )
     add_shared_options(parser, replaces="earlier stems")
     parser.set_defaults(run=run)
 
@@ -65,16 +76,22 @@ def run(options: argparse.Namespace) -> int:
 
     from lightning_sep.cli.batch import separate_files
 
-    choices = ("method", "sources", "quality", "checkpoint", "rest", "edits")
-    separator = lightning_sep.load(**{key: vars(options)[key] for key in choices})
-    return separate_files(
-        options, separator, partial(_print_confidence, options.sources), options.raw
+    separator = lightning_sep.load(
+        options.method,
+        sources=options.sources,
+        quality=options.quality,
+        checkpoint=options.checkpoint,
+        rest=options.rest,
+        edits=options.edits,
     )
+    also_read = [*options.checkpoint, options.edits] if options.edits else options.checkpoint
+    after_each = partial(_print_confidence, options.sources)
+    return separate_files(options, separator, after_each, also_read)
 
 
-def source_count(word: str) -> int | str:
+def source_count(text: str) -> int | str:
     """The value of `--sources`."""
-    return word if word == "auto" else int(word)
+    return text if text == "auto" else int(text)
 
 
 def _print_confidence(asked: object, name: str, written: "lightning_sep.StemFiles") -> None:
@@ -85,8 +102,11 @@ def _print_confidence(asked: object, name: str, written: "lightning_sep.StemFile
             f"{name}: seems to hold one sound, so it was left whole (confidence {confidence:.2f})"
         )
     elif confidence >= LOW_CONFIDENCE:
-        line = f"{name}: confidence {confidence:.2f}"
+        line = f"{name}: the stems are probably useful (confidence {confidence:.2f} out of 1)"
     else:
         cure = "`edit` or `learn`" if asked == "auto" else "--sources auto, `edit` or `learn`"
-        line = f"warning: {name}: low confidence ({confidence:.2f}): stems may be poor; try {cure}"
+        line = (
+            f"warning: {name}: low confidence ({confidence:.2f} out of 1), so the stems may be "
+            f"poor; listen to them, and if they are, try {cure}"
+        )
     print(line, file=sys.stderr)

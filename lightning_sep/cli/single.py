@@ -14,6 +14,7 @@ from lightning_sep.audio.write import check_format, write_stems
 from lightning_sep.errors import InputError, one_line
 from lightning_sep.inference.destinations import check_outputs
 from lightning_sep.inference.folders import short_name
+from lightning_sep.inference.locks import locked
 from lightning_sep.storage.names import checked_sources
 
 
@@ -32,6 +33,8 @@ def write_one(options: argparse.Namespace, name: str, make: Callable[[Audio], Te
     result = replace(
         from_samples(make(audio), audio.rate, audio.name), metadata=Metadata(audio.metadata.tags)
     )
-    write_stems([path], (block[None] for block in result.blocks()), result)
+    with locked(path.parent):
+        check_outputs([path], [audio], options.overwrite)  # Another command may have written it.
+        write_stems([path], (block[None] for block in result.blocks()), result)
     print(one_line(path))
     return 0

@@ -41,7 +41,7 @@ class Recordings(TrackDataModule):
         if not self.root.is_dir():
             raise InputError(f"{self.root}: no such folder; set data.root to {self.layout}")
         run = Path(self.trainer.default_root_dir).resolve() if self.trainer else None
-        tree = list_tree(self.root, lambda each: each.resolve() == run or _holds_results(each))
+        tree = list_tree(self.root, lambda path: path.resolve() == run or _holds_results(path))
         if not tree.audio or _holds_results(self.root):
             raise InputError(f"{self.root}: holds no audio files; set data.root to {self.layout}")
         return tree
@@ -75,7 +75,7 @@ def share_by_duration(seconds: dict[str, float], ranks: int) -> list[list[str]]:
 
 
 def _seconds(path: Path) -> float:
-    """A file that cannot be read counts for nothing here, and fails in its turn."""
+    """A file that cannot be read counts as empty here, and fails when it is separated."""
     with suppress(InputError, OSError):
         audio = open_file(path)
         return audio.expected_samples / audio.rate or path.stat().st_size / BYTES_PER_SECOND
@@ -83,5 +83,5 @@ def _seconds(path: Path) -> float:
 
 
 def _holds_results(folder: Path) -> bool:
-    """Whether it is where `predict` wrote its stems, which must not be separated in their turn."""
+    """Whether it is where `predict` wrote its stems, which must not be separated again."""
     return all(os.path.exists(path) for path in (folder / "work.json", folder.parent / "run.json"))

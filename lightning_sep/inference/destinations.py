@@ -1,8 +1,8 @@
-"""Where a recording's stems go, and whether they may."""
+"""Where a recording's stems go, whether they are there already, and whether they may be written."""
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,63 +12,144 @@ from lightning_sep.audio.remux import remuxed_suffix
 from lightning_sep.audio.write import check_format
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.inference.inputs import Origin, audio_in
-from lightning_sep.storage.files import check_new_file, check_writable
+from lightning_sep.inference.counting import Counting
+from lightning_sep.inference.folders import path_digest
+from lightning_sep.inference.origins import Origin, possible_stems
+from lightning_sep.inference.outputs import check_output, file_id
+from lightning_sep.storage.files import check_writable
 from lightning_sep.storage.names import portable_name
 
 PICTURE = "spectrograms.png"
 IS_WINDOWS = os.name == "nt"
 
 
-@dataclass
-class Destination:
-    """A folder, and what to write in it. The fields are `separate_to_folder`'s arguments."""
+@dataclass(frozen=True)
+class StemNames:
+    """What a separator calls its stems.
 
-    folder: Path
+    Attributes:
+        named: False if they are only numbered.
+        counted: Each recording gets as many of the `sources` as it has sounds.
+    """
+
+    sources: Sequence[str]
+    named: bool = True
+    counted: bool = False
+
+    @classmethod
+    def of(cls, separator: Separator) -> "StemNames":
+        """Read them from a separator."""
+        return cls(separator.sources, separator.named, isinstance(separator, Counting))
+
+    def matches(self, path: Path) -> bool:
+        """Whether the file is named like one of them, for any number of sources."""
+        if self.named:
+            return path.stem in self.sources
+        return bool(re.fullmatch(r"source\d", path.stem))
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """What to write for each recording. The first five are `separate_to_folder`'s arguments.
+
+    Attributes:
+        skip_existing: Skip a recording whose stems are all there, and finish one that has some.
+        protected: The `file_id` of each file that must never be replaced or removed.
+        scratch: Where to build a new folder of stems, so that it appears only when it is complete.
+    """
+
     format: str = "wav"
     overwrite: bool = False
     spectrograms: bool = False
     pitch: bool = False
     remux: str | bool = False
+    skip_existing: bool = False
+    protected: Set[Hashable] = frozenset()
+    scratch: Path | None = None
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The outputs of one recording.
+
+    Attributes:
+        file: Where `audio` was read from, unless it is samples in memory.
+        path_id: The `path_digest` that identifies the file, if not that of its absolute path.
+    """
+
+    audio: Audio
+    file: Path | None
+    folder: Path
+    names: StemNames
+    options: OutputOptions
+    path_id: str = ""
+
+    def origin(self) -> Origin:
+        """What to tag the stems with."""
+        if self.file is None:
+            return Origin()
+        return Origin.of(self.file, self.path_id or path_digest(self.file))
 
     def stems(self, sources: Sequence[str]) -> list[Path]:
         """Each source's file."""
-        return stem_paths(self.folder, sources, format_named(self.format).extension)
+        return stem_paths(self.folder, sources, format_named(self.options.format).extension)
 
-    def videos(self, sources: Sequence[str], audio: Audio, file: Path | None) -> dict[Path, Path]:
-        """The copy of the video `file` that each of the chosen stems goes into."""
-        if not self.remux:
+    def videos(self, sources: Sequence[str]) -> dict[Path, Path]:
+        """For each stem that `remux` chooses, the copy of the video that it goes into."""
+        chosen, name = self.options.remux, self.audio.name
+        if not chosen:
             return {}
-        if self.remux not in (True, *sources):
-            raise InputError(
-                f"remux: {audio.name} has no stem {self.remux}; {suggest(str(self.remux), sources)}"
-            )
-        if file is None:
+        if chosen not in (True, *sources):
+            raise InputError(f"remux: {name} has no stem {chosen}; {suggest(str(chosen), sources)}")
+        if self.file is None:
             raise InputError("remux: samples have no picture to keep; give the path of a video")
-        suffix, pairs = (
-            remuxed_suffix(file, audio.name),
-            zip(sources, self.stems(sources), strict=True),
-        )
-        return {
-            stem: stem.with_suffix(suffix) for name, stem in pairs if self.remux in (True, name)
-        }
+        suffix = remuxed_suffix(self.file, name)
+        stems = self.stems(sources if chosen is True else [chosen])
+        return {stem: stem.with_suffix(suffix) for stem in stems}
 
-    def files(self, sources: Sequence[str], audio: Audio, file: Path | None) -> list[Path]:
-        """All that will be written."""
-        stems = self.stems(sources)
-        extras = [self.folder / PICTURE] if self.spectrograms else []
-        extras += [path.with_suffix(".csv") for path in stems] if self.pitch else []
-        return [*stems, *extras, *self.videos(sources, audio, file).values()]
+    def extras(self, sources: Sequence[str]) -> list[Path]:
+        """The picture, the CSV files and the videos that were asked for."""
+        picture = [self.folder / PICTURE] if self.options.spectrograms else []
+        tracked = self.stems(sources) if self.options.pitch else []
+        tables = [stem.with_suffix(".csv") for stem in tracked]
+        return [*picture, *tables, *self.videos(sources).values()]
 
-    def check(self, audio: Audio, separator: Separator, file: Path | None) -> None:
-        """Refuse a folder that cannot take the stems, before any work."""
-        check_format(audio, self.format)
+    def existing_stems(self) -> dict[Path, Origin | None]:
+        """The files in the folder that are named like these stems, and the tag of each."""
+        paths = filter(self.names.matches, possible_stems(self.folder))
+        return {path: Origin.in_stem(path) for path in paths}
+
+    def is_done(self) -> bool:
+        """Whether `skip_existing` applies. The stems of other audio are refused, not skipped."""
+        if not (self.options.skip_existing and self.file and (existing := self.existing_stems())):
+            return False
+        origins = set(filter(None, existing.values()))
+        if other := next((origin for origin in origins if not origin.matches(self.file)), None):
+            if self.options.overwrite:
+                return False
+            cause = "the stems of another recording; choose another -o"
+            if other.path == path_digest(self.file):
+                cause = "stems from before this file was changed; add --overwrite to replace them"
+            raise InputError(f"{self.audio.name}: {self.folder} holds {cause}")
+        counts = [int(origin.n_stems) for origin in origins if origin.n_stems.isdecimal()]
+        count = max(counts, default=len(existing)) if self.names.counted else None
+        sources = self.names.sources[:count]
+        return all(path.exists() for path in [*self.stems(sources), *self.extras(sources)])
+
+    def check(self, sources: Sequence[str]) -> None:
+        """Refuse a folder that cannot take these stems. Call `is_done` first."""
+        options = self.options
+        check_format(self.audio, options.format)
         check_writable(self.folder)
-        paths = [
-            *earlier_stems(self.folder, separator),
-            *self.files(separator.sources, audio, file),
-        ]
-        check_outputs(paths, [audio], self.overwrite)
+        ours = [path for path, origin in self.existing_stems().items() if origin]
+        is_resumed = options.skip_existing and bool(ours)
+        for stem in self.stems(sources):
+            replaceable = options.overwrite or (is_resumed and stem in ours)
+            check_output(stem, options.protected, replaceable)
+        for extra in self.extras(sources):
+            check_output(extra, options.protected, options.overwrite or is_resumed)
+        for stale in ours:
+            check_output(stale, (), options.overwrite or is_resumed)
 
 
 def stem_paths(folder: Path, sources: Sequence[str], extension: str) -> list[Path]:
@@ -79,16 +160,6 @@ def stem_paths(folder: Path, sources: Sequence[str], extension: str) -> list[Pat
 
 def check_outputs(paths: Iterable[Path], inputs: Iterable[Audio], overwrite: bool) -> None:
     """Refuse paths that cannot be written, or that hold files which must stay. Inputs always do."""
-    files = [audio.name for audio in inputs if os.path.exists(audio.name)]
+    protected = {file_id(audio.name) for audio in inputs}
     for path in paths:
-        if path.exists() and any(map(path.samefile, files)):
-            raise InputError(f"{path}: is the input, and would be replaced; choose another -o")
-        check_new_file(path, overwrite)
-
-
-def earlier_stems(folder: Path, separator: Separator) -> list[Path]:
-    """The files in a folder that are named as this separator names its stems."""
-    names = "|".join(map(re.escape, separator.sources)) if separator.named else r"source\d"
-    paths = [path for path in audio_in(folder) if re.fullmatch(names, path.stem)]
-    # An MP3 with no tag of ours is the user's own copy of a stem.
-    return [path for path in paths if format_named(path.suffix[1:]).bits or Origin.in_stem(path)]
+        check_output(path, protected, overwrite)

@@ -34,6 +34,16 @@ def mirrored_names(relative: PurePath, identity: str) -> list[str]:
     return [str(parent / short_name(relative)), str(whole), f"{whole}-{identity}"]
 
 
+def mirrored_input_names(file: Path, root: Path | None) -> list[str]:
+    """The same for `--mirror`. A file given by a relative path keeps it, unless it leads up."""
+    relative = file.relative_to(root) if root else file
+    if relative.is_absolute() or ".." in relative.parts:
+        relative = Path(file.name)
+    *plain, last = mirrored_names(relative, path_digest(file))
+    parent = Path(os.path.abspath(root or file.parent)).name
+    return [*plain, mirrored_names(parent / relative, "")[0], last]
+
+
 def assign(options: Mapping[Key, Sequence[str]], owned: Mapping[Key, str]) -> dict[Key, str]:
     """Each file's first option that no other file has. A folder that it `owned` stays its own."""
     claims = Counter(name for names in options.values() for name in set(map(folded, names)))
@@ -43,7 +53,7 @@ def assign(options: Mapping[Key, Sequence[str]], owned: Mapping[Key, str]) -> di
     taken |= set(map(folded, owned.values()))
 
     def first_free(names: Sequence[str]) -> str:
-        # A file's shortest name gives way only to another file's shortest.
+        # A file's shortest name yields only to another file's shortest.
         counts = [first_claims[folded(names[0])], *(claims[folded(name)] for name in names[1:])]
         pairs = zip(names, counts, strict=True)
         return next((n for n, count in pairs if count == 1 and folded(n) not in taken), names[-1])
@@ -58,6 +68,6 @@ def path_digest(path: PurePath) -> str:
 
 
 def _portable(name: str) -> str:
-    while len(os.fsencode(name)) > MAX_BYTES:  # The end of a long path tells the most.
+    while len(os.fsencode(name)) > MAX_BYTES:  # The end of a long path is the most specific part.
         name = name[1:]
     return portable_name(name)

@@ -1,47 +1,64 @@
-"""What became of each input of a batch, for `separate --json` and `lightning predict` alike."""
+"""The status of each input of a batch, for `--json`, `predict` and `test` alike."""
 
+import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Literal, NamedTuple
 
 from lightning_sep.errors import InputError, cause_of
 from lightning_sep.storage.files import write_json
 
 FORMAT_VERSION = 1
-Entry = dict[str, Any]
-"""An input's `path` and `status`, and any of `stems`, `cause` and `warnings`."""
+NOT_AUDIO = "it holds no audio that can be read"
+LIKE_A_STEM = "it is named like a stem; to separate it, give it as an input of its own"
+IN_THE_OUTPUT = "it is in the output folder"
+_IN_SHORT = {
+    None: "done before",
+    NOT_AUDIO: "not audio",
+    LIKE_A_STEM: "named like a stem",
+    IN_THE_OUTPUT: "in the output folder",
+}
 
 
-def ignored(path: str) -> Entry:
-    """The entry of a file that holds no audio."""
-    return {"path": path, "status": "ignored", "cause": "it holds no audio that can be read"}
+class Entry(NamedTuple):
+    """One input of a batch. `stems` is a folder, and `warnings` are the repairs made in reading."""
+
+    path: str
+    status: Literal["pending", "done", "skipped", "ignored", "failed"]
+    stems: str | None = None
+    cause: str | None = None
+    warnings: list[str] | None = None
+
+    @classmethod
+    def failed(cls, path: str, error: Exception) -> "Entry":
+        """Its cause begins with the name of a file, as that of any `InputError` does."""
+        prefix = "" if isinstance(error, InputError) else f"{path}: "
+        return cls(path, "failed", cause=prefix + cause_of(error))
 
 
-def failed(path: str, error: Exception, name: str) -> Entry:
-    """The entry of a failure. Its cause begins with the input's `name`, or another file's."""
-    cause = cause_of(error)
-    return {
-        "path": path,
-        "status": "failed",
-        "cause": cause if isinstance(error, InputError) else f"{name}: {cause}",
-    }
-
-
-def counted(entries: Iterable[Entry]) -> Counter[str]:
-    """How many have each status."""
-    return Counter(entry["status"] for entry in entries)
-
-
-def in_words(counts: Counter[str]) -> str:
+def summary(entries: Collection[Entry]) -> str:
     """The line with which a batch ends."""
-    kinds = {"done before": counts["skipped"], "not audio": counts["ignored"]}
-    why = ", ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
-    skipped = f"{sum(kinds.values())} skipped{f' ({why})' * bool(why)}"
-    return f"{counts['done']} done, {skipped}, {counts['failed']} failed."
+    counts = Counter(entry.status for entry in entries)
+    causes = Counter(entry.cause for entry in entries if entry.status in ("skipped", "ignored"))
+    reasons = [f"{causes[cause]} {short}" for cause, short in _IN_SHORT.items() if causes[cause]]
+    details = f" ({', '.join(reasons)})" if reasons else ""
+    return f"{counts['done']} done, {causes.total()} skipped{details}, {counts['failed']} failed."
 
 
 def save_manifest(path: Path, entries: Iterable[Entry]) -> None:
     """Write them as JSON, in the order of their paths."""
-    files = sorted(entries, key=lambda entry: entry["path"])
-    write_json(path, {"format_version": FORMAT_VERSION, "counts": counted(files), "files": files})
+    files = [
+        {key: value for key, value in entry._asdict().items() if value is not None}
+        for entry in sorted(entries, key=lambda entry: entry.path)
+    ]
+    counts = Counter(file["status"] for file in files)
+    write_json(path, {"format_version": FORMAT_VERSION, "counts": counts, "files": files})
+
+
+def is_manifest(path: Path) -> bool:
+    """Whether `save_manifest` wrote this file."""
+    with suppress(OSError, TypeError, ValueError):
+        return {"format_version", "counts", "files"} == set(json.loads(path.read_bytes()))
+    return False

@@ -3,10 +3,12 @@
 read -> chunks -> preprocess -> estimates -> masks -> the original audio -> stems
 """
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -16,11 +18,12 @@ from lightning_sep.audio import chunks
 from lightning_sep.audio.band import from_baseband, to_baseband
 from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
 from lightning_sep.audio.estimates import Estimates
-from lightning_sep.audio.masks import extend_masks, ratio_masks, resample_masks
+from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks, resample_masks
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.wiener import wiener_filter
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
+from lightning_sep.inference.modes import eval_mode
 from lightning_sep.inference.threads import ordered_map, thread_count
 from lightning_sep.storage.names import REST
 
@@ -29,6 +32,8 @@ Watcher = Callable[[Tensor, Tensor | None], None]
 """Takes each chunk's stems and, from a sampler, its `(source, time)` spread on their scale."""
 MAX_SAMPLES_IN_WORK = 2**28
 """Fewer threads are used if their chunks' stems would hold more."""
+MAX_SAMPLES_AT_ONCE = 2**24
+"""Stems that hold more are masked a few channels at a time, and yielded in several blocks."""
 _Job = tuple[int, tuple[Tensor, Tensor]]
 _Separated = tuple[int, Tensor, Tensor | None]
 """Where a chunk ends, its stems, and any spread."""
@@ -47,7 +52,7 @@ def stream_stems(
     """Separate a recording of any length in memory that does not grow with it.
 
     Args:
-        separator: The method. Its weights must be on `device`.
+        separator: The method. Its weights must be on `device`. A module runs in eval mode.
         audio: The recording.
         device: Where the method runs. The stems come back on the CPU.
         seed: Fixes the method's random choices. The caller's random state is left as it was.
@@ -66,9 +71,9 @@ def stream_stems(
         chunk = replace(to_chunk(separator, both, audio.rate, device, start), seed=seed + index)
         new = samples.shape[-1] - overlap * (index > 0)
         end = start + samples.shape[-1]
-        with torch.no_grad():
+        with torch.no_grad(), eval_mode(separator):
             estimates = separator.estimate_chunk(
-                chunk, raw, lambda share: report((end - (1 - share) * new) / audio.rate)
+                chunk, raw, lambda fraction: report((end - (1 - fraction) * new) / audio.rate)
             )
         stems = to_stems(separator, estimates, chunk, both, audio.rate, raw)
         if not stems.sum().isfinite():
@@ -86,22 +91,34 @@ def stream_stems(
     def separated() -> Iterator[Tensor]:
         pieces = chunks.split(audio.blocks(), length, overlap)
         jobs = enumerate(separator.with_context(pieces, audio.rate))
-        room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
         results: Iterable[_Separated] = map(separate_alone, jobs)
         if separator.is_thread_safe:
-            results = ordered_map(separate, jobs, min(room, thread_count() + 1) * (device == CPU))
+            room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
+            ahead = min(room, thread_count() + 1) if device == CPU else 1
+            results = ordered_map(separate, jobs, ahead)
         for end, stems, spread in results:
             if watch:
                 watch(stems, spread)
             progress(end / audio.rate)
             yield stems
+            del stems  # Before the next chunk's are made.
 
     stems = separated()
     if not separator.named:
         stft = separator.stft.scaled(audio.rate / separator.sample_rate)
-        order = chunks.StemOrder(overlap, stft)
-        stems = (chunk[order(chunk)] for chunk in stems)
-    return chunks.join(stems, overlap)
+        stems = map(partial(_reordered, chunks.StemOrder(overlap, stft)), stems)
+    block_length = max(1, MAX_SAMPLES_AT_ONCE // (audio.channels * len(separator.sources)))
+    joined = chunks.join(stems, overlap)
+    return (block for chunk in joined for block in chunk.split(block_length, dim=-1))
+
+
+def _reordered(order_of: chunks.StemOrder, stems: Tensor) -> Tensor:
+    """Put a chunk's stems in the order of the earlier chunks, with no second copy of them all."""
+    order = order_of(stems)
+    if order != sorted(order):
+        for channel in stems.unbind(dim=1):
+            channel.copy_(channel[order])
+    return stems
 
 
 def chunking(separator: Separator, rate: int) -> tuple[int, int]:
@@ -151,22 +168,27 @@ def to_stems(
         return samples[None]
     masks = ratio_masks(estimates.magnitudes(stft), separator.mask_power)
     masks, first_row = _beyond_the_band(separator, masks, mixture, rate)
-    # Preprocessing took the DC offset out, so the masks do not apply to it.
-    offset, ratio = samples.mean(dim=-1, keepdim=True), rate / separator.sample_rate
+    ratio, n_samples = rate / separator.sample_rate, samples.shape[-1]
     full = stft.scaled(ratio)
-    spectrum = full(samples - offset)
-    # The masks sum to one, so the last stem needs no inverse STFT.
-    images: Iterable[Tensor]
+    grid = torch.empty(0, full.bins, 1 + math.ceil(n_samples / full.hop_length))
+    # Preprocessing took the DC offset out, so the masks do not apply to it.
+    offset = samples.mean(dim=-1, keepdim=True)
+    stems = samples.new_empty(len(masks), *samples.shape)
+    # The masks sum to one, so the last stem is what the others leave, and needs no inverse STFT.
+    others = stems[:-1]
     if separator.uses_wiener_filter and len(samples) > 1:
-        masks = resample_masks(masks, stft, spectrum, ratio, first_row)
-        images = wiener_filter(masks, spectrum)[:-1]
+        masks = resample_masks(masks, stft, grid, ratio, first_row)
+        for index, image in enumerate(wiener_filter(masks, full(samples - offset))[:-1]):
+            others[index] = full.inverse(image, n_samples)
     else:
-        images = (
-            spectrum * m for m in resample_masks(masks[:-1], stft, spectrum, ratio, first_row)
-        )
-    stems = torch.stack([full.inverse(image, samples.shape[-1]) for image in images])
-    stems += offset / len(masks)
-    return torch.cat([stems, samples - stems.sum(dim=0, keepdim=True)])
+        masks = resample_masks(masks[:-1], stft, grid, ratio, first_row)
+        at_once = max(1, MAX_SAMPLES_AT_ONCE // (len(stems) * n_samples))
+        for first in range(0, len(samples), at_once):
+            group = slice(first, first + at_once)
+            others[:, group] = apply_masks(masks, full, samples[group] - offset[group])
+    others += offset / len(stems)
+    stems[-1] = samples - others.sum(dim=0)
+    return stems
 
 
 def _beyond_the_band(

@@ -8,17 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import correlate
 
-from lightning_sep import coseparate, denoise, extend
+from lightning_sep import denoise
 from lightning_sep.audio.alignment import delayed, find_delay
 from lightning_sep.audio.convert import resample, rms
 from lightning_sep.audio.stft import Stft
 from lightning_sep.core.configs import configs_folder
+from tests.api.test_applications import melody
 from tests.signals import band, bursts, noise, read, read_stems, save, snr, tone
-
-
-def melody(seed, seconds=3):
-    notes = torch.randint(200, 1200, (4 * seconds,), generator=torch.Generator().manual_seed(seed))
-    return torch.cat([tone(float(hz), 0.25) + tone(3 * float(hz), 0.25, level=0.1) for hz in notes])
 
 
 @given(st.floats(-2000, 2000))
@@ -39,20 +35,6 @@ def test_a_jingle_is_taken_out_at_any_time_gain_rate_and_length(command):
         assert snr(read(f"out/{name}/own.wav")[0], resample(melody(seed, seconds), 8000, rate)) > 18
         torch.testing.assert_close(read_stems(Path("out", name)).sum(0), read(f"{name}.wav")[0])
     assert "--overwrite" in command("coseparate", "a.wav", "b.wav", "-o", "out").errors[0]
-
-
-def test_a_hum_is_taken_out_though_its_phases_differ():
-    owns = [melody(seed) for seed in range(3)]
-    hums = [sum(tone(50 * k + 0.2 * n, 3).roll(37 * n * k) for k in (1, 2, 3)) for n in range(3)]
-    found = coseparate([own + hum for own, hum in zip(owns, hums, strict=True)], 8000)
-    assert all(snr(stems["own"], own) > 10 for stems, own in zip(found.stems, owns, strict=True))
-
-
-@pytest.mark.parametrize("other", [torch.zeros(4000), noise(1), melody(1, 1)], ids=len)
-def test_recordings_that_share_nothing_keep_their_own_sound(other):
-    found = coseparate([bursts(), other], 8000)
-    assert found.delays is None
-    assert snr(found.stems[0]["own"], bursts()) > 15
 
 
 def test_strength_trades_noise_against_harm(command):
@@ -92,15 +74,8 @@ def test_a_texture_keeps_its_colour_width_and_pulse_and_copies_nothing(command):
         assert abs(correlate(earlier, piece, "valid")).max() < 0.5 * piece.square().sum()
 
 
-def test_steady_noise_is_extended_with_no_click_or_dip():
-    made = extend(noise(8000), 8000, seconds=30)
-    levels = rms(made.reshape(-1, 800))
-    assert 0.8 < levels.min() / 0.1 < levels.max() / 0.1 < 1.25
-    assert made.abs().max() < 0.65
-
-
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("argv", "cause"),
     [
         (["coseparate", "a.wav", "a.wav"], "2 to 8 different recordings"),
         (["coseparate", "a.wav", "gone.wav"], "gone.wav: no such file"),
@@ -114,7 +89,7 @@ def test_steady_noise_is_extended_with_no_click_or_dip():
         (["separate", "a.wav", "--rest"], "add --checkpoint"),
     ],
 )
-def test_bad_input_gets_one_line_and_leaves_nothing(command, words, cause):
+def test_bad_input_gets_one_line_and_leaves_nothing(command, argv, cause):
     files = {
         "a": noise(8000),
         "short": noise(99),
@@ -123,7 +98,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(command, words, cause):
     }
     for name, samples in files.items():
         save(Path(f"{name}.wav"), samples)
-    outcome = command(words[0], "-o", "out", *words[1:])
+    outcome = command(argv[0], "-o", "out", *argv[1:])
     assert (outcome.code, len(outcome.errors)) == (1, 1)
     assert cause in outcome.errors[0]
     assert not Path("out").exists()
@@ -137,13 +112,3 @@ def test_configs_are_listed_and_copied_and_an_edited_copy_is_kept(command):
     copy.write_text("mine")
     assert "--overwrite" in command("configs", "-o", "mine").errors[0]
     assert copy.read_text() == "mine"
-
-
-def test_a_silent_channel_stays_silent_and_the_other_is_as_in_mono():
-    common = noise(24_000, seed=7) * tone(1.5, 3, level=1)
-    first, other = common + band(100, 900, 3), common.roll(700) + bursts(3)
-    mono = coseparate([first, other], 8000).stems[0]
-    dead = coseparate([torch.stack([first, 0 * first]), other], 8000).stems[0]
-    for name in ("own", "common"):
-        assert not dead[name][1].any()
-        torch.testing.assert_close(dead[name][0], mono[name])

@@ -123,14 +123,15 @@ def test_earlier_stems_stay_unless_overwriting_is_asked_for(command, song):
     assert Path("out/song/notes.txt").read_text() == "mine"
 
 
-def test_a_stem_never_replaces_its_input(command):
-    path = save(Path("out/source1/source1.wav"), noise(100))
-    assert command("separate", path, *QUICK, "--overwrite").code == 1
-    assert read(path)[0][0].equal(noise(100))
+def test_the_name_dap_runs_our_variant_and_says_so(command):
+    for method, notes in (("generator-ensemble", 0), ("dap", 1)):
+        outcome = command("separate", "missing.wav", "-o", "out", "--method", method)
+        assert "no such file" in outcome.errors[0]
+        assert ["dap-paper" in note for note in outcome.notes] == [True] * notes
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("argv", "cause"),
     [
         (["-o", "song.wav/out"], "cannot write here"),
         (["--sources", "9"], "2 to 8"),
@@ -143,8 +144,8 @@ def test_a_stem_never_replaces_its_input(command):
         (["--checkpoint", "song.wav"], "not a lightning-sep checkpoint"),
     ],
 )
-def test_a_bad_setting_is_refused_in_one_line_before_any_work(command, song, words, cause):
-    outcome = command("separate", song, "-o", "out", *words)
+def test_a_bad_setting_is_refused_in_one_line_before_any_work(command, song, argv, cause):
+    outcome = command("separate", song, "-o", "out", *argv)
     assert outcome.code != 0
     assert len(outcome.errors) == 1
     assert cause in outcome.errors[0]
@@ -152,21 +153,23 @@ def test_a_bad_setting_is_refused_in_one_line_before_any_work(command, song, wor
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stop_while_writing_leaves_no_file_under_a_final_name(stop):
+def test_a_stop_while_writing_leaves_no_file_under_a_final_name(command, stop):
     save(Path("long.wav"), noise(8000 * 900))
     process = jobs.launch(["denoise", "long.wav", "-o", "out"], Path("log"))
     while process.poll() is None and len(list(Path("out").glob("long/.*.part"))) < 2:
         time.sleep(0.01)
     process.send_signal(stop)
     assert process.wait() == (130 if stop == signal.SIGINT else -stop)
-    left = [path.suffix for path in Path("out/long").iterdir()]
-    assert left == ([] if stop == signal.SIGINT else [".part", ".part"])
+    left = [path.suffix for path in Path("out").glob("long/*")]
+    assert sorted(left) == ([] if stop == signal.SIGINT else [".lock", ".part", ".part"])
+    assert command("denoise", save(Path("long.wav"), noise(99)), "-o", "out").code == 0
+    assert sorted(path.name for path in Path("out/long").iterdir()) == ["noise.wav", "signal.wav"]
 
 
-@pytest.mark.parametrize("words", [["--help"], ["separate", "--help"], ["evaluate", "--help"]])
-def test_help_answers_without_importing_torch(words):
+def test_help_answers_without_importing_torch():
+    argv = ["separate", "--help"]  # Every command's parser is built, whichever is asked for.
     python = [sys.executable, "-X", "importtime", "-m", "lightning_sep"]
-    run = subprocess.run([*python, *words], capture_output=True, text=True, check=True)
+    run = subprocess.run([*python, *argv], capture_output=True, text=True, check=True)
     assert "usage: lightning-sep" in run.stdout
     imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "argparse" in imported

@@ -1,4 +1,4 @@
-"""`predict` on a plain tree of recordings, and a `test` that goes on where it stopped."""
+"""`predict` on a plain tree of recordings, and a `test` that resumes where it stopped."""
 
 import json
 import os
@@ -13,9 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_sep import separate
+from lightning_sep.audio.find import Listing
 from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.recordings import SECONDS_PER_FILE, share_by_duration
-from lightning_sep.training.stem_tree import StemTree
+from lightning_sep.inference.plans import Plan
 from tests.runs import RUN, small_masks
 from tests.signals import noise, read, read_stems, save
 from tests.system import archive, jobs
@@ -65,8 +66,8 @@ def test_a_bad_file_is_listed_and_a_rerun_does_only_what_is_left(command):
     Path("tree/c.mp3").write_text("no audio")
     Path("tree/gone.wav").symlink_to("nowhere")
     Path("tree/notes.txt").touch()
-    words = [*PREDICT, "--model", "hpss", *RUN]
-    outcome = command(*words)
+    argv = [*PREDICT, "--model", "hpss", *RUN]
+    outcome = command(*argv)
     assert outcome.code == 1
     assert "3 of 6 inputs failed" in outcome.errors[0]
     files = manifest()
@@ -81,28 +82,51 @@ def test_a_bad_file_is_listed_and_a_rerun_does_only_what_is_left(command):
     save(Path("tree/b.wav"), noise(500))
     (STEMS / "d/source2.wav").unlink()
     kept = {path: time for path, time in times().items() if path.parent.name == "a"}
-    outcome = command(*words)
+    outcome = command(*argv)
     assert outcome.code == 0
     assert "3 done, 2 skipped (1 done before, 1 not audio), 0 failed" in outcome.out
     assert kept.items() <= times().items()
     lengths = {path.name: read_stems(path).shape[::2] for path in STEMS.iterdir()}
     assert lengths == {"a": (2, 900), "a.flac": (2, 700), "b": (2, 500), "d": (2, 900)}
-    assert "0 done, 5 skipped (4 done before" in command(*words).out
+    assert "0 done, 5 skipped (4 done before" in command(*argv).out
+
+
+def test_a_moved_archive_resumes_and_keeps_the_stems_of_a_file_that_left(command):
+    for name in "abc":
+        save(Path(f"tree/{name}.wav"), noise(900))
+    assert command(*PREDICT, "--model", "hpss", *RUN).code == 0
+    before = times()
+    Path("tree").rename("old")
+    shutil.copytree("old", "tree", copy_function=shutil.copy)  # Each file gets a new time.
+    Path("tree/a.wav").unlink()
+    save(Path("tree/a.flac"), noise(700))
+    assert "1 done, 2 skipped" in command(*PREDICT, "--model", "hpss", *RUN).out
+    assert before.items() < times().items()
+
+
+def test_predict_writes_the_stems_of_a_dataset(command, dataset):
+    data = "--data", "StemFolders", "--data.root", dataset
+    assert command("predict", "--model", "hpss", *data, *RUN).code == 0
+    assert [file["status"] for file in manifest().values()] == ["done"] * 3
+    sources = [
+        read(path)[0] for path in (dataset / "test/test1").iterdir() if path.stem != "mixture"
+    ]
+    torch.testing.assert_close(read_stems(STEMS / "test1").sum(dim=0), sum(sources))
 
 
 def test_a_plain_folder_needs_no_config_and_may_hold_its_own_run(command, monkeypatch):
     save(Path("tree/deep/a.wav"), noise(4000))
     monkeypatch.chdir("tree")
-    for said in ("1 done, 0 skipped", "0 done, 1 skipped"):
+    for message in ("1 done, 0 skipped", "0 done, 1 skipped"):
         outcome = command("predict", "--data.root", ".")
-        assert said in outcome.out
+        assert message in outcome.out
         assert "every recording under it" in outcome.notes[0]
     stems = read_stems(next(Path("runs").glob("auto-*/predict/stems/deep/a")))
     torch.testing.assert_close(stems, torch.stack([*separate("deep/a.wav").values()]))
 
 
 @pytest.mark.parametrize(
-    ("words", "said"),
+    ("argv", "message"),
     [
         ("predict --data Recordings --data.root nowhere", "no such folder"),
         ("predict --data Recordings --data.root .", "holds no audio files"),
@@ -111,9 +135,9 @@ def test_a_plain_folder_needs_no_config_and_may_hold_its_own_run(command, monkey
         ("fit --data Recordings --data.root . --model nmf", "nothing to train"),
     ],
 )
-def test_a_mistake_gets_one_line(command, words, said):
-    (error,) = command(*words.split()).errors
-    assert said in error
+def test_a_mistake_gets_one_line(command, argv, message):
+    (error,) = command(*argv.split()).errors
+    assert message in error
 
 
 @given(st.lists(st.floats(0, 1e4), max_size=40), st.integers(1, 5))
@@ -132,16 +156,18 @@ PARTS = st.sampled_from(["a", "A", "a.wav", "a.wav-2", "b"])
 @given(st.sets(st.tuples(st.lists(PARTS, min_size=1, max_size=2).map("/".join), st.booleans())))
 def test_no_two_files_share_a_folder_even_where_case_is_ignored(files):
     names = sorted(name + (".wav" if is_wav else ".flac") for name, is_wav in files)
-    folders = StemTree(Path("tree"), Path("run")).folders_of(names)
+    listing = Listing([Path("tree", name) for name in names])
+    planned = Plan.of_archive(Path("tree"), listing, Path()).jobs
+    folders = {job.name: job.folder.as_posix() for job in planned}
     assert len({folder.casefold() for folder in folders.values()}) == len(names)
     assert all(Path(name).parent == Path(folder).parent for name, folder in folders.items())
 
 
 def test_two_ranks_that_are_killed_give_the_stems_of_one(command):
-    tree = archive.write_tree(Path("tree"), [0.3, 2, 0.5, 1] * 8)
+    tree = archive.write_tree(Path("tree"), [0.2, 0.8, 0.3, 0.4] * 5)
     assert command(*archive.predict_words(tree, Path("one"), 1, "--model", "hpss")).code == 0
-    words = archive.predict_words(tree, Path("run"), 2, "--model", "hpss")
-    assert archive.predict_with_kills(words, Path("run"), kills=1, within_seconds=0.1) == 0
+    argv = archive.predict_words(tree, Path("run"), 2, "--model", "hpss")
+    assert archive.predict_with_kills(argv, Path("run"), kills=1, within_seconds=0.1) == 0
     assert archive.same_stems(Path("one"), Path("run"))
     assert not list(Path("run").rglob("*.part*"))
 
@@ -155,18 +181,18 @@ def test_the_other_ranks_end_with_the_first():
         first.wait()
         counts = [-1, len(times())]
         while counts[-1] != counts[-2]:
-            time.sleep(3)
+            time.sleep(2)
             counts.append(len(times()))
     finally:
         jobs.kill(first)
     assert 0 < counts[-1] < 40
 
 
-def test_a_test_keeps_each_track_and_goes_on(command, dataset, monkeypatch):
+def test_a_test_keeps_each_track_and_resumes(command, dataset, monkeypatch):
     shutil.copytree(dataset, "data")
     command("fit", *small_masks("data"), *RUN)
-    words = ["test", "--config", "run/config.yaml"]
-    command(*words)
+    argv = ["test", "--config", "run/config.yaml"]
+    command(*argv)
     separated, honest = [], SeparatingModule.stems_of
 
     def watched(self, recording):
@@ -178,13 +204,13 @@ def test_a_test_keeps_each_track_and_goes_on(command, dataset, monkeypatch):
     monkeypatch.setattr(SeparatingModule, "stems_of", watched)
     with monkeypatch.context() as patch:
         patch.setenv("LOST", "1")
-        assert command(*words).code == 1
+        assert command(*argv).code == 1
     whole = (damaged := Path("data/test/test1/hum.wav")).read_bytes()
     damaged.write_text("no audio")
-    assert "1 of 3 inputs failed" in command(*words).errors[0]
+    assert "1 of 3 inputs failed" in command(*argv).errors[0]
     assert "cannot be read" in manifest("run/test-2")["test1"]["cause"]
     assert not Path("run/test-2/scores.json").exists()
     damaged.write_bytes(whole)
-    assert command(*words).code == 0
+    assert command(*argv).code == 0
     assert separated == ["test0", "test2", "test1"]
     assert Path("run/test-2/scores.json").read_text() == Path("run/test/scores.json").read_text()

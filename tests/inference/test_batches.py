@@ -24,13 +24,13 @@ EVEN_SHARE = ("-o", "out", "--method", "mixture")
 def lengths():
     """Each folder of stems, and how long they are."""
     found = {path.parent for path in Path("out").rglob("source1.wav")}
-    return {each.relative_to("out").as_posix(): read_stems(each).shape[-1] for each in found}
+    return {folder.relative_to("out").as_posix(): read_stems(folder).shape[-1] for folder in found}
 
 
 def test_a_folder_holds_whatever_can_be_read_and_the_rest_is_counted(command):
     Path("in").mkdir()
-    kinds = {"avi": "mp3", "mts": "ac3", "ts": "aac", "mpg": "mp2", "wmv": "wmav2", "flv": "aac"}
-    for extension, codec in kinds.items():
+    codecs = {"avi": "mp3", "mts": "ac3", "ts": "aac", "mpg": "mp2", "wmv": "wmav2", "flv": "aac"}
+    for extension, codec in codecs.items():
         video(Path(f"in/{extension}.{extension}"), [beeps(0.5, [0])], codec)
     for name in ("bwf.bwf", "bare"):
         save(Path("a.wav"), noise(99)).rename(f"in/{name}")
@@ -40,14 +40,14 @@ def test_a_folder_holds_whatever_can_be_read_and_the_rest_is_counted(command):
     )
     Path("in/weights.bin").write_bytes(noise(20_000).numpy().tobytes())
     outcome = command("separate", "in", *EVEN_SHARE, "--json", "report.json")
-    assert (outcome.code, set(lengths())) == (0, {*kinds, "bwf", "bare"})
+    assert (outcome.code, set(lengths())) == (0, {*codecs, "bwf", "bare"})
     assert "8 done, 3 skipped (3 not audio), 0 failed." in outcome.err
     report = json.loads(Path("report.json").read_text())
     assert {f["path"]: f["status"] for f in report["files"]}["in/code.ts"] == "ignored"
 
 
 @pytest.mark.parametrize("mirror", [[], ["--mirror"]])
-def test_more_recordings_move_no_earlier_stems_and_all_are_reached(command, mirror):
+def test_more_recordings_move_no_earlier_stems_and_all_are_rfoldered(command, mirror):
     before = {}
     for frames, site in enumerate(("B", "C", "A"), 100):
         save(Path(f"field/site{site}/day1/0600.WAV"), noise(frames))
@@ -67,7 +67,7 @@ def test_a_name_that_has_no_clash_stays_short(command):
     assert (lengths()["x-a"], sorted(lengths().values())) == (100, [100, 101, 102])
 
 
-def test_a_stopped_batch_goes_on_even_from_another_place(command):
+def test_a_stopped_batch_resumes_even_from_another_place(command):
     for index in range(3):
         save(Path(f"in/{index}.wav"), noise(100 + index))
     command("separate", "in/0.wav", "in/1.wav", *EVEN_SHARE)
@@ -87,10 +87,20 @@ def test_another_recordings_stems_are_not_taken_for_its_own(command):
     assert lengths() == {"a": 100}
 
 
+def test_a_small_edit_that_keeps_the_files_length_is_noticed(command):
+    samples = noise(100_000)
+    command("separate", save(Path("a.wav"), samples), *EVEN_SHARE)
+    samples[25_000] = 0
+    os.utime(save(Path("a.wav"), samples), (0, 0))
+    assert "changed" in command("separate", "a.wav", *EVEN_SHARE, "--skip-existing").errors[0]
+    assert command("separate", "a.wav", *EVEN_SHARE, "--skip-existing", "--overwrite").code == 0
+    assert not read_stems(Path("out/a"))[..., 25_000].sum().abs() > 1e-6
+
+
 def test_a_recording_that_was_left_whole_counts_as_done(command):
-    words = "separate", save(Path("a.wav"), torch.zeros(800)), "-o", "out", "--sources", "auto"
-    assert command(*words).code == 0
-    assert "1 done before" in command(*words, "--skip-existing").err
+    argv = "separate", save(Path("a.wav"), torch.zeros(800)), "-o", "out", "--sources", "auto"
+    assert command(*argv).code == 0
+    assert "1 done before" in command(*argv, "--skip-existing").err
 
 
 @pytest.mark.parametrize("fault", ["disk", "memory"])
@@ -181,10 +191,3 @@ def test_no_two_files_share_a_folder(names, mirror):
         for file in files
     }
     assert len(set(map(folded, folders.assign(options, {}).values()))) == len(options)
-
-
-def test_a_folder_that_is_taken_for_stems_is_named(command):
-    save(Path("in/a.wav"), noise(100))
-    save(Path("in/a/take.wav"), noise(100))
-    (warning, *_) = command("separate", "in", "-o", "in", "--method", "mixture").warnings
-    assert "in/a: is taken for earlier stems" in warning

@@ -1,15 +1,17 @@
-import numpy as np
+from pathlib import Path
+
 import pytest
 import torch
+from torch.overrides import TorchFunctionMode
 
-from lightning_sep import InputError, separate
+from lightning_sep import separate, separate_to_folder
 from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Answer, Separator
-from lightning_sep.inference import pipeline
+from lightning_sep.inference import diagnostics, pipeline
 from lightning_sep.inference.pipeline import preprocess, stream_stems
-from tests.signals import noise, save, snr, tone
+from tests.signals import noise, read_stems, snr, tone
 
 
 class Crossover(Separator):
@@ -33,9 +35,11 @@ def test_tones_keep_their_stems_over_chunks_with_no_click():
         assert (stem - true)[2000:-2000].abs().max() < 2e-4
 
 
-def test_a_tone_above_the_methods_band_lands_in_the_stems():
-    mixture = tone(15_000, 1, 44_100) + tone(440, 1, 44_100)
-    torch.testing.assert_close(sum(separate(mixture, 44_100, method=Crossover()).values()), mixture)
+def test_a_tone_above_the_methods_band_goes_to_the_source_that_is_just_below_it():
+    low, high = tone(440, 1, 44_100), tone(4000, 1, 44_100) + tone(15_000, 1, 44_100)
+    stems = separate(low + high, 44_100, method=Crossover())
+    assert snr(stems["source1"], low) > 25
+    assert snr(stems["source2"], high) > 25
 
 
 @pytest.mark.parametrize("frames", [1, 256, 7999, 8001, 10_000, 10_001])
@@ -51,13 +55,12 @@ def test_raw_output_is_the_methods_own_at_the_inputs_level():
     assert snr(sum(stems.values()), low) > 25
 
 
-@pytest.mark.parametrize("minutes", [1, 10, 60])
-def test_the_stream_reads_no_further_ahead_however_long_it_is(minutes):
+def test_the_stream_of_an_hour_reads_only_a_little_ahead():
     seconds_read = 0
 
     def decode():
         nonlocal seconds_read
-        for seconds_read in range(1, 60 * minutes + 1):  # noqa: B007
+        for seconds_read in range(1, 3601):  # noqa: B007
             yield noise(1, 8000).numpy()
 
     blocks = stream_stems(Crossover(), Audio("long", 8000, 1, 0, decode))
@@ -65,23 +68,6 @@ def test_the_stream_reads_no_further_ahead_however_long_it_is(minutes):
     for _ in range(40):
         written += next(blocks).shape[-1]
         assert seconds_read - written / 8000 < 3
-
-
-def test_a_path_an_array_and_a_tensor_give_the_same_stems(tmp_path):
-    mixture = noise(2, 4000)
-    by_path = separate(save(tmp_path / "a.wav", mixture), method="nmf")
-    for samples in (mixture, mixture.numpy().astype(np.float64)):
-        assert separate(samples, 8000, method="nmf")["source1"].equal(by_path["source1"])
-    with pytest.raises(InputError, match="sample_rate"):
-        separate(mixture)
-
-
-def test_the_seed_decides_the_stems_and_the_callers_random_state_is_kept():
-    before = torch.get_rng_state()
-    first, again, other = (separate(noise(4000), 8000, method="nmf", seed=n) for n in (1, 1, 2))
-    assert first["source1"].equal(again["source1"])
-    assert not first["source1"].equal(other["source1"])
-    assert torch.get_rng_state().equal(before)
 
 
 def test_progress_counts_up_to_the_seconds_of_audio():
@@ -97,10 +83,10 @@ class Halves(Separator):
         return torch.stack([0.25 * mixture, 0.75 * mixture], dim=1)
 
 
-class Undeclared(Halves):
+class Undeclared(Separator):
     """As format version 1 let a Separator give waveforms."""
 
-    output = Separator.output
+    sample_rate, stft, sources, estimate = 8000, Stft(), ("a", "b"), Halves.estimate
 
 
 class Answering(Undeclared):
@@ -113,11 +99,11 @@ class Answering(Undeclared):
         return Answer(super().answer(chunk, raw).estimates.clone())
 
 
-@pytest.mark.parametrize("kind", [Halves, Undeclared, Answering])
+@pytest.mark.parametrize("cls", [Halves, Undeclared, Answering])
 @pytest.mark.parametrize("raw", [False, True])
-def test_waveform_estimates_give_their_shares_in_todays_words_and_the_released(kind, raw):
+def test_waveform_estimates_work_in_todays_interface_and_the_released_one(cls, raw):
     mixture = tone(440).expand(2, -1)
-    stems = separate(mixture, 8000, method=kind(), raw=raw)
+    stems = separate(mixture, 8000, method=cls(), raw=raw)
     torch.testing.assert_close(stems["a"], 0.25 * mixture, atol=1e-4, rtol=0)
 
 
@@ -127,3 +113,37 @@ def test_a_chunk_is_preprocessed_once(monkeypatch, raw):
     monkeypatch.setattr(pipeline, "preprocess", lambda *a: calls.append(a) or preprocess(*a))
     separate(noise(100_000), 44_100, method=method, raw=raw)
     assert len(calls) == method.calls == 3
+
+
+class Allocations(TorchFunctionMode):
+    """Keeps every tensor that torch returns, so that no two share an address."""
+
+    def __init__(self):
+        super().__init__()
+        self.storages = {}
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        result = function(*args, **kwargs or {})
+        if isinstance(result, torch.Tensor):
+            self.storages[result.untyped_storage().data_ptr()] = result.untyped_storage()
+        return result
+
+
+class EightBands(Crossover):
+    sources = tuple(f"source{number}" for number in range(1, 9))
+
+    def estimate(self, mixture, progress=None):
+        bands = torch.arange(self.stft.bins) % 8 == torch.arange(8)[:, None]
+        return self.stft(mixture).abs()[:, None] * bands[..., None]
+
+
+def test_many_channels_and_sources_are_held_only_once_and_give_the_same_stems(monkeypatch):
+    mixture = noise(16, 8000) + 0.1
+    expected = torch.stack([*separate(mixture, 8000, method=EightBands()).values()])
+    monkeypatch.setattr(pipeline, "MAX_SAMPLES_AT_ONCE", expected.numel() // 16)
+    monkeypatch.setattr(diagnostics, "MAX_SCORED_SAMPLES", expected.numel() // 16)
+    with Allocations() as allocations:
+        separate_to_folder(mixture, "out", EightBands(), sample_rate=8000, format="wav24")
+    sizes = [storage.nbytes() / expected.nbytes for storage in allocations.storages.values()]
+    assert [size for size in sizes if size > 0.4] == [1]
+    torch.testing.assert_close(read_stems(Path("out")), expected)

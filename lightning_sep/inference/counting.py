@@ -9,16 +9,22 @@ from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.limits import MAX_SOURCES
-from lightning_sep.models.separator.counting import count_sources
 
 
 class Counting(Separator):
-    """Stands in for the Separator that `build` makes for a number of sources."""
+    """Stands in for a Separator until a recording's sounds are counted.
+
+    Args:
+        build: Makes the Separator for a number of sources.
+        count: Gives the number of sounds in a recording, and the confidence that it is one.
+    """
 
     named = False
 
-    def __init__(self, build: Callable[[int], Separator]) -> None:
-        self.build, self.largest = build, build(MAX_SOURCES)
+    def __init__(
+        self, build: Callable[[int], Separator], count: Callable[[Audio], tuple[int, float]]
+    ) -> None:
+        self.build, self.count, self.largest = build, count, build(MAX_SOURCES)
         self.sources, self.sample_rate = self.largest.sources, self.largest.sample_rate
         self.stft, self.is_thread_safe = self.largest.stft, self.largest.is_thread_safe
         self.output = self.largest.output
@@ -28,7 +34,7 @@ class Counting(Separator):
         return self.largest.estimate(mixture, progress)
 
     def for_recording(self, audio: Audio) -> Separator:
-        count, alone = count_sources(audio)
+        count, alone = self.count(audio)
         return self.build(count).for_recording(audio) if count > 1 else Whole(alone)
 
 

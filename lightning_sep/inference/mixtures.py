@@ -1,0 +1,78 @@
+"""What the public functions take and return: a mixture in any form, and its stems."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from lightning_sep.audio.read import Audio, from_samples, open_file
+from lightning_sep.errors import InputError
+from lightning_sep.storage.files import StrPath
+
+Mixture = StrPath | Audio | Tensor | np.ndarray
+
+
+class Stems(Mapping[str, Tensor]):
+    """Each source's samples, by name, in the shape of the mixture.
+
+    Attributes:
+        sample_rate: In Hz.
+        confidence: From 0 to 1, for a method that needs no examples. Below 0.5, expect little.
+        uncertainty: From a sampler: for each source, the deviation among its samples, `(time,)`.
+    """
+
+    def __init__(
+        self,
+        samples: Mapping[str, Tensor],
+        sample_rate: int,
+        confidence: float | None = None,
+        uncertainty: Mapping[str, Tensor] | None = None,
+    ) -> None:
+        self._samples, self.sample_rate = dict(samples), sample_rate
+        self.confidence, self.uncertainty = confidence, uncertainty
+
+    @classmethod
+    def like(
+        cls, mixture: Mixture, sources: Sequence[str], stems: Tensor, rate: int, **diagnostics: Any
+    ) -> "Stems":
+        """Name `(source, channel, time)` stems. A mixture with no axis of channels gets none."""
+        shaped = stems[:, 0] if getattr(mixture, "ndim", None) == 1 else stems
+        return cls(dict(zip(sources, shaped, strict=True)), rate, **diagnostics)
+
+    def __getitem__(self, source: str) -> Tensor:
+        return self._samples[source]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._samples)
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __repr__(self) -> str:
+        return f"Stems({', '.join(self)}; {self.sample_rate} Hz)"
+
+
+def open_track(path: Path, audio_track: int | None, name: str | None = None) -> Audio:
+    """Open a file's default audio track, or that of a number from 1."""
+    if audio_track is not None and audio_track < 1:
+        raise InputError(f"audio_track: {audio_track} is too low; the first is 1")
+    return open_file(path, None if audio_track is None else audio_track - 1, name)
+
+
+def open_mixture(
+    mixture: Mixture, sample_rate: int | None = None, audio_track: int | None = None
+) -> Audio:
+    """Open whatever `separate` takes."""
+    if isinstance(mixture, str | os.PathLike):
+        return open_track(Path(mixture), audio_track)
+    if audio_track is not None:
+        raise InputError("audio_track: only a file has tracks; leave it out")
+    if isinstance(mixture, Audio):
+        return mixture
+    if sample_rate is None:
+        raise InputError("sample_rate: samples do not state their rate; pass it in Hz")
+    samples = mixture if isinstance(mixture, Tensor) else np.asarray(mixture)
+    return from_samples(samples, sample_rate)

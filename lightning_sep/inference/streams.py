@@ -1,0 +1,60 @@
+"""Starting the separation of one recording."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.read import Audio
+from lightning_sep.contracts import Progress, Separator
+from lightning_sep.inference.devices import pick_device
+from lightning_sep.inference.diagnostics import ConfidenceModel, Diagnostics
+from lightning_sep.inference.modes import eval_mode
+from lightning_sep.inference.pipeline import stream_stems
+from lightning_sep.limits import check_seed
+
+
+class StemStream(NamedTuple):
+    """A separation that runs as its `(source, channel, time)` blocks are read.
+
+    `confidence` and `uncertainty` are those of `Stems`. Call them after the last block.
+    """
+
+    sources: Sequence[str]
+    blocks: Iterable[Tensor]
+    confidence: Callable[[], float | None] = lambda: None
+    uncertainty: Callable[[], dict[str, Tensor] | None] = lambda: None
+
+
+@dataclass(frozen=True)
+class Runner:
+    """A separator, with the settings that are the same for all recordings."""
+
+    separator: Separator
+    confidence: ConfidenceModel
+    device: str | torch.device = "auto"
+    seed: int = 0
+    raw: bool = False
+
+    def start(self, audio: Audio, progress: Progress, keep_spread: bool = False) -> StemStream:
+        """`keep_spread` gathers a sampler's uncertainty, in memory that grows with the length."""
+        check_seed(self.seed)
+        device = pick_device(self.device)
+        with eval_mode(self.separator):
+            separator = self.separator.for_recording(audio)
+        separator.move_to(device)
+        diagnostics = Diagnostics(separator, audio.rate, self.confidence, keep_spread)
+        blocks = stream_stems(
+            separator,
+            audio,
+            device=device,
+            seed=self.seed,
+            raw=self.raw,
+            progress=progress,
+            watch=diagnostics,
+        )
+        return StemStream(
+            separator.sources, blocks, diagnostics.confidence, diagnostics.uncertainty
+        )
