@@ -4,13 +4,11 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
-from omegaconf import OmegaConf
-
 from experiments.measuring.command import run_experiment, with_datasets
 from experiments.measuring.intervals import interval_of
 from experiments.measuring.records import Row
 from experiments.measuring.splits import recordings_of, root_of, validation_mixtures
-from experiments.measuring.training import PRIORS, RECIPES
+from experiments.measuring.training import PRIORS, RECIPES, merged_config
 from experiments.sets import SETS, VALIDATION
 from lightning_sep import load
 from lightning_sep.audio.recording import Recording
@@ -20,15 +18,13 @@ from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import score_bounds
 from lightning_sep.storage.specs import from_plain
-from tests.system.jobs import CONFIGS
 
 
 def untrained(method: str, sources: Sequence[str]) -> Any:
     """A method of the results, as its configs describe it. A posterior has its priors' STFT."""
     if method not in RECIPES:
         return load(method.removesuffix("-fast"))
-    paths = [CONFIGS / f"{name}.yaml" for name in RECIPES[PRIORS.get(method, method)].split()]
-    config: Any = OmegaConf.to_container(OmegaConf.merge(*map(OmegaConf.load, paths)), resolve=True)
+    config = merged_config(RECIPES[PRIORS.get(method, method)])
     method_classes()
     config["model"]["init_args"]["sources"] = list(sources)
     return from_plain(config["model"])

@@ -1,6 +1,9 @@
 """Training the shipped recipes for the tables."""
 
 from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
 
 from experiments.measuring.records import Row, commit
 from lightning_sep.training.dashboard import Dashboard
@@ -12,6 +15,17 @@ DASHBOARD_HOOKS = f"[Callback]{Dashboard.__qualname__}.on_"
 """How the actions of the dashboard start in a report of Lightning's profiler."""
 
 
+def config_paths(configs: str) -> list[Path]:
+    """The files of some shipped configs, which are given in order as `ssgan/paper ssgan/small`."""
+    return [CONFIGS / f"{name}.yaml" for name in configs.split()]
+
+
+def merged_config(configs: str) -> Any:
+    """Shipped configs as one plain dict, for building a model without a run."""
+    merged = OmegaConf.merge(*map(OmegaConf.load, config_paths(configs)))
+    return OmegaConf.to_container(merged, resolve=True)
+
+
 def trained(configs: str, root: Path | None, run: Path, *extra: object) -> tuple[Path, Row]:
     """Train on one core, unless `run` has finished already.
 
@@ -21,9 +35,7 @@ def trained(configs: str, root: Path | None, run: Path, *extra: object) -> tuple
     Returns:
         Its checkpoint, and the columns that say how long it took and at which commit.
     """
-    argv: list[object] = [
-        arg for config in configs.split() for arg in ("--config", CONFIGS / f"{config}.yaml")
-    ]
+    argv: list[object] = [arg for path in config_paths(configs) for arg in ("--config", path)]
     argv += ["--data", "StemFolders", "--data.root", root] if root else []
     argv += ["--config", CONFIGS / "trainer" / "wandb.yaml", *extra]
     argv += ["--trainer.profiler", "simple"]  # It times the dashboard.

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
-from omegaconf import OmegaConf
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -14,12 +13,12 @@ from torch.utils.flop_counter import flop_registry
 
 from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
+from experiments.measuring.training import merged_config
 from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.dap import DAP
 from lightning_sep.methods.ddsp import DDSP
 from lightning_sep.methods.ssgan import SSGAN
 from lightning_sep.storage.specs import from_plain
-from tests.system.jobs import CONFIGS
 
 STEMS, WAVES = ["bass", "drums", "other", "vocals"], ["sine", "square", "saw", "triangle"]
 RECIPES = {
@@ -103,8 +102,7 @@ def step_of(module: Any, examples: int, seconds: float) -> Callable[[], None]:
 
 
 def cost(configs: str, sources: list[str]) -> Row:
-    files = [OmegaConf.load(CONFIGS / f"{name}.yaml") for name in configs.split()]
-    config: Any = OmegaConf.to_container(OmegaConf.merge(*files), resolve=True)
+    config = merged_config(configs)
     spec, data = config["model"], config["data"].get("init_args")
     spec["init_args"] |= {"sources": sources} if data else {"n_sources": len(sources)}
     module = from_plain(spec)
