@@ -19,48 +19,62 @@ def add_to(commands: Any) -> None:
     """Declare the command."""
     parser = commands.add_parser(
         "learn",
-        help="learn sounds from their clips, from labels, or from your recordings",
-        description="Learn each sound from its examples, for `separate --checkpoint`.",
-        epilog="Clips may have any format, rate and length. A few minutes of each sound is good. "
-        "Ctrl-C keeps the best weights so far.",
+        help="learn to separate your own sounds from examples of them",
+        description="Learn to separate your own sounds from examples: clips of each sound alone, "
+        "or stretches that you marked in Audacity or Raven. It saves a file to give to "
+        "`separate --checkpoint`, and a web page on which to hear how well it works.",
+        epilog="Example: lightning-sep learn violin=clips/violin dog=clips/dog -o duo.ckpt. "
+        "Clips may have any format, sample rate and length. A few minutes of each sound is good. "
+        "Ctrl-C stops early, and saves what was learned so far.",
     )
     add = parser.add_argument
     add(
         "clips",
         nargs="*",
         metavar="NAME=FOLDER",
-        help="a source's name, and its clips; with --labels, a NAME alone picks that label",
+        help="a name for a sound, and a folder of clips of that sound alone; "
+        "with --labels, a NAME by itself picks that label",
     )
-    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the checkpoint to write")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the file to save in, such as birds.ckpt",
+    )
     add(
         "--recordings",
         type=Path,
         metavar="FOLDER",
-        help="unlabelled recordings, to learn the rest from; alone, they adapt the default method",
+        help="ordinary recordings with no labels, from which it learns what your background "
+        "sounds like; given alone, they tune the built-in separator to such recordings",
     )
     add(
         "--labels",
         type=Path,
         metavar="FILE",
-        help="an Audacity label track or a Raven table beside its recording, or a folder of them",
+        help="an Audacity label file or a Raven selection table, saved beside its recording, "
+        "or a folder of them",
     )
     add(
         "--method",
         metavar="NAME",
-        help="by default, the best on held-out clips of unet-masks, pitch-masks and remixit; or "
-        "remix-masks, nice-prior (instglow), comb-synth (ddsp), spectral-flow, nmf-dictionaries",
+        help="how to learn; leave it out, and a suitable one of unet-masks, pitch-masks and "
+        "remixit is chosen for you. The others are remix-masks, nice-prior, comb-synth, "
+        "spectral-flow and nmf-dictionaries",
     )
-    add("--minutes", type=float, default=20.0, help="train for at most this long (default: 20)")
-    add_shared_options(parser, replaces="the checkpoint")
+    add("--minutes", type=float, default=20.0, help="learn for at most this long (default: 20)")
+    add_shared_options(parser, replaces="the output file if it exists")
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
     """Train, and say how to use the result."""
-    pairs = [word.partition("=") for word in options.clips]
-    for word, (name, equals, folder) in zip(options.clips, pairs, strict=True):
+    pairs = [argument.partition("=") for argument in options.clips]
+    for argument, (name, equals, folder) in zip(options.clips, pairs, strict=True):
         if not (name and (folder or (options.labels and not equals))):
-            raise InputError(f"{word}: is not NAME=FOLDER; write it as violin=clips/violin")
+            raise InputError(f"{argument}: is not NAME=FOLDER; write it as violin=clips/violin")
     if named := [name for name, _, folder in pairs if folder]:
         checked_sources(named)
     check_new_file(options.output, options.overwrite)
@@ -79,13 +93,13 @@ def run(options: argparse.Namespace) -> int:
             overwrite=options.overwrite,
             progress=progress,
         )
-    from lightning_sep.learn.page import page_of, scores_in_words
+    from lightning_sep.learn.page import describe_scores, page_of
 
     usage = f"lightning-sep separate INPUT -o out --checkpoint {shlex.quote(str(options.output))}"
     usage += " --rest" if len(named) == len(pairs) == 1 and not options.labels else ""
     if scores:
-        print(scores_in_words(scores))
+        print(describe_scores(scores))
     if page_of(options.output).exists():
-        print(f"Hear held-out examples, before and after: {one_line(page_of(options.output))}")
+        print(f"To hear test mixes before and after, open {one_line(page_of(options.output))}")
     print(f"Saved. Use it with: {one_line(usage)}")
     return 0

@@ -1,4 +1,4 @@
-"""A LightningDataModule a dataset, over one track reader."""
+"""One LightningDataModule for each dataset, over one track reader and one remixer."""
 
 from lightning_sep.data.dsd100 import DSD100
 from lightning_sep.data.mixture_file import MixtureFile

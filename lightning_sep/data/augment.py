@@ -1,8 +1,10 @@
-"""Random changes to a training crop that keep it the same sound, made with torchaudio."""
+"""Data augmentation: random changes to a training crop that keep it the same sound."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
@@ -11,23 +13,40 @@ from lightning_sep.audio.convert import rms
 from lightning_sep.audio.libraries import import_torchaudio
 
 MAX_DELAY_SECONDS = 0.0006
-"""That between two microphones 20 cm apart."""
+"""The delay between two microphones 20 cm apart."""
 
 
 @dataclass(frozen=True)
 class Augmentation:
-    """`TrackDataModule`'s settings of the same names. With both at 0, a crop is left as it is."""
+    """`TrackDataModule`'s settings of the same names. The defaults leave a crop unchanged."""
 
-    rate: int = 16_000
+    gain_db: float = 0.0
+    semitones: float = 0.0
+    in_tune: bool = False
     equalizer_db: float = 0.0
     reverb_share: float = 0.0
+    pause_share: float = 0.0
 
-    def __call__(self, samples: Tensor, random: Generator) -> Tensor:
+    def __call__(self, samples: Tensor, rate: int, random: Generator) -> Tensor:
+        """Equalise `(time,)` samples and add reverberation."""
         if self.equalizer_db:
-            samples = equalize(samples, self.rate, random, self.equalizer_db)
+            samples = equalize(samples, rate, random, self.equalizer_db)
         if self.reverb_share and random.random() < self.reverb_share:
-            samples = place(samples, self.rate, random, channels=1, in_room=True)[0]
+            samples = place(samples, rate, random, channels=1, in_room=True)[0]
         return samples
+
+    def tuned(self, shift: float) -> float:
+        """A pitch shift in semitones, rounded if `in_tune`."""
+        return round(shift) if self.in_tune else shift
+
+    def pauses(self, shape: Sequence[int], n_samples: int, random: Generator) -> Tensor:
+        """Gains, `(*shape, time)`, that silence a stretch, or all, of some crops."""
+        gains = torch.ones(*shape, n_samples)
+        for crop_gains in gains.flatten(0, -2):
+            if random.random() < self.pause_share:
+                distance = (torch.linspace(0, 1, n_samples) - random.random()).abs()
+                crop_gains[:] = (100 * (distance - random.uniform(0.1, 0.9))).clamp(0, 1)
+        return gains
 
 
 def equalize(samples: Tensor, rate: int, random: Generator, max_db: float) -> Tensor:
@@ -43,7 +62,7 @@ def equalize(samples: Tensor, rate: int, random: Generator, max_db: float) -> Te
 
 
 def place(samples: Tensor, rate: int, random: Generator, channels: int, in_room: bool) -> Tensor:
-    """Give `(time,)` samples a random place, as `(channel, time)` of the same RMS.
+    """Give `(time,)` samples a random position, as `(channel, time)` of the same RMS.
 
     In stereo it is panned, or reaches one channel first, or both. A room adds a diffuse tail, from
     15 dB below the direct sound to 3 dB above it.
@@ -76,6 +95,18 @@ def quantize(samples: Tensor, levels: int) -> Tensor:
     return peak * functional.mu_law_decoding(
         functional.mu_law_encoding(samples / peak, levels), levels
     )
+
+
+def loop(samples: np.ndarray, length: int, rate: int, random: Generator) -> np.ndarray:
+    """Repeat a clip until it is `length` long: a short event with pauses, a long clip without."""
+    track = np.zeros(length + 2 * len(samples), "float32")
+    pause = rate * random.uniform(0.05, 1.5) * (len(samples) < 2.5 * rate)
+    start = int(random.uniform(0, min(pause, length / 2)))
+    while start < length:
+        gain = random.uniform(0.6, 1) if pause else 1
+        track[start : start + len(samples)] += gain * samples
+        start += len(samples) + int(pause * random.uniform(0.3, 1.7))
+    return track[:length]
 
 
 def _at_level_of(changed: Tensor, samples: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""The batches that every method takes, and what to say of a wrong one. See docs/lightning.md."""
+"""The batches that every method takes, and the error for a wrong one. See docs/lightning.md."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -15,11 +15,14 @@ Shape = tuple[str | int, ...]
 
 
 class TrackBatch(dict[str, Any]):
-    """One whole track, as our DataModules serve it. An empty one keeps a rank in step."""
+    """One whole track, as our DataModules serve it. An empty one keeps a rank in step.
+
+    `batch["recording"]` gives the same tensors as a `Recording`.
+    """
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
-        """The batch of one. It copies nothing."""
+        """A batch that holds only this recording. It copies nothing."""
         return cls(
             mixture=recording.mixture[None],
             references={name: target[None] for name, target in recording.references.items()},
@@ -28,7 +31,7 @@ class TrackBatch(dict[str, Any]):
         )
 
     def __missing__(self, key: str) -> Recording:
-        if key != "recording" or not self:  # The only key of format version 1.
+        if key != "recording" or not self:
             raise KeyError(key)
         return recordings_in(self, (), 0)[0]
 
@@ -52,11 +55,11 @@ def recordings_in(
     default_name: str = "mixture",
     needs_references: bool = False,
 ) -> list[Recording]:
-    """Each example of a batch of mixtures, on the CPU.
+    """Each example of a batch of mixtures, on the CPU. A batch may also hold one `recording`.
 
     Args:
         sources: The names of references that come as one tensor.
-        sample_rate: That of a batch which states none.
+        sample_rate: The rate of a batch that states none.
         default_name: With a number, it names the examples of a batch that names none.
     """
     if isinstance(batch, Mapping) and (not batch or isinstance(batch.get("recording"), Recording)):
@@ -107,10 +110,10 @@ def _wrong(batch: Any, cure: str) -> InputError:
 
 def _described(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{key!r}: {_described(each)}' for key, each in value.items())}}}"
+        return f"{{{', '.join(f'{key!r}: {_described(item)}' for key, item in value.items())}}}"
     if isinstance(value, Tensor):
-        kind = "" if value.is_floating_point() else f" of {value.dtype}"
-        return _described(tuple(value.shape)) + kind
+        dtype = "" if value.is_floating_point() else f" of {value.dtype}"
+        return _described(tuple(value.shape)) + dtype
     if isinstance(value, tuple) and all(isinstance(size, str | int) for size in value):
         return f"({', '.join(map(str, value))})"
     return f"a {type(value).__name__}"

@@ -50,7 +50,7 @@ def cached_pitch(path: Path, rate: int) -> Tensor:
 
 
 def pitch_file(path: Path, rate: int) -> Path:
-    """Where that is kept, beside the file. It is tracked now if it is not there yet."""
+    """The file that holds a cached file's pitch. The pitch is tracked now if it is missing."""
     beside = path.with_suffix(".f0")
     if not beside.exists():
         with atomic(beside) as partial:
@@ -71,12 +71,12 @@ def cached_clip(
     track: Sequence[Sequence[Part]] = (),
     lowest_hz: int = 0,
 ) -> Clip:
-    """The sum of some parts, decoded now unless their files are as they were last time.
+    """The sum of some parts, decoded now unless it is cached and their files are unchanged.
 
     Args:
         track: All the stems of their track. If given, their sum decides the silences and the
             level, so that the stems keep their balance, their rests and their timing.
-        lowest_hz: It is shifted down by this.
+        lowest_hz: The audio is shifted down by this much.
     """
     whole = [part for stem in track for part in stem]
     key: tuple[object, ...] = (
@@ -85,7 +85,8 @@ def cached_clip(
         _identity(parts),
         *([_identity(whole)] if whole else []),
     )
-    key += (lowest_hz,) * (lowest_hz > 0)
+    if lowest_hz > 0:
+        key += (lowest_hz,)
     path = folder / f"{hashlib.sha256(ascii(key).encode()).hexdigest()}.f32"
     if not path.exists():
         samples = _decoded(parts, rate, lowest_hz)
@@ -98,7 +99,7 @@ def cached_clip(
 
 
 def drop_silence(samples: Tensor, reference: Tensor, rate: int) -> tuple[Tensor, Tensor]:
-    """Cut out of two `(time,)` signals what lies over half a second from sound in the second."""
+    """Cut from both `(time,)` signals whatever is over 0.5 s from any sound in `reference`."""
     if len(samples) == 0:
         return samples, reference
     block, margin = rate // 20, 10
@@ -117,5 +118,5 @@ def _identity(parts: Sequence[Part]) -> list[tuple[str, int | None, int, int]]:
 
 def _decoded(parts: Sequence[Part], rate: int, lowest_hz: int) -> Tensor:
     audios, wide = [part.open() for part in parts], rate + 2 * lowest_hz
-    total = add([resample_blocks(map(to_mono, each.blocks()), each.rate, wide) for each in audios])
+    total = add([resample_blocks(map(to_mono, a.blocks()), a.rate, wide) for a in audios])
     return to_baseband(total, wide, lowest_hz, rate)

@@ -1,16 +1,16 @@
-"""Keeping some training audio back, for validation."""
+"""Splitting the training audio: some for validation, and some to serve only as mixtures."""
 
 from collections.abc import Sequence
 
 from lightning_sep.data.cache import Clip
-from lightning_sep.data.solos import ClipPool
+from lightning_sep.data.pools import ClipPool
 from lightning_sep.data.tracks import Track
 from lightning_sep.errors import InputError
 
 ONE_IN = 10
 MIN_TRACKS = 5
 MIN_SECONDS = 2.0
-"""At rates of up to 48 kHz. Above, as many samples will do."""
+"""The least audio that a source needs at up to 48 kHz. At higher rates, as many samples do."""
 
 
 def hold_out(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
@@ -30,16 +30,32 @@ def hold_out(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
     return train, valid
 
 
+def split_unpaired(
+    tracks: Sequence[Track], sources: Sequence[str], fraction: float
+) -> tuple[list[Track], list[Track]]:
+    """Split tracks into those that give only their mixtures, and those that give only solos.
+
+    A track with no stems is a mixture. So is the first `fraction` of those with every source.
+    """
+    bare = [track for track in tracks if not track.stems]
+    whole = [track for track in tracks if track.stems.keys() >= set(sources)]
+    count = max(0, min(max(1, round(fraction * len(whole))), len(whole) - 1))
+    mixtures = bare + whole[:count]
+    return mixtures, [track for track in tracks if track not in mixtures]
+
+
 def split_solos(
     source: str, train: Sequence[Clip], valid: Sequence[Clip], rate: int
 ) -> tuple[ClipPool, ClipPool]:
-    """One source's pools. If whole tracks do not give a fair split, each clip's end validates."""
+    """One source's pools. If whole tracks give no fair split, each clip's end is held out."""
     train_samples, valid_samples = (
         sum(clip.n_samples for clip in clips) for clips in (train, valid)
     )
     seconds = (train_samples + valid_samples) / rate
     if seconds == 0:
-        raise InputError(f"{source}: its recordings hold only silence; give some of it sounding")
+        raise InputError(
+            f"{source}: its recordings hold only silence; give some in which it is heard"
+        )
     if seconds < (least := MIN_SECONDS * min(1, 48_000 / rate)):
         raise InputError(
             f"{source}: has only {seconds:.1f} s of sound; "

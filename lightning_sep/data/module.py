@@ -1,8 +1,11 @@
-"""What every dataset's LightningDataModule shares. A dataset only says where its tracks are."""
+"""The base of every dataset's LightningDataModule. A dataset only says where its tracks are."""
 
+import logging
 from abc import abstractmethod
 from collections.abc import Callable, Container, Sequence
+from dataclasses import fields
 from functools import cached_property, partial
+from inspect import signature
 from math import ceil
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar, cast
@@ -17,19 +20,20 @@ from lightning_sep.contracts import Learner
 from lightning_sep.data import cache
 from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.batches import TrackBatch
-from lightning_sep.data.holdout import hold_out, split_solos
+from lightning_sep.data.holdout import hold_out, split_solos, split_unpaired
+from lightning_sep.data.pools import ClipPool
+from lightning_sep.data.remixer import SoloRemixer
 from lightning_sep.data.sharing import Loader, Mixtures, RankSampler, TrackBatches
-from lightning_sep.data.solos import ClipPool, SoloBatches, remix
 from lightning_sep.data.tracks import Part, Track
-from lightning_sep.data.unpaired import UnpairedBatches, share_tracks
 from lightning_sep.errors import InputError, require_positive, suggest
-from lightning_sep.inference.pipeline import run_seed
 from lightning_sep.inference.ranks import share_out
 
 Item = TypeVar("Item")
 Split = Literal["train", "valid", "test"]
 EPOCH_BATCHES = 1000
 """Crops never run out, so an epoch is all of `max_steps`, or this many batches without it."""
+
+log = logging.getLogger(__name__)
 
 
 class TrackDataModule(LightningDataModule):
@@ -43,22 +47,22 @@ class TrackDataModule(LightningDataModule):
         crop_seconds: The length of a training crop.
         gain_db: Each crop is made louder or quieter by up to this.
         semitones: Each crop is played higher or lower by up to this.
-        valid_remixes: How many mixtures of held-out solo crops validate a method that learns.
+        valid_remixes: How many mixtures of held-out solo crops validate a trained method.
         valid_seconds: The length of each.
-        mixture_share: For a method that also learns from mixtures: the share of the training
+        mixture_share: For a method that also learns from mixtures: the fraction of the training
             tracks that give only their mixtures. The others give only solos.
-        mixtures: In place of that share: a plain folder of mixtures, with no stems.
+        mixtures: In place of those tracks: a plain folder of mixtures, with no stems.
         num_workers: Loader processes on each rank.
         cache_dir: Where decoded audio is kept. By default, `~/.cache/lightning-sep`.
-        crops: `solo` levels each recording alone, and cuts its silences out. `stem` keeps the
+        crops: `solo` normalises each recording alone, and cuts its silences out. `stem` keeps the
             level and the rests that it has in its track, as the sources of a mixture do. `aligned`
             also takes an example's crops from one moment of one track: a true mixture's sources.
         equalizer_db: Two random bands of each crop are boosted or cut by up to this.
-        reverb_share: The share of the crops that are put in a random room.
+        reverb_share: The fraction of the crops that get the reverberation of a random room.
         download: If the root has no `train` folder, fetch into it. Only MUSDB18 can: its previews.
         download_url: A mirror, in place of the dataset's own address.
         in_tune: Crops are shifted by whole semitones only, so their partials meet as in a chord.
-        pause_share: The share of the crops of which a stretch, or all, is silenced.
+        pause_share: The fraction of the crops that are partly or wholly silenced.
     """
 
     layout: ClassVar[str]
@@ -67,7 +71,7 @@ class TrackDataModule(LightningDataModule):
     done: Container[str] = ()
     """The names of the tracks that `test` and `predict` leave out."""
     on_bad_track: Callable[[str, InputError], None] | None = None
-    """If set, it is told of a track that they cannot read, and they go on with the others."""
+    """If set, they call it for a track that cannot be read, and continue with the others."""
     _is_in_setup = False
 
     def __init__(
@@ -100,12 +104,12 @@ class TrackDataModule(LightningDataModule):
             valid_remixes=valid_remixes,
             valid_seconds=valid_seconds,
         )
-        if min(gain_db, semitones, num_workers) < 0:
-            raise InputError("gain_db, semitones, num_workers: one is negative; give 0 or more")
-        if equalizer_db < 0 or not 0 <= reverb_share <= 1:
+        if min(gain_db, semitones, equalizer_db, num_workers) < 0:
             raise InputError(
-                "equalizer_db, reverb_share: one is out of range; give 0 dB or more, and 0 to 1"
+                "gain_db, semitones, equalizer_db, num_workers: one is negative; give 0 or more"
             )
+        if not 0 <= reverb_share <= 1:
+            raise InputError(f"reverb_share: {reverb_share} is out of range; give 0 to 1")
         if not 0 <= pause_share < 1:
             raise InputError(f"pause_share: {pause_share} is out of range; give 0, to below 1")
         if not 0 < mixture_share < 1:
@@ -126,6 +130,12 @@ class TrackDataModule(LightningDataModule):
         self.download, self.download_url = download, download_url
         self.in_tune, self.pause_share = in_tune, pause_share
 
+    # What a dataset defines.
+
+    @abstractmethod
+    def find(self, split: Split) -> list[Track]:
+        """The dataset's own tracks of a split, in a fixed order. `valid` may have none."""
+
     def fetch(self) -> None:
         """Download the dataset into the root."""
         raise InputError(
@@ -133,9 +143,7 @@ class TrackDataModule(LightningDataModule):
             "pass --data MUSDB18 for its previews, or get the dataset as data/README.md says"
         )
 
-    @abstractmethod
-    def find(self, split: Split) -> list[Track]:
-        """The dataset's own tracks of a split, in a fixed order. `valid` may have none."""
+    # Tracks.
 
     def tracks(self, split: Split) -> list[Track]:
         """The tracks of a split. Without any for `valid`, some are held out of `train`."""
@@ -145,185 +153,13 @@ class TrackDataModule(LightningDataModule):
         return train if split == "train" else valid
 
     def source_names(self) -> list[str]:
-        """The sources that there are solo recordings of, in a fixed order."""
-        found = {source: None for track in self.tracks("train") for source in track.stems}
+        """The sources that have solo recordings, in a fixed order."""
+        found = {source for track in self.tracks("train") for source in track.stems}
         return list(self.groups) or sorted(found)
 
     def source_count(self) -> int:
         """The most sources that a test track is known to have."""
         return max(len(track.stems) for track in self._found("test"))
-
-    def solos(
-        self, rate: int, sources: Sequence[str], with_mixtures: bool = False
-    ) -> tuple[dict[str, ClipPool], ...]:
-        """Each source's training audio and its validation audio, decoded into the cache.
-
-        With `with_mixtures`, the tracks that serve as mixtures are left out.
-        """
-        tracks = self._shares(sources)[1] if with_mixtures else self.tracks("train")
-        for track in [*tracks, *self.tracks("valid")] if self.crops == "aligned" else ():
-            if missing := [source for source in sources if source not in track.stems]:
-                raise InputError(
-                    f"{track.name}: has no {missing[0]}, which aligned crops need; "
-                    "add it, or pass --data.crops stem"
-                )
-        train, valid = {}, {}
-        for source in sources:
-            clips = [
-                self.cached(
-                    f"Decoding {source}",
-                    [partial(self._clip, t, source, rate) for t in split if source in t.stems],
-                )
-                for split in (tracks, self.tracks("valid"))
-            ]
-            if not any(clips):
-                raise InputError(
-                    f"{self.root}: has no recording of {source}; "
-                    f"{suggest(source, self.source_names())}"
-                )
-            train[source], valid[source] = split_solos(source, clips[0], clips[1], rate)
-        return train, valid
-
-    def cached(self, title: str, jobs: Sequence[Callable[[], Item]]) -> list[Item]:
-        """The results of jobs that fill the cache. During `setup`, the ranks share the work."""
-        if self.trainer and self._is_in_setup:
-            share_out(jobs, self.trainer, title)
-        return [job() for job in jobs]
-
-    def setup(self, stage: str) -> None:
-        if self.trainer is None or stage not in ("fit", "validate") or not self._is_trained:
-            return
-        self._is_in_setup = True
-        try:
-            self._batches_for_learner() if stage == "fit" else self.remixes(self._learner)
-        finally:
-            self._is_in_setup = False
-
-    def train_dataloader(self) -> DataLoader[Any]:
-        learner = self._learner
-        assert self.trainer is not None
-        if repeats := learner.steps_per_mixture:
-            if self._overfits:
-                raise InputError(
-                    "trainer.overfit_batches: this method already fits one mixture at a time; "
-                    "leave it out"
-                )
-            tracks = self.tracks("test")
-            steps = ceil(len(tracks) / self._ranks[1]) * repeats
-            sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done, repeats)
-            return DataLoader(Mixtures(tracks), batch_size=None, sampler=sampler)
-        if self._overfits:  # Lightning takes the first of these in every epoch.
-            first = Subset(self._batches_for_learner(), range(EPOCH_BATCHES * self._ranks[1]))
-            return DataLoader(first, batch_size=None)
-        steps = self.trainer.max_steps * self.trainer.accumulate_grad_batches
-        if steps <= 0 or self.trainer.max_epochs not in (None, -1):
-            steps = EPOCH_BATCHES
-        sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)
-        return DataLoader(
-            self._batches_for_learner(),
-            batch_size=None,
-            sampler=sampler,
-            num_workers=self.num_workers,
-        )
-
-    def training_batches(
-        self,
-        rate: int,
-        sources: Sequence[str],
-        with_mixtures: bool = False,
-        with_pitch: bool = False,
-    ) -> Dataset[Any]:
-        """Batches of unpaired solo crops, by index, with their pitch or unrelated mixtures."""
-        solos = SoloBatches(
-            self.solos(rate, sources, with_mixtures)[0],
-            self.batch_size,
-            max(1, round(self.crop_seconds * rate)),
-            self.gain_db,
-            self.semitones,
-            seed=run_seed(),
-            pitch_rate=rate if with_pitch else None,
-            aligned=self.crops == "aligned",
-            augment=Augmentation(rate, self.equalizer_db, self.reverb_share),
-            in_tune=self.in_tune,
-            pause_share=self.pause_share,
-        )
-        if with_pitch:
-            paths = {
-                c.path: None for pool in solos.pools.values() for c in pool.clips if c.n_samples
-            }
-            self.cached("Tracking pitch", [partial(cache.pitch_file, path, rate) for path in paths])
-        if not with_mixtures:
-            return solos
-        mixed = self._shares(sources)[0]
-        clips = self.cached(
-            "Decoding mixtures",
-            [partial(self._mixture_clip, track, rate) for track in mixed],
-        )
-        if not any(clip.n_samples for clip in clips):
-            raise InputError(
-                f"{self.mixtures or self.root}: has no audible mixtures apart from the solos; give "
-                "a folder of some as --data.mixtures, or two training tracks with every source"
-            )
-        return UnpairedBatches(solos, ClipPool(clips))
-
-    def remixes(self, learner: Learner) -> list[Callable[[], Recording]]:
-        """Loaders of the mixtures that validate a method which learns."""
-        rate = learner.sample_rate
-        pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
-        n_samples = ceil(self.valid_seconds * rate)
-        aligned = self.crops == "aligned"
-        return [
-            partial(remix, pools, n_samples, rate, index, aligned)
-            for index in range(self.valid_remixes)
-        ]
-
-    def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
-        learner = self._learner
-        # A fit to each mixture keeps no weights to validate.
-        in_fit = self.trainer and self.trainer.state.fn == "fit"
-        if in_fit and (learner.steps_per_mixture or not learner.can_separate()):
-            return []
-        if not self._is_trained:
-            tracks = self._found("valid") if self.find("valid") else self.tracks("valid")
-            tracks = tracks or self._found("valid")
-            return self._shared_out([track.load for track in tracks])
-        return self._shared_out(self.remixes(learner))
-
-    def test_dataloader(self) -> DataLoader[Any]:
-        tracks = [track for track in self.tracks("test") if track.name not in self.done]
-        return self._shared_out([partial(self._load, track) for track in tracks])
-
-    def predict_dataloader(self) -> DataLoader[Any]:
-        return self.test_dataloader()
-
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
-        # A whole recording stays on the CPU, and goes to the device a chunk at a time.
-        if isinstance(batch, TrackBatch):
-            return batch
-        return super().transfer_batch_to_device(batch, device, index)
-
-    def _load(self, track: Track) -> Recording | None:
-        try:
-            return track.load()
-        except InputError as error:
-            if self.on_bad_track is None:
-                raise
-            self.on_bad_track(track.name, error)
-            return None
-
-    def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
-        stems = [] if self.crops == "solo" else list(track.stems.values())
-        return cache.cached_clip(track.stems[source], rate, self.cache_dir, stems)
-
-    def _mixture_clip(self, track: Track, rate: int) -> cache.Clip:
-        return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir)
-
-    def _shares(self, sources: Sequence[str]) -> tuple[list[Track], list[Track]]:
-        """The training tracks that serve as mixtures, and those that serve as solos."""
-        if not self.mixtures:
-            return share_tracks(self.tracks("train"), sources, self.mixture_share)
-        files = audio_files(Path(self.mixtures), recursive=True)
-        return [Track(str(path), {}, Part(path)) for path in files], self.tracks("train")
 
     @cached_property
     def _train_and_valid(self) -> tuple[list[Track], list[Track]]:
@@ -355,9 +191,187 @@ class TrackDataModule(LightningDataModule):
             )
         return [track for track in regrouped if track.stems or track.mixture]
 
-    def _shared_out(self, loaders: Sequence[Loader]) -> DataLoader[Any]:
+    def _unpaired(self, sources: Sequence[str]) -> tuple[list[Track], list[Track]]:
+        """The training tracks that serve as mixtures, and those that serve as solos."""
+        if not self.mixtures:
+            return split_unpaired(self.tracks("train"), sources, self.mixture_share)
+        files = audio_files(Path(self.mixtures), recursive=True)
+        return [Track(str(path), {}, Part(path)) for path in files], self.tracks("train")
+
+    # Pools of clips, and their remixes.
+
+    def solos(
+        self, rate: int, sources: Sequence[str], with_mixtures: bool = False
+    ) -> tuple[dict[str, ClipPool], ...]:
+        """Each source's training audio and its validation audio, decoded into the cache.
+
+        With `with_mixtures`, the tracks that serve as mixtures are left out.
+        """
+        tracks = self._unpaired(sources)[1] if with_mixtures else self.tracks("train")
+        for track in [*tracks, *self.tracks("valid")] if self.crops == "aligned" else ():
+            if missing := [source for source in sources if source not in track.stems]:
+                raise InputError(
+                    f"{track.name}: has no {missing[0]}, which aligned crops need; "
+                    "add it, or pass --data.crops stem"
+                )
+        train, valid = {}, {}
+        for source in sources:
+            clips = [
+                self.cached(
+                    f"Decoding {source}",
+                    [partial(self._clip, t, source, rate) for t in split if source in t.stems],
+                )
+                for split in (tracks, self.tracks("valid"))
+            ]
+            if not any(clips):
+                raise InputError(
+                    f"{self.root}: has no recording of {source}; "
+                    f"{suggest(source, self.source_names())}"
+                )
+            train[source], valid[source] = split_solos(source, clips[0], clips[1], rate)
+        return train, valid
+
+    def training_batches(
+        self,
+        rate: int,
+        sources: Sequence[str],
+        with_mixtures: bool = False,
+        with_pitch: bool = False,
+    ) -> Dataset[Any]:
+        """Batches of unpaired solo crops, by index, with their pitch or unrelated mixtures."""
+        pools = self.solos(rate, sources, with_mixtures)[0]
+        if with_pitch:
+            paths = {c.path: None for pool in pools.values() for c in pool.clips if c.n_samples}
+            self.cached("Tracking pitch", [partial(cache.pitch_file, path, rate) for path in paths])
+        return SoloRemixer(
+            *self._remixer_settings(rate),
+            pools=pools,
+            aligned=self.crops == "aligned",
+            with_pitch=with_pitch,
+            mixtures=self._mixture_pool(rate, sources) if with_mixtures else None,
+        )
+
+    def remixes(self, learner: Learner) -> list[Callable[[], Recording]]:
+        """Loaders of the mixtures on which a trained method is validated."""
+        rate = learner.sample_rate
+        pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
+        remixer = SoloRemixer(*self._remixer_settings(rate), pools, self.crops == "aligned")
+        return remixer.remixes(self.valid_remixes, self.valid_seconds)
+
+    def cached(self, title: str, jobs: Sequence[Callable[[], Item]]) -> list[Item]:
+        """The results of jobs that fill the cache. During `setup`, the ranks divide the work."""
+        if self.trainer and self._is_in_setup:
+            share_out(jobs, self.trainer, title)
+        return [job() for job in jobs]
+
+    def _remixer_settings(self, rate: int) -> tuple[int, int, float, Augmentation]:
+        settings = {field.name: getattr(self, field.name) for field in fields(Augmentation)}
+        return rate, self.batch_size, self.crop_seconds, Augmentation(**settings)
+
+    def _mixture_pool(self, rate: int, sources: Sequence[str]) -> ClipPool:
+        jobs = [partial(self._mixture_clip, track, rate) for track in self._unpaired(sources)[0]]
+        clips = self.cached("Decoding mixtures", jobs)
+        if not any(clip.n_samples for clip in clips):
+            raise InputError(
+                f"{self.mixtures or self.root}: has no audible mixtures apart from the solos; give "
+                "a folder of some as --data.mixtures, or two training tracks with every source"
+            )
+        return ClipPool(clips)
+
+    def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
+        stems = [] if self.crops == "solo" else list(track.stems.values())
+        return cache.cached_clip(track.stems[source], rate, self.cache_dir, stems)
+
+    def _mixture_clip(self, track: Track, rate: int) -> cache.Clip:
+        return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir)
+
+    def _warn_unused(self, *names: str) -> None:
+        """Warn about each of these settings that is not at its default."""
+        parameters = signature(TrackDataModule.__init__).parameters
+        for name in names:
+            if getattr(self, name) != parameters[name].default:
+                log.warning("data.%s: has no effect on %s; leave it out", name, type(self).__name__)
+
+    # Lightning's hooks.
+
+    def setup(self, stage: str) -> None:
+        if self.trainer is None or stage not in ("fit", "validate") or not self._is_trained:
+            return
+        if self.mixtures and not self._learner.needs_mixtures:
+            log.warning("data.mixtures: this method learns from no mixtures; leave it out")
+        self._is_in_setup = True
+        try:
+            if stage == "fit":
+                self._batches_for_learner()
+            else:
+                self.remixes(self._learner)
+        finally:
+            self._is_in_setup = False
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        learner = self._learner
+        assert self.trainer is not None
+        if repeats := learner.steps_per_mixture:
+            if self._overfits:
+                raise InputError(
+                    "trainer.overfit_batches: this method already fits one mixture at a time; "
+                    "leave it out"
+                )
+            tracks = self.tracks("test")
+            steps = ceil(len(tracks) / self._ranks[1]) * repeats
+            sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done, repeats)
+            return DataLoader(Mixtures(tracks), batch_size=None, sampler=sampler)
+        if self._overfits:  # Lightning takes the first of these in every epoch.
+            first = Subset(self._batches_for_learner(), range(EPOCH_BATCHES * self._ranks[1]))
+            return DataLoader(first, batch_size=None)
+        steps = self.trainer.max_steps * self.trainer.accumulate_grad_batches
+        if steps <= 0 or self.trainer.max_epochs not in (None, -1):
+            steps = EPOCH_BATCHES
+        sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)
+        return DataLoader(
+            self._batches_for_learner(),
+            batch_size=None,
+            sampler=sampler,
+            num_workers=self.num_workers,
+        )
+
+    def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
+        learner = self._learner
+        # A method that is fitted to each mixture keeps no weights to validate.
+        in_fit = self.trainer and self.trainer.state.fn == "fit"
+        if in_fit and (learner.steps_per_mixture or not learner.can_separate()):
+            return []
+        if not self._is_trained:
+            tracks = self._found("valid") if self.find("valid") else self.tracks("valid")
+            tracks = tracks or self._found("valid")
+            return self._track_loader([track.load for track in tracks])
+        return self._track_loader(self.remixes(learner))
+
+    def test_dataloader(self) -> DataLoader[Any]:
+        tracks = [track for track in self.tracks("test") if track.name not in self.done]
+        return self._track_loader([partial(self._load, track) for track in tracks])
+
+    def predict_dataloader(self) -> DataLoader[Any]:
+        return self.test_dataloader()
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
+        # A whole recording stays on the CPU, and goes to the device a chunk at a time.
+        if isinstance(batch, TrackBatch):
+            return batch
+        return super().transfer_batch_to_device(batch, device, index)
+
+    def _load(self, track: Track) -> Recording | None:
+        try:
+            return track.load()
+        except InputError as error:
+            if self.on_bad_track is None:
+                raise
+            self.on_bad_track(track.name, error)
+            return None
+
+    def _track_loader(self, loaders: Sequence[Loader]) -> DataLoader[Any]:
         batches = TrackBatches(loaders, self._ranks[1])
-        if self._overfits:  # Lightning shares these out itself.
+        if self._overfits:  # Lightning divides these among the ranks itself.
             return DataLoader(batches, batch_size=None)
         sampler = RankSampler(len(batches) // self._ranks[1], *self._ranks)
         return DataLoader(batches, batch_size=None, sampler=sampler)

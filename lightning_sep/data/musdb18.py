@@ -80,7 +80,7 @@ def download_previews(root: Path, url: str | None) -> None:
                 f"data.download: {setup['sample-url']} gave no previews ({error}); "
                 "check the network, or unpack the zip file into data.root yourself"
             ) from error
-        for folder in sorted(subfolders(Path(scratch)), key=lambda each: each.name == "train"):
+        for folder in sorted(subfolders(Path(scratch)), key=lambda path: path.name == "train"):
             folder.rename(root / folder.name)
 
 

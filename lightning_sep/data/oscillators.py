@@ -25,14 +25,16 @@ WAVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "saw": lambda phase: 2 * phase - 1,
     "triangle": lambda phase: 1 - 4 * np.abs(phase - 0.5),
 }
+GAIN_DB = 1.0
+"""The thesis draws gains from 0.8 to 1, which is this much either way."""
 TYPICAL_RMS = 0.663
-"""Over all waves and gains."""
+"""The RMS over all waves and gains."""
 STREAMS = {"train": 0, "valid": 1, "test": 2}
 """Part of each seed, so that no split repeats another's draws."""
 
 
 def draw_waves(sources: Sequence[str], n_samples: int, random: np.random.Generator) -> Tensor:
-    """One wave a source, `(source, time)`, each with its own period, phase and gain."""
+    """One wave per source, `(source, time)`, each with its own period, phase and gain."""
     waves = []
     for source in sources:
         piano_key = random.integers(1, 650) / 10
@@ -44,6 +46,8 @@ def draw_waves(sources: Sequence[str], n_samples: int, random: np.random.Generat
 
 class Oscillators(TrackDataModule):
     """Sine, square, saw and triangle waves of 26 to 1,100 Hz, at 14,700 Hz. It needs no files.
+
+    The waves are drawn as in the thesis, and are not augmented.
 
     Args:
         test_mixtures: How many mixtures the test split has. Each is the mean of its waves.
@@ -60,6 +64,10 @@ class Oscillators(TrackDataModule):
             raise InputError(
                 "data.root: Oscillators reads no files; add --data StemFolders before it"
             )
+        self._warn_unused("semitones", "in_tune", "equalizer_db", "reverb_share", "pause_share")
+        self._warn_unused("crops", "mixtures", "mixture_share", "download")
+        if self.gain_db != GAIN_DB:
+            self._warn_unused("gain_db")
         self.test_mixtures, self.test_seconds = test_mixtures, test_seconds
         _check_waves(self.source_names())
 
@@ -109,7 +117,7 @@ class _Mixture(Track):
 
 @dataclass
 class _Batches(Dataset[dict[str, Tensor]]):
-    """Endless batches at the levels of any other dataset's. The waves keep their ratios."""
+    """Endless batches at the same levels as other datasets'. The waves keep their ratios."""
 
     sources: Sequence[str]
     batch_size: int

@@ -83,7 +83,7 @@ def _find_classes(folder: Path) -> dict[str, list[Path]]:
             for row in csv.DictReader(file):
                 classes.setdefault(row["category"], []).append(folder / "audio" / row["filename"])
         return classes
-    classes = {each.name: audio_files(each, recursive=True) for each in subfolders(folder)}
+    classes = {path.name: audio_files(path, recursive=True) for path in subfolders(folder)}
     if sum(map(bool, classes.values())) < 2:
         raise InputError(f"{folder}: has fewer than two classes; expected <class>/<clip>.wav")
     return classes

@@ -1,4 +1,4 @@
-"""Sharing data out among ranks, and picking it up again after a restart."""
+"""Dividing data among ranks, and resuming at the right batch after a restart."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -39,7 +39,7 @@ class RankSampler(DistributedSampler[int]):
 
 
 class TrackBatches(Dataset[TrackBatch]):
-    """Recordings that load on demand. Empty batches, never repeats, make the ranks' shares even."""
+    """Recordings that load on demand. Empty batches, not repeats, give all ranks as many."""
 
     def __init__(self, loaders: Sequence[Loader], ranks: int) -> None:
         self.loaders, self.ranks = loaders, ranks

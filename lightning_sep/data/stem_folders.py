@@ -6,7 +6,7 @@ from lightning_sep.data.tracks import Track, read_folder
 
 
 class StemFolders(TrackDataModule):
-    """A folder a track, and a file a source. `mixture.*` and `valid/` are optional."""
+    """One folder per track, and one file per source. `mixture.*` and `valid/` are optional."""
 
     layout = "a folder of {train,valid,test}/<track>/<source>.wav"
 

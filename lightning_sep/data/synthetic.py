@@ -122,10 +122,10 @@ def impacts(random: Generator) -> np.ndarray:
     modes_hz = centre_hz * 2 ** random.normal(0, 0.9, (random.integers(1, 14), 1))
     modes_hz, ringing, events = np.minimum(modes_hz, 15_000), random.random() ** 2, []
     burst = filtered(random, random.standard_normal(6 * len(time)), centre_hz).reshape(6, -1)
-    for each in burst:
+    for noise in burst:
         damping = np.exp(-time / (decay * random.uniform(0.3, 1.5, modes_hz.shape)))
         modes = random.standard_normal(modes_hz.shape) * np.sin(2 * np.pi * modes_hz * time)
-        hit = each * np.exp(-time / min(decay, 0.08))
+        hit = noise * np.exp(-time / min(decay, 0.08))
         events.append(ringing * (modes * damping).sum(axis=0) + (1 - ringing) * hit)
     return repeated(random, events, max(decay, log_uniform(random, 0.04, 1.2)))
 

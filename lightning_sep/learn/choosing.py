@@ -1,7 +1,7 @@
-"""Training what suits some examples: a method is chosen on held-out clips, unless one is given."""
+"""Choosing a method for the examples on held-out clips, unless one is given, and training it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,11 +15,11 @@ from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.data import cache
+from lightning_sep.data.pools import ClipPool
 from lightning_sep.data.solo_clips import BandClips
-from lightning_sep.data.solos import ClipPool
 from lightning_sep.learn.clock import Clock
 from lightning_sep.learn.examples import Examples, best_n_fft, is_pitched
-from lightning_sep.learn.held_out import Trial, stems_of
+from lightning_sep.learn.held_out import Trial, held_out_stems
 from lightning_sep.learn.recipes import FEW_SECONDS, Recipe
 from lightning_sep.learn.stand_ins import stand_in_files
 from lightning_sep.metrics.report import Report
@@ -29,10 +29,16 @@ from lightning_sep.models.separator import MixIT
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.names import REST
 
-TRIAL_SHARE = 0.1
+TRIAL_FRACTION = 0.1
 MIXIT_STEPS = 1000
 BLIND_WEIGHTS = (0.0, 0.25, 0.5, 0.85)
 VERY_FEW_SECONDS = 30
+METHODS = {
+    UNetMasks.name: "the general-purpose method (unet-masks)",
+    PitchMasks.name: "the method for sounds that play notes (pitch-masks)",
+    RemixIT.name: "the method that also uses your unlabelled audio (remixit)",
+}
+"""The methods that `learn` chooses among, as its messages describe them."""
 
 log = logging.getLogger(__name__)
 
@@ -55,10 +61,10 @@ class Candidate:
     module: Method
     data: BandClips
 
-    def fit(self, clock: Clock, trial_share: float | None = None) -> dict[str, Any]:
-        """Train it further."""
+    def fit(self, clock: Clock, trial_fraction: float | None = None) -> dict[str, Any]:
+        """Continue its training, and return a checkpoint."""
         search = LatentSearch.from_settings(self.recipe.search)
-        return clock.fit(self.module, self.data, self.recipe.trainer, [search], trial_share)
+        return clock.fit(self.module, self.data, self.recipe.trainer, [search], trial_fraction)
 
     def trial(self, device: torch.device) -> Trial:
         """Separate mixtures of its held-out clips."""
@@ -67,16 +73,17 @@ class Candidate:
 
 
 def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: int) -> Learned:
-    """Train on the named sounds, and beside a rest if there is one sound or any mixture."""
+    """Train on the named sounds, and on a `rest` if there is only one sound, or any mixtures."""
     band, files = examples.band(), dict(examples.clips)
     shifts_hz = dict.fromkeys(files, band.lowest_hz)
     recipes = [given or Recipe.of((RemixIT if examples.mixtures else UNetMasks).name)]
-    kind = recipes[0].kind
-    if examples.mixtures and kind is not RemixIT:
+    method = recipes[0].method
+    if examples.mixtures and method is not RemixIT:
         log.warning(
-            "method: %s learns from no unlabelled audio; leave it out to use that", kind.name
+            "method: %s cannot learn from unlabelled audio; leave --method out to use it too",
+            method.name,
         )
-    if kind is RemixIT or (len(files) == 1 and not issubclass(kind, SourcePrior)):
+    if method is RemixIT or (len(files) == 1 and not issubclass(method, SourcePrior)):
         files[REST] = stand_in_files(band.rate, cache.default_folder())
     clips = partial(BandClips, files, shifts_hz, cache_dir=examples.cache_dir)
     pools = clips().solos(band.rate, list(files))[0]
@@ -84,40 +91,37 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
     if not given and _may_use_pitch(pools, band):
         recipes.append(Recipe.of(PitchMasks.name))
 
-    # With few examples, the shipped weights count for the most, and so does their window.
+    # With few examples the shipped weights matter most, so keep the window that they know.
     is_few = seconds < (FEW_SECONDS if REST in files else VERY_FEW_SECONDS)
-    is_few &= issubclass(kind, UNetMasks) and len(recipes) == 1
-    n_fft, candidates = shipped_n_fft(band.rate) if is_few else best_n_fft(pools, band.rate), []
+    is_few &= issubclass(method, UNetMasks) and len(recipes) == 1
+    n_fft = shipped_n_fft(band.rate) if is_few else best_n_fft(pools, band.rate)
+    mixtures, candidates = examples.mixtures if method is RemixIT else None, []
     for recipe in recipes:
-        recipe.follow(band, n_fft, seconds)
+        recipe.adjust(band, n_fft, seconds)
         seed_everything(seed, verbose=False)
-        data = clips(mixtures=examples.mixtures, **recipe.data)
+        data = clips(mixtures=mixtures, **recipe.data)
         candidates.append(Candidate(recipe, recipe.build(list(files)), data))
     window_ms = 1000 * cast(Separator, candidates[0].module).stft.n_fft / band.rate
-    notes = [_logged(f"The sounds lie within {band}, and get a window of {window_ms:.3g} ms.")]
+    analysis = f"Your sounds lie within {band}. They are analysed {window_ms:.3g} ms at a time."
+    notes = [_logged(analysis)]
 
     with clock.stopped_by_ctrl_c():
         best = candidates[0]
         if len(candidates) > 1:
-            scores = {}
-            for each in candidates:
-                each.fit(clock, TRIAL_SHARE)
-                scores[each.module.name] = sdr = each.trial(clock.device).sdr
-                best = each if sdr == max(scores.values()) else best
-                if clock.interrupted:
-                    break
-            tried = ", and ".join(f"{name} scored {sdr:.1f} dB" for name, sdr in scores.items())
-            notes.append(_logged(f"After a short trial on held-out clips, {tried}."))
+            best, outcome = _best_of(candidates, clock)
+            notes.append(_logged(outcome))
         if not given:
-            notes.append(_logged(f"Chose {best.module.name}."))
+            notes.append(_logged(f"Learning with {METHODS[best.module.name]}."))
         checkpoint = best.fit(clock)
     if isinstance(best.module, UNetMasks):
-        weight = _blind_weight(best, seconds, clock.device)
-        vars(best.module)["blind_weight"] = weight
-        checkpoint["hyper_parameters"]["blind_weight"] = weight
+        weight = _blind_weight(best, best.module, seconds, clock.device)
+        best.module.blind_weight = checkpoint["hyper_parameters"]["blind_weight"] = weight
         if weight:
             notes.append(
-                _logged(f"The default separator's stems count for {weight:.0%} of its masks.")
+                _logged(
+                    f"The result relies {weight:.0%} on the built-in separator, and otherwise on "
+                    "your examples. That is normal. With more examples, yours usually count more."
+                )
             )
     return Learned(checkpoint, band, notes, best.trial(clock.device) if len(files) > 1 else None)
 
@@ -154,18 +158,37 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
     with clock.stopped_by_ctrl_c():
         checkpoint = clock.fit(module, data, settings)
     after = snr()
-    notes = [
-        _logged(f"MixIT's SNR on held-out recordings went from {before:.1f} to {after:.1f} dB.")
-    ]
+    outcome = (
+        "On parts of your recordings that were kept out of training, the built-in separator's "
+        f"score went from {before:.1f} to {after:.1f} dB. Higher is better."
+    )
+    notes = [_logged(outcome)]
     if after <= before:
         module.load_state_dict(shipped)
         checkpoint["state_dict"] = shipped
-        log.warning("recordings: training did not help, so the checkpoint has the shipped weights")
+        log.warning(
+            "recordings: learning from them did not help, so the saved file separates just as the "
+            "built-in separator does; mark some examples and use --labels, or give NAME=FOLDER"
+        )
     excerpts = [
-        Recording(each.name, band.rate, each.references["source1"], {}) for each in pairs[:4]
+        Recording(pair.name, band.rate, pair.references["source1"], {}) for pair in pairs[:4]
     ]
-    stems = [stems_of(module.for_sources(None, 2), each, clock.device) for each in excerpts]
+    stems = [held_out_stems(module.for_sources(None, 2), e, clock.device) for e in excerpts]
     return Learned(checkpoint, band, notes, Trial(excerpts, stems, Report([])))
+
+
+def _best_of(candidates: Sequence[Candidate], clock: Clock) -> tuple[Candidate, str]:
+    """Train each briefly, and return the one that scores best, and a sentence about the scores."""
+    best, scores = candidates[0], {}
+    for candidate in candidates:
+        candidate.fit(clock, TRIAL_FRACTION)
+        scores[candidate.module.name] = sdr = candidate.trial(clock.device).sdr
+        if sdr == max(scores.values()):
+            best = candidate
+        if clock.interrupted:
+            break
+    tried = ", and ".join(f"{name} scored {sdr:.1f} dB" for name, sdr in scores.items())
+    return best, f"In a short trial of methods for your sounds, {tried}. Higher is better."
 
 
 def _may_use_pitch(pools: Mapping[str, ClipPool], band: Band) -> bool:
@@ -174,18 +197,20 @@ def _may_use_pitch(pools: Mapping[str, ClipPool], band: Band) -> bool:
     return sum(is_pitched(pool, band.rate) for pool in pools.values()) >= 2
 
 
-def _blind_weight(candidate: Candidate, seconds: float, device: torch.device) -> float:
-    """How far the default separator counts, for `seconds` of the sound that has the fewest."""
-    if candidate.module.sources[-1] == REST:  # A synthetic rest cannot show that.
+def _blind_weight(
+    candidate: Candidate, module: UNetMasks, seconds: float, device: torch.device
+) -> float:
+    """The weight of the default separator's masks, if the rarest sound has `seconds` of audio."""
+    if module.sources[-1] == REST:  # Scores against a synthetic rest cannot decide it.
         none, little, half, most = BLIND_WEIGHTS
-        if candidate.module.needs_mixtures:
+        if module.needs_mixtures:
             return half if seconds < FEW_SECONDS else none
         return most if seconds < FEW_SECONDS else little
-    # The fewer the clips, the more their held-out parts flatter the trained network.
+    # The fewer the clips, the more their held-out parts overstate the trained network's score.
     margin_db = 3.0 if seconds < VERY_FEW_SECONDS else 1.0 if seconds < FEW_SECONDS else -0.2
     chosen, best_sdr = 0.0, -torch.inf
     for weight in BLIND_WEIGHTS:
-        vars(candidate.module)["blind_weight"] = weight
+        module.blind_weight = weight
         if (sdr := candidate.trial(device).sdr) < best_sdr - margin_db:
             break
         chosen, best_sdr = weight, max(best_sdr, sdr)

@@ -1,4 +1,4 @@
-"""Training with no run folder, against a clock that Ctrl-C may stop."""
+"""Training with no run folder, under a time limit. Ctrl-C ends it early."""
 
 import signal
 import tempfile
@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from lightning import Callback, LightningDataModule, LightningModule, Trainer
@@ -16,6 +16,8 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning_sep.contracts import Progress
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
 from lightning_sep.core.method import Method
+from lightning_sep.errors import InputError
+from lightning_sep.limits import MAX_MINUTES
 from lightning_sep.training.best_weights import BestWeights
 from lightning_sep.training.finite_loss import FiniteLoss
 from lightning_sep.training.warnings_filter import no_trainer_notes
@@ -29,6 +31,10 @@ class Clock:
     """
 
     def __init__(self, minutes: float, device: torch.device, progress: Progress) -> None:
+        if not 0 < minutes <= MAX_MINUTES:
+            raise InputError(
+                f"minutes: {minutes} is out of range; give more than 0, and at most {MAX_MINUTES}"
+            )
         self.seconds, self.device, self.progress = 60 * minutes, device, progress
         self.used, self.shown, self.interrupted = 0.0, 0.0, False
 
@@ -38,20 +44,20 @@ class Clock:
         data: LightningDataModule,
         settings: Mapping[str, Any],
         callbacks: Sequence[Callback] = (),
-        trial_share: float | None = None,
+        trial_fraction: float | None = None,
     ) -> dict[str, Any]:
-        """Train, and give a checkpoint of the weights that validated best, which the module gets.
+        """Train, load the weights that validated best into the module, and return a checkpoint.
 
         Args:
-            settings: The Trainer's.
-            trial_share: Stop after this share of the time or of the steps, before any decay.
+            settings: The Trainer's arguments.
+            trial_fraction: Stop after this fraction of the time or of the steps, before any decay.
         """
         with no_trainer_notes(), tempfile.TemporaryDirectory() as scratch:
             trainer = Trainer(
                 **settings,
                 accelerator=self.device.type,
                 devices=1 if self.device.index is None else [self.device.index],
-                callbacks=[*callbacks, FiniteLoss(), BestWeights(), _Timer(self, trial_share)],
+                callbacks=[*callbacks, FiniteLoss(), BestWeights(), _Timer(self, trial_fraction)],
                 plugins=[LightningEnvironment()],  # One process, even inside a SLURM allocation.
                 default_root_dir=scratch,
                 logger=False,
@@ -91,19 +97,19 @@ class Clock:
 
 
 class _Timer(Callback):
-    def __init__(self, clock: Clock, trial_share: float | None) -> None:
-        self.clock, self.trial_share = clock, trial_share
+    def __init__(self, clock: Clock, trial_fraction: float | None) -> None:
+        self.clock, self.trial_fraction = clock, trial_fraction
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.start, self.before = time.monotonic(), self.clock.used
         self.first_shown = self.clock.shown
 
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
-        clock, own = self.clock, time.monotonic() - self.start
-        clock.used = self.before + own
-        allowed = clock.seconds if self.trial_share else clock.seconds - self.before
-        vars(module)["time_share"] = by_time = own / max(allowed, 1e-9)
+        clock, elapsed = self.clock, time.monotonic() - self.start
+        clock.used = self.before + elapsed
+        allowed = clock.seconds if self.trial_fraction else clock.seconds - self.before
+        cast(Method, module).time_share = by_time = elapsed / max(allowed, 1e-9)
         done = min(1.0, max(trainer.global_step / trainer.max_steps, by_time))
-        trainer.should_stop |= clock.interrupted or done >= (self.trial_share or 1)
-        clock.shown = self.first_shown + done * (1 if self.trial_share else 1 - self.first_shown)
+        trainer.should_stop |= clock.interrupted or done >= (self.trial_fraction or 1)
+        clock.shown = self.first_shown + done * (1 if self.trial_fraction else 1 - self.first_shown)
         clock.progress(min(1.0, clock.shown))

@@ -18,8 +18,8 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import open_file
 from lightning_sep.audio.stft import Stft
 from lightning_sep.data.cache import SILENT_RMS
+from lightning_sep.data.pools import ClipPool, crop_each
 from lightning_sep.data.solo_clips import readable_files
-from lightning_sep.data.solos import ClipPool, crop_each
 from lightning_sep.errors import InputError
 from lightning_sep.learn.excerpts import Excerpt, spread_over, write_excerpts
 from lightning_sep.learn.labelled import Labelled, read_labelled
@@ -28,7 +28,7 @@ from lightning_sep.storage.files import StrPath
 from lightning_sep.storage.names import REST, checked_sources, folded
 
 MAX_SAMPLES = 60 * 60 * 48_000
-"""How much is taken of the unlabelled recordings, and of each label's stretches."""
+"""The most audio that is used of the unlabelled recordings, and of each label."""
 MIN_RECORDED_SECONDS = 2.0
 N_FFTS = (256, 512, 1024, 2048, 4096, 8192, 16_384)
 AS_GOOD_DB = 0.5
@@ -58,7 +58,7 @@ class Examples:
         labels: StrPath | None,
         scratch: Path,
     ) -> "Examples":
-        """Take `learn`'s arguments. Stretches of long recordings are copied into `scratch`."""
+        """Find the examples. Stretches of long recordings are copied into `scratch`."""
         folders = {name: Path(path).expanduser() for name, path in clips.items() if path}
         chosen = [name for name in clips if name not in folders]
         if chosen and not labels:
@@ -82,19 +82,21 @@ class Examples:
         groups = {**labelled.marked, REST: unlabelled}
         places = {name: scratch / str(index) for index, name in enumerate(groups)}
         write_excerpts(
-            [(e, places[name]) for name, all_ in groups.items() for e in _some(name, all_)]
+            [(e, places[name]) for name, group in groups.items() for e in _limited(name, group)]
         )
         for name in labelled.marked:
             if not (files := sorted(places[name].glob("*.wav"))):
-                raise InputError(f"{labels}: {name} is never marked alone; mark a stretch of it")
+                raise InputError(
+                    f"{labels}: {name} is never marked alone; mark it where no other label is"
+                )
             found[name] = files
-        is_enough = sum(each.seconds for each in unlabelled) >= MIN_RECORDED_SECONDS
+        is_enough = sum(excerpt.seconds for excerpt in unlabelled) >= MIN_RECORDED_SECONDS
         if recordings and not is_enough:
             raise InputError(f"{recordings}: holds under 2 s of audio; give some minutes of it")
         if unlabelled and not is_enough:
-            log.warning("%s: leaves under 2 s unmarked, so that is not learned from", labels)
+            log.warning("%s: leaves under 2 s unmarked, too little to learn a background", labels)
         if (is_enough or len(found) == 1) and REST in map(folded, found):
-            raise InputError(f"sources: {REST!r} is the name of all the others; choose another")
+            raise InputError(f"sources: {REST!r} is kept for all other sounds; choose another name")
         cache_dir = scratch / "cache" if labels or recordings else None
         return cls(found, places[REST] if is_enough else None, cache_dir)
 
@@ -102,7 +104,7 @@ class Examples:
         """The band that holds every named sound, or else the mixtures."""
         groups = self.clips or {REST: sorted(Path(self.mixtures or "").glob("*.wav"))}
         edges = [_edges(name, files) for name, files in groups.items()]
-        rates = [open_file(path).rate for files in groups.values() for path in _few(files)]
+        rates = [open_file(path).rate for files in groups.values() for path in _sampled(files)]
         return Band.holding(edges, max(rates))
 
 
@@ -116,44 +118,46 @@ def best_n_fft(pools: Mapping[str, ClipPool], rate: int) -> int:
         for index, size in enumerate(sizes):
             spectra = Stft(size, size // 4)(sources)
             errors = ratio_masks(spectra.abs(), 2) * spectra.sum(dim=0) - spectra
-            shares = _norms(errors) / (_norms(spectra) + 1e-9)
-            scores[index] -= 10 * (shares.square() + 1e-3).log10().mean() / count
+            relative = _norms(errors) / (_norms(spectra) + 1e-9)
+            scores[index] -= 10 * (relative.square() + 1e-3).log10().mean() / count
     good = [n for n, score in zip(sizes, scores, strict=True) if score > max(scores) - AS_GOOD_DB]
     return min(good, key=lambda size: abs(math.log(size / rate / USUAL_SECONDS)))
 
 
 def _norms(spectra: Tensor) -> Tensor:
-    """Each spectrogram's norm. That of complex numbers is many times slower."""
+    """Each spectrogram's norm. torch's norm of complex numbers is many times slower."""
     return torch.linalg.vector_norm(torch.view_as_real(spectra), dim=(1, 2, 3))
 
 
 def is_pitched(pool: ClipPool, rate: int) -> bool:
-    """Whether the pitch tracker is sure of one note during most of some crops."""
+    """Whether the pitch tracker is confident of a note during most of 16 random crops."""
     random = np.random.default_rng(0)
     samples = torch.cat([pool.crop(rate, random).samples() for _ in range(16)])
     return bool((track_pitch(samples, rate)[1] > 0.8).float().mean() > 0.5)
 
 
-def _some(name: str, excerpts: Sequence[Excerpt]) -> list[Excerpt]:
+def _limited(name: str, excerpts: Sequence[Excerpt]) -> list[Excerpt]:
     taken = spread_over(excerpts, MAX_SAMPLES)
-    some, whole = (sum(each.seconds for each in group) / 60 for group in (taken, excerpts))
-    if some < 0.99 * whole:
+    used, total = (sum(excerpt.seconds for excerpt in group) / 60 for group in (taken, excerpts))
+    if used < 0.99 * total:
         what = "the unlabelled recordings" if name == REST else name
-        log.info("Taking %.0f of the %.0f minutes of %s, from all through them.", some, whole, what)
+        log.info("Using %.0f of the %.0f minutes of %s, spread evenly.", used, total, what)
     return taken
 
 
 def _edges(name: str, files: Sequence[Path]) -> tuple[float, float]:
-    spectra = [spectrum for path in _few(files) for spectrum in _spectrum(path)]
+    spectra = [spectrum for path in _sampled(files) for spectrum in _spectrum(path)]
     if not spectra:
-        raise InputError(f"{name}: its recordings hold only silence; give some of it sounding")
+        raise InputError(
+            f"{name}: its recordings hold only silence; give some in which it is heard"
+        )
     hz, power = torch.cat(spectra, dim=1)
     low_hz, high_hz = edges_of(power[hz.argsort()], hz.sort().values)
     return low_hz + 2 * float(spectra[0][0, 1]), high_hz  # The window spreads an edge by two bins.
 
 
 def _spectrum(path: Path) -> Iterator[Tensor]:
-    """Frequencies and their shares of the power, `(2, freq)`, unless the file is silent."""
+    """Frequencies and their fractions of the power, `(2, freq)`, unless the file is silent."""
     audio = open_file(path)
     monos = (mono - mono.mean() for mono in map(to_mono, audio.blocks()))
     blocks = list(islice((mono for mono in monos if rms(mono) > SILENT_RMS), 32))
@@ -165,5 +169,5 @@ def _spectrum(path: Path) -> Iterator[Tensor]:
         yield torch.stack([torch.linspace(0, audio.rate / 2, stft.bins), power / power.sum()])
 
 
-def _few(files: Sequence[Path]) -> Sequence[Path]:
+def _sampled(files: Sequence[Path]) -> Sequence[Path]:
     return files[:: 1 + len(files) // 40]

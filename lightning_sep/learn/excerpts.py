@@ -55,10 +55,14 @@ class Excerpt:
 
 
 def spread_over(excerpts: Sequence[Excerpt], max_samples: float) -> list[Excerpt]:
-    """Pieces from all through some excerpts, with about this many samples in all at most."""
+    """Evenly spaced pieces of the excerpts, with at most about `max_samples` in total."""
     pieces = [piece for excerpt in excerpts for piece in excerpt.pieces()]
-    share = max_samples / max(1, sum(piece.seconds * piece.audio.rate for piece in pieces))
-    return [p for n, p in enumerate(pieces) if math.ceil((n + 1) * share) > math.ceil(n * share)]
+    fraction = max_samples / max(1, sum(piece.seconds * piece.audio.rate for piece in pieces))
+    return [
+        piece
+        for index, piece in enumerate(pieces)
+        if math.ceil((index + 1) * fraction) > math.ceil(index * fraction)
+    ]
 
 
 def write_excerpts(excerpts: Sequence[tuple[Excerpt, Path]]) -> None:

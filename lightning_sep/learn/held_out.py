@@ -1,6 +1,5 @@
 """How well a learned Separator does on mixtures of the clips that it was not trained on."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -9,18 +8,17 @@ from statistics import mean
 import torch
 from torch import Tensor
 
-from lightning_sep.api.separation import Stems, separate
+from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
+from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.report import SYSTEMS, Report, score_name
 from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
 from lightning_sep.storage.names import REST
 
 TOLD_APART_DB = 1.5
-"""Two sounds are told apart if their stems beat an even share of their sum by this much."""
-
-log = logging.getLogger(__name__)
+"""Two sounds are told apart if their stems beat an even split of their sum by this much."""
 
 
 @dataclass
@@ -36,11 +34,11 @@ class Trial:
         cls, separator: Separator, recordings: Sequence[Recording], device: torch.device
     ) -> "Trial":
         """Separate and score them."""
-        stems = [stems_of(separator, each, device) for each in recordings]
+        stems = [held_out_stems(separator, recording, device) for recording in recordings]
         scores = []
-        for own, recording in zip(stems, recordings, strict=True):
+        for found, recording in zip(stems, recordings, strict=True):
             bounds = score_bounds(recording, ("global",), own_stft(separator, recording.rate))
-            scores += ScoredTrack.of(own, recording, separator.named, ("global",), bounds).scores
+            scores += ScoredTrack.of(found, recording, separator.named, ("global",), bounds).scores
         return cls(recordings, stems, Report(scores))
 
     @property
@@ -50,12 +48,18 @@ class Trial:
 
     def summary(self) -> dict[str, float]:
         """What `learn` returns."""
-        return {score_name("sdr", each): self.report.value("sdr", each) or 0.0 for each in SYSTEMS}
+        return {score_name("sdr", name): self.report.value("sdr", name) or 0.0 for name in SYSTEMS}
 
 
-def stems_of(separator: Separator, recording: Recording, device: torch.device) -> Stems:
-    """What `separate` makes of its mixture."""
-    return separate(recording.mixture, recording.rate, method=separator, device=device)
+def held_out_stems(
+    separator: Separator, recording: Recording, device: torch.device
+) -> dict[str, Tensor]:
+    """The stems of a recording's mixture, by name."""
+    audio = from_samples(recording.mixture, recording.rate)
+    separator = separator.for_recording(audio)
+    separator.move_to(device)
+    stems = torch.cat(list(stream_stems(separator, audio, device=device)), dim=-1)
+    return dict(zip(separator.sources, stems, strict=True))
 
 
 def confused_pairs(trial: Trial) -> list[tuple[str, str]]:
@@ -64,14 +68,12 @@ def confused_pairs(trial: Trial) -> list[tuple[str, str]]:
     for pair in combinations([name for name in trial.stems[0] if name != REST], 2):
         gains = []
         for recording, stems in zip(trial.recordings, trial.stems, strict=True):
-            target, estimates = (
-                torch.stack([each[n] for n in pair]) for each in (recording.references, stems)
-            )
-            # Sharing the two stems' sum evenly keeps whatever the other sources cost them.
-            errors = [
-                (each - target).square().sum() + 1e-9 for each in (estimates.mean(dim=0), estimates)
-            ]
-            gains.append(float(10 * (errors[0] / errors[1]).log10()))
+            targets = torch.stack([recording.references[name] for name in pair])
+            estimates = torch.stack([stems[name] for name in pair])
+            error = (estimates - targets).square().sum() + 1e-9
+            # Splitting the two stems' sum evenly keeps whatever the other sources cost them.
+            even_error = (estimates.mean(dim=0) - targets).square().sum() + 1e-9
+            gains.append(float(10 * (even_error / error).log10()))
         if mean(gains) < TOLD_APART_DB:
             confused.append(pair)
     return confused

@@ -31,22 +31,22 @@ def read_labelled(path: Path, chosen: Sequence[str] = ()) -> Labelled:
     """Read a label file, or all under a folder. If some labels are `chosen`, only they count."""
     by_recording = _by_recording(path)
     names = _names([label for labels in by_recording.values() for label in labels], path, chosen)
-    result, shared_seconds = Labelled({name: [] for name in names.values()}), 0.0
+    result, overlap_seconds = Labelled({name: [] for name in names.values()}), 0.0
     for recording, labels in by_recording.items():
         audio = open_file(recording)
-        boxes = sorted(_boxes(audio, labels), key=lambda each: each[1].start)
+        boxes = sorted(_boxes(audio, labels), key=lambda pair: pair[1].start)
         starts = [box.start for _, box in boxes]
         longest = max((box.seconds for _, box in boxes), default=0)
-        for key, box in (each for each in boxes if each[0] in names):
+        for key, box in (pair for pair in boxes if pair[0] in names):
             near = boxes[bisect_left(starts, box.start - longest) : bisect_left(starts, box.end)]
             alone = list(box.without(other for text, other in near if text != key))
             result.marked[names[key]] += alone
-            shared_seconds += box.seconds - sum(part.seconds for part in alone)
+            overlap_seconds += box.seconds - sum(part.seconds for part in alone)
         whole = Excerpt(audio, 0, audio.seconds())
         result.unmarked += whole.without(box for key, box in boxes if key in names)
-    if shared_seconds > 0.05:
+    if overlap_seconds > 0.05:
         log.warning(
-            "%s: left out %.1f s of examples that another label overlaps", path, shared_seconds
+            "%s: left out %.1f s of examples that another label overlaps", path, overlap_seconds
         )
     return result
 
@@ -64,7 +64,7 @@ def _by_recording(path: Path) -> dict[Path, list[Label]]:
             log.warning("%s: was skipped, since no recording beside it has its name", file)
             continue
         labels = read_labels(file)
-        by_name = {folded(each.name): each for each in beside[file.parent]}
+        by_name = {folded(audio.name): audio for audio in beside[file.parent]}
         several = len({label.recording for label in labels}) > 1
         for label in labels:
             recording = by_name.get(folded(label.recording or ""), None if several else own)
@@ -76,15 +76,15 @@ def _by_recording(path: Path) -> dict[Path, list[Label]]:
 
 
 def _recording_of(file: Path, recordings: Sequence[Path], may_guess: bool) -> Path | None:
-    """The one with the longest name that the file's begins with, as `a.wav` for `a.Table.1.txt`."""
+    """The recording with the longest name that starts the file's: `a.wav` for `a.Table.1.txt`."""
     name = folded(file.name)
-    for part in (lambda each: each.name, lambda each: each.stem):
-        stems = {folded(part(each)): each for each in reversed(recordings)}
+    for part in (lambda path: path.name, lambda path: path.stem):
+        stems = {folded(part(path)): path for path in reversed(recordings)}
         fitting = [s for s in stems if name.startswith(s) and not name[len(s) :][:1].isalnum()]
         if fitting:
             return stems[max(fitting, key=len)]
     if may_guess and len(recordings) == 1:
-        log.info("%s: is taken for the labels of %s", file, recordings[0].name)
+        log.info("%s: is assumed to hold the labels of %s", file, recordings[0].name)
         return recordings[0]
     return None
 
@@ -96,7 +96,7 @@ def _names(labels: Sequence[Label], path: Path, chosen: Sequence[str]) -> dict[s
     texts: dict[str, str] = {}
     for text in dict.fromkeys(label.text for label in labels):
         if texts.setdefault(folded(text), text) != text:
-            log.info("%s: the label %r is taken for %r", path, text, texts[folded(text)])
+            log.info("%s: the label %r is treated as %r", path, text, texts[folded(text)])
     for text in chosen:
         if folded(text) not in texts:
             raise InputError(f"{path}: has no label {text!r}; {suggest(text, texts.values())}")
@@ -106,7 +106,7 @@ def _names(labels: Sequence[Label], path: Path, chosen: Sequence[str]) -> dict[s
         while folded(name) in (MIXTURE, REST, *map(folded, names.values())):
             name += "_"
         if name != texts[key]:
-            log.info("%s: the stem of the label %r will be called %s", path, texts[key], name)
+            log.info("%s: the sound with the label %r will be saved as %s", path, texts[key], name)
         names[key] = name
     return names
 
@@ -123,7 +123,7 @@ def _boxes(audio: Audio, labels: Sequence[Label]) -> Iterator[tuple[str, Excerpt
         if label.start > seconds or label.low_hz >= audio.rate / 2:
             raise InputError(
                 f"{label.place}: lies outside {audio.name}, which has {seconds:.1f} s and "
-                f"{audio.rate / 2:g} Hz; check that the labels are that recording's"
+                f"{audio.rate / 2:g} Hz; check that the labels belong to it"
             )
         if label.end > seconds + 0.05:
             log.warning("%s: was cut at the recording's end, %.1f s", label.place, seconds)

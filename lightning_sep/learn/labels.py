@@ -16,7 +16,7 @@ from lightning_sep.storage.text import read_text
 UNNAMED = "sound"
 TEXT_COLUMNS = ["annotation", "label", "species", "common name", "species code", "call type"]
 TEXT_COLUMNS += ["sound type", "class", "type", "tags", "name"]
-"""Raven lets its users name the column of labels. The first of these that a table has counts."""
+"""Raven lets its users name the column of labels. The first of these in a table is used."""
 _RAVENS_OWN = re.compile(r"selection|view|channel|(begin|end) .*|.*\(.*\)")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 Line = tuple[int, str]
@@ -81,7 +81,7 @@ def _audacity(path: Path, lines: Sequence[Line]) -> list[Label]:
         elif not labels:
             raise InputError(f"{place}: gives frequencies before any label; delete the line")
         else:
-            low, high = (_number(each, place, "a frequency in Hz") for each in (second, text))
+            low, high = (_number(cell, place, "a frequency in Hz") for cell in (second, text))
             boxed = replace(labels[-1], place=place, **_limits(low, high))
             labels[-1] = replace(boxed, place=labels[-1].place)
     return labels
@@ -146,7 +146,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _limits(low_hz: float, high_hz: float) -> dict[str, Any]:
-    """A negative limit is none, and so is a box of no height."""
+    """A negative frequency sets no limit, and neither does a box of no height."""
     if low_hz == high_hz:
         return {}
     return {"low_hz": max(0.0, low_hz), "high_hz": high_hz if high_hz >= 0 else math.inf}

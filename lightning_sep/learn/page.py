@@ -1,4 +1,4 @@
-"""The page beside a checkpoint, on which to hear held-out examples before and after."""
+"""The listening page beside a checkpoint: held-out mixtures, before and after separation."""
 
 import base64
 import io
@@ -18,6 +18,8 @@ from lightning_sep.storage.files import check_new_file, write_text
 START = '<!doctype html><meta name="generator" content="lightning-sep">'
 EXAMPLES = 4
 PLAYED_RATE = 48_000
+GOOD_DB, FAIR_DB = 6.0, 2.0
+"""By how much a good and a fair result beat the mixture baseline."""
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 52rem; margin: 2rem auto; padding: 0 1rem }
 :root { color-scheme: light dark } h1, th { overflow-wrap: anywhere }
@@ -39,23 +41,31 @@ def check_page(checkpoint: Path, overwrite: bool) -> None:
     check_new_file(page, overwrite or is_ours)
 
 
-def scores_in_words(scores: Mapping[str, float]) -> str:
-    """What `learn` returned, as a sentence."""
+def describe_scores(scores: Mapping[str, float]) -> str:
+    """What `learn` returned, whether it is good, and what to do next."""
     mixture, oracle = (scores[score_name("sdr", system)] for system in SYSTEMS[1:])
+    if scores["sdr"] >= mixture + GOOD_DB:
+        verdict = "The sounds separate well."
+    elif scores["sdr"] >= mixture + FAIR_DB:
+        verdict = "The sounds separate partly. More examples or more --minutes may help."
+    else:
+        verdict = "The sounds separate poorly. Give more or cleaner examples, or more --minutes."
     return (
-        f"SDR on mixtures of held-out clips: {scores['sdr']:.1f} dB "
-        f"(mixture baseline {mixture:.1f}, oracle masks {oracle:.1f})."
+        f"{verdict} On test mixes of audio that was kept out of training, the score is "
+        f"{scores['sdr']:.1f} dB, and higher is better. Not separating at all scores "
+        f"{mixture:.1f} dB, and a filter that knows the true sounds scores {oracle:.1f} dB."
     )
 
 
 def write_page(
     checkpoint: Path, trial: Trial, band: Band, notes: Sequence[str], warnings: Sequence[str]
 ) -> None:
-    """Write it whole, with its audio inside. The trial's audio is in the shifted band."""
+    """Write the page, with its audio embedded. The trial's audio is in the shifted band."""
     if band.lowest_hz:
-        notes = [*notes, f"The examples are shifted down by {band.lowest_hz / 1000:g} kHz."]
+        notes = [*notes, f"These examples are shifted down by {band.lowest_hz / 1000:g} kHz."]
     if band.rate > PLAYED_RATE:
-        notes = [*notes, f"They play {band.rate / _played(band.rate):.1f} times slower than life."]
+        slower = band.rate / _played(band.rate)
+        notes = [*notes, f"They play {slower:.1f} times slower, so that you can hear ultrasound."]
     parts = [
         f'{START}<html lang="en"><meta charset="utf-8"><title>{escape(checkpoint.name)}</title>'
     ]
@@ -66,7 +76,7 @@ def write_page(
     for index, (recording, stems) in enumerate(
         zip(trial.recordings[:EXAMPLES], trial.stems, strict=False)
     ):
-        parts.append(f"<h2>Held-out example {index + 1}</h2>")
+        parts.append(f"<h2>Test mix {index + 1}</h2>")
         parts.append(_table(recording.mixture, stems, recording.references, recording.rate))
     write_text(page_of(checkpoint), "\n".join(parts).encode(errors="replace").decode() + "\n")
 
@@ -75,7 +85,7 @@ def _table(
     mixture: Tensor, stems: Mapping[str, Tensor], references: Mapping[str, Tensor], rate: int
 ) -> str:
     everything = [mixture, *stems.values(), *references.values()]
-    gain = 0.9 / max(1e-9, *(float(each.abs().max()) for each in everything))
+    gain = 0.9 / max(1e-9, *(float(samples.abs().max()) for samples in everything))
 
     def player(samples: Tensor, label: str) -> str:
         file, played = io.BytesIO(), _played(rate)
@@ -84,11 +94,13 @@ def _table(
         source = f"data:audio/flac;base64,{base64.b64encode(file.getvalue()).decode()}"
         return f'<td><audio controls aria-label="{escape(label)}" src="{source}"></audio></td>'
 
-    rows = [f"<tr><th>Before</th>{player(mixture, 'the mixture')}<td></td></tr>"]
-    rows += [f"<tr><td></td><th>After</th><th>{'The true sound' * bool(references)}</th></tr>"]
+    rows = [f"<tr><th>The mix</th>{player(mixture, 'the mix')}<td></td></tr>"]
+    heading = "The original, to compare" if references else ""
+    rows += [f"<tr><td></td><th>Separated</th><th>{heading}</th></tr>"]
     for name, stem in stems.items():
-        target = player(references[name], f"{name}, true") if references else "<td></td>"
-        rows.append(f"<tr><th>{escape(name)}</th>{player(stem, f'{name}, after')}{target}</tr>")
+        target = player(references[name], f"{name}, original") if references else "<td></td>"
+        separated = player(stem, f"{name}, separated")
+        rows.append(f"<tr><th>{escape(name)}</th>{separated}{target}</tr>")
     return f"<table>{''.join(rows)}</table>"
 
 

@@ -21,7 +21,7 @@ COUNT = 20 * len(KINDS)
 
 
 def stand_in_files(rate: int, cache_folder: Path) -> list[Path]:
-    """Their files, made now if need be. For a band above theirs, they are played faster."""
+    """The clips' files, made now if they are missing. For a higher band, they are played faster."""
     rate = max(rate, synthetic.RATE)
     paths = [cache_folder / f"rest-{VERSION}-{rate}" / f"{n:03d}.wav" for n in range(COUNT)]
     for index, path in enumerate(paths):

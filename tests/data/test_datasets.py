@@ -100,12 +100,17 @@ def test_a_wrong_root_shows_the_layout(dataset, root):
 def test_the_recipe_makes_150_distinct_pairs_of_30_sounds_from_its_seed(tmp_path):
     for index in range(40):
         save(tmp_path / "classes" / f"class{index % 8}" / f"{index}.wav", noise(300, seed=index))
-    first, again, other = (
-        make_pairs(tmp_path / "classes", tmp_path / root, seconds=0.05, rate=8000, seed=seed)
-        for root, seed in (("a", 0), ("b", 0), ("c", 1))
+    first, again, other, _ = (
+        make_pairs(tmp_path / "classes", tmp_path / root, seconds=0.05, rate=8000, **settings)
+        for root, settings in {
+            "b": {"pairs": 3},
+            "c": {"pairs": 3},
+            "d": {"pairs": 3, "seed": 1},
+            "a": {},
+        }.items()
     )
-    assert [each.name for each in first] == [each.name for each in again]
-    assert [each.name for each in first] != [each.name for each in other]
+    assert [pair.name for pair in first] == [pair.name for pair in again]
+    assert [pair.name for pair in first] != [pair.name for pair in other]
     assert read(first[0] / "mixture.wav")[0].equal(read(again[0] / "mixture.wav")[0])
 
     pairs = set()
@@ -114,7 +119,7 @@ def test_the_recipe_makes_150_distinct_pairs_of_30_sounds_from_its_seed(tmp_path
         one, two = recording.references.values()
         torch.testing.assert_close(one + two, recording.mixture)
         assert (20 * (one.norm() / two.norm()).log10()).abs() <= 4.001
-        pairs.add(frozenset(tuple(each[0, :40].sign().tolist()) for each in (one, two)))
+        pairs.add(frozenset(tuple(stem[0, :40].sign().tolist()) for stem in (one, two)))
     assert len(pairs) == 150
     assert len(frozenset.union(*pairs)) == 30
     with pytest.raises(InputError, match="already holds tracks"):

@@ -24,7 +24,7 @@ def test_held_out_recordings_and_test_speakers_never_reach_training(monkeypatch)
 
     held_out = {name for names in make_clips.HELD_OUT.values() for name in names.split()}
     credited = make_sounds.credited("effects") + make_sounds.credited("places")
-    assert all(any(name.startswith(each) for name in credited) for each in held_out)
+    assert all(any(name.startswith(prefix) for name in credited) for prefix in held_out)
     few = {"effects": ["bat_01", "cow_moo_01"], "places": ["boat", "rain"]}
     monkeypatch.setattr(make_sounds, "credited", few.get)
     speech = "Resemblyzer/audio_data/librispeech_train-clean-100"
@@ -101,14 +101,14 @@ def test_bach10_is_levelled_and_with_esc10_gives_the_pairs():
     assert list(tracks_of(root, "train")) == ["07-HerrGott"]
     (track,) = tracks_of(root, "test").values()
     assert (track.rate, track.mixture.shape) == (22_050, (1, 4410))
-    levels = {name: float(each.std()) for name, each in track.references.items()}
+    levels = {name: float(stem.std()) for name, stem in track.references.items()}
     assert levels["saxophone"] == pytest.approx(levels["violin"], rel=1e-3)
 
     for index in range(7):
         save(Path(f"sets/esc10/class{index}/1-{index}-A.wav"), noise(500, seed=index))
     tracks = tracks_of(make_sets.build("pairs", Path("sets"), Path("sets")), "test").values()
-    assert {(len(each.references), each.rate) for each in tracks} == {(2, 11_000)}
-    assert len({frozenset(each.references) for each in tracks}) == 30
+    assert {(len(pair.references), pair.rate) for pair in tracks} == {(2, 11_000)}
+    assert len({frozenset(pair.references) for pair in tracks}) == 30
 
 
 def test_everyday_follows_its_seed_and_shares_no_clip_with_esc10_or_between_splits(monkeypatch):

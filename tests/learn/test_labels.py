@@ -30,7 +30,7 @@ BOXES = st.lists(
 
 
 def spans(excerpts):
-    return [(round(each.start, 3), round(each.end, 3)) for each in excerpts]
+    return [(round(excerpt.start, 3), round(excerpt.end, 3)) for excerpt in excerpts]
 
 
 @given(
@@ -93,7 +93,7 @@ def test_points_overlaps_and_the_unmarked_rest_of_a_folder():
     Path("in/a b.Table.1.selections.txt").write_text("\n".join([HEADER, *rows]))
     Path("in/README.txt").write_text("Recorded in May.")
     labelled = read_labelled(Path("in"))
-    assert {name: sorted(spans(each)) for name, each in labelled.marked.items()} == {
+    assert {name: sorted(spans(boxes)) for name, boxes in labelled.marked.items()} == {
         "dog": [(0, 2), (1, 3), (7.5, 8.5)],  # Boxes that differ in frequency do not overlap.
         "owl": [(1, 3), (4, 5)],
     }
@@ -107,7 +107,7 @@ def test_a_table_of_several_files_never_leads_out_of_its_folder():
     header = "Begin Time (s)\tEnd Time (s)\tBegin Path\tFile Offset (s)\tSpecies\n"
     Path("in/all.txt").write_text(f"{header}1\t2\tC:\\x\\a.wav\t1\towl\n13\t15\t/y/b.wav\t3\towl")
     found = read_labelled(Path("in/all.txt")).marked["owl"]
-    assert [(each.audio.name, each.start, each.end) for each in found] == [
+    assert [(box.audio.name, box.start, box.end) for box in found] == [
         ("in/a.wav", 1, 2),
         ("in/b.wav", 3, 5),
     ]
@@ -133,6 +133,6 @@ def test_an_excerpt_has_its_stretch_its_channel_and_its_frequencies():
 
 def test_hours_of_recordings_are_sampled_from_end_to_end():
     taken = spread_over([Excerpt(from_samples(noise(1), 8000), 0, 36_000)], 8000 * 600)
-    assert math.isclose(sum(each.seconds for each in taken), 600, rel_tol=0.05)
+    assert math.isclose(sum(piece.seconds for piece in taken), 600, rel_tol=0.05)
     assert taken[0].start < 1200
     assert taken[-1].end > 34_000

@@ -6,6 +6,7 @@ import torch
 
 from lightning_sep import evaluate, learn, load, separate
 from lightning_sep.audio.band import Band
+from lightning_sep.learn.page import describe_scores
 from tests.runs import quick
 from tests.signals import band, hum_and_hiss, noise, read, save, snr, tone
 
@@ -26,8 +27,8 @@ def saved(path="a.ckpt"):
 def test_what_is_learned_together_or_apart_separates_a_new_mixture(command):
     together = command("learn", "hum=hum", "Hiss <é>=hiss", "-o", "both.ckpt")
     assert (together.code, together.warnings) == (0, [])
-    assert "mixture baseline" in together.out
-    assert "note: Chose unet-masks." in together.notes
+    assert together.out.startswith("The sounds separate well.")
+    assert "note: Learning with the general-purpose method (unet-masks)." in together.notes
     page = Path("both.ckpt.html").read_text("utf-8")
     assert "Hiss &lt;é&gt;" in page
     assert page.count("data:audio/flac") == 5  # The mixture, two stems and two true sounds.
@@ -108,7 +109,7 @@ def test_labels_give_the_examples_and_the_unmarked_stretches_teach_the_rest(comm
 
 
 def test_recordings_alone_adapt_the_default_for_any_number_of_sources(command):
-    assert "MixIT" in command("learn", "--recordings", "hiss", "-o", "a.ckpt").err
+    assert "score went from" in command("learn", "--recordings", "hiss", "-o", "a.ckpt").err
     mixture = noise(2, 4000)
     stems = separate(mixture, 22_050, checkpoint="a.ckpt", sources=3, quality="fast")
     assert len(stems) == 3
@@ -123,20 +124,28 @@ def test_sounds_that_play_notes_get_a_trial_of_two_methods(command):
     assert any(
         "unet-masks scored" in note and "pitch-masks scored" in note for note in outcome.notes
     )
-    assert f"note: Chose {saved()['lightning_sep']['method']}." in outcome.notes
+    (choice,) = (note for note in outcome.notes if "Learning with" in note)
+    assert saved()["lightning_sep"]["method"] in choice
 
 
 def test_sounds_that_cannot_be_told_apart_get_a_warning(command):
     save(Path("twin.wav"), band(100, 600, 6, seed=3))
-    words = "hum=hum", "twin=twin.wav", "hiss=hiss", "--method", "remix-masks"
-    (warning,) = command("learn", *words, "-o", "a.ckpt").warnings
+    argv = "hum=hum", "twin=twin.wav", "hiss=hiss", "--method", "remix-masks"
+    (warning,) = command("learn", *argv, "-o", "a.ckpt").warnings
     assert "hum and twin cannot be told apart" in warning
     assert "cannot be told apart" in Path("a.ckpt.html").read_text()
 
 
+@pytest.mark.parametrize(("sdr", "verdict"), [(9.5, "well"), (8.5, "partly"), (4.5, "poorly")])
+def test_the_verdict_follows_the_gain_over_not_separating(sdr, verdict):
+    text = describe_scores({"sdr": sdr, "sdr_floor": 3.0, "sdr_ceiling": 15.0})
+    assert text.startswith(f"The sounds separate {verdict}.")
+    assert "at all scores 3.0 dB" in text
+
+
 def test_ctrl_c_keeps_the_weights_so_far():
-    def press(share):
-        if 0.2 < share < 0.23:
+    def press(fraction):
+        if 0.2 < fraction < 0.23:
             signal.raise_signal(signal.SIGINT)
 
     with pytest.raises(KeyboardInterrupt):
@@ -148,8 +157,8 @@ def test_ctrl_c_keeps_the_weights_so_far():
 def test_empty_files_are_skipped_and_named_and_the_minutes_end_the_training(command):
     for name in ("one.WAV", "two.flac"):
         Path("hum", name).touch()
-    words = "hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", "remix-masks", *INSTANT
-    outcome = command("learn", *words)
+    argv = "hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", "remix-masks", *INSTANT
+    outcome = command("learn", *argv)
     assert (outcome.code, saved()["global_step"]) == (0, 1)
     assert (outcome.err.count("hum/one.WAV"), outcome.err.count("hum/two.flac")) == (1, 1)
     refused = command("separate", "hiss", "-o", "out", "--checkpoint", "a.ckpt", "--rest")
@@ -163,8 +172,10 @@ def test_empty_files_are_skipped_and_named_and_the_minutes_end_the_training(comm
 )
 def test_a_variant_of_a_paper_takes_the_clips_band_too(command, name, method):
     save(Path("cricket.wav"), band(10_500, 11_500, 3, 32_000), 32_000)
-    words = ["hum=hum", "cricket=cricket.wav", "-o", "a.ckpt", "--method", name, *INSTANT]
-    assert command("learn", *words).code == 0
+    argv = ["hum=hum", "cricket=cricket.wav", "-o", "a.ckpt", "--method", name, *INSTANT]
+    outcome = command("learn", *argv)
+    assert outcome.code == 0
+    assert sum(f"trains {method}, our" in note for note in outcome.notes) == (name != method)
     assert saved()["lightning_sep"]["method"] == method
     separator = load(checkpoint="a.ckpt")
     assert (separator.sources, separator.sample_rate) == (("hum", "cricket"), 32_000)
@@ -172,15 +183,15 @@ def test_a_variant_of_a_paper_takes_the_clips_band_too(command, name, method):
 
 @pytest.mark.parametrize("config", ["nmf-dictionaries/cpu", "remix-masks/cpu"])
 def test_a_learned_baseline_separates_a_new_mixture(command, dataset, config):
-    words = ["--trainer.max_steps", 30, "--trainer.val_check_interval", 30]
-    command("fit", *quick(config, dataset), *words, "--trainer.default_root_dir", "run")
+    argv = ["--trainer.max_steps", 30, "--trainer.val_check_interval", 30]
+    command("fit", *quick(config, dataset), *argv, "--trainer.default_root_dir", "run")
     true = hum_and_hiss(1, seed=99)
     stems = separate(sum(true.values()), 8000, checkpoint="run/checkpoints/last.ckpt")
     assert snr(stems["hum"], true["hum"]) > 15
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("argv", "cause"),
     [
         (["quiet=quiet.wav"], "quiet: its recordings hold only silence"),
         (["short=short.wav"], "short: has only 1.0 s of sound"),
@@ -191,7 +202,8 @@ def test_a_learned_baseline_separates_a_new_mixture(command, dataset, config):
         (["--recordings", "short.wav"], "under 2 s"),
         (["--labels", "gone.txt"], "gone.txt: no such file"),
         (["hiss=hiss", "--method", "ssgan"], "needs mixtures too"),
-        (["hiss=hiss", "--method", "instglo"], "did you mean instglow?"),
+        (["hiss=hiss", "--method", "nice-prio"], "did you mean nice-prior?"),
+        (["hiss=hiss", "--method", "generator-ensemble"], "cannot train"),
         (["hiss"], "is not NAME=FOLDER"),
         (["Hum=hiss"], "given twice"),
         (["../up=hiss"], "cannot name a file"),
@@ -200,12 +212,12 @@ def test_a_learned_baseline_separates_a_new_mixture(command, dataset, config):
         (["hiss=hiss", "-o", "mine"], "mine.html: already exists"),
     ],
 )
-def test_bad_clips_or_settings_get_one_line(command, words, cause):
+def test_bad_clips_or_settings_get_one_line(command, argv, cause):
     save(Path("quiet.wav"), noise(80_000, level=1e-5))
     save(Path("short.wav"), noise(8000))
     Path("text.wav").write_text("not audio")
     Path("mine.html").write_text("<p>Mine")
-    outcome = command("learn", "-o", "a.ckpt", "hum=hum", *words)
+    outcome = command("learn", "-o", "a.ckpt", "hum=hum", *argv)
     assert outcome.code == 1
     assert len(outcome.errors) == 1
     assert cause in outcome.errors[0]

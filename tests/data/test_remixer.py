@@ -1,11 +1,17 @@
+"""The remixer, its pools of clips and their cache."""
+
 import tracemalloc
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_sep.data import StemFolders
+from lightning_sep.data import ClipRemixes, Oscillators, StemFolders
+from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.cache import cached_clip, drop_silence
 from lightning_sep.data.sharing import RankSampler
 from lightning_sep.data.tracks import Part
@@ -47,6 +53,69 @@ def test_pitch_shifts_span_the_semitones_asked_for(tmp_path):
     assert 1700 < max(pitches) <= 2000
 
 
+def test_validation_remixes_ignore_the_seed_and_training_batches_follow_it(dataset, monkeypatch):
+    learner = SimpleNamespace(sample_rate=8000, sources=["hum", "hiss"], needs_mixtures=False)
+    batches, remixes = [], []
+    for seed in "12":
+        monkeypatch.setenv("PL_GLOBAL_SEED", seed)
+        data = StemFolders(dataset, batch_size=1, crop_seconds=0.1, valid_seconds=0.1)
+        batches.append(data.training_batches(8000, learner.sources)[0]["solos"])
+        remixes.append(data.remixes(learner)[0]())
+    assert not batches[0].equal(batches[1])
+    assert remixes[0].mixture.equal(remixes[1].mixture)
+    torch.testing.assert_close(sum(remixes[0].references.values()), remixes[0].mixture)
+
+
+def test_pauses_silence_part_of_the_given_fraction_of_the_crops():
+    gains = Augmentation(pause_share=0.25).pauses((200, 2), 200, np.random.default_rng(0))
+    assert (gains.amin(dim=-1) == 0).float().mean() == pytest.approx(0.25, abs=0.07)
+
+
+def tone_remixes(**settings):
+    """24 examples, `(example, time)`, that each hold one crop of a steady 1 kHz tone."""
+    save(Path("clips/train/tones/a.wav"), tone(1000, 3))
+    fixed = {"counts": [1], "rates": [8000], "quiet_share": 0, "batch_size": 24, "crop_seconds": 1}
+    return ClipRemixes(root="clips", **fixed, **settings).remixer("train")[0]["sources"][:, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "max_db"), [({"gain_db": 0}, 0), ({}, 2.5), ({"gain_db": 24}, 10)]
+)
+def test_the_levels_of_clip_remixes_follow_gain_db(settings, max_db):
+    levels_db = 20 * tone_remixes(**settings).norm(dim=1).log10()
+    assert 1.4 * max_db <= levels_db.max() - levels_db.min() <= 2 * max_db + 0.01
+
+
+@pytest.mark.parametrize("in_tune", [False, True])
+def test_clip_remixes_are_shifted_by_whole_semitones_only_if_in_tune(in_tune):
+    spectra = torch.fft.rfft(tone_remixes(semitones=6, in_tune=in_tune), 8000).abs()
+    semitones = 12 * (spectra.argmax(dim=1) / 1000).log2()
+    assert semitones.abs().max() > 1
+    assert ((semitones - semitones.round()).abs().max() < 0.06) == in_tune
+
+
+def test_clip_remixes_have_pauses():
+    assert (tone_remixes(pause_share=0.9) == 0).float().mean() > 0.3
+
+
+@pytest.mark.parametrize("setting", [{"equalizer_db": 12}, {"reverb_share": 1}])
+def test_clip_remixes_take_more_equalisation_and_reverberation(setting):
+    assert not tone_remixes(**setting)[0].allclose(tone_remixes()[0], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("dataset_class", "settings", "unused"),
+    [
+        (ClipRemixes, {"root": ".", "crops": "stem", "semitones": 2}, ["crops"]),
+        (Oscillators, {"semitones": 2, "gain_db": 3}, ["semitones", "gain_db"]),
+        (Oscillators, {"gain_db": 1.0, "batch_size": 3}, []),
+    ],
+)
+def test_a_setting_that_has_no_effect_gets_a_warning(dataset_class, settings, unused, caplog):
+    dataset_class(**settings)
+    assert [text.partition(":")[0] for text in caplog.messages] == [f"data.{n}" for n in unused]
+
+
 def test_long_silences_go_and_short_rests_stay():
     sound = tone(440)
     with_rest = torch.cat([sound, torch.zeros(4000), sound])
@@ -76,6 +145,6 @@ def test_a_crop_reads_only_its_own_frames(tmp_path):
 
 
 @given(st.integers(1, 5), st.integers(1, 9), st.integers(0, 99))
-def test_ranks_share_the_indices_with_no_gap_or_repeat(ranks, steps, start):
+def test_ranks_divide_the_indices_with_no_gap_or_repeat(ranks, steps, start):
     drawn = [i for rank in range(ranks) for i in RankSampler(steps, rank, ranks, lambda: start)]
     assert sorted(drawn) == list(range(start * ranks, (start + steps) * ranks))
