@@ -71,9 +71,9 @@ def picture_packets(path):
         return [bytes(packet) for packet in container.demux(video=0) if packet.size]
 
 
-def cut(path, share):
+def cut(path, fraction):
     raw = path.read_bytes()
-    path.write_bytes(raw[: round(share * len(raw))])
+    path.write_bytes(raw[: round(fraction * len(raw))])
     return path
 
 

@@ -13,15 +13,15 @@ from lightning_sep.audio.stft import Stft
 
 MAX_GAIN_DB = 30
 LEAST_OVERLAP = 0.05
-"""As a share of the shorter recording. Where they overlap by less, chance makes tall peaks."""
+"""As a fraction of the shorter recording. A smaller overlap gives tall peaks by chance."""
 
 
 def find_delay(first: Tensor, second: Tensor, stft: Stft) -> tuple[float, float]:
-    """Cross-correlate two `(time,)` recordings, with every bin made equally loud.
+    """Cross-correlate two `(time,)` recordings, after whitening their spectra.
 
     Returns:
         The samples by which their shared sound comes later in `second`, and the height of that
-        peak in deviations of chance.
+        peak in standard deviations of the correlation of unrelated signals.
     """
     whitened = [_whitened(samples, stft) for samples in (first, second)]
     size = next_fast_len(len(first) + len(second), real=True)
@@ -39,7 +39,7 @@ def find_delay(first: Tensor, second: Tensor, stft: Stft) -> tuple[float, float]
 
 
 def find_gain(first: Tensor, second: Tensor, stft: Stft) -> float:
-    """The commonest ratio of two aligned recordings' bins: that where only the shared sound is."""
+    """The most common ratio of two aligned recordings' bins, which is the shared sound's gain."""
     ones, others = stft(first).flatten(), stft(second).flatten()
     weights, loud = (ones * others).abs().topk(max(1, min(len(ones) // 10, 200_000)))
     ratios = others[loud] / (ones[loud] + 1e-20)

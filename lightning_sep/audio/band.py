@@ -1,4 +1,4 @@
-"""The frequencies that some sounds fill, and moving them to where a method can take them."""
+"""The frequencies that some sounds fill, and shifting them into a method's range."""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from lightning_sep.audio.convert import resample, to_length
 
 RATES = (4000, 16_000, 32_000, 48_000, 64_000, 96_000, 128_000, 192_000, 256_000, 384_000, 768_000)
 LEFT_OUT = 3e-3
-"""The share of a sound's energy that may lie above its band. A tenth of that may lie below."""
+"""The fraction of a sound's energy that may lie above its band. A tenth of that may lie below."""
 SHIFT_STEP_HZ = 100
 
 
@@ -19,7 +19,7 @@ SHIFT_STEP_HZ = 100
 class Band:
     """From `lowest_hz` to `lowest_hz + rate / 2`.
 
-    A method takes it shifted down to start at 0 Hz, as a heterodyne bat detector does, at `rate`.
+    A method receives it shifted down to 0 Hz, as a heterodyne bat detector does, at `rate`.
     """
 
     lowest_hz: int
@@ -27,9 +27,9 @@ class Band:
 
     @classmethod
     def holding(cls, edges_hz: Iterable[tuple[float, float]], clip_rate: int) -> "Band":
-        """The narrowest one around these edges, for clips whose highest rate is `clip_rate`."""
+        """The narrowest band around these edges, for clips whose highest rate is `clip_rate`."""
         lows, highs = zip(*edges_hz, strict=True)
-        # Only a sound that is far below 2 kHz leaves speech's band.
+        # Only a sound that is far below 2 kHz gets a lower rate than speech.
         plain = RATES[0] if max(highs) < 400 else _rate_for(max(highs))
         plain = min(plain, clip_rate)
         lowest_hz = int(min(lows) // SHIFT_STEP_HZ * SHIFT_STEP_HZ)
@@ -42,8 +42,8 @@ class Band:
 
 def edges_of(power: Tensor, hz: Tensor) -> tuple[float, float]:
     """The frequencies between which nearly all of a `(freq,)` power spectrum lies."""
-    shares = power.double().cumsum(dim=0) / power.double().sum()
-    places = torch.searchsorted(shares, torch.tensor([LEFT_OUT / 10, 1 - LEFT_OUT]).double())
+    cumulative = power.double().cumsum(dim=0) / power.double().sum()
+    places = torch.searchsorted(cumulative, torch.tensor([LEFT_OUT / 10, 1 - LEFT_OUT]).double())
     low, high = hz[places.clamp_max(len(hz) - 1)].tolist()
     return low, high
 

@@ -15,7 +15,7 @@ from lightning_sep.audio.stft import Stft
 def split(blocks: Iterable[Tensor], length: int, overlap: int) -> Iterator[Tensor]:
     """Regroup `(..., time)` blocks into chunks of `length` that share `overlap` samples.
 
-    The last chunk takes up to a quarter more, since a scrap of audio is too little to separate.
+    The last chunk may be a quarter longer, since a short remainder would separate badly.
     """
     pending: list[Tensor] = []
     n_samples = 0
@@ -46,7 +46,7 @@ def join(chunks: Iterable[Tensor], overlap: int) -> Iterator[Tensor]:
 class StemOrder:
     """Follows unnamed sources from chunk to chunk, so that each keeps its stem.
 
-    Two clues are added up: how alike the stems are where the chunks overlap, and how alike their
+    It adds two measures: how alike the stems are where the chunks overlap, and how alike their
     spectra are to all that each stem has held. The second carries a source across a pause.
     """
 
@@ -64,9 +64,9 @@ class StemOrder:
             shared = shared / (tail.norm() * head.norm()).clamp_min(1e-30)
             # An overlap that is near silence says little about either chunk.
             trust = (4 * head.square().mean() / stems.square().mean().clamp_min(1e-30)).clamp_max(1)
-            likeness = len(stems) * trust * shared + _timbre(history) @ _timbre(spectra).T
+            similarity = len(stems) * trust * shared + _timbre(history) @ _timbre(spectra).T
             orders = _permutations(len(stems))
-            order = orders[likeness.cpu().gather(1, orders.T).sum(dim=0).argmax()].tolist()
+            order = orders[similarity.cpu().gather(1, orders.T).sum(dim=0).argmax()].tolist()
         self._before = stems[order, :, -self.overlap :], history + spectra[order]
         return order
 

@@ -1,4 +1,4 @@
-"""What a container says of itself, through FFmpeg's libraries: its start, length and clock."""
+"""A container's start, length and timestamps, read with FFmpeg's libraries."""
 
 import mmap
 import re
@@ -20,7 +20,7 @@ NEW_CLOCK_SECONDS = 10
 
 
 def unreadable(name: object, cause: object) -> InputError:
-    """The line for a file that cannot be decoded."""
+    """The error for a file that cannot be decoded."""
     return InputError(f"{name}: cannot be read as audio ({cause}); export it as WAV or FLAC")
 
 
@@ -30,7 +30,7 @@ def open_container(path: Path, **options: str) -> Container:
     return av.open(str(path.absolute()), options=options, metadata_errors="ignore")
 
 
-def kind_of(container: Container) -> str:
+def format_of(container: Container) -> str:
     """The first of its format's names, such as `mov` for an MP4 file."""
     return container.format.name.partition(",")[0]
 
@@ -53,18 +53,18 @@ def start_of(container: Container) -> float | None:
 def stated_length(
     container: Container, stream: av.AudioStream, path: Path
 ) -> tuple[float | None, bool]:
-    """Where its header says that it ends, from `start_of`. False if that is the file's end."""
-    kind, origin = kind_of(container), start_of(container)
-    if kind not in STATE_A_LENGTH and not (kind == "mp3" and _has_xing(container, path)):
+    """The end that the header states, from `start_of`, and whether it is this stream's own."""
+    muxer, origin = format_of(container), start_of(container)
+    if muxer not in STATE_A_LENGTH and not (muxer == "mp3" and _has_xing(container, path)):
         return None, True
     base, first = stream.time_base or 0, stream.start_time or 0
     # For a cut AVI, FFmpeg shortens the duration to suit. For some others, it is the file's.
-    if length := {"avi": stream.frames, "matroska": 0, "flv": 0}.get(kind, stream.duration):
+    if length := {"avi": stream.frames, "matroska": 0, "flv": 0}.get(muxer, stream.duration):
         return float(length * base) + (0 if origin is None else float(first * base) - origin), True
     if not container.duration:
         return None, True
     # Matroska states where the file ends, and FLV how long it lasts.
-    return container.duration / av.time_base - (kind != "flv") * (origin or 0), False
+    return container.duration / av.time_base - (muxer != "flv") * (origin or 0), False
 
 
 def scanned_length(container: Container, stream: av.AudioStream) -> tuple[float, float]:
@@ -81,12 +81,12 @@ def scanned_length(container: Container, stream: av.AudioStream) -> tuple[float,
 
 
 def picture_jumps(path: Path) -> list[float]:
-    """Those of a transport stream's clock, as where two recordings were joined, in order."""
+    """The jumps of a transport stream's video clock, as where two recordings were joined."""
     jumps: list[float] = []
     with suppress(av.FFmpegError, IndexError), open_container(path) as container:
-        for picture in pictures_of(container)[:1] if kind_of(container) in MAY_RESTART else ():
+        for picture in pictures_of(container)[:1] if format_of(container) in MAY_RESTART else ():
             period, base = 1 / float(picture.guessed_rate or 25), float(picture.time_base or 0)
-            times = (each.dts * base for each in container.demux(picture) if each.dts is not None)
+            times = (p.dts * base for p in container.demux(picture) if p.dts is not None)
             steps = (after - before for before, after in pairwise(times))
             jumps.extend(step - period for step in steps if not -0.5 < step < NEW_CLOCK_SECONDS)
     return jumps

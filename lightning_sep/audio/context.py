@@ -1,6 +1,6 @@
 """Context for a chunk: excerpts of the sounds that are silent during it, from other chunks.
 
-Without them, a chunk in which a caller is silent would have its background torn in two.
+Without them, a chunk in which a caller is silent would have its background split into two stems.
 """
 
 from collections import deque
@@ -16,9 +16,9 @@ EXCERPT_SECONDS = 1.0
 KEPT, USED = 12, 3
 CHUNKS_AHEAD = 4
 HALF_LIFE_CHUNKS = 20
-BANDS_AN_OCTAVE = 4
+BANDS_PER_OCTAVE = 4
 MIN_NOVELTY = 0.3
-"""What an excerpt must hold that a chunk lacks, as a share of the chunk's mean power."""
+"""The power that an excerpt must have beyond a chunk's, as a fraction of the chunk's mean."""
 FADE_SECONDS = 0.02
 
 
@@ -42,7 +42,7 @@ def with_context(chunks: Iterable[Tensor], rate: int) -> Iterator[tuple[Tensor, 
         ahead = [excerpt for *_, excerpts in waiting for excerpt in excerpts]
         chosen = _most_novel([*kept, *ahead], own, index)
         kept[:] = _most_distinct([*kept, *own], index)
-        return samples, torch.cat([samples[:, :0], *(_faded(each, rate) for each in chosen)], dim=1)
+        return samples, torch.cat([samples[:, :0], *(_faded(e, rate) for e in chosen)], dim=1)
 
     for index, samples in enumerate(chunks):
         waiting.append((index, samples, _excerpts(samples, rate, index)))
@@ -61,22 +61,22 @@ def _excerpts(samples: Tensor, rate: int, chunk: int) -> list[_Excerpt]:
     frames = (pieces - samples.mean(dim=-1, keepdim=True)).unfold(-1, n_fft, n_fft)
     spectra = torch.view_as_real(torch.fft.rfft(frames * torch.hann_window(n_fft)))
     power = spectra.square().sum(dim=(1, 2)).sum(dim=-1)
-    bands = (torch.arange(power.shape[1]).div(4).log1p() * BANDS_AN_OCTAVE / 0.693).long()
+    bands = (torch.arange(power.shape[1]).div(4).log1p() * BANDS_PER_OCTAVE / 0.693).long()
     pooled = power.new_zeros(len(power), int(bands[-1]) + 1).index_add_(1, bands, power)
-    return [_Excerpt(piece, each, chunk) for piece, each in zip(pieces, pooled, strict=True)]
+    return [_Excerpt(piece, row, chunk) for piece, row in zip(pieces, pooled, strict=True)]
 
 
 def _novelty(excerpts: list[_Excerpt], known: Tensor, now: int) -> Tensor:
-    """The power of each that lies 3 dB above `(..., band)` known power. It fades with age."""
-    power = torch.stack([each.power for each in excerpts])
-    ages = torch.tensor([abs(now - each.chunk) for each in excerpts])
+    """Each excerpt's power beyond 3 dB above `(..., band)` known power. It fades with age."""
+    power = torch.stack([excerpt.power for excerpt in excerpts])
+    ages = torch.tensor([abs(now - excerpt.chunk) for excerpt in excerpts])
     return (power - 2 * known).relu().sum(dim=-1) * 0.5 ** (ages / HALF_LIFE_CHUNKS)
 
 
 def _most_novel(candidates: list[_Excerpt], own: list[_Excerpt], now: int) -> list[Tensor]:
     if not (candidates and own):
         return []
-    power = torch.stack([each.power for each in own])
+    power = torch.stack([excerpt.power for excerpt in own])
     novelty = _novelty(candidates, power.amax(dim=0), now)
     best = novelty.topk(min(USED, len(candidates)))
     is_novel = best.values > MIN_NOVELTY * power.sum(dim=1).mean()
@@ -84,13 +84,13 @@ def _most_novel(candidates: list[_Excerpt], own: list[_Excerpt], now: int) -> li
 
 
 def _most_distinct(excerpts: list[_Excerpt], now: int) -> list[_Excerpt]:
-    """Those that rise highest above what is usual. They are copied, to let their chunks go."""
+    """The excerpts that rise most above the background, copied so that chunks can be freed."""
     if not excerpts:
         return []
-    usual = torch.stack([each.power for each in excerpts]).amin(dim=0)
+    usual = torch.stack([excerpt.power for excerpt in excerpts]).amin(dim=0)
     best = _novelty(excerpts, usual, now).topk(min(KEPT, len(excerpts))).indices
     chosen = (excerpts[index] for index in sorted(best.tolist()))
-    return [_Excerpt(each.samples.clone(), each.power, each.chunk) for each in chosen]
+    return [_Excerpt(e.samples.clone(), e.power, e.chunk) for e in chosen]
 
 
 def _faded(samples: Tensor, rate: int) -> Tensor:

@@ -1,4 +1,4 @@
-"""Decoding one audio stream of any container, in time, and saying what was repaired."""
+"""Decoding one audio stream of any container, at its timestamps, and reporting repairs."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -16,7 +16,7 @@ from lightning_sep.audio.containers import (
     NEW_CLOCK_SECONDS,
     UNTIMED,
     Container,
-    kind_of,
+    format_of,
     mapped,
     open_container,
     picture_jumps,
@@ -40,7 +40,7 @@ class Stream:
 
     Args:
         index: Among the audio streams. With None, the default one.
-        options: The demuxer's.
+        options: The demuxer's options.
 
     Attributes:
         stated_seconds: Where its header says that it ends, if it does.
@@ -49,7 +49,7 @@ class Stream:
     def __init__(self, path: Path, name: str, index: int | None, **options: str) -> None:
         self.path, self.name, self.options = path, name, options
         with open_container(path, **options) as container:
-            streams, self.kind = container.streams.audio, kind_of(container)
+            streams, self.format = container.streams.audio, format_of(container)
             index = _default_of(streams) if index is None else index
             if streams and not 0 <= index < len(streams):
                 raise InputError(
@@ -66,10 +66,10 @@ class Stream:
             self.seconds = self.stated_seconds or (container.duration or 0) / av.time_base
             if self.seconds > max(60, path.stat().st_size / MIN_BYTES_PER_SECOND):
                 self.seconds, gaps = scanned_length(container, stream)
-                check_gaps(name, gaps * (self.kind not in MAY_RESTART))
+                check_gaps(name, gaps * (self.format not in MAY_RESTART))
 
     def decode(self, repairs: list[str]) -> Iterator[np.ndarray]:
-        """Give `(time, channel)` samples. When they end, `repairs` is told what was wrong."""
+        """Give `(time, channel)` samples. At the end, add what was wrong to `repairs`."""
         found, passed, jumps = _Found(), 0, cache(partial(picture_jumps, self.path))
 
         def picture_jump(seconds: float) -> float | None:
@@ -82,13 +82,13 @@ class Stream:
 
         timeline = Timeline(self.name, self.rate, self.origin, picture_jump)
         placed, n_samples = timeline.place(self._frames(found)), 0
-        if self.kind == "mov" and self.stated_seconds:
+        if self.format == "mov" and self.stated_seconds:
             placed = _without_padding(placed, round(self.stated_seconds * self.rate), self.rate)
         for samples in placed:
             n_samples += len(samples)
             yield samples
         if n_samples:
-            repairs += self._in_words(found, timeline, n_samples / self.rate)
+            repairs += self._describe_repairs(found, timeline, n_samples / self.rate)
 
     def _frames(self, found: "_Found") -> Iterator[Frame]:
         for link, container in enumerate(self._links(found)):
@@ -96,7 +96,7 @@ class Stream:
                 found.damaged += 1
                 continue
             converter = _Converter(self.rate, self.channels, self.layout, found)
-            is_timed = self.kind not in UNTIMED
+            is_timed = self.format not in UNTIMED
             # Each link has a clock of its own, and follows the one before it.
             shift = None if link else 0.0
             for frame in self._decoded(container, found):
@@ -132,7 +132,7 @@ class Stream:
 
     def _links(self, found: "_Found") -> Iterator[Container]:
         starts = [0]
-        if self.kind == "ogg":
+        if self.format == "ogg":
             with mapped(self.path) as data:
                 starts, found.is_cut = [*ogg.link_starts(data), len(data)], not ogg.is_whole(data)
         found.links = max(1, len(starts) - 1)
@@ -147,14 +147,14 @@ class Stream:
                 except av.FFmpegError:
                     found.damaged += 1
 
-    def _in_words(self, found: "_Found", timeline: Timeline, seconds: float) -> list[str]:
+    def _describe_repairs(self, found: "_Found", timeline: Timeline, seconds: float) -> list[str]:
         stated = self.stated_seconds
         reached = seconds if self._is_own_length else found.end - (self.origin or 0)
         missing = 0 if stated is None else stated - reached
         is_off = abs(missing) > 0.1 if self._is_own_length else missing > 0.15
         lead, streams = timeline.lead, found.links + timeline.restarts
         form = f"{self.rate} Hz and {self.channels} channel{'s' * (self.channels > 1)}"
-        words = {
+        messages = {
             f"holds {seconds:.2f} s, but its header states {stated or 0:.2f} s": is_off,
             f"is cut short, after {seconds:.2f} s": found.is_cut,
             f"could be read only up to {seconds:.2f} s ({found.error})": found.error and not is_off,
@@ -166,12 +166,12 @@ class Stream:
             f"holds {streams} streams, which now follow one another": streams > 1,
             f"changes its rate or channels, and is all brought to {form}": found.changes,
         }
-        return [text for text, applies in words.items() if applies]
+        return [text for text, applies in messages.items() if applies]
 
 
 @dataclass
 class _Found:
-    """What one pass came across. `end` is the latest timestamp of any stream."""
+    """What one pass found. `end` is the latest timestamp of any stream."""
 
     end: float = 0.0
     sound_end: float = 0.0
@@ -211,9 +211,9 @@ class _Converter:
 
 
 def _default_of(streams: Sequence[av.AudioStream]) -> int:
-    """The first that has a decoder, and of those one that is marked as the default."""
+    """The first stream that has a decoder, preferring one that is marked as the default."""
     default = av.stream.Disposition.default
-    ranks = [(bool(each.codec_context), bool(each.disposition & default)) for each in streams]
+    ranks = [(bool(s.codec_context), bool(s.disposition & default)) for s in streams]
     return ranks.index(max(ranks)) if ranks else 0
 
 

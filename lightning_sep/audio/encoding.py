@@ -15,7 +15,7 @@ BITS_PER_CHANNEL_SECOND = 96_000
 def encoded_rate(codec: str, rate: int) -> int:
     """The lowest rate from this one up that a codec takes, or else its highest."""
     rates = [48_000] if codec == "libopus" else av.Codec(codec, "w").audio_rates or [rate]
-    return min((each for each in rates if each >= rate), default=max(rates))
+    return min((offered for offered in rates if offered >= rate), default=max(rates))
 
 
 class Encoder:

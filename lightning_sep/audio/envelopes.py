@@ -1,4 +1,4 @@
-"""A texture as a steady colour and the envelopes of some bands, and the way back to sound."""
+"""Analysing a texture into a long-term spectrum and band envelopes, and resynthesising it."""
 
 from collections.abc import Callable, Iterator
 
@@ -18,11 +18,11 @@ CHUNK_HOPS = 4096
 
 
 class Envelopes:
-    """Takes `(channel, time)` samples apart, and gives new envelopes their colour.
+    """The band envelopes of `(channel, time)` samples, and their colour: the long-term spectrum.
 
     Attributes:
         powers: `(band, frame)`, of the samples with their colour taken out. Each has a mean of 1.
-        frame_rate: Frames a second.
+        frame_rate: Frames per second.
     """
 
     def __init__(self, samples: Tensor, rate: int) -> None:
@@ -51,7 +51,7 @@ class Envelopes:
             return self._with_phases(noise, powers[:, next(starts) // self.fast.hop_length :])
 
         white = self._in_chunks(shaped, torch.randn(self.channels, n_samples))
-        spectrum = sum(self.slow(each).abs().square().sum(dim=(0, 2)) for each in self._cut(white))
+        spectrum = sum(self.slow(part).abs().square().sum(dim=(0, 2)) for part in self._cut(white))
         mean = torch.as_tensor(spectrum) / (
             self.channels * max(n_samples / self.slow.hop_length, 1)
         )
@@ -64,7 +64,7 @@ class Envelopes:
         return self._in_chunks(coloured, white)
 
     def _with_phases(self, samples: Tensor, powers: Tensor) -> Tensor:
-        """Griffin and Lim's iteration from noise, held to bands and not to single bins."""
+        """Griffin and Lim's iteration from noise, constraining band powers and not single bins."""
         for _ in range(PHASE_STEPS):
             spectra = self.fast(samples)
             wanted = powers[:, : spectra.shape[-1]] / (self._band_powers(spectra) + 1e-20)

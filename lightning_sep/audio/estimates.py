@@ -35,7 +35,7 @@ class Estimates(ABC):
 
 
 class Magnitudes(Estimates):
-    """STFT magnitudes. Unless they are to be raw output, only their ratios count, so masks do."""
+    """STFT magnitudes. Except for raw output, only their ratios matter, so masks serve too."""
 
     @staticmethod
     def transform(samples: Tensor, stft: Stft) -> Tensor:

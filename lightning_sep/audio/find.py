@@ -9,15 +9,15 @@ from pathlib import Path
 
 EXTENSIONS = frozenset(
     f".{extension}"
-    for kind in (
+    for family in (
         "wav wave w64 rf64 aif aifc aiff au caf",
         "flac alac ape wv",
         "mp2 mp3 aac m4a m4b ac3 ogg oga opus wma amr",
         "mp4 mov mka mkv webm 3gp",
     )
-    for extension in kind.split()
+    for extension in family.split()
 )
-"""A file of these counts as audio unread, so that a damaged one fails, and is not passed over."""
+"""Such files count as audio without being opened, so a damaged one fails and is not skipped."""
 PLAYLISTS = ("concat", "hls", "dash", "imf")
 
 log = logging.getLogger(__name__)
@@ -37,12 +37,12 @@ class Listing:
 
 
 def list_tree(root: Path, skips: Callable[[Path], bool] = lambda folder: False) -> Listing:
-    """List a folder at any depth, less the folders that it `skips`. Links are followed once."""
+    """List a folder at any depth, without the folders that it `skips`. Links are followed once."""
     listing, linked, pending = Listing(), set[Path](), [(root, frozenset[Path]())]
     while pending:
         folder, above = pending.pop()
         real, is_link = folder.resolve(), folder != root and folder.is_symlink()
-        if is_link and (real in linked or any(each.is_relative_to(real) for each in above)):
+        if is_link and (real in linked or any(path.is_relative_to(real) for path in above)):
             log.warning(
                 "%s: is a link that loops or repeats another, so it was not followed", folder
             )
@@ -51,7 +51,7 @@ def list_tree(root: Path, skips: Callable[[Path], bool] = lambda folder: False) 
         try:
             paths = [path for path in folder.iterdir() if not is_clutter(path.name)]
         except OSError as error:
-            listing.unread[folder], paths = f"{folder}: {error.strerror}; check its rights", []
+            listing.unread[folder], paths = f"{folder}: {error.strerror}; check its permissions", []
         for path in sorted(paths, reverse=True):
             if not os.path.isdir(path):
                 (listing.audio if is_audio(path) else listing.others).append(path)
@@ -79,14 +79,14 @@ def is_audio(path: Path) -> bool:
         return False
     import av  # A command lists its inputs before it loads any library.
 
-    from lightning_sep.audio.containers import UNTIMED, kind_of, open_container
+    from lightning_sep.audio.containers import UNTIMED, format_of, open_container
 
     try:
         with open_container(path) as container:
             streams = [stream for stream in container.streams.audio if stream.codec_context]
-            if not streams or kind_of(container) in PLAYLISTS:
+            if not streams or format_of(container) in PLAYLISTS:
                 return False
-            if kind_of(container) not in UNTIMED:
+            if format_of(container) not in UNTIMED:
                 return True
             # Any bytes may pass for one frame of MP3, but not for several.
             return bool(list(islice(container.decode(streams[0]), 8)))

@@ -11,7 +11,7 @@ class Format:
     """A file's extension, and how its samples are stored.
 
     Attributes:
-        bits: Of a sample. 32 stands for floats, which cannot clip, and 0 for a lossy codec.
+        bits: Per sample. 32 stands for floats, which cannot clip, and 0 for a lossy codec.
         codec: FFmpeg's encoder, for any format but WAV.
     """
 
@@ -29,11 +29,11 @@ FORMATS = {
     "mp3": Format("mp3", 0, "libmp3lame", 2),
     "opus": Format("opus", 0, "libopus", 8),
 }
-EXTENSIONS = tuple(dict.fromkeys(each.extension for each in FORMATS.values()))
+EXTENSIONS = tuple(dict.fromkeys(form.extension for form in FORMATS.values()))
 
 
 def format_named(name: str) -> Format:
-    """That of a value of `--format`."""
+    """The format that a value of `--format` names."""
     if name not in FORMATS:
         raise InputError(f"format: there is no {name!r}; {suggest(name, FORMATS)}")
     return FORMATS[name]

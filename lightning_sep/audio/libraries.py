@@ -1,4 +1,4 @@
-"""Libraries that can fail to import on a sound installation, and so are imported only when used."""
+"""Libraries that can fail to import on a working installation, and so are imported late."""
 
 import shutil
 from importlib import import_module
@@ -19,7 +19,7 @@ def import_torchaudio() -> Any:
 
 
 def has_ffmpeg() -> bool:
-    """Whether the programs are on the PATH without which musdb and museval refuse to import."""
+    """Whether ffmpeg and ffprobe are on the PATH. musdb and museval need them to import."""
     return all(map(shutil.which, ("ffmpeg", "ffprobe")))
 
 

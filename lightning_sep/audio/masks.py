@@ -8,7 +8,7 @@ from lightning_sep.audio.stft import Stft
 
 
 def ratio_masks(magnitudes: Tensor, power: float = 1.0) -> Tensor:
-    """Share each bin among the sources, in proportion to their estimates.
+    """Divide each bin among the sources, in proportion to their estimates.
 
     Args:
         magnitudes: Estimates, `(..., source, freq, frame)`. A negative one counts as zero.
@@ -16,7 +16,7 @@ def ratio_masks(magnitudes: Tensor, power: float = 1.0) -> Tensor:
 
     Returns:
         Masks of the same shape that sum to one over `source`. A bin that no source claims is
-        shared evenly.
+        divided evenly.
     """
     weights = magnitudes.clamp_min(0).pow(power).clamp_min(1e-30)
     return weights / reduce(weights, "... source freq frame -> ... 1 freq frame", "sum")
@@ -25,12 +25,12 @@ def ratio_masks(magnitudes: Tensor, power: float = 1.0) -> Tensor:
 def extend_masks(masks: Tensor, mixture: Tensor) -> Tensor:
     """Add one row, which stands for every frequency above those that the method saw.
 
-    In each frame it holds the sources' shares of the top octave: what is bright just below the
-    edge is the likeliest owner of what lies above it.
+    In each frame it holds the sources' fractions of the top octave's energy: a source that is loud
+    just below the edge is the most likely origin of what lies above it.
 
     Args:
         masks: `(source, freq, frame)`.
-        mixture: The magnitudes that the masks share out, `(freq, frame)`.
+        mixture: The magnitudes that the masks divide, `(freq, frame)`.
     """
     octave = len(mixture) // 2
     energy = einsum(

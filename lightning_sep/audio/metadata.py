@@ -25,7 +25,7 @@ _OF_THE_FILE = re.compile(
 
 @dataclass(frozen=True)
 class Metadata:
-    """A recording's.
+    """A recording's metadata.
 
     Attributes:
         tags: By FFmpeg's names, in lower case.
@@ -58,11 +58,11 @@ class Metadata:
 
 
 def metadata_of(container: av.container.InputContainer, stream: av.AudioStream) -> Metadata:
-    """That of one of a container's audio streams."""
+    """The metadata of one of a container's audio streams."""
     pairs = [*stream.metadata.items(), *container.metadata.items()]
     tags = {key.lower(): text for key, text in pairs if not _OF_THE_FILE.fullmatch(key.lower())}
     for picture in container.streams.video[:1]:
-        found = (each.metadata.get("timecode") for each in (*container.streams, container))
+        found = (part.metadata.get("timecode") for part in (*container.streams, container))
         timecode, frame_rate = next(filter(None, found), ""), picture.average_rate
         if frame_rate and (seconds := timecode_seconds(timecode, frame_rate)) is not None:
             tags |= {"timecode": timecode, TIME_REFERENCE: str(round(seconds * stream.rate))}

@@ -18,14 +18,14 @@ RANGE_DB = 80
 
 def power_image(audio: Audio) -> tuple[Tensor, float]:
     """A power spectrogram, `(freq, column)`, of a size that does not grow, and its seconds."""
-    frames_a_column = max(1, audio.expected_samples // (COLUMNS * HOP_LENGTH))
-    span, columns, length = frames_a_column * HOP_LENGTH, [], 0
+    frames_per_column = max(1, audio.expected_samples // (COLUMNS * HOP_LENGTH))
+    span, columns, length = frames_per_column * HOP_LENGTH, [], 0
     pending = torch.zeros(N_FFT // 2)
     # The zeros at the end flush the last column.
     for block in chain(audio.blocks(), [torch.zeros(1, N_FFT // 2 + span)]):
         pending, length = torch.cat([pending, block.mean(dim=0)]), length + block.shape[-1]
         if count := max(0, len(pending) - N_FFT + HOP_LENGTH) // span:
-            frames = pending.unfold(0, N_FFT, HOP_LENGTH)[: count * frames_a_column]
+            frames = pending.unfold(0, N_FFT, HOP_LENGTH)[: count * frames_per_column]
             power = torch.fft.rfft(frames * torch.hann_window(N_FFT)).abs().square()
             columns.append(power.unflatten(0, (count, -1)).mean(dim=1))
             pending = pending[count * span :]
@@ -33,7 +33,7 @@ def power_image(audio: Audio) -> tuple[Tensor, float]:
 
 
 def draw_spectrograms(path: Path, recordings: Mapping[str, Audio]) -> None:
-    """Save a PNG with one panel a recording, all on one scale of decibels."""
+    """Save a PNG with one panel per recording, all on one scale of decibels."""
     images = {title: power_image(audio) for title, audio in recordings.items()}
     decibels = {title: 10 * (power + 1e-20).log10() for title, (power, _) in images.items()}
     top = max(float(image.max()) for image in decibels.values())

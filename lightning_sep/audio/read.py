@@ -31,7 +31,7 @@ class Audio:
     """A recording that can be read block by block, any number of times.
 
     Attributes:
-        name: What messages call it.
+        name: Its name in messages.
         expected_samples: The length that the header claims. It may be wrong, or 0.
         decode: Starts a pass over the unchecked samples, as `(channel, time)` arrays.
         repairs: What was wrong with its file, once that has been read to its end.
@@ -87,7 +87,7 @@ def open_file(path: Path, stream: int | None = None, name: str | None = None) ->
 
     Args:
         stream: Among a container's audio streams, from 0. With None, the default one.
-        name: What messages call it, if not its path.
+        name: Its name in messages, if not its path.
     """
     name = name or str(path)
     if not os.path.isfile(path):
@@ -148,9 +148,9 @@ def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audi
         try:
             with path.open("rb") as file, soundfile.SoundFile(file) as sound:
                 # NumPy scales the commonest samples several times as fast as libsndfile does.
-                kind = "int16" if sound.subtype == "PCM_16" else "float32"
-                while len(block := sound.read(BLOCK_SAMPLES, dtype=kind, always_2d=True)):
-                    yield block * np.float32(2**-15) if kind == "int16" else block
+                dtype = "int16" if sound.subtype == "PCM_16" else "float32"
+                while len(block := sound.read(BLOCK_SAMPLES, dtype=dtype, always_2d=True)):
+                    yield block * np.float32(2**-15) if dtype == "int16" else block
         except soundfile.LibsndfileError as error:
             raise unreadable(name, f"damaged or cut short: {error.error_string}") from error
         repairs += _wrong_length(header)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import av
 
-from lightning_sep.audio.containers import kind_of, open_container, pictures_of, start_of
+from lightning_sep.audio.containers import format_of, open_container, pictures_of, start_of
 from lightning_sep.audio.encoding import Encoder
 from lightning_sep.audio.read import Audio
 from lightning_sep.errors import InputError
@@ -27,16 +27,16 @@ USUAL_EXTENSIONS = {"mov": "mp4", "avi": "avi", "mpegts": "ts"}
 
 
 def remuxed_suffix(video: Path, name: str) -> str:
-    """That of its copy: its own, if that can be written. A file with no picture is refused."""
+    """The copy's extension: the video's own, if it can be written. Audio alone is refused."""
     try:
         with open_container(video) as container:
-            kind = kind_of(container) if pictures_of(container) else None
+            muxer = format_of(container) if pictures_of(container) else None
     except av.FFmpegError:
-        kind = None
-    if kind is None:
+        muxer = None
+    if muxer is None:
         raise InputError(f"{name}: has no picture to keep; leave --remux out")
     is_known = any(video.suffix.lower()[1:] in extensions for extensions in CONTAINERS)
-    return video.suffix if is_known else f".{USUAL_EXTENSIONS.get(kind, 'mkv')}"
+    return video.suffix if is_known else f".{USUAL_EXTENSIONS.get(muxer, 'mkv')}"
 
 
 def remux(video: Path, sound: Audio, path: Path) -> None:
@@ -65,9 +65,9 @@ def _copy(
     codec: str,
 ) -> None:
     kept = [*pictures_of(source), *source.streams.subtitles]
-    copies = {each.index: copy.add_stream_from_template(each, opaque=True) for each in kept}
-    for each in kept:
-        copies[each.index].metadata.update(each.metadata)
+    copies = {s.index: copy.add_stream_from_template(s, opaque=True) for s in kept}
+    for stream in kept:
+        copies[stream.index].metadata.update(stream.metadata)
     copy.metadata.update(source.metadata)
     encoder, blocks = Encoder(copy, codec, sound, start_of(source) or 0), sound.blocks()
 

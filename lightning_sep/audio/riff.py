@@ -1,4 +1,4 @@
-"""The chunks of a WAV file (RIFF, and RF64 of EBU Tech 3306), which libraries mend in silence."""
+"""The chunks of a WAV file (RIFF, and RF64 of EBU Tech 3306), which libraries repair silently."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 Chunk = tuple[bytes, bytes]
 KEPT = (b"bext", b"iXML", b"axml", b"LIST", b"cue ", b"smpl", b"guan", b"wamd", b"id3 ", b"ID3 ")
-"""What is as true of a stem as of its mixture: timecode, tags, markers, a bat detector's notes."""
+"""The chunks that a stem inherits: timecode, tags, markers, a bat detector's notes."""
 ORIGIN = b"lsep"
 MAX_CHUNKS, MAX_CHUNK_BYTES, MAX_PADDING_BYTES = 200, 1 << 22, 4096
 UNSTATED = 0xFFFF_FFFF
@@ -20,7 +20,7 @@ _NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 
 @dataclass
 class WavHeader:
-    """What a WAV file says of itself, and what it holds.
+    """What a WAV file's header states, and what the file holds.
 
     Attributes:
         stated_bytes: The length of its samples, or None if it was written to a pipe.

@@ -33,7 +33,7 @@ class Stft(Configurable):
 
     @classmethod
     def lasting(cls, seconds: float, rate: int, overlaps: int = 4) -> "Stft":
-        """That whose window is the power of two nearest to `seconds`."""
+        """The STFT whose window is the power of two nearest to `seconds`."""
         n_fft = 2 ** round(math.log2(seconds * rate))
         return cls(n_fft, n_fft // overlaps)
 

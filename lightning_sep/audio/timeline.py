@@ -64,7 +64,7 @@ class Timeline:
             yield samples
 
     def _lateness(self, waiting: Iterable[Frame], skip: int, is_first: bool) -> float:
-        """How much later than its turn the first waiting frame is due."""
+        """How far the first waiting frame's timestamp lies beyond the samples placed so far."""
         position, offsets = self.n_samples - skip, list[float]()
         for seconds, samples in waiting:
             if seconds is None and not offsets:
@@ -88,7 +88,7 @@ class Timeline:
 
 
 def check_gaps(name: str, seconds: float) -> None:
-    """Refuse more silence than a recording can be meant to hold."""
+    """Refuse more silence than a real recording would hold."""
     if seconds > 60 * MAX_GAP_MINUTES:
         raise InputError(
             f"{name}: its timestamps leave gaps of {seconds / 3600:.1f} hours, and the limit is "

@@ -20,7 +20,7 @@ def wiener_filter(masks: Tensor, mixture: Tensor) -> Tensor:
         c_j = v_j R_j (sum_k v_k R_k)^-1 x
 
     The variances `v_j` are the masks. The spatial covariances `R_j` are fitted to the images, in
-    turns with them. Where they are all alike, the filter is the masks.
+    alternation with them. Where they are all alike, the filter is the masks.
 
     Args:
         masks: `(source, freq, frame)`, which sum to one.

@@ -1,4 +1,4 @@
-"""Writing stems in blocks, with their metadata. None gets its name until all are whole."""
+"""Writing stems in blocks, with their metadata. No file appears until all are complete."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -43,12 +43,12 @@ def write_stems(
     format: str | None = None,
     origin: str | None = None,
 ) -> None:
-    """Write `(source, channel, time)` blocks, one file a source.
+    """Write `(source, channel, time)` blocks, one file per source.
 
     Args:
-        like: Whose rate, channels and metadata they get.
-        format: By default, that of their extension.
-        origin: A tag by which to know them again.
+        like: The recording whose rate, channels and metadata they get.
+        format: By default, it follows their extension.
+        origin: A tag by which to recognise them later.
     """
     form, blocks = format_named(format or paths[0].suffix.lower()[1:]), iter(blocks)
     tags = {key: text for key, text in like.metadata.tags.items() if key != ORIGIN_TAG}
@@ -123,7 +123,7 @@ def _encoded(file: BinaryIO, form: Format, like: Audio) -> Iterator[Write]:
 
 
 def _quantized(stems: Tensor, bits: int, mixture: Audio) -> Tensor:
-    """Round to whole steps, and hand what one stem has above full scale to those with room.
+    """Quantise, and move what one stem has above full scale to the stems that have headroom.
 
     Their sum is as near to the mixture as one file of that many bits would be.
     """

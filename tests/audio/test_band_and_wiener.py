@@ -36,7 +36,7 @@ def test_a_band_holds_all_its_sounds(sounds):
 
 
 @pytest.mark.parametrize("channels", [2, 5])
-def test_where_the_channels_tell_nothing_the_wiener_filter_is_the_masks(channels):
+def test_where_the_channels_are_identical_the_wiener_filter_is_the_masks(channels):
     masks, mixture = torch.rand(3, 40, 60).softmax(dim=0), spectra(1) * torch.rand(channels, 1, 1)
     images = wiener_filter(masks, mixture)
     assert snr(torch.view_as_real(images), torch.view_as_real(masks[:, None] * mixture)) > 35
@@ -49,8 +49,8 @@ def test_poor_masks_are_enough_to_undo_a_panning(channels):
     masks = (sources[:, 0].abs().log() + torch.randn(2, 40, 60)).softmax(dim=0)
     images = wiener_filter(masks, true.sum(dim=0))
     scores = [
-        snr(*map(torch.view_as_real, (each, true)))
-        for each in (images, masks[:, None] * true.sum(0))
+        snr(*map(torch.view_as_real, (estimate, true)))
+        for estimate in (images, masks[:, None] * true.sum(0))
     ]
     assert scores[0] > scores[1] + 8
     assert snr(torch.view_as_real(images.sum(dim=0)), torch.view_as_real(true.sum(dim=0))) > 70

@@ -7,7 +7,7 @@ from tests.signals import noise, pitch, tone
 
 
 @given(st.integers(0, 9), st.integers(1, 10))
-def test_a_chunk_is_reminded_only_of_a_sound_that_it_lacks(caller, count):
+def test_a_chunk_gets_context_only_for_a_sound_that_it_lacks(caller, count):
     chunks = [noise(1, 16_000, seed=index) for index in range(count)]
     if caller < count:
         chunks[caller] += tone(1000, 2)

@@ -12,8 +12,8 @@ from tests.signals import noise, snr, tone
 
 
 @given(st.integers(1, 3000), st.integers(8, 600), st.floats(0.1, 0.5))
-def test_the_stft_inverts_at_any_length(frames, window, share):
-    stft, samples = Stft(window, max(1, int(window * share))), noise(2, frames)
+def test_the_stft_inverts_at_any_length(frames, window, hop_fraction):
+    stft, samples = Stft(window, max(1, int(window * hop_fraction))), noise(2, frames)
     torch.testing.assert_close(stft.inverse(stft(samples), frames), samples)
 
 
@@ -23,7 +23,7 @@ def test_a_frame_is_the_fft_of_the_windowed_samples_around_it():
     np.testing.assert_allclose(Stft(64, 16)(samples)[:, 10], expected, atol=1e-5)
 
 
-def test_wiener_masks_are_shares_of_power_and_an_empty_bin_is_even():
+def test_wiener_masks_are_fractions_of_power_and_an_empty_bin_is_even():
     masks = ratio_masks(torch.tensor([[[3.0, 0.0]], [[4.0, 0.0]]]), power=2)
     torch.testing.assert_close(masks, torch.tensor([[[9 / 25, 0.5]], [[16 / 25, 0.5]]]))
 
@@ -47,7 +47,7 @@ def test_a_mask_cuts_at_the_same_frequency_at_another_rate():
     assert min(snr(stems[0, 0], low), snr(stems[1, 0], high)) > 25
 
 
-def test_the_unseen_band_goes_to_the_owner_of_the_top_octave():
+def test_the_unseen_band_goes_to_the_source_that_fills_the_top_octave():
     top = torch.tensor([0.0, 0.0, 1.0, 1.0])[:, None]
     masks = extend_masks(torch.stack([top, 1 - top]), torch.ones(4, 1))
     assert masks[:, -1, 0].tolist() == pytest.approx([1, 0])

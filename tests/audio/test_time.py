@@ -37,8 +37,10 @@ def near(times):
     st.integers(0, 900),
     st.none() | st.integers(40, 90),
 )
-def test_a_sound_comes_back_at_its_time_in_any_container(kind, start, late_ms, gap_ms, percent):
-    late, (suffix, codec) = late_ms / 1000, kind
+def test_a_sound_comes_back_at_its_time_in_any_container(
+    container, start, late_ms, gap_ms, percent
+):
+    late, (suffix, codec) = late_ms / 1000, container
     # An MPEG program stream stamps only some of its frames, so it cannot tell where a gap is.
     gaps = [(late + 0.6, late + 0.6 + gap_ms / 1000)] * (suffix != ".mpg")
     with tempfile.TemporaryDirectory() as folder:
@@ -114,10 +116,10 @@ def test_a_change_of_rate_and_channels_is_followed(suffix, codec):
 
 def test_the_default_track_is_read_unless_another_is_asked_for(command):
     video(Path("a.mkv"), [beeps(1, [0.2]), beeps(1, [0.6])], default=1)
-    for words, time in (([], 0.6), (["--audio-track", 1], 0.2)):
-        outcome = command("separate", "a.mkv", "-o", time, "--method", "mixture", *words)
+    for flags, time in (([], 0.6), (["--audio-track", 1], 0.2)):
+        outcome = command("separate", "a.mkv", "-o", time, "--method", "mixture", *flags)
         assert onsets(2 * open_file(Path(f"{time}/a/source1.wav")).read()) == near([time])
-        assert ["--audio-track" in note for note in outcome.notes] == [True] * (not words)
+        assert ["--audio-track" in note for note in outcome.notes] == [True] * (not flags)
     assert "give 1 to 2" in command("separate", "a.mkv", "-o", "x", "--audio-track", 3).errors[0]
 
 
@@ -167,7 +169,7 @@ def test_an_ultrasonic_recording_is_separated_whole(command, rate):
     torch.testing.assert_close(sum(stems)[0], mixture)
 
 
-def test_a_header_that_claims_a_year_is_not_believed():
+def test_a_header_that_claims_a_year_is_ignored():
     flac = patched(save(Path("a.flac"), noise(8000)), b"fLaC", 22, b"\xff" * 4)
     wav = Path("a.wav")
     wav.write_bytes(riff.header_bytes(8000, 1, 32, 0, [], 8000 * 86_400 * 365) + bytes(32_000))

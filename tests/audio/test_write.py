@@ -44,7 +44,7 @@ def test_a_recorders_own_chunks_are_copied(command):
         riff.header_bytes(8000, 1, 32, 0, chunks, 99) + noise(99).numpy().tobytes()
     )
     command("separate", "a.wav", *EVEN_SHARE)
-    assert all(riff.packed(each) in Path("out/a/source2.wav").read_bytes() for each in chunks)
+    assert all(riff.packed(chunk) in Path("out/a/source2.wav").read_bytes() for chunk in chunks)
 
 
 def test_a_videos_timecode_and_title_go_into_the_stems(command):
@@ -150,8 +150,8 @@ def test_no_library_gets_a_path_as_bytes(command, monkeypatch):
     monkeypatch.setattr(soundfile, "SoundFile", watched(soundfile.SoundFile))
     monkeypatch.setattr(av, "open", watched(av.open))
     for format in ("wav", "flac"):
-        words = "-o", f"絆{format}", "--method", "mixture", "--format", format
-        assert command("separate", save(Path("ű.wav"), noise(99)), *words).code == 0
+        flags = "-o", f"絆{format}", "--method", "mixture", "--format", format
+        assert command("separate", save(Path("ű.wav"), noise(99)), *flags).code == 0
     assert seen
     assert bytes not in seen
 
