@@ -3,7 +3,13 @@ site_description: Audio source separation without paired training data
 strict: true
 use_directory_urls: false # So that site/index.html works with no server.
 exclude_docs: /hooks/
-hooks: [docs/hooks/outside_pages.py, docs/hooks/maths.py, docs/hooks/examples.py]
+hooks:
+  - docs/hooks/api_pages.py
+  - docs/hooks/outside_pages.py
+  - docs/hooks/maths.py
+  - docs/hooks/examples.py
+extra:
+  polyfills: [iframe-worker.js]
 extra_css: [site.css]
 validation:
   omitted_files: warn
@@ -22,6 +28,7 @@ markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -40,6 +47,7 @@ nav:
   - Home: index.md
   - tutorial.md
   - listening.md
+  - The five papers: [dap.md, ssgan.md, instglow.md, ddsp.md, flowavenet.md]
   - Tasks:
       - Separating: auto.md
       - learning.md
@@ -49,7 +57,7 @@ nav:
       - texture.md
       - rest.md
       - files.md
-  - Methods: [dap.md, ssgan.md, instglow.md, ddsp.md, flowavenet.md, baselines.md, model-card.md]
+  - Other models: [model-card.md, baselines.md]
   - Research:
       - training.md
       - datasets.md
@@ -60,7 +68,14 @@ nav:
   - Reference:
       - commands.md
       - python.md
-      - API: [api/functions.md, api/contracts.md, api/methods.md, api/search.md, api/data.md, api/metrics.md]
+      - API:
+          - api/functions.md
+          - api/contracts.md
+          - api/methods.md
+          - api/models.md
+          - api/search.md
+          - api/data.md
+          - api/metrics.md
       - glossary.md
       - architecture.md
       - contributing.md

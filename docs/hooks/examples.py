@@ -49,10 +49,9 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     lines = []
     for command, (name, title, _separator) in EXAMPLES.items():
         lines += [f"## {title}\n", f"    lightning-sep {command} examples/{name} -o out\n"]
-        lines += ["| File | Sound |", "|---|---|"]
         for path in contents():
             if path.startswith(f"examples/{command}/") and not path.endswith(".png"):
                 player = f'<audio controls preload="metadata" src="{path}"></audio>'
-                lines.append(f"| {Path(path).stem} | {player} |")
-        lines.append(f"\n![Their spectrograms](examples/{command}/spectrograms.png)\n")
+                lines.append(f"**{Path(path).stem}** {player}\n")
+        lines.append(f"![Their spectrograms](examples/{command}/spectrograms.png)\n")
     return markdown.replace("<!-- examples -->", "\n".join(lines))

@@ -1,4 +1,4 @@
-"""Brings the checkout's other pages into the site, and points the links between them there."""
+"""Brings the checkout's other pages into the site, and rewrites the links to them."""
 
 import posixpath
 import re

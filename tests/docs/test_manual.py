@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
@@ -36,34 +37,64 @@ SHORTER = {
     r"posterior\.yaml": {"model.teacher_mixtures": 2, "model.teacher_steps": 2},
 }
 """The settings that shorten each command whose `page: command` has the pattern."""
+FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
+CALLS_THE_PACKAGE = re.compile(r"(^|[ /])lightning([-_]sep)? [a-z]|(from|import) lightning_sep")
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    return [code for tag, code in FENCED.findall(page.read_text("utf-8")) if tag == language]
+
+
+def code_lines(page):
+    """The lines of every indented or fenced block, except the Python blocks."""
+    text = page.read_text("utf-8").replace("\\\n", "")
+    fenced = "".join(code for tag, code in FENCED.findall(text) if tag != "python")
+    indented = re.findall(r"^    .*", FENCED.sub("", text), re.MULTILINE)
+    return [" ".join(line.split()) for line in [*indented, *fenced.splitlines()]]
 
 
 def commands(page):
-    """Those that stand indented, and those in a table or a sentence that name their files."""
+    """The arguments of each command in a block, and of each inline one that names its files."""
     text = page.read_text("utf-8").replace("\\\n", "")
     found = re.findall(
-        r"^    (lightning.*)|`(lightning[-\w]* [^`]*(?: -o |--config )[^`]*)`", text, re.M
+        r"^    (lightning[-\w]* .*)|`(lightning[-\w]* [^`]*(?: -o |--config )[^`]*)`", text, re.M
     )
     return [shlex.split("".join(line), comments=True)[1:] for line in found]
 
 
-def shortened(page, words):
+PAGES_WITH_EXAMPLES = [
+    page
+    for page in PAGES
+    if page not in (ADDING, TUTORIAL) and (commands(page) or blocks(page, "python"))
+]
+"""Those two have tests of their own, below."""
+
+
+def shortened(page, argv):
     """A command that takes seconds. One that needs a GPU is only parsed."""
-    if page.stem == "papers" and words[0] == "test":  # Its `fit` has left no config.
-        words = ["test", "--config", "configs/instglow/paper.yaml", *words[3:]]
-    line = f"{page.stem}: {' '.join(words)}"
+    if page.stem == "papers" and argv[0] == "test":  # Its `fit` has left no config.
+        argv = ["test", "--config", "configs/instglow/paper.yaml", *argv[3:]]
+    line = f"{page.stem}: {' '.join(argv)}"
     if "paper.yaml" in line and "small.yaml" not in line:
-        return [*words, "--print_config"]
+        return [*argv, "--print_config"]
     matching = (settings for pattern, settings in SHORTER.items() if re.search(pattern, line))
-    return [*words, *(word for settings in matching for word in flags(settings))]
+    return [*argv, *(word for settings in matching for word in flags(settings))]
+
+
+@pytest.fixture(scope="module")
+def example_files(tmp_path_factory):
+    """The files that the pages name, made once."""
+    with chdir(tmp_path_factory.mktemp("examples")):
+        write_example_files()
+        return Path.cwd()
 
 
 @pytest.fixture
-def _users_files():
+def _users_files(example_files):
+    shutil.copytree(example_files, ".", symlinks=True, dirs_exist_ok=True)
+
+
+def write_example_files():
     for name, edges in SOUNDS.items():
         save(Path("clips", name, "take.wav"), band(*edges, 6))
     for name in ("violin", "dog"):
@@ -84,9 +115,7 @@ def _users_files():
 
 @pytest.mark.unscored
 @pytest.mark.usefixtures("_users_files", "short_recipes")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page not in (ADDING, TUTORIAL)], ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("page", PAGES_WITH_EXAMPLES, ids=lambda p: p.stem)
 def test_a_pages_examples_run(command, monkeypatch, page):
     def mark_and_stop(server, sockets):
         lightning_sep.Edits(("a", "b")).save("out/dog_and_violin/edits.json")
@@ -94,11 +123,29 @@ def test_a_pages_examples_run(command, monkeypatch, page):
     monkeypatch.setattr(uvicorn.Server, "run", mark_and_stop)  # The editor has tests of its own.
     monkeypatch.setattr("webbrowser.open", print)
     monkeypatch.setattr(texture, "STEPS", 3)
-    for words in commands(page):
-        outcome = command(*shortened(page, words))
-        assert outcome.code == 0, (words, outcome.errors)
+    for argv in commands(page):
+        outcome = command(*shortened(page, argv))
+        assert outcome.code == 0, (argv, outcome.errors)
     for block in blocks(page, "python"):
         exec(block, {})
+
+
+def test_no_example_escapes_the_tests():
+    """An example is missed if it has a prompt, a prefix, or a kind of block that no test reads.
+
+    Lines for `sbatch` need SLURM, which `make slurm-test` covers, and those for `experiments` need
+    datasets, so only their names are checked.
+    """
+    missed = []
+    for page in PAGES:
+        run = commands(page) if page in PAGES_WITH_EXAMPLES else []
+        if page == TUTORIAL:
+            run = [shlex.split(line)[1:] for line in tutorial.commands()]
+            missed += [(page.name, block) for block in blocks(page, "python")]
+        for line in filter(CALLS_THE_PACKAGE.search, code_lines(page)):
+            if shlex.split(line, comments=True)[1:] not in run:
+                missed.append((page.name, line))
+    assert not missed
 
 
 @pytest.mark.parametrize("page", [*PAGES, CHECKOUT / "experiments/README.md"], ids=lambda p: p.stem)
@@ -125,8 +172,8 @@ def test_the_examples_are_the_files_that_the_docs_name_and_serve_the_tutorial(co
 
     written, _ = make_examples(Path("examples"), solos=1, mixtures=1)
     assert make_examples(Path("examples"), solos=1, mixtures=1) == (0, written)
-    for words in (words for page in PAGES for words in commands(page)):
-        for before, word in pairwise(words):
+    for argv in (argv for page in PAGES for argv in commands(page)):
+        for before, word in pairwise(argv):
             if before != "-o" and re.search(r"\.(wav|mp3)$|clips/|references/", word):
                 assert Path("examples", word.split("=")[-1].removeprefix("examples/")).exists()
 
@@ -135,15 +182,15 @@ def test_the_examples_are_the_files_that_the_docs_name_and_serve_the_tutorial(co
     short += ["--data.valid_remixes", 1, "--score.protocols", "[]"]
     monkeypatch.setenv("WANDB_MODE", "disabled")  # So that only the page can ask for offline runs.
     for line in tutorial.commands():
-        program, *words = shlex.split(line)
-        if words[0] == "fit":
-            jobs.run_through([*words, *short], Path("log"))
+        program, *argv = shlex.split(line)
+        if argv[0] == "fit":
+            jobs.run_through([*argv, *short], Path("log"))
         elif program.startswith("lightning"):
-            assert command(*words).code == 0, line
-        elif "listening" in words:
-            assert "dog.wav" in listening.build(Path(words[3]), Path(words[5])).read_text()
+            assert command(*argv).code == 0, line
+        elif "listening" in argv:
+            assert "dog.wav" in listening.build(Path(argv[3]), Path(argv[5])).read_text()
         elif program != "python":
-            subprocess.run([program, *words], check=True)
+            subprocess.run([program, *argv], check=True)
     assert len(list(Path("runs/tutorial/wandb").glob("offline-run-*"))) == 2, "`fit` and `test`"
 
 
