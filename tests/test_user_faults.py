@@ -52,7 +52,7 @@ small_vote = partial(RefinedVote, steps=3, nmf_runs=2)
 SEPARATORS = {
     **{name: lambda name=name: untrained(name) for name in cpu_methods()},
     **{name: lambda name=name: load(name) for name in blind_methods()},
-    "dap": lambda: GeneratorEnsemble(steps=3),
+    "generator-ensemble": lambda: GeneratorEnsemble(steps=3),
     "refined-vote": small_vote,
     "dap-paper": lambda: DAP(steps=2, n_fft=126, hop_length=63, network=UNet((2, 2, 2))),
     "distilled-posterior": posterior,
@@ -146,7 +146,7 @@ def test_a_separator_is_free_of_a_fault(monkeypatch, name, fault):
     fault(SEPARATORS[name]())
 
 
-@pytest.mark.parametrize("name", ["auto", "dap", "nmf", "hpss", "edits"])
+@pytest.mark.parametrize("name", ["auto", "generator-ensemble", "nmf", "hpss", "edits"])
 def test_unnamed_sources_keep_their_stems_over_three_chunks(name):
     steady = tone(300, 2.75) + tone(450, 2.75)
     separator = load(edits=Edits(("a", "b"))) if name == "edits" else load(name)

@@ -33,7 +33,7 @@ def batch_callbacks(command: str, data: TrackDataModule, results: Results) -> li
 
 
 class BatchCallback(Callback):
-    """Keeps the manifest. Each rank adds the entries of its own inputs, and the last one counts."""
+    """Keeps the manifest. Each rank adds the entries of its own inputs."""
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -50,13 +50,14 @@ class BatchCallback(Callback):
         signal.signal(signal.SIGTERM, stop)
         wait_for_all_ranks()
 
-    on_test_start = on_predict_start
+    def on_test_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.on_predict_start(trainer, module)
 
     def save(self, trainer: Trainer) -> list[Entry]:
         """Write the manifest of all ranks, and return its entries."""
         wait_for_all_ranks()
         gathered = sorted(gather(self.entries), key=lambda entry: entry.status != "pending")
-        entries = list({entry.path: entry for entry in gathered}.values())
+        entries = list({entry.path: entry for entry in gathered}.values())  # Outcomes win.
         if trainer.is_global_zero:
             save_manifest(self.results.folder / "manifest.json", map(self._stored, entries))
         return entries

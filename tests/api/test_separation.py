@@ -53,13 +53,14 @@ def test_a_module_runs_in_eval_mode_and_is_left_as_it_was():
     torch.testing.assert_close(module.state_dict(), before.state_dict(), atol=0, rtol=0)
 
 
-def test_the_priors_of_a_search_are_left_as_they_were():
+def test_the_priors_of_a_search_run_in_eval_mode_too():
     flow = Glow(hidden_channels=8, n_blocks=2)
     prior = InstGlow(["a", "b"], flow=flow, n_fft=128, hop_length=64).train()
-    before = deepcopy(prior.state_dict())
+    decode, seen = prior.decode, set()
+    prior.decode = lambda latent: seen.update(modes(prior)) or decode(latent)
     separate(noise(4000), 8000, method=LatentSearch(steps=1).separator([("prior", prior)]))
+    assert seen == {False}
     assert all(modes(prior))
-    torch.testing.assert_close(prior.state_dict(), before, atol=0, rtol=0)
 
 
 def test_a_module_stays_in_eval_mode_until_the_last_thread_is_done():

@@ -16,7 +16,7 @@ from lightning_sep.baselines import EvenShare
 from lightning_sep.inference import destinations, folders
 from lightning_sep.storage.names import folded, portable_name
 from tests.media import beeps, video
-from tests.signals import encode, noise, read_stems, save
+from tests.signals import encode, noise, read, read_stems, save
 
 EVEN_SHARE = ("-o", "out", "--method", "mixture")
 
@@ -88,13 +88,14 @@ def test_another_recordings_stems_are_not_taken_for_its_own(command):
 
 
 def test_a_small_edit_that_keeps_the_files_length_is_noticed(command):
-    samples = noise(100_000)
-    command("separate", save(Path("a.wav"), samples), *EVEN_SHARE)
-    samples[25_000] = 0
-    os.utime(save(Path("a.wav"), samples), (0, 0))
+    command("separate", path := save(Path("a.wav"), noise(100_000), subtype="PCM_24"), *EVEN_SHARE)
+    with path.open("r+b") as file:
+        file.seek(100_000)  # Between the start and the middle, which the quick digest samples.
+        file.write(bytes(30))
+    os.utime(path, (0, 0))
     assert "changed" in command("separate", "a.wav", *EVEN_SHARE, "--skip-existing").errors[0]
     assert command("separate", "a.wav", *EVEN_SHARE, "--skip-existing", "--overwrite").code == 0
-    assert not read_stems(Path("out/a"))[..., 25_000].sum().abs() > 1e-6
+    torch.testing.assert_close(read_stems(Path("out/a")).sum(dim=0), read(path)[0])
 
 
 def test_a_recording_that_was_left_whole_counts_as_done(command):
