@@ -120,7 +120,7 @@ def test_a_plain_folder_needs_no_config_and_may_hold_its_own_run(command, monkey
     for message in ("1 done, 0 skipped", "0 done, 1 skipped"):
         outcome = command("predict", "--data.root", ".")
         assert message in outcome.out
-        assert "every recording under it" in outcome.notes[0]
+        assert "all its audio is separated" in outcome.notes[0]
     stems = read_stems(next(Path("runs").glob("auto-*/predict/stems/deep/a")))
     torch.testing.assert_close(stems, torch.stack([*separate("deep/a.wav").values()]))
 
