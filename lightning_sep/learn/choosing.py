@@ -31,6 +31,7 @@ from lightning_sep.storage.names import REST
 
 TRIAL_FRACTION = 0.1
 MIXIT_STEPS = 1000
+MIXIT_VALID_REMIXES = 16
 BLIND_WEIGHTS = (0.0, 0.25, 0.5, 0.85)
 VERY_FEW_SECONDS = 30
 METHODS = {
@@ -141,7 +142,7 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
         crop_seconds=seconds,
         gain_db=3,
         semitones=1,
-        valid_remixes=16,
+        valid_remixes=MIXIT_VALID_REMIXES,
         valid_seconds=seconds,
     )
     pairs = [load() for load in data.remixes(module)]

@@ -15,6 +15,7 @@ from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.cache import cached_clip, drop_silence
 from lightning_sep.data.sharing import RankSampler
 from lightning_sep.data.tracks import Part
+from tests.runs import RUN, quick
 from tests.signals import marked_tracks, noise, pitch, save, tone
 
 
@@ -114,6 +115,13 @@ def test_clip_remixes_take_more_equalisation_and_reverberation(setting):
 def test_a_setting_that_has_no_effect_gets_a_warning(dataset_class, settings, unused, caplog):
     dataset_class(**settings)
     assert [text.partition(":")[0] for text in caplog.messages] == [f"data.{n}" for n in unused]
+
+
+def test_mixtures_for_a_method_that_learns_from_none_get_a_warning(command, dataset):
+    argv = *quick("nmf-dictionaries/cpu", dataset), "--data.mixtures", dataset, *RUN
+    outcome = command("fit", *argv, "--trainer.limit_val_batches", 0)
+    assert outcome.code == 0
+    assert sum("data.mixtures" in warning for warning in outcome.warnings) == 1
 
 
 def test_long_silences_go_and_short_rests_stay():

@@ -6,6 +6,7 @@ import torch
 
 from lightning_sep import evaluate, learn, load, separate
 from lightning_sep.audio.band import Band
+from lightning_sep.learn import choosing
 from lightning_sep.learn.page import describe_scores
 from tests.runs import quick
 from tests.signals import band, hum_and_hiss, noise, read, save, snr, tone
@@ -108,7 +109,8 @@ def test_labels_give_the_examples_and_the_unmarked_stretches_teach_the_rest(comm
     assert snr(stems["_._owl"][0], calls) > 10
 
 
-def test_recordings_alone_adapt_the_default_for_any_number_of_sources(command):
+def test_recordings_alone_adapt_the_default_for_any_number_of_sources(command, monkeypatch):
+    monkeypatch.setattr(choosing, "MIXIT_VALID_REMIXES", 2)
     assert "score went from" in command("learn", "--recordings", "hiss", "-o", "a.ckpt").err
     mixture = noise(2, 4000)
     stems = separate(mixture, 22_050, checkpoint="a.ckpt", sources=3, quality="fast")
