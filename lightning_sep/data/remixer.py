@@ -127,8 +127,10 @@ class SceneRemixer(Remixer):
         n_samples = round(self.crop_seconds * random.uniform(0.6, 1.4) * rate)
         examples = [self._scene(n_samples, rate, channels, random) for _ in range(self.batch_size)]
         sources = pad_sequence(examples, batch_first=True)
-        pauses = self.augment.pauses(sources.shape[:2], n_samples, random)
-        return {"sources": sources * pauses[:, :, None], "sample_rate": torch.tensor(rate)}
+        paused = sources * self.augment.pauses(sources.shape[:2], n_samples, random)[:, :, None]
+        is_heard = paused.flatten(1).any(dim=1)  # A silent mixture would make the loss NaN.
+        sources[is_heard] = paused[is_heard]
+        return {"sources": sources, "sample_rate": torch.tensor(rate)}
 
     def references(self, seconds: float, random: Generator) -> dict[str, Tensor]:
         pair = replace(self, counts=[1.0] if self.backgrounds else [0.0, 1.0])

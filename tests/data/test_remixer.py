@@ -95,8 +95,10 @@ def test_clip_remixes_are_shifted_by_whole_semitones_only_if_in_tune(in_tune):
     assert ((semitones - semitones.round()).abs().max() < 0.06) == in_tune
 
 
-def test_clip_remixes_have_pauses():
-    assert (tone_remixes(pause_share=0.9) == 0).float().mean() > 0.3
+def test_clip_remixes_have_pauses_but_no_silent_mixtures():
+    examples = tone_remixes(pause_share=0.9)
+    assert (examples == 0).float().mean() > 0.2
+    assert examples.any(dim=1).all()
 
 
 @pytest.mark.parametrize("setting", [{"equalizer_db": 12}, {"reverb_share": 1}])
