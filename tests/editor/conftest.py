@@ -16,9 +16,9 @@ QUIET_BROWSER = ["--disable-background-networking", "--disable-component-update"
 class Editor:
     """`lightning-sep edit`, as a process of its own."""
 
-    def __init__(self, path, *words):
+    def __init__(self, path, *argv):
         log = Path(f"editor-{id(self)}.log")
-        self.process = jobs.launch(["edit", path, "--no-browser", *words], log)
+        self.process = jobs.launch(["edit", path, "--no-browser", *argv], log)
         while not (found := re.search(r"(http://\S+)\n", log.read_text())):
             assert self.process.poll() is None, log.read_text()
             time.sleep(0.02)
@@ -33,8 +33,8 @@ class Editor:
 def start_editor():
     editors = []
 
-    def start(*words):
-        editors.append(Editor(*words))
+    def start(*argv):
+        editors.append(Editor(*argv))
         return editors[-1]
 
     yield start

@@ -161,7 +161,7 @@ def test_playing_marking_and_a_phone(page, start_editor, song):
     expect(page.locator("#ruler span")).to_have_count(4)
     assert page.locator(".track").first.bounding_box()["width"] > 350
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    boxes = [each.bounding_box() for each in page.locator("#ruler span, .bar > *").all()]
+    boxes = [element.bounding_box() for element in page.locator("#ruler span, .bar > *").all()]
     for index, a in enumerate(boxes):
         for b in boxes[:index]:
             assert any(

@@ -70,7 +70,7 @@ def test_marks_that_another_editor_saved_are_not_replaced(song):
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"),
+    ("argv", "cause"),
     [
         (["long.wav"], "longer than the limit of 300 s"),
         (["song.wav", "--sources", "1"], "2 to 8"),
@@ -80,13 +80,15 @@ def test_marks_that_another_editor_saved_are_not_replaced(song):
         (["song.wav", "--port", "70000"], "not allowed"),
     ],
 )
-def test_the_editor_refuses_to_start_in_one_line(command, song, words, cause):
+def test_the_editor_refuses_to_start_in_one_line(command, song, argv, cause):
     save(Path("long.wav"), torch.zeros(4000 * 301), 4000)
     Edits(("a", "b"), sha256="0").save("other/song/edits.json")
     Edits(("a", "b", "c")).save("three/song/edits.json")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
-        outcome = command("edit", "--no-browser", *(w.replace("TAKEN", port) for w in words))
+        outcome = command(
+            "edit", "--no-browser", *(argument.replace("TAKEN", port) for argument in argv)
+        )
     assert (outcome.code, len(outcome.errors)) == (1, 1)
     assert cause in outcome.errors[0]
 

@@ -93,7 +93,7 @@ def test_bss_eval_and_its_json_agree_with_museval(museval, tmp_path):
 
     theirs = museval.evaluate(true.mT.double().numpy(), found.mT.double().numpy(), 4000, 4000)
     for ratio, expected in zip(("SDR", "ISR", "SIR", "SAR"), theirs, strict=True):
-        frames = [[each["metrics"][ratio] for each in t["frames"]] for t in ours["targets"]]
+        frames = [[frame["metrics"][ratio] for frame in t["frames"]] for t in ours["targets"]]
         np.testing.assert_allclose(frames, expected, atol=1e-3)
         score = BssEval(ratio.lower(), window=4000)(found, true)
         assert score == pytest.approx(np.nanmedian(expected, axis=1).mean(), abs=1e-3)
