@@ -26,8 +26,8 @@ def no_progress(done: float) -> None:
 
 
 def part_of(progress: Progress, index: int, parts: int) -> Progress:
-    """Report the share that is done of one of several equal parts, as a share of them all."""
-    return lambda share: progress((index + share) / parts)
+    """Report the progress of one of several equal parts as a fraction of them all."""
+    return lambda fraction: progress((index + fraction) / parts)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Separator(ABC):
         named: False if the names are mere numbers, and the order is arbitrary.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
-        overlap_share: How much of a chunk is also in the next.
+        overlap_share: The fraction of a chunk that overlaps the next.
         takes_channels: Its `estimate_chunk` uses the differences between a recording's channels.
         is_thread_safe: It keeps no state and leaves torch's global generator alone, so several
             chunks may run at once.
@@ -89,7 +89,7 @@ class Separator(ABC):
 
         Args:
             mixture: `(batch, time)`, at `sample_rate`, with an RMS of `LEVEL` unless it is silent.
-            progress: Takes the share of this call that is done, from 0 to 1.
+            progress: Takes the fraction of this call that is done, from 0 to 1.
 
         Returns:
             Magnitudes, `(batch, source, freq, frame)`, or waveforms, `(batch, source, time)`.

@@ -31,8 +31,8 @@ def cause_of(error: Exception) -> str:
 
 def is_out_of_memory(error: Exception) -> bool:
     """torch raises a RuntimeError for that, on a CPU and on a GPU."""
-    words = "can't allocate memory", "out of memory", "not enough memory", "bad_alloc"
-    is_torchs = isinstance(error, RuntimeError) and any(each in str(error) for each in words)
+    phrases = "can't allocate memory", "out of memory", "not enough memory", "bad_alloc"
+    is_torchs = isinstance(error, RuntimeError) and any(text in str(error) for text in phrases)
     return isinstance(error, MemoryError) or is_torchs
 
 

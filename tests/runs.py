@@ -28,14 +28,14 @@ SMALL_GLOW += ["--model.n_fft", 128, "--model.hop_length", 64]
 
 
 def flags(settings, prefix=""):
-    """The words that give these settings."""
+    """The argv that give these settings."""
     return [word for key, value in settings.items() for word in (f"--{prefix}{key}", value)]
 
 
 def quick(config, root):
-    """The words that run a few small steps of a config, such as `dap/generator-ensemble`."""
-    words = ["--config", CONFIGS / f"{config}.yaml", "--data", "StemFolders", "--data.root", root]
-    return words + flags(QUICK)
+    """The argv that run a few small steps of a config, such as `dap/generator-ensemble`."""
+    argv = ["--config", CONFIGS / f"{config}.yaml", "--data", "StemFolders", "--data.root", root]
+    return argv + flags(QUICK)
 
 
 def small_glow(root):
@@ -58,7 +58,7 @@ def logged(run):
 
 
 def callback(name, **arguments):
-    """The words that add one of Lightning's callbacks."""
+    """The argv that add one of Lightning's callbacks."""
     return ["--trainer.callbacks+", name, *flags(arguments, "trainer.callbacks.")]
 
 

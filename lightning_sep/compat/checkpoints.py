@@ -55,7 +55,7 @@ def _from_version_1(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
     def upgraded(weights: dict[str, Any]) -> dict[str, Any]:
         weights = upgrade_weights(name, weights)
         if header["method"] == "ssgan":  # With no decay, the average was a copy of the generator.
-            return {key: each for key, each in weights.items() if not key.startswith("ema_")}
+            return {key: value for key, value in weights.items() if not key.startswith("ema_")}
         return weights
 
     checkpoint["state_dict"] = upgraded(checkpoint["state_dict"])
@@ -114,7 +114,7 @@ def _adopt_first_fit(checkpoint: dict[str, Any]) -> None:
     """Deep Audio Prior's module held one dummy weight, and its generators were kept beside it."""
     fit = checkpoint["fits"][0]
     weights = fit["weights"] if fit else {}
-    checkpoint["state_dict"] = {f"model.{key}": each for key, each in weights.items()}
+    checkpoint["state_dict"] = {f"model.{key}": value for key, value in weights.items()}
     if "optimizer_states" in checkpoint:
         checkpoint["optimizer_states"] = [fit["optimizer"]] if fit else []
 

@@ -73,7 +73,7 @@ def default_spec(class_path: str, argument: str) -> Spec | None:
     if not is_spec(default):
         return None
     usual = parameters_of(find_class(default["class_path"]))
-    own = {key: each for key, each in default["init_args"].items() if each != usual[key].default}
+    own = {key: v for key, v in default["init_args"].items() if v != usual[key].default}
     return default | {"init_args": own}
 
 

@@ -63,7 +63,7 @@ def _by_source(module: Method, old: Weights, old_sources: Sequence[str]) -> dict
     }
     merged: dict[str, Any] = {}
     for key, fresh in new.items():
-        if found := next(filter(None, (re.match(each, key) for each in lists)), None):
+        if found := next(filter(None, (re.match(pattern, key) for pattern in lists)), None):
             place = kept.get(int(found[2]))
             merged[key] = fresh if place is None else old[f"{found[1]}{place}{found[3]}"]
         elif isinstance(fresh, Tensor) and fresh.shape != other[key].shape:
@@ -83,7 +83,7 @@ def _lists_of_sources(first: Weights, second: Weights, extra: int) -> set[str]:
     for key in first.keys() ^ second.keys():
         for found in re.finditer(rf"(?<=\.){extra}(?=\.|$)", key):
             item = key[: found.end()] + "."
-            if not all(any(f"{k}.".startswith(item) for k in each) for each in (first, second)):
+            if not all(any(f"{k}.".startswith(item) for k in state) for state in (first, second)):
                 patterns.add(rf"({re.escape(key[: found.start()])})(\d+)(.*)")
                 break
     return patterns

@@ -150,4 +150,4 @@ def _stems_like(batch: Batch, examples: list[dict[str, Tensor]]) -> dict[str, An
     if isinstance(batch, TrackBatch) or "mixture" not in batch:
         return {"stems": examples[0]}
     stacked = {name: torch.stack([stems[name] for stems in examples]) for name in examples[0]}
-    return {"stems": {name: each.view(batch["mixture"].shape) for name, each in stacked.items()}}
+    return {"stems": {name: stem.view(batch["mixture"].shape) for name, stem in stacked.items()}}

@@ -51,7 +51,7 @@ def replace_files(new: Sequence[Path], paths: Sequence[Path]) -> None:
             time.sleep(seconds)
         else:
             others = (path.with_stem(f"{path.stem}.new{n or ''}") for n in itertools.count())
-            kept.append((path, file.rename(next(each for each in others if not each.exists()))))
+            kept.append((path, file.rename(next(other for other in others if not other.exists()))))
     if kept:
         raise InputError(
             f"{kept[0][0]}: is in use by another program, and could not be replaced; "

@@ -11,7 +11,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import yaml
 from jsonargparse import Namespace
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
@@ -195,7 +194,9 @@ class SeparationCLI(LightningCLI):
 
     def _dump(self, settings: Namespace) -> dict[str, Any]:
         """Settings as plain values. They were validated as they were parsed."""
-        config = yaml.safe_load(self.parser.dump(settings, skip_none=False, skip_validation=True))
+        config = json.loads(
+            self.parser.dump(settings, "json", skip_none=False, skip_validation=True)
+        )
         return {key: config.get(key) for key in STORED_KEYS}
 
 

@@ -1,5 +1,6 @@
 """Released names, beyond the frozen cases of `tests/released`."""
 
+import inspect
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -10,18 +11,26 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_sep import InputError, Report, load
+from lightning_sep import InputError, Report, Separator, SourcePrior, load, separate
 from lightning_sep.audio.stft import Stft
+from lightning_sep.baselines import NmfDictionaries
 from lightning_sep.compat.arguments import ARGUMENTS
-from lightning_sep.compat.names import MODULES
+from lightning_sep.compat.names import LEARNED_METHODS, MODULES
 from lightning_sep.compat.specs import upgrade
+from lightning_sep.contracts import Answer
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.instglow import Glow, InstGlow, NicePrior
 from lightning_sep.methods.ssgan import SSGAN, MaskGAN
 from lightning_sep.metrics.tracks import Score
 from lightning_sep.nn.flows import Coupling, InvertibleConv
-from lightning_sep.search import KlFit, LangevinSearch, LatentSearch
+from lightning_sep.search import (
+    AnnealedLangevin,
+    KlFit,
+    LangevinSearch,
+    LatentSearch,
+    MultiStartLangevin,
+)
 from lightning_sep.storage.specs import find_class, from_plain
 from tests.released.cases import write_dataset
 from tests.signals import noise
@@ -118,9 +127,9 @@ def test_a_released_run_in_its_default_folder_is_found_again(command):
 
 def test_a_reference_to_a_released_key_follows_it(command):
     Path("mine.yaml").write_text("data:\n  init_args:\n    batch_size: ${model.init_args.blocks}\n")
-    words = ["--config", CONFIGS / "instglow/nice-prior.yaml", "--config", "mine.yaml"]
+    argv = ["--config", CONFIGS / "instglow/nice-prior.yaml", "--config", "mine.yaml"]
     for flags, expected in (([], 4), (["--model.blocks", 7], 7)):
-        config = yaml.safe_load(command("fit", *words, *flags, "--print_config").out)
+        config = yaml.safe_load(command("fit", *argv, *flags, "--print_config").out)
         assert config["data"]["init_args"]["batch_size"] == expected
 
 
@@ -135,3 +144,71 @@ def test_moved_modules_and_the_floor_keep_their_released_names():
     assert type(load("floor")) is type(load("mixture"))
     report = Report([Score("a", "b", "ceiling", "sdr", 7.0)])
     assert report.value("sdr", "ceiling") == report.value("sdr", "oracle") == 7.0
+
+
+@pytest.mark.parametrize("sampler", [AnnealedLangevin, MultiStartLangevin])
+def test_positional_arguments_follow_the_signature_and_the_released_order_too(sampler):
+    assert sampler(0.1, 0.001, None, 0.3, 7).samples == 7
+    released = sampler(0.1, 0.001, None, 0.3, "gaussian", 0.5, 7)
+    assert (released.hard_constraint, released.temperature, released.samples) == (False, 0.5, 7)
+
+
+@pytest.mark.parametrize(
+    "name", sorted(ARGUMENTS.keys() - {"AnnealedLangevin", "MultiStartLangevin"})
+)
+def test_a_call_that_fits_a_signature_means_what_it_meant(name):
+    method_classes()
+    parameters = inspect.signature(find_class(name)).parameters.values()
+    positional = [p.name for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD]
+    assert positional == list(ARGUMENTS[name].arguments.values())[: len(positional)]
+
+
+def test_a_released_separator_may_give_waveforms_and_override_answer():
+    class Halves(Separator):
+        sample_rate, sources, stft = 8000, ("loud", "quiet"), Stft()
+
+        def estimate(self, mixture, progress=None):
+            return torch.stack([0.75 * mixture, 0.25 * mixture], dim=1)
+
+    class Swapped(Halves):
+        def answer(self, chunk, raw=False, progress=None):
+            return Answer(super().answer(chunk).estimates.flip(0))
+
+    mixture = noise(2000) - noise(2000).mean()
+    for separator, gain in ((Halves(), 0.75), (Swapped(), 0.25)):
+        stems = separate(mixture, 8000, method=separator, raw=True)
+        torch.testing.assert_close(stems["loud"], gain * mixture)
+
+
+def test_a_released_prior_may_decode_to_waveforms():
+    class Samples(SourcePrior):
+        sample_rate, sources, stft = 8000, ("a", "b"), Stft()
+
+        def start(self, mixture):
+            return torch.stack([0.75 * mixture, 0.25 * mixture], dim=1)
+
+        def decode(self, latent):
+            return latent
+
+        def log_prob(self, latent):
+            return 0 * latent.sum(dim=-1)
+
+    mixture = noise(2000) - noise(2000).mean()
+    separator = LatentSearch(0).separator([("mine", Samples())])
+    stems = separate(mixture, 8000, method=separator, raw=True)
+    torch.testing.assert_close(stems["a"], 0.75 * mixture)
+
+
+def test_a_users_own_loss_may_take_a_batch_of_any_design():
+    class Mine(NmfDictionaries):
+        def loss_terms(self, batch):
+            return {"error": sum(weights.sum() for weights in self.parameters()) * batch.sum()}
+
+    Mine(["a"]).check_batch(torch.ones(3))
+    with pytest.raises(InputError, match="solos"):
+        NmfDictionaries(["a"]).check_batch(torch.ones(3))
+
+
+def test_a_configs_released_name_is_the_same_file():
+    links = [path for path in CONFIGS.glob("*/*.yaml") if path.is_symlink()]
+    assert {path.resolve().stem for path in links} >= set(LEARNED_METHODS.values())

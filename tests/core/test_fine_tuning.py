@@ -35,8 +35,8 @@ def test_init_from_takes_the_weights_and_nothing_else(command, other, monkeypatc
         "on_train_start",
         lambda self: first.update({key: each.clone() for key, each in self.state_dict().items()}),
     )
-    words = ["fit", *small_masks(other), *RUN, "--init_from", OLD, "--model.learning_rate", 1e-5]
-    assert command(*words, "--trainer.max_steps", 1).code == 0
+    argv = ["fit", *small_masks(other), *RUN, "--init_from", OLD, "--model.learning_rate", 1e-5]
+    assert command(*argv, "--trainer.max_steps", 1).code == 0
     assert same_weights(first, load_module(OLD)[0].state_dict())
     saved = last_checkpoint("run")
     (optimizer,) = saved["optimizer_states"]
@@ -47,9 +47,9 @@ def test_init_from_takes_the_weights_and_nothing_else(command, other, monkeypatc
         None,
     )
 
-    command(*words, "--trainer.default_root_dir", "whole")
+    command(*argv, "--trainer.default_root_dir", "whole")
     shutil.rmtree("old")
-    assert command(*words).code == 0
+    assert command(*argv).code == 0
     assert same_weights(*(last_checkpoint(run)["state_dict"] for run in ("run", "whole")))
     assert command("test", "--config", "run/config.yaml").code == 0
 
@@ -57,8 +57,8 @@ def test_init_from_takes_the_weights_and_nothing_else(command, other, monkeypatc
 def test_init_from_needs_no_config_and_names_the_fresh_sources(command, other):
     for path in other.rglob("hiss.wav"):
         path.rename(path.with_stem("wind"))
-    words = ["--data.root", other, "--trainer.max_steps", 1, "--data.batch_size", 1]
-    outcome = command("fit", "--init_from", OLD, *words, *RUN)
+    argv = ["--data.root", other, "--trainer.max_steps", 1, "--data.batch_size", 1]
+    outcome = command("fit", "--init_from", OLD, *argv, *RUN)
     assert outcome.code == 0
     assert outcome.notes == [f"note: fine-tuning the weights of {OLD}; wind will start fresh"]
     assert last_checkpoint("run")[HEADER]["sources"] == ["hum", "wind"]
@@ -86,8 +86,8 @@ def test_what_a_checkpoint_cannot_honour_is_refused(command, other, flags, said)
 
 def test_ckpt_path_keeps_its_best_weights_only_on_the_same_data(command, dataset, other):
     for run, root in (("same", dataset), ("new", other)):
-        words = ["--ckpt_path", OLD, "--trainer.max_steps", 5, "--trainer.default_root_dir", run]
-        assert command("fit", *small_masks(root), *words).code == 0
+        argv = ["--ckpt_path", OLD, "--trainer.max_steps", 5, "--trainer.default_root_dir", run]
+        assert command("fit", *small_masks(root), *argv).code == 0
     assert (
         last_checkpoint("same")[HEADER]["best"]["sdr"]
         == last_checkpoint("old")[HEADER]["best"]["sdr"]

@@ -7,7 +7,6 @@ import pytest
 import torch
 from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
-from torch.optim.swa_utils import AveragedModel
 from torch.utils.data import DataLoader
 from torchmetrics.functional.audio import signal_noise_ratio
 
@@ -158,9 +157,23 @@ def test_the_gans_average_is_lightnings_and_follows_its_formula(dataset):
     trainer(max_steps=4, limit_val_batches=0).fit(model, data(dataset))
     average, averaging, *later = seen
     assert isinstance(averaging, WarmupEMA)
-    assert isinstance(averaging._average_model, AveragedModel)
     for step, weights in enumerate(later, start=1):
         decay = min(0.3, step / (step + 5))
         average = decay * average + (1 - decay) * weights
     assert not average.allclose(later[-1])
     torch.testing.assert_close(next(model.parameters()).detach(), average)
+
+
+def test_after_a_fit_the_same_trainer_validates_and_loads_the_averaged_weights(dataset):
+    model = MaskGAN(SOURCES, generator=MaskGenerator([2], [2]), ema_decay=0.9, **GRID)
+    last = ModelCheckpoint(save_last=True)
+    plain = trainer(callbacks=[last], enable_checkpointing=True, val_check_interval=2)
+    plain.fit(model, StemFolders(dataset, batch_size=6, crop_seconds=0.3, valid_remixes=1))
+    weights = next(model.parameters())
+    averaged, used = weights.detach().clone(), []
+    model.on_validation_batch_start = lambda *_: used.append(weights.detach().clone())
+    weights.data.zero_()
+    plain.validate(model, data(dataset), verbose=False)
+    assert not used[0].any()
+    plain.validate(model, data(dataset), ckpt_path=last.last_model_path, verbose=False)
+    assert used[-1].equal(averaged)

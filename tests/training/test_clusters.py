@@ -96,9 +96,9 @@ class Slow(Callback):
         "--trainer.strategy",
         "ddp",
     ]
-    for words in (fit, ["test", "--config", "run/config.yaml"]):
+    for argv in (fit, ["test", "--config", "run/config.yaml"]):
         address = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(jobs.free_port())}
-        jobs.finish([jobs.launch(words, LOG, address | {"NODE_RANK": node}) for node in "01"], LOG)
+        jobs.finish([jobs.launch(argv, LOG, address | {"NODE_RANK": node}) for node in "01"], LOG)
     assert jobs.same_weights(*(jobs.witnessed(Path("run"), rank)["weights"] for rank in (0, 1)))
     decoded = [LOG.read_text().count(f"decoded on {node}") for node in "01"]
     assert min(decoded) > 0
@@ -107,7 +107,7 @@ class Slow(Callback):
 
 
 @pytest.mark.parametrize(
-    ("words", "task", "expected"),
+    ("argv", "task", "expected"),
     [
         (["test", "--data.root", "a b;{c,d}"], None, ["--data.root", "a b;{c,d}"]),
         (
@@ -120,14 +120,14 @@ class Slow(Callback):
         ([], None, None),
     ],
 )
-def test_the_job_script_passes_any_command_on(tmp_path, words, task, expected):
+def test_the_job_script_passes_any_command_on(tmp_path, argv, task, expected):
     script = jobs.CONFIGS / "trainer" / "slurm.sbatch"
     (tmp_path / "srun").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
     (tmp_path / "srun").chmod(0o755)
     variables = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     variables |= {} if task is None else {"SLURM_ARRAY_TASK_ID": str(task)}
     done = subprocess.run(
-        ["bash", script, *words], env=variables, cwd=CHECKOUT, capture_output=True, text=True
+        ["bash", script, *argv], env=variables, cwd=CHECKOUT, capture_output=True, text=True
     )
     assert bool(done.returncode) == (expected is None)
     assert expected is None or done.stdout.splitlines()[-len(expected) :] == expected
@@ -135,8 +135,8 @@ def test_the_job_script_passes_any_command_on(tmp_path, words, task, expected):
 
 
 def test_wandb_gets_the_checkpoint_and_then_test_scores_in_its_summary_alone(dataset):
-    words = ["fit", *small_masks(dataset), *WANDB, "--trainer.logger.log_model", "true", *RUN]
-    jobs.run_through(words, LOG)
+    argv = ["fit", *small_masks(dataset), *WANDB, "--trainer.logger.log_model", "true", *RUN]
+    jobs.run_through(argv, LOG)
     jobs.run_through(["test", "--config", "run/config.yaml"], LOG)
     fit, test = (list(wandb_records(p)) for p in sorted(Path("run/wandb").glob("offline-run-*")))
     (model,) = [record.artifact for record in fit if record.artifact.type == "model"]
@@ -149,27 +149,27 @@ def test_wandb_gets_the_checkpoint_and_then_test_scores_in_its_summary_alone(dat
     assert float(summary["test/sdr"]) == pytest.approx(scores["all"]["estimate"]["sdr"])
 
 
-@pytest.mark.parametrize("told", ["in the error", "in the log"])
-def test_a_run_that_was_deleted_on_wandb_goes_on_under_a_new_id(
-    command, dataset, monkeypatch, told
+@pytest.mark.parametrize("refused", ["the old id", "every id"])
+def test_a_run_that_was_deleted_on_wandb_continues_under_a_new_id(
+    command, dataset, monkeypatch, refused
 ):
-    words = ["fit", *small_masks(dataset), *RUN]
-    command(*words, "--trainer.max_steps", 2)
-    deleted, honest = json.loads(Path("run/run.json").read_text())["id"], wandb.init
+    argv = ["fit", *small_masks(dataset), *RUN]
+    command(*argv, "--trainer.max_steps", 2)
+    deleted, real_init = json.loads(Path("run/run.json").read_text())["id"], wandb.init
 
-    @wraps(honest)  # The parser reads its signature, and keeps that for later tests.
+    @wraps(real_init)  # The parser reads its signature, and keeps that for later tests.
     def init(**arguments):
-        if arguments["id"] != deleted:
-            return honest(**arguments | {"mode": "disabled"})
-        cause = f"run {deleted} was previously created and deleted; try a new run id"
-        log = Path(f"run/wandb/run-0-{deleted}/logs/debug-internal.log")
-        log.parent.mkdir(parents=True)
-        log.write_text(cause * (told == "in the log"))
-        raise wandb.errors.CommError(cause if told == "in the error" else "It has timed out")
+        if arguments["id"] == deleted or refused == "every id":
+            raise wandb.errors.CommError("It has timed out")
+        return real_init(**arguments | {"mode": "disabled"})
 
     monkeypatch.setattr(wandb, "init", init)
-    outcome = command(*words, *WANDB)
+    outcome = command(*argv, *WANDB)
     record = json.loads(Path("run/run.json").read_text())
-    assert record["earlier_ids"] == [deleted]
-    assert outcome.notes[0].endswith(f"was deleted, so this run goes on there as {record['id']}")
-    assert last_checkpoint("run")["global_step"] == 4
+    if refused == "every id":
+        assert f"cannot open the run {deleted} (It has timed out)" in outcome.errors[0]
+        assert record["id"] == deleted
+    else:
+        assert record["earlier_ids"] == [deleted]
+        assert outcome.notes[0].endswith(f"so the run continues as {record['id']}")
+        assert last_checkpoint("run")["global_step"] == 4

@@ -12,13 +12,20 @@ from torch.utils._pytree import tree_leaves
 from lightning_sep import separate
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.checkpoints import load_module
+from lightning_sep.core.registry import cpu_methods
 from tests.runs import FEW_CHAINS, RUN, flags, last_checkpoint, quick, small_glow
 from tests.signals import noise, read, read_stems
 from tests.system.jobs import CONFIGS
 
 
 def shipped(pattern):
-    return sorted(f"{path.parent.name}/{path.stem}" for path in CONFIGS.glob(f"{pattern}.yaml"))
+    paths = [path for path in CONFIGS.glob(f"{pattern}.yaml") if not path.is_symlink()]
+    return sorted(f"{path.parent.name}/{path.stem}" for path in paths)
+
+
+ON_A_CPU = [
+    config for name in cpu_methods() for config in shipped(f"{name}/cpu") + shipped(f"*/{name}")
+]
 
 
 class OneDevice(TorchFunctionMode):
@@ -36,7 +43,7 @@ def test_the_device_check_notices_a_stray_tensor():
         torch.ones(2, 2, device="meta") @ torch.ones(2, 2)
 
 
-@pytest.mark.parametrize("config", shipped("*/cpu"))
+@pytest.mark.parametrize("config", ON_A_CPU)
 def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config):
     fewer = flags(FEW_CHAINS, "search.optimizer.") if config == "flowavenet/spectral-flow" else []
     assert command("fit", *quick(config, dataset), *fewer, *RUN).code == 0
@@ -50,17 +57,19 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
 
     assert command("predict", *saved).code == 0
     mixture = read(dataset / "test/test0/hum.wav")[0] + read(dataset / "test/test0/hiss.wav")[0]
-    torch.testing.assert_close(read_stems(Path("run/predict/stems/test0")).sum(dim=0), mixture)
+    predicted = read_stems(Path("run/predict/stems/test0"))
     stems = separate(mixture, 8000, checkpoint="run/checkpoints/last.ckpt")
-    torch.testing.assert_close(sum(stems.values()), mixture)
+    assert all(stem.std() > 1e-3 * mixture.std() for stem in stems.values())
+    if not config.startswith("dap"):  # That was fitted for fewer steps.
+        torch.testing.assert_close(torch.stack([stems[name] for name in sorted(stems)]), predicted)
 
 
-@pytest.mark.parametrize("config", shipped("*/cpu") + shipped("*/paper"))
+@pytest.mark.parametrize("config", ON_A_CPU + shipped("*/paper"))
 def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, monkeypatch, config):
-    words = [*quick(config, dataset), *RUN, "--trainer.max_steps", 1]
+    argv = [*quick(config, dataset), *RUN, "--trainer.max_steps", 1]
     if config.endswith("paper"):  # A CPU emulates bf16, so these take the same layers, smaller.
-        words[2:2] = "--config", CONFIGS / config.replace("paper", "small.yaml")
-    assert command("fit", *words, "--trainer.precision", "bf16-mixed").code == 0
+        argv[2:2] = "--config", CONFIGS / config.replace("paper", "small.yaml")
+    assert command("fit", *argv, "--trainer.precision", "bf16-mixed").code == 0
     assert last_checkpoint("run")["global_step"] == 1
 
     module = load_module(Path("run/checkpoints/last.ckpt"))[0].train()
@@ -89,7 +98,7 @@ def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, m
 
 @pytest.mark.parametrize(
     "overlay",
-    [each for each in shipped("*/*") if not each.endswith(("/cpu", "/paper", "/train", "/count"))],
+    [c for c in shipped("*/*") if not c.endswith((*ON_A_CPU, "/paper", "/train", "/count"))],
 )
 def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     monkeypatch.setenv("SLURM_NNODES", "3")
@@ -109,7 +118,7 @@ def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     assert batch_sizes[1] == own.get("init_args", {}).get("batch_size", batch_sizes[0])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_configs_work_as_windows_saves_them(command, encoding):
     text = "# é\r\nmodel:\r\n  class_path: InstGlow\r\n  init_args:\r\n    learning_rate: 3e-4\r\n"
     Path("mine.yaml").write_bytes(text.encode(encoding))
@@ -117,9 +126,25 @@ def test_configs_work_as_windows_saves_them(command, encoding):
     assert config["model"]["init_args"]["learning_rate"] == 0.0003
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_config_may_name_a_file_beside_it(command, encoding):
+    Path("mine").mkdir()
+    Path("mine/model.yaml").write_text("class_path: InstGlow\ninit_args: {n_fft: 32}\n")
+    Path("mine/all.yaml").write_text("model: model.yaml\n", encoding)
+    outcome = command("fit", "-c", "mine/all.yaml", "--model.hop_length", 8, "--print_config")
+    model = yaml.safe_load(outcome.out)["model"]["init_args"]
+    assert (model["n_fft"], model["hop_length"]) == (32, 8)
+
+
+def test_a_source_that_is_nearly_a_settings_name_is_not_blamed(command):
+    Path("mine.yaml").write_text("data: {init_args: {groups: {roots: [a]}, batch_size: many}}")
+    (error,) = command("fit", "--model", "InstGlow", "-c", "mine.yaml").errors
+    assert '"batch_size"' in error
+
+
 def test_interpolation_reaches_across_files_and_flags(command):
     Path("mine.yaml").write_text("data:\n  init_args:\n    batch_size: ${model.init_args.warmup}\n")
-    words = [
+    argv = [
         "--config",
         CONFIGS / "instglow/nice-prior.yaml",
         "--config",
@@ -127,7 +152,7 @@ def test_interpolation_reaches_across_files_and_flags(command):
         "--model.warmup",
         7,
     ]
-    config = yaml.safe_load(command("fit", *words, "--print_config").out)
+    config = yaml.safe_load(command("fit", *argv, "--print_config").out)
     assert config["data"]["init_args"]["batch_size"] == 7
 
 

@@ -56,8 +56,8 @@ def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, datase
 
 def test_two_wandb_runs_keep_their_configs_beside_the_users_own(dataset):
     Path("config.yaml").write_text("mine: true")
-    words = ["fit", *small_glow(dataset), *WANDB, "--trainer.limit_val_batches", 0]
-    jobs.finish([jobs.launch([*words, "--model.warmup", size], LOG) for size in (4, 6)], LOG)
+    argv = ["fit", *small_glow(dataset), *WANDB, "--trainer.limit_val_batches", 0]
+    jobs.finish([jobs.launch([*argv, "--model.warmup", size], LOG) for size in (4, 6)], LOG)
     configs = [yaml.safe_load(path.read_text()) for path in Path("runs").glob("*/config.yaml")]
     assert sorted(config["model"]["init_args"]["warmup"] for config in configs) == [4, 6]
     assert len(list(Path("runs").glob("*/wandb/offline-run-*"))) == 2
@@ -76,9 +76,9 @@ def test_two_ranks_with_loader_workers_draw_apart_and_agree_on_their_weights(dat
 @pytest.mark.usefixtures("_unforked")
 def test_three_tracks_on_two_ranks_score_as_on_one(command, dataset):
     command("fit", *small_glow(dataset), "--trainer.default_root_dir", "run")
-    words = ["test", "--config", "run/config.yaml"]
-    command(*words)
-    jobs.run_through([*words, "--trainer.strategy", "ddp", "--trainer.devices", 2], LOG)
+    argv = ["test", "--config", "run/config.yaml"]
+    command(*argv)
+    jobs.run_through([*argv, "--trainer.strategy", "ddp", "--trainer.devices", 2], LOG)
     one, two = (
         json.loads(Path("run", name, "scores.json").read_text()) for name in ("test", "test-2")
     )
@@ -87,14 +87,14 @@ def test_three_tracks_on_two_ranks_score_as_on_one(command, dataset):
 
 
 def test_dap_shares_a_datasets_mixtures_among_ranks(dataset):
-    words = [
+    argv = [
         *quick("dap/generator-ensemble", dataset),
         "--model.steps",
         3,
         "--trainer.max_steps",
         -1,
     ]
-    jobs.run_through(jobs.fit_words(Path("run"), 2, *words), LOG)
+    jobs.run_through(jobs.fit_words(Path("run"), 2, *argv), LOG)
     assert last_checkpoint("run")["global_step"] == 6
     assert LOG.read_text().count("Stems: ") == 3
     first, second = (jobs.witnessed(Path("run"), rank)["weights"] for rank in (0, 1))
@@ -110,9 +110,9 @@ def test_two_slurm_nodes_train_and_requeue_at_the_time_limit(dataset, tmp_path):
     (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@" >> asked\n')
     (tmp_path / "scontrol").chmod(0o755)
     run = Path("run")
-    words = jobs.fit_words(run, 1, *small_glow(dataset), "--trainer.max_steps", 100)
-    words += ["--trainer.val_check_interval", "100"]
-    nodes = jobs.launch_nodes(words, LOG, {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"})
+    argv = jobs.fit_words(run, 1, *small_glow(dataset), "--trainer.max_steps", 100)
+    argv += ["--trainer.val_check_interval", "100"]
+    nodes = jobs.launch_nodes(argv, LOG, {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"})
     jobs.wait_for(run / "checkpoints" / "last.ckpt", nodes[0])
     nodes[1].send_signal(signal.SIGUSR1)  # One rank's signal is enough to bring both.
     jobs.finish(nodes, LOG)

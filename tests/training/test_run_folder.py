@@ -44,37 +44,37 @@ def test_a_run_keeps_everything_in_its_folder(command, dataset):
 
 
 @pytest.mark.parametrize(("method", "step"), [*product(["instglow"], [1, 2, 3]), ("ssgan", 3)])
-def test_a_run_that_crashed_goes_on_as_if_it_had_not(command, dataset, monkeypatch, method, step):
+def test_a_run_that_crashed_resumes_as_if_it_had_not(command, dataset, monkeypatch, method, step):
     config = small_glow(dataset) if method == "instglow" else quick("ssgan/mask-gan", dataset)
     config += ["--model.penalty_interval", 1] if method == "ssgan" else []
-    words = ["fit", *config, *ALWAYS_SAVE, "--data.num_workers", step % 2]
-    command(*words, "--trainer.default_root_dir", "whole")
+    argv = ["fit", *config, *ALWAYS_SAVE, "--data.num_workers", step % 2]
+    command(*argv, "--trainer.default_root_dir", "whole")
     with monkeypatch.context() as patch:
         crash_before(patch, step)
-        assert command(*words, *RUN).code == 1
+        assert command(*argv, *RUN).code == 1
     assert last_checkpoint("run")["global_step"] == {1: 1, 2: 1, 3: 3}[step]  # Step 2 validates.
-    assert command(*words, *RUN).code == 0
+    assert command(*argv, *RUN).code == 0
     whole, resumed = last_checkpoint("whole"), last_checkpoint("run")
     assert same_weights(whole["state_dict"], resumed["state_dict"])
     assert whole["lightning_sep"]["best"]["sdr"] == resumed["lightning_sep"]["best"]["sdr"]
     assert logged("run") == logged("whole")
 
 
-def test_dap_goes_on_from_the_middle_of_a_mixture(command, dataset, monkeypatch):
-    words = ["fit", *quick("dap/generator-ensemble", dataset), *ALWAYS_SAVE]
-    words += ["--model.steps", 4, "--trainer.max_steps", -1]
-    command(*words, "--trainer.default_root_dir", "whole")
+def test_dap_resumes_from_the_middle_of_a_mixture(command, dataset, monkeypatch):
+    argv = ["fit", *quick("dap/generator-ensemble", dataset), *ALWAYS_SAVE]
+    argv += ["--model.steps", 4, "--trainer.max_steps", -1]
+    command(*argv, "--trainer.default_root_dir", "whole")
     with monkeypatch.context() as patch:
         crash_before(patch, 6)
-        assert command(*words, *RUN).code == 1
-    assert command(*words, *RUN).code == 0
+        assert command(*argv, *RUN).code == 1
+    assert command(*argv, *RUN).code == 0
     assert read_stems(Path("run/stems/test1")).equal(read_stems(Path("whole/stems/test1")))
     assert Path("run/scores.json").read_text() == Path("whole/scores.json").read_text()
 
 
 def test_dap_fits_one_file_and_may_be_given_more_steps(command):
     path = save(Path("song.wav"), sum(hum_and_hiss(1, 0).values()))
-    words = [
+    argv = [
         "fit",
         *quick("dap/generator-ensemble", path),
         "--data",
@@ -83,26 +83,26 @@ def test_dap_fits_one_file_and_may_be_given_more_steps(command):
         9,
         *RUN,
     ]
-    assert command(*words).code == 0
-    assert command(*words, "--trainer.max_steps", 100).code == 0
+    assert command(*argv).code == 0
+    assert command(*argv, "--trainer.max_steps", 100).code == 0
     assert last_checkpoint("run")["global_step"] == 9
     assert read_stems(Path("run/stems/song")).shape == (2, 1, 8000)
 
 
 def test_a_finished_run_says_so_and_may_only_be_made_longer(command, dataset):
-    words = ["fit", *small_glow(dataset), *RUN]
-    command(*words)
+    argv = ["fit", *small_glow(dataset), *RUN]
+    command(*argv)
     before = Path("run/checkpoints/last.ckpt").read_bytes()
-    again = command(*words)
+    again = command(*argv)
     assert again.code == 0
     assert "finished" in again.out
-    refused = command(*words, "--model.flow.hidden_channels", 16, "--trainer.max_steps", 2)
+    refused = command(*argv, "--model.flow.hidden_channels", 16, "--trainer.max_steps", 2)
     assert refused.code == 1
     assert "model.flow.hidden_channels (8 -> 16), trainer.max_steps (4 -> 2)" in refused.errors[0]
     assert Path("run/checkpoints/last.ckpt").read_bytes() == before
 
-    assert command(*words, "--trainer.max_steps", 7).code == 0
-    command(*words, "--trainer.max_steps", 7, "--trainer.default_root_dir", "whole")
+    assert command(*argv, "--trainer.max_steps", 7).code == 0
+    command(*argv, "--trainer.max_steps", 7, "--trainer.default_root_dir", "whole")
     assert last_checkpoint("run")["global_step"] == 7
     assert same_weights(*(last_checkpoint(run)["state_dict"] for run in ("run", "whole")))
 
@@ -118,10 +118,10 @@ def test_a_users_own_config_is_never_replaced(command, dataset):
 def test_a_nan_stops_the_run_and_leaves_the_last_good_checkpoint(
     command, dataset, monkeypatch, where
 ):
-    honest = InstGlow.loss_terms
+    original = InstGlow.loss_terms
 
     def poisoned(self, batch):
-        terms = honest(self, batch)
+        terms = original(self, batch)
         if self.global_step == 3 and where == "loss":
             terms["nll/hum"] = terms["nll/hum"] * torch.nan
         elif self.global_step == 3:
@@ -143,11 +143,11 @@ def test_separating_takes_the_weights_that_validated_best(command, dataset, monk
     command(
         "fit", *small_glow(dataset), "--trainer.default_root_dir", "early", "--trainer.max_steps", 2
     )
-    honest = InstGlow.stems_of
+    original = InstGlow.stems_of
 
     def worse_later(self, recording):
         gain = 1 if self.global_step == 2 else -1
-        return {name: gain * stem for name, stem in honest(self, recording).items()}
+        return {name: gain * stem for name, stem in original(self, recording).items()}
 
     monkeypatch.setattr(InstGlow, "stems_of", worse_later)
     command("fit", *small_glow(dataset), *RUN)
@@ -157,21 +157,21 @@ def test_separating_takes_the_weights_that_validated_best(command, dataset, monk
 
 
 def test_the_weights_change_at_batch_size_one(command, dataset):
-    words = ["fit", *small_glow(dataset), *RUN, "--data.batch_size", 1]
-    command(*words)
+    argv = ["fit", *small_glow(dataset), *RUN, "--data.batch_size", 1]
+    command(*argv)
     before = last_checkpoint("run")["state_dict"]
-    command(*words, "--trainer.max_steps", 5)
+    command(*argv, "--trainer.max_steps", 5)
     after = last_checkpoint("run")["state_dict"]
     assert not any(after[key].equal(before[key]) for key in after if key.endswith("weight"))
 
 
 def test_with_a_checkpoint_a_flag_changes_the_search_and_earlier_results_stay(command, dataset):
     command("fit", *small_glow(dataset), *RUN)
-    words = ["--ckpt_path", "run/checkpoints/last.ckpt", "--data.root", dataset]
-    assert command("validate", *words, "--data.valid_remixes", 1).code == 0
-    assert command("test", *words).code == 0
+    argv = ["--ckpt_path", "run/checkpoints/last.ckpt", "--data.root", dataset]
+    assert command("validate", *argv, "--data.valid_remixes", 1).code == 0
+    assert command("test", *argv).code == 0
     flags = ["--search.steps", 9, "--search.loss", "SquaredError", "--score.protocols", "[museval]"]
-    assert command("test", *words, *flags).code == 0
+    assert command("test", *argv, *flags).code == 0
     results = [Path("run", name) for name in ("test", "test-2")]
     searches = [yaml.safe_load((each / "config.yaml").read_text())["search"] for each in results]
     assert [search["steps"] for search in searches] == [2, 9]
