@@ -7,8 +7,10 @@ import torch
 from lightning_sep.compat.names import current_method
 from lightning_sep.compat.specs import current_name, upgrade, upgrade_weights
 from lightning_sep.storage.specs import (
+    Spec,
     class_path_of,
     find_class,
+    from_plain,
     is_defined,
     is_spec,
     parameters_of,
@@ -62,7 +64,7 @@ def _from_version_1(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
     if header.get("best"):
         header["best"]["weights"] = upgraded(header["best"]["weights"])
     if "fits" in checkpoint:
-        _adopt_first_fit(checkpoint)
+        _adopt_first_fit(checkpoint, spec)
     if header["method"] == "ddsp" and "optimizer_states" in checkpoint:
         _split_off_encoder(checkpoint)
 
@@ -110,10 +112,10 @@ def _with_users_paths(value: Any) -> Any:
     return {"class_path": class_path_of(fitting[0]) if fitting else name, "init_args": arguments}
 
 
-def _adopt_first_fit(checkpoint: dict[str, Any]) -> None:
+def _adopt_first_fit(checkpoint: dict[str, Any], spec: Spec) -> None:
     """Deep Audio Prior's module held one dummy weight, and its generators were kept beside it."""
     fit = checkpoint["fits"][0]
-    weights = fit["weights"] if fit else {}
+    weights = fit["weights"] if fit else from_plain(spec).model.state_dict()
     checkpoint["state_dict"] = {f"model.{key}": value for key, value in weights.items()}
     if "optimizer_states" in checkpoint:
         checkpoint["optimizer_states"] = [fit["optimizer"]] if fit else []

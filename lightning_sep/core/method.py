@@ -32,7 +32,7 @@ class Method(SeparatingModule, Named, Configurable):
 
     Attributes:
         own_optimizers: Why `--optimizer` and `--lr_scheduler` do not apply, and what to do instead.
-        time_share: Under a time limit, the fraction of it that has passed. A schedule may follow this.
+        time_share: The fraction of a time limit that has passed. A schedule may follow this.
     """
 
     steps_per_mixture: int | None = None

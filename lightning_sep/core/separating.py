@@ -59,13 +59,7 @@ class SeparatingModule(LightningModule):
         if isinstance(mixture, Tensor) and mixture.ndim == 1:
             return self(mixture[None], sample_rate=sample_rate)[0]
         recordings = recordings_in({"mixture": mixture}, (), sample_rate or self.sample_rate)
-        modes = {layer: layer.training for layer in self.modules()}
-        try:
-            self.eval()
-            stems = torch.stack([torch.stack([*self.stems_of(r).values()]) for r in recordings])
-        finally:
-            for layer, training in modes.items():
-                layer.training = training
+        stems = torch.stack([torch.stack([*self.stems_of(r).values()]) for r in recordings])
         return stems.reshape(len(mixture), -1, *mixture.shape[1:]).to(mixture.device)
 
     def stream(self, audio: Audio) -> tuple[tuple[str, ...], Iterator[Tensor]]:

@@ -51,8 +51,8 @@ class Arguments:
 
     def import_model_classes(self) -> None:
         """Import the modules of the user's own classes, which the checkpoint may need."""
-        if "" not in sys.path and str(Path.cwd()) not in sys.path:
-            sys.path.append(str(Path.cwd()))  # As for a LightningCLI script of one's own.
+        if str(Path.cwd()) not in sys.path:
+            sys.path.append(str(Path.cwd()))  # In full: the parser moves to each config's folder.
         for key, value in self.given.items():
             module, _, name = str(value).rpartition(".")
             if key.startswith(("model", "search")) and module and name[:1].isupper():
@@ -81,8 +81,12 @@ class Arguments:
             raise InputError(f"{path}: no such config; {suggest(str(path), set(known))}")
         config = load_config(str(path))
         given = flatten(config)
-        for key in config.keys() & SECTIONS:
-            if not isinstance(config[key], dict | str | None):
+        for key, value in given.items():
+            if (
+                (key in SECTIONS or key.endswith("init_args"))
+                and value is not None
+                and not isinstance(value, str)
+            ):
                 raise InputError(f"{path}: {key} holds no settings; write them as `key: value`")
         for key in (ROOT, "ckpt_path", "init_from"):
             if "${" in str(given.get(key)):

@@ -16,7 +16,7 @@ from torch.optim.lr_scheduler import LRScheduler
 from lightning_sep.compat.command_line import RELEASED_NAMES
 from lightning_sep.data import TrackDataModule
 from lightning_sep.errors import InputError
-from lightning_sep.storage.specs import Configurable, short_name
+from lightning_sep.storage.specs import Configurable
 
 BASES = (Configurable, TrackDataModule, Callback, Logger, Strategy, Optimizer, LRScheduler)
 """A config may name any subclass of these."""
@@ -57,8 +57,11 @@ def misspelling(given: Mapping[str, Any], parser: ArgumentParser) -> InputError 
             if nearest := _nearest(part, keys):
                 return InputError(f"{key}: no such setting; did you mean {nearest}?")
         for item in value if isinstance(value, list) else [value]:
-            name = short_name(str(item.get("class_path") if isinstance(item, dict) else item))
-            if name[:1].isupper() and name.isidentifier() and (nearest := _nearest(name, names)):
+            path = str(item.get("class_path") if isinstance(item, dict) else item)
+            module, _, name = path.rpartition(".")
+            is_class = name[:1].isupper() and name.isidentifier()
+            is_users = module and not module.startswith("lightning")
+            if is_class and not is_users and (nearest := _nearest(name, names)):
                 return InputError(f"{key}: there is no class {name}; did you mean {nearest}?")
     return None
 

@@ -212,3 +212,9 @@ def test_a_users_own_loss_may_take_a_batch_of_any_design():
 def test_a_configs_released_name_is_the_same_file():
     links = [path for path in CONFIGS.glob("*/*.yaml") if path.is_symlink()]
     assert {path.resolve().stem for path in links} >= set(LEARNED_METHODS.values())
+
+
+def test_a_released_fit_whose_first_rank_had_no_mixture_left_still_loads():
+    checkpoint = torch.load(V1 / "runs/dap-cpu/checkpoints/last.ckpt", weights_only=True)
+    torch.save(checkpoint | {"fits": [None]}, "idle.ckpt")
+    assert load_module(Path("idle.ckpt"))[0].name == "refined-vote"

@@ -11,6 +11,7 @@ from torch.utils.data import DataLoader
 
 from lightning_sep import separate
 from lightning_sep.audio.convert import level_gain
+from lightning_sep.core.config_files import flatten
 from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.dap import DAP, UNet
 from lightning_sep.methods.dap.model import fit
@@ -20,7 +21,6 @@ from lightning_sep.methods.instglow import Glow
 from lightning_sep.methods.ssgan import Critic, Generator
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.specs import find_class
-from lightning_sep.core.config_files import flatten
 from tests.signals import hum_and_hiss, noise, snr, tone
 from tests.system.jobs import CONFIGS
 

@@ -33,6 +33,8 @@ class OneDevice(TorchFunctionMode):
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
         tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
+        if function.__name__ in ("__getitem__", "__setitem__"):  # Indices may be on the CPU.
+            tensors = [tensor for tensor in tensors if tensor.is_floating_point()]
         devices = {tensor.device for tensor in tensors if tensor.ndim}
         assert len(devices) < 2 or "compatible" in function.__name__, f"{function}: {devices}"
         return function(*args, **(kwargs or {}))

@@ -260,7 +260,7 @@ def test_a_mac_trains_on_its_cpu_and_says_why(command, dataset, monkeypatch):
 @pytest.mark.parametrize("config", ["dap/generator-ensemble", "ssgan/mask-gan"])
 def test_a_run_replaces_no_method_of_lightnings_objects(command, dataset, monkeypatch, config):
     trainers = []
-    monkeypatch.setattr(Results, "teardown", lambda self, trainer, *_: trainers.append(trainer))
+    monkeypatch.setattr(Results, "teardown", lambda _, trainer, *a, **k: trainers.append(trainer))
     assert command("fit", *quick(config, dataset), *RUN, "--trainer.max_steps", 1).code == 0
     (trainer,) = trainers
     for thing in (trainer, trainer.strategy, trainer.model, *trainer.callbacks, *trainer.loggers):
