@@ -29,18 +29,18 @@ from tests.runs import FEW_CHAINS
 from tests.signals import bursts, encode, noise, read, read_stems, save, snr, tone
 
 
-def untrained(folder, sources=("a", "b")):
-    config = cpu_config(folder)
+def untrained(name, sources=("a", "b")):
+    config = cpu_config(name)
     config["model"]["init_args"]["sources"] = sources
     module = from_plain(config["model"]).eval()
     if isinstance(module, UNetMasks):
-        module.chunk_seconds, module.blind_weight = 1.0, 0.5 * (folder == "remixit")
+        module.chunk_seconds, module.blind_weight = 1.0, 0.5 * (name == "remixit")
     if isinstance(module, Separator):
         return module
-    if folder == "flowavenet":
+    if name == "spectral-flow":
         config["search"]["optimizer"]["init_args"] |= FEW_CHAINS
     search = LatentSearch.from_settings(config["search"] | {"chunk_seconds": 1.0, "steps": 1})
-    return search.separator([(folder, module)])
+    return search.separator([(name, module)])
 
 
 def posterior():
@@ -56,7 +56,7 @@ SEPARATORS = {
     "refined-vote": small_vote,
     "dap-paper": lambda: DAP(steps=2, n_fft=126, hop_length=63, network=UNet((2, 2, 2))),
     "distilled-posterior": posterior,
-    "rest": lambda: untrained("instglow", ["a"]),
+    "rest": lambda: untrained("nice-prior", ["a"]),
     "denoise": Denoiser,
     "edits": lambda: load(edits=Edits(("a", "b"), (Mark(1, "silent", 0.0, 0.01),))),
 }
