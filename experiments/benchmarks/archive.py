@@ -13,7 +13,7 @@ import torch
 from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
 from tests.system import jobs
-from tests.system.archive import predict_with_kills, predict_words, same_stems, write_tree
+from tests.system.archive import predict_argv, predict_with_kills, same_stems, write_tree
 
 
 def uneven_lengths(options: argparse.Namespace, median: float) -> list[float]:
@@ -24,7 +24,7 @@ def scaling(folder: Path, options: argparse.Namespace) -> list[Row]:
     lengths = uneven_lengths(options, options.median_seconds)
     tree, log, whole, work = write_tree(folder / "tree", lengths), folder / "log", [], []
     for ranks in (1, 2):
-        argv = predict_words(tree, run := folder / f"{ranks}", 1, *options.model)
+        argv = predict_argv(tree, run := folder / f"{ranks}", 1, *options.model)
         start = time.perf_counter()
         # Side by side, as `srun` starts them. Lightning's launcher would add a second start-up.
         jobs.finish(jobs.launch_nodes(argv, log) if ranks > 1 else [jobs.launch(argv, log)], log)
@@ -44,7 +44,7 @@ def scaling(folder: Path, options: argparse.Namespace) -> list[Row]:
 
 def memory(folder: Path, options: argparse.Namespace) -> list[Row]:
     def peak(name: str, seconds: list[float]) -> int:
-        argv = predict_words(write_tree(folder / name, seconds), folder / f"{name}-run", 1)
+        argv = predict_argv(write_tree(folder / name, seconds), folder / f"{name}-run", 1)
         _, status, usage = os.wait4(jobs.launch([*argv, *options.model], folder / "log").pid, 0)
         if status:
             raise RuntimeError((folder / "log").read_text()[-2000:])
@@ -63,10 +63,8 @@ def kills(folder: Path, options: argparse.Namespace) -> list[Row]:
         folder / "whole",
         folder / "run",
     )
-    jobs.run_through(predict_words(tree, whole, 2, *options.model), folder / "log")
-    faults = predict_with_kills(
-        predict_words(tree, run, 2, *options.model), run, options.kills, 0.3
-    )
+    jobs.run_through(predict_argv(tree, whole, 2, *options.model), folder / "log")
+    faults = predict_with_kills(predict_argv(tree, run, 2, *options.model), run, options.kills, 0.3)
     listed = json.loads((run / "predict/manifest.json").read_text())["files"]
     done = sum(file["status"] == "done" for file in listed)
     result = f"{done} of {options.files} done, {faults} partial or done twice"

@@ -25,7 +25,7 @@ def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> 
     for index, ranks in enumerate([1, 2] * 3):  # Interleaved, since a machine's speed drifts.
         run = folder / f"scaling{index}"
         timed = [*common, "--trainer.max_steps", 60, "--trainer.limit_val_batches", 0]
-        jobs.run_through(jobs.fit_words(run, ranks, *timed), folder / "log")
+        jobs.run_through(jobs.fit_argv(run, ranks, *timed), folder / "log")
         times = jobs.witnessed(run)["times"]
         rates.append(ranks / np.diff(times[len(times) // 4 :]).mean())
     ratios = np.divide(rates[1::2], rates[::2])

@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 from experiments.measuring.records import Row, commit
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.run_folder import RunFolder
-from tests.system.jobs import CONFIGS, finish, fit_words, launch, witnessed
+from tests.system.jobs import CONFIGS, finish, fit_argv, launch, witnessed
 
 TRAINING_TIMEOUT_SECONDS = 4 * 3600
 DASHBOARD_HOOKS = f"[Callback]{Dashboard.__qualname__}.on_"
@@ -43,7 +43,7 @@ def trained(configs: str, root: Path | None, run: Path, *extra: object) -> tuple
     if not (run / "rank0.pt").exists():
         log = run.with_suffix(".log")
         run.with_suffix(".commit").write_text(commit())
-        finish([launch(fit_words(run, 1, *argv), log)], log, TRAINING_TIMEOUT_SECONDS)
+        finish([launch(fit_argv(run, 1, *argv), log)], log, TRAINING_TIMEOUT_SECONDS)
     seen = witnessed(run)
     dashboard_seconds = sum(
         seconds for action, seconds in seen["profile"].items() if action.startswith(DASHBOARD_HOOKS)

@@ -31,14 +31,18 @@ def split(blocks: Iterable[Tensor], length: int, overlap: int) -> Iterator[Tenso
 
 
 def join(chunks: Iterable[Tensor], overlap: int) -> Iterator[Tensor]:
-    """Undo `split` with a raised-cosine cross-fade, yielding blocks as they become final."""
+    """Undo `split` with a raised-cosine cross-fade, yielding blocks as they become final.
+
+    The start of each chunk is faded in place, since a chunk may be a gigabyte.
+    """
     tail = None
     for chunk in chunks:
         if tail is not None:
             fade = torch.linspace(0, torch.pi / 2, overlap, device=chunk.device).sin().square()
-            chunk = torch.cat([tail.lerp(chunk[..., :overlap], fade), chunk[..., overlap:]], dim=-1)
+            chunk[..., :overlap] = tail.lerp(chunk[..., :overlap], fade)
         tail = chunk[..., -overlap:].clone()
         yield chunk[..., :-overlap]
+        del chunk  # Before the next one is made.
     if tail is not None:
         yield tail
 
@@ -63,7 +67,7 @@ class StemOrder:
             shared = einsum(tail, head, "old channel time, new channel time -> old new")
             shared = shared / (tail.norm() * head.norm()).clamp_min(1e-30)
             # An overlap that is near silence says little about either chunk.
-            trust = (4 * head.square().mean() / stems.square().mean().clamp_min(1e-30)).clamp_max(1)
+            trust = (4 * _power(head) / _power(stems).clamp_min(1e-30)).clamp_max(1)
             similarity = len(stems) * trust * shared + _timbre(history) @ _timbre(spectra).T
             orders = _permutations(len(stems))
             order = orders[similarity.cpu().gather(1, orders.T).sum(dim=0).argmax()].tolist()
@@ -75,6 +79,11 @@ class StemOrder:
 def _permutations(count: int) -> Tensor:
     """Trying all orders of eight sources is quicker than importing SciPy's assignment."""
     return torch.tensor(list(permutations(range(count))))
+
+
+def _power(stems: Tensor) -> Tensor:
+    """The mean square, with no copy of all the stems."""
+    return torch.stack([stem.square().mean() for stem in stems]).mean()
 
 
 def _timbre(power: Tensor) -> Tensor:

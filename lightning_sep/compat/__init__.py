@@ -7,4 +7,6 @@
 | A command line or a config | `command_line.py` | `names.py`, `arguments.py` |
 | A checkpoint | `checkpoints.py` | `names.py`, `arguments.py` |
 | A run folder | `runs.py` | |
+| A folder of `predict`'s stems | `records.py` | |
+| A method's name that may mislead | `notes.py` | |
 """

@@ -101,7 +101,7 @@ def _on_subclass(base: Any, adapt: Callable[[type], None]) -> None:
     """Call `adapt` on each subclass, as it is defined."""
     own = vars(base).get("__init_subclass__")
 
-    def init_subclass(cls: Any, **options: Any) -> None:
+    def init_subclass(cls: Any, /, **options: Any) -> None:
         inherited = own.__get__(None, cls) if own else super(base, cls).__init_subclass__
         inherited(**options)
         adapt(cls)

@@ -16,6 +16,7 @@ from lightning_sep.compat.specs import current_name, default_spec, released_entr
 from lightning_sep.storage.specs import Spec, is_spec, short_name
 
 RELEASED_NAMES = {
+    "lightning_sep",  # A class of ours may have moved to another module.
     *CLASSES,
     *(key for entry in ARGUMENTS.values() for key in entry.arguments if entry.renames(key)),
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -80,7 +80,7 @@ class Method(SeparatingModule, Named, Configurable):
                 f"{self.name}: cannot separate alone; give it its other stage with --priors, "
                 "or from Python a LatentSearch callback"
             )
-        return self if isinstance(self, Separator) else self.searched  # type: ignore[attr-defined]
+        return self if isinstance(self, Separator) else cast(Separator, self.searched)
 
     def on_init_from(self) -> None:
         """Called when it has been given another run's weights, to train from their first step."""

@@ -108,8 +108,15 @@ def stream_stems(
         stft = separator.stft.scaled(audio.rate / separator.sample_rate)
         stems = map(partial(_reordered, chunks.StemOrder(overlap, stft)), stems)
     block_length = max(1, MAX_SAMPLES_AT_ONCE // (audio.channels * len(separator.sources)))
-    joined = chunks.join(stems, overlap)
-    return (block for chunk in joined for block in chunk.split(block_length, dim=-1))
+    return _in_blocks(chunks.join(stems, overlap), block_length)
+
+
+def _in_blocks(joined: Iterable[Tensor], length: int) -> Iterator[Tensor]:
+    """Long chunks in parts. Those are copies, since a view would keep its whole chunk in memory."""
+    for chunk in joined:
+        is_long = chunk.shape[-1] > length
+        yield from map(Tensor.clone, chunk.split(length, dim=-1)) if is_long else [chunk]
+        del chunk  # Before the next one is made.
 
 
 def _reordered(order_of: chunks.StemOrder, stems: Tensor) -> Tensor:

@@ -1,27 +1,24 @@
 """Reading the text files that people write, such as configs and label files."""
 
+import json
 import logging
-import math
 from pathlib import Path
 
-from lightning_sep.errors import InputError
+from bs4.dammit import UnicodeDammit
 
-ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
-"""Given more code pages, the library takes a short file with one accent for another alphabet."""
+from lightning_sep.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
 def read_text(path: Path) -> str:
     """The text of a Unicode or Windows-1252 file, without byte order marks or end padding."""
-    from charset_normalizer import from_path  # `separate` reads no text, and starts sooner without.
-
-    # The default threshold is meant for prose, and rejects tables of numbers.
-    match = from_path(
-        path, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False
-    ).best()
-    if match is None or "\0" in (text := str(match).rstrip("\x1a\0")):
+    raw = path.read_bytes()
+    # This takes the first encoding that fits. Statistical detectors misread files of a few lines.
+    decoded = UnicodeDammit(raw, user_encodings=[json.detect_encoding(raw), "windows-1252"])
+    text = (decoded.unicode_markup or "").rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
         raise InputError(f"{path}: is not a text file; check the path, or save it as UTF-8 text")
-    if match.encoding == "cp1252":
-        log.warning("%s: was read as Windows-1252; check that its accented letters are right", path)
-    return text.replace("\ufeff", "")
+    if raw and not str(decoded.original_encoding).startswith("utf"):
+        log.warning("%s: was read as %s; check its accents", path, decoded.original_encoding)
+    return text

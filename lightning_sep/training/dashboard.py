@@ -53,7 +53,7 @@ class Dashboard(Callback):
         if outputs.get("tracks") and not (self._example or trainer.sanity_checking):
             self._example = _middle_of(outputs["tracks"][0], self.seconds)
 
-    on_train_batch_end = on_validation_batch_end = on_test_batch_end
+    on_train_batch_end = on_validation_batch_end = on_test_batch_end  # type: ignore[assignment]
 
     def on_predict_batch_end(
         self, trainer: Trainer, module: Any, outputs: Any, batch: Any, *_: Any

@@ -22,7 +22,7 @@ def connect_wandb(
     ]
 
 
-def _connected(cls: type[WandbLogger], spec: Mapping[str, Any], folder: RunFolder) -> WandbLogger:
+def _connected(cls: Any, spec: Mapping[str, Any], folder: RunFolder) -> WandbLogger:
     """If wandb refuses the folder's id but takes a new one, as after a deletion, that is kept."""
     import wandb  # Only for those who chose it: it is slow to import.
 

@@ -165,8 +165,8 @@ def test_no_two_files_share_a_folder_even_where_case_is_ignored(files):
 
 def test_two_ranks_that_are_killed_give_the_stems_of_one(command):
     tree = archive.write_tree(Path("tree"), [0.2, 0.8, 0.3, 0.4] * 5)
-    assert command(*archive.predict_words(tree, Path("one"), 1, "--model", "hpss")).code == 0
-    argv = archive.predict_words(tree, Path("run"), 2, "--model", "hpss")
+    assert command(*archive.predict_argv(tree, Path("one"), 1, "--model", "hpss")).code == 0
+    argv = archive.predict_argv(tree, Path("run"), 2, "--model", "hpss")
     assert archive.predict_with_kills(argv, Path("run"), kills=1, within_seconds=0.1) == 0
     assert archive.same_stems(Path("one"), Path("run"))
     assert not list(Path("run").rglob("*.part*"))
@@ -174,7 +174,7 @@ def test_two_ranks_that_are_killed_give_the_stems_of_one(command):
 
 def test_the_other_ranks_end_with_the_first():
     tree = archive.write_tree(Path("tree"), [5] * 40)
-    first = jobs.launch(archive.predict_words(tree, Path("run"), 2), LOG)
+    first = jobs.launch(archive.predict_argv(tree, Path("run"), 2), LOG)
     try:
         jobs.wait_for(STEMS, first)
         first.send_signal(signal.SIGKILL)

@@ -157,7 +157,7 @@ def test_on_two_ranks_max_steps_counts_the_generators_steps(dataset, small):
     run = Path("run")
     argv = quick("ssgan/paper" if small else "ssgan/mask-gan", dataset)
     argv[2:2] = small
-    jobs.run_through(jobs.fit_words(run, 2, *argv, "--model.critic_steps", 3), Path("log"))
+    jobs.run_through(jobs.fit_argv(run, 2, *argv, "--model.critic_steps", 3), Path("log"))
     assert jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))
     checkpoint = last_checkpoint(run)
     steps = [int(adam["state"][0]["step"]) for adam in checkpoint["optimizer_states"]]

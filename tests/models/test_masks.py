@@ -8,7 +8,6 @@ import torch
 from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
-from lightning_sep.data.solos import SoloBatches
 from lightning_sep.models.denoiser.network import ForegroundNetwork
 from lightning_sep.models.masks import RemixIT, UNetMasks
 from lightning_sep.models.masks.blending import blend_with_blind
@@ -79,15 +78,3 @@ def test_remixit_has_a_teacher_only_after_its_warmup(monkeypatch, time_share):
     assert solos[:, 0].equal(batch["solos"][:, 0])
     rest = module.rest_of(batch["mixtures"] / 2**0.5) if time_share else batch["solos"][:, 1]
     torch.testing.assert_close(solos[:, 1], rest)
-
-
-def test_a_pause_silences_part_of_about_that_fraction_of_the_crops():
-    class Ones:
-        def crop(self, frames, *_):
-            return self
-
-        def samples(self):
-            return torch.ones(200)
-
-    solos = SoloBatches({"a": Ones()}, 400, 200, 0, 0, seed=0, pause_share=0.25)[0]["solos"]
-    assert (solos.amin(dim=-1) == 0).float().mean() == pytest.approx(0.25, abs=0.07)

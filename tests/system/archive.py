@@ -28,7 +28,7 @@ def write_tree(root: Path, seconds: Sequence[float]) -> Path:
     return root
 
 
-def predict_words(tree: Path, run: Path, ranks: int, *model: object) -> list[object]:
+def predict_argv(tree: Path, run: Path, ranks: int, *model: object) -> list[object]:
     """The command, on CPU ranks."""
     argv = ["predict", "--config", jobs.CONFIGS / "data" / "recordings.yaml", *model]
     argv += ["--data.root", tree, "--trainer.default_root_dir", run]

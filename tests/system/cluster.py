@@ -21,8 +21,8 @@ def fit_with_kills(
     short += ["--trainer.val_check_interval", steps // 10, "--data.valid_remixes", 3]
     short += ["--data.valid_seconds", 0.5, "--search.steps", 3, "--data.batch_size", 2]
     whole, broken = folder / "whole", folder / "broken"
-    jobs.run_through(jobs.fit_words(whole, 2, *short), folder / "log")
-    argv = jobs.fit_words(broken, 2, *short)
+    jobs.run_through(jobs.fit_argv(whole, 2, *short), folder / "log")
+    argv = jobs.fit_argv(broken, 2, *short)
     left = jobs.run_with_kills(argv, broken, kills, within_seconds, seed)
     equal = jobs.same_weights(*(jobs.witnessed(run)["weights"] for run in (whole, broken)))
     return left, equal
@@ -31,6 +31,6 @@ def fit_with_kills(
 def nodes_agree(fit: list[object], folder: Path) -> bool:
     """Whether two nodes on loopback end their training with equal weights."""
     run, log = folder / "nodes", folder / "log"
-    argv = jobs.fit_words(run, 1, *fit, "--trainer.max_steps", 20)
+    argv = jobs.fit_argv(run, 1, *fit, "--trainer.max_steps", 20)
     jobs.finish(jobs.launch_nodes(argv, log), log)
     return jobs.same_weights(*(jobs.witnessed(run, rank)["weights"] for rank in (0, 1)))

@@ -52,7 +52,7 @@ class Witness(Callback):
         torch.save(self.seen | {"weights": module.state_dict()}, path)
 
 
-def fit_words(run: Path, ranks: int, *extra: object) -> list[str]:
+def fit_argv(run: Path, ranks: int, *extra: object) -> list[str]:
     """A command that trains on CPU ranks, watched by a `Witness`."""
     argv = ["fit", *extra, "--trainer.default_root_dir", run, "--trainer.accelerator", "cpu"]
     argv += ["--trainer.callbacks+", f"{Witness.__module__}.Witness"]

@@ -85,7 +85,7 @@ class Slow(Callback):
         time.sleep(6 * (trainer.global_rank == 1 and index == 1))
 """
     )
-    fit = jobs.fit_words(
+    fit = jobs.fit_argv(
         Path("run"), 1, *quick("ssgan/mask-gan", dataset), "--data.cache_dir", "cache"
     )
     fit += [

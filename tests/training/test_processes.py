@@ -20,9 +20,9 @@ LOG = Path("log")
 def test_a_killed_run_ends_as_an_unbroken_one_under_one_wandb_id(command, dataset):
     common = [*small_glow(dataset), "--trainer.max_steps", 60, "--trainer.val_check_interval", 30]
     common += ["--trainer.accumulate_grad_batches", 2, "--checkpoint.every_seconds", 0.01]
-    command(*jobs.fit_words(Path("whole"), 1, *common))
+    command(*jobs.fit_argv(Path("whole"), 1, *common))
     run = Path("run")
-    jobs.run_with_kills(jobs.fit_words(run, 1, *common, *WANDB), run, kills=1, within_seconds=0.2)
+    jobs.run_with_kills(jobs.fit_argv(run, 1, *common, *WANDB), run, kills=1, within_seconds=0.2)
     assert jobs.same_weights(*(last_checkpoint(each)["state_dict"] for each in ("run", "whole")))
     # A kill between a save and its step's logging loses that step's four rows, and no more.
     rows, all_rows = (
@@ -66,7 +66,7 @@ def test_two_wandb_runs_keep_their_configs_beside_the_users_own(dataset):
 
 def test_two_ranks_with_loader_workers_draw_apart_and_agree_on_their_weights(dataset):
     run = Path("run")
-    jobs.run_through(jobs.fit_words(run, 2, *small_glow(dataset), "--data.num_workers", 2), LOG)
+    jobs.run_through(jobs.fit_argv(run, 2, *small_glow(dataset), "--data.num_workers", 2), LOG)
     first, second = jobs.witnessed(run, 0), jobs.witnessed(run, 1)
     for key in ("crops", "draws"):
         assert len({*first[key], *second[key]}) == 8
@@ -94,7 +94,7 @@ def test_dap_shares_a_datasets_mixtures_among_ranks(dataset):
         "--trainer.max_steps",
         -1,
     ]
-    jobs.run_through(jobs.fit_words(Path("run"), 2, *argv), LOG)
+    jobs.run_through(jobs.fit_argv(Path("run"), 2, *argv), LOG)
     assert last_checkpoint("run")["global_step"] == 6
     assert LOG.read_text().count("Stems: ") == 3
     first, second = (jobs.witnessed(Path("run"), rank)["weights"] for rank in (0, 1))
@@ -110,7 +110,7 @@ def test_two_slurm_nodes_train_and_requeue_at_the_time_limit(dataset, tmp_path):
     (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@" >> asked\n')
     (tmp_path / "scontrol").chmod(0o755)
     run = Path("run")
-    argv = jobs.fit_words(run, 1, *small_glow(dataset), "--trainer.max_steps", 100)
+    argv = jobs.fit_argv(run, 1, *small_glow(dataset), "--trainer.max_steps", 100)
     argv += ["--trainer.val_check_interval", "100"]
     nodes = jobs.launch_nodes(argv, LOG, {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"})
     jobs.wait_for(run / "checkpoints" / "last.ckpt", nodes[0])

@@ -1,6 +1,6 @@
 """How likely two components are to come from one sound.
 
-The weights are a logistic regression on the tuning half of `experiments/development.py`.
+The weights are a logistic regression on the tuning half of `experiments/measuring/development.py`.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Propagating a user's marks from the marked frames to the masks of the whole mixture.
 
-The weights were fitted on the tuning half of `experiments/development.py`.
+The weights were fitted on the tuning half of `experiments/measuring/development.py`.
 """
 
 from torch import Tensor

@@ -1,7 +1,7 @@
 """Refining masks by a log-linear model of each bin, whose features come from the bins around it.
 
 Rain under a bark, say, is as loud as just before it. The weights were fitted to SI-SDR on the
-tuning half of `experiments/development.py`, with sources up to 15 dB apart.
+tuning half of `experiments/measuring/development.py`, with sources up to 15 dB apart.
 """
 
 import torch

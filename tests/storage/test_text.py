@@ -15,6 +15,7 @@ UNICODE = [(b"", name) for name in ("utf-8", "utf-8-sig", "utf-16-le", "utf-16-b
 UNICODE += [(codecs.BOM_UTF16_LE, "utf-16-le"), (codecs.BOM_UTF16_BE, "utf-16-be")]
 UNICODE += [(codecs.BOM_UTF32_LE, "utf-32-le"), (codecs.BOM_UTF32_BE, "utf-32-be")]
 WESTERN = ["dog", "Mésange", "Mésange à tête noire", "Größe", "niño", "É", "œuf", "“call” n°2"]
+WESTERN += ["µPa", "ÄÖÜ", "±3 €"]
 OTHER_SCRIPTS = ["Синица", "シジュウカラ", "大山雀", "čížek", "🐦"]
 LINES = ["{0:f}\t{0:f}\t{1}", "{0:g};{0:g};{1}", "name{0:g}: {1}  # coding: latin-1"]
 
@@ -29,6 +30,8 @@ LINES = ["{0:f}\t{0:f}\t{1}", "{0:g};{0:g};{1}", "name{0:g}: {1}  # coding: lati
     st.sampled_from(["\n", "\r\n"]),
     st.sampled_from(["", "\x1a"]),
 )
+@example([(12, "µPa")], LINES[1], "\n", "")
+@example([(8, "É")], LINES[1], "\n", "")
 @example([(12, "Mésange")], LINES[0], "\r\n", "")
 @example([(12, "niño"), (80, "Größe")] * 100, LINES[1], "\n", "\x1a")
 def test_a_file_has_the_same_text_in_every_encoding(rows, line, newline, ending):
