@@ -23,7 +23,7 @@ RELEASED_NAMES = {
 
 
 def translate_flag(
-    option: str, value: str | None, load_yaml: Callable[[str], Any]
+    option: str, value: str | None, load_flag: Callable[[str], Any]
 ) -> tuple[str, str | None]:
     """The flag as it is or, if it holds a released name, as a `--config`."""
     path = option.removeprefix("--").split(".")
@@ -33,7 +33,7 @@ def translate_flag(
         return option, current_name(value)
     if RELEASED_NAMES.isdisjoint([*path, *re.findall(r"\w+", value)]):
         return option, value
-    config = load_yaml(value)
+    config = load_flag(value)
     for key in reversed(path):
         config = {key: config}
     return "--config", json.dumps(config)

@@ -29,7 +29,7 @@ class ConfigAction(jsonargparse.ActionConfigFile):
         with (
             nullcontext() if _is_inline(value) else jsonargparse.Path(value).relative_path_context()
         ):
-            super().__call__(parser, settings, json.dumps(config))
+            super().__call__(parser, settings, yaml.safe_dump(config, sort_keys=False))
 
 
 def load_config(value: str) -> dict[str, Any]:
@@ -39,20 +39,25 @@ def load_config(value: str) -> dict[str, Any]:
     if (path := Path(value)).stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: is over 1 MB, too large for a config; check the path")
     try:
-        config = load_yaml(read_text(path))
+        config = jsonargparse.get_loader("yaml")(read_text(path))
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1} is" if mark else "is"
         cause = getattr(error, "problem", None) or "it holds a control character"
         raise InputError(f"{path}: {place} not valid YAML ({cause}); fix it") from error
+    if isinstance(config, str) and config.endswith(".yaml") and (path.parent / config).is_file():
+        return load_config(str(path.parent / config))  # A link, as git checks it out on Windows.
     if config and not isinstance(config, dict):
         raise InputError(f"{path}: holds no settings; write them as `key: value`")
     return config or {}
 
 
-def load_yaml(text: str) -> Any:
-    """Read YAML as the parser does, to which `1e-3` is a number."""
-    return jsonargparse.get_loader("yaml")(text)
+def load_flag(text: str) -> Any:
+    """Read a flag's value as the parser does: as YAML, in which `1e-3` is a number, or as text."""
+    try:
+        return jsonargparse.get_loader("yaml")(text)
+    except yaml.YAMLError:
+        return text
 
 
 def resolved_sections(path: Path) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def is_first_rank() -> bool:
 def exit_with_first_rank() -> None:
     """If Lightning started this rank from the first, end it when that one is killed.
 
-    It would otherwise go on writing, beside the job that takes up the work again.
+    It would otherwise keep writing, beside the job that resumes the work.
     """
     parent = os.getppid()
 

@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lightning_sep.compat.command_line import translate_flag
 from lightning_sep.core.blind import blind_method_named
-from lightning_sep.core.config_files import flatten, load_config, load_yaml
+from lightning_sep.core.config_files import flatten, load_config, load_flag
 from lightning_sep.core.configs import shipped_configs
 from lightning_sep.errors import InputError, suggest
 
@@ -68,8 +68,8 @@ class Arguments:
             value = json.dumps({"class_path": "Blind", "init_args": {"method": method}})
         self.flags.add(key)
         is_mapping = value and value.startswith("{")
-        self.given |= flatten({key: load_yaml(value or "") if is_mapping else value})
-        option, value = translate_flag(option, value, load_yaml)
+        self.given |= flatten({key: load_flag(value or "") if is_mapping else value})
+        option, value = translate_flag(option, value, load_flag)
         self.argv.append(option if value is None else f"{option}={value}")
         if key.startswith("model."):
             self.model_argv.append(self.argv[-1])

@@ -12,7 +12,7 @@ from lightning_sep.core.method import Method
 class BestWeights(Callback):
     """Keeps, inside each checkpoint, the weights with the best validation SDR so far.
 
-    A likelihood or a GAN can go on improving while its separation gets worse. Training resumes
+    A likelihood or a GAN can keep improving while its separation gets worse. Training resumes
     from the latest weights, and everything that separates takes these.
     """
 

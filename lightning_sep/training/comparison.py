@@ -1,8 +1,9 @@
 """Which settings of a resolved config change the weights, the validation scores, or the stems."""
 
 import hashlib
+import sys
 from collections.abc import Mapping
-from importlib import import_module
+from contextlib import suppress
 from typing import Any
 
 from lightning.pytorch import callbacks
@@ -37,9 +38,9 @@ TRAINING_CALLBACKS = (
 
 
 def class_named(path: str) -> Any:
-    """The class of a `class_path` that the parser has resolved."""
+    """The class of a `class_path` that the parser has imported."""
     module, _, name = path.rpartition(".")
-    return getattr(import_module(module), name)
+    return getattr(sys.modules[module], name)
 
 
 def as_list(value: Any) -> list[Any]:
@@ -54,7 +55,9 @@ def differences(old: Config, new: Config) -> list[str]:
 
     def meaning(config: Config, key: str) -> Any:
         value = config.get(key)
-        return class_named(value) if value and key.endswith("class_path") else value
+        with suppress(KeyError, AttributeError):
+            return class_named(str(value)) if key.endswith("class_path") else value
+        return value
 
     return [key for key in sorted({*old, *new}) if meaning(old, key) != meaning(new, key)]
 

@@ -79,12 +79,15 @@ class Results(Callback):
 
     def _is_unfinished(self, path: Path, module: LightningModule) -> bool:
         """Its digest is of its stored config, in which a class may have had another path."""
-        work = json.loads(path.read_bytes())
+        try:
+            work = json.loads(path.read_bytes())
+        except (OSError, ValueError):
+            return False
         check_version(path, work.get("format_version"), FORMAT_VERSION)
-        if work["finished"] or not (stored := path.with_name(CONFIG)).exists():
+        if work.get("finished") or not (stored := path.with_name(CONFIG)).exists():
             return False
         config = yaml.safe_load(stored.read_bytes())
-        if work["digest"] != _digest_of(config | {"priors": self.config["priors"]}, module):
+        if work.get("digest") != _digest_of(config | {"priors": self.config["priors"]}, module):
             return False
         settings = map(comparison.results_settings, (self.read_config(stored), self.config))
         return not comparison.differences(*settings)

@@ -5,7 +5,7 @@ from typing import Any
 from lightning import Callback, Trainer
 
 from lightning_sep.metrics.protocols import ProtocolName, checked_protocols
-from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.report import SYSTEMS, Report
 from lightning_sep.metrics.sisec import save_eval_store
 from lightning_sep.training.results import Results
 
@@ -42,6 +42,14 @@ class Scoreboard(Callback):
 
     def on_test_end(self, trainer: Trainer, module: Any) -> None:
         self.publish(trainer, module.report)
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        if trainer.is_global_zero and "val/sdr" in trainer.callback_metrics:
+            ours, mixture, oracle = (module.report.value("sdr", system) for system in SYSTEMS)
+            print(
+                f"\nSDR at the last validation: {ours:.1f} dB "
+                f"(mixture baseline {mixture:.1f}, oracle masks {oracle:.1f})"
+            )
 
     def publish(self, trainer: Trainer, report: Report) -> None:
         """Print a report, and save it among the command's results."""

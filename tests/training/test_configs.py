@@ -138,6 +138,15 @@ def test_a_config_may_name_a_file_beside_it(command, encoding):
     assert (model["n_fft"], model["hop_length"]) == (32, 8)
 
 
+def test_a_configs_values_reach_the_parser_unchanged(command):
+    text = "model: {class_path: InstGlow, init_args: {sources: [🐦, 2024-01-01]}}\n"
+    Path("mine.yaml").write_text(text + "trainer: {gradient_clip_val: .inf}", "utf-8")
+    Path("link.yaml").write_text("mine.yaml")  # As git on Windows checks out a link.
+    config = yaml.safe_load(command("fit", "-c", "link.yaml", "--print_config").out)
+    assert config["model"]["init_args"]["sources"] == ["🐦", "2024-01-01"]
+    assert config["trainer"]["gradient_clip_val"] == float("inf")
+
+
 def test_a_source_that_is_nearly_a_settings_name_is_not_blamed(command):
     Path("mine.yaml").write_text("data: {init_args: {groups: {roots: [a]}, batch_size: many}}")
     (error,) = command("fit", "--model", "InstGlow", "-c", "mine.yaml").errors
@@ -185,6 +194,7 @@ def test_interpolation_reaches_across_files_and_flags(command):
         ("data: {init_args: {batch_size: '${model.init_args.hiden}'}}", "hiden"),
         ("data: {init_args: {sources: [hum, his]}}", "did you mean hiss?"),
         ("model:\n\tinit_args: {}", "mine.yaml: line 2"),
+        (["--model.flow", "{n_blocks: [3"], "flow"),
         (["--model.hiden", "3"], "did you mean hidden"),
         (["--trainer.max_stpes=3"], "did you mean max_steps?"),
         (

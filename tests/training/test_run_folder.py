@@ -28,7 +28,9 @@ def crash_before(monkeypatch, step):
 
 @pytest.mark.real_pictures
 def test_a_run_keeps_everything_in_its_folder(command, dataset):
-    assert command("fit", *small_glow(dataset), *RUN).code == 0
+    outcome = command("fit", *small_glow(dataset), *RUN)
+    sdr = [float(value) for _, name, value in logged("run") if name == "val/sdr"][-1]
+    assert f"SDR at the last validation: {sdr:.1f} dB" in outcome.out
     assert [path.name for path in Path().iterdir()] == ["run"]
     assert {path.name for path in Path("run/dashboard").iterdir()} == {
         "mixture.wav",
