@@ -79,7 +79,7 @@ def build_app(session: Session, overwrite: bool) -> Starlette:
         Route("/api/refine", refine, methods=["POST"]),
         Route("/api/save", save, methods=["POST"]),
         Route("/api/saved/{index:int}", download),
-        Route("/api/lanes/{take}/{index:int}.{extension}", lane),
+        Route("/api/lanes/{take}/{index:int}.{kind}", lane),
         Mount("/", StaticFiles(directory=PAGE, html=True)),
     ]
     return Starlette(routes=routes, exception_handlers={InputError: _refuse, OSError: _refuse})
