@@ -56,8 +56,9 @@ def _dap(old: Settings, kept: Settings) -> dict[str, Any]:
     start = _choice(old, "start", "vote", "noise")
     if start == "noise" and "runs" in old:  # The vote's generators, on an even split.
         return {"class_path": "RefinedVote", "even_start": True}
-    by_default = start is None and old.keys() & {"runs", "grain"}
-    return {"class_path": "RefinedVote"} if start == "vote" or by_default else {}
+    if start == "vote":
+        return {"class_path": "RefinedVote", "even_start": False}
+    return {"class_path": "RefinedVote"} if not start and old.keys() & {"runs", "grain"} else {}
 
 
 def _instglow(old: Settings, kept: Settings) -> dict[str, Any]:

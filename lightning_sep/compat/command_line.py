@@ -45,6 +45,7 @@ class ConfigTranslator:
     def __init__(self) -> None:
         # Released arguments choose a variant together, so those of earlier configs are kept.
         self._earlier: Spec | None = None
+        self._chosen = ""  # The class that they chose. Any other makes them void.
 
     def __call__(self, config: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
         """Translate a config, which is about to be merged into the `settings` so far."""
@@ -53,7 +54,7 @@ class ConfigTranslator:
             change = _as_spec(config["model"], model)
             if (upgraded := self._upgraded_model(change, model)) != change:
                 config = config | {"model": upgraded}
-            model = upgraded
+            model, self._chosen = upgraded, short_name(upgraded["class_path"])
         if isinstance(config.get("search"), Mapping):
             search = {"class_path": "LatentSearch", "init_args": settings.get("search", {})}
             change = _as_spec(config["search"], search)
@@ -61,7 +62,7 @@ class ConfigTranslator:
         return json.loads(_with_references_upgraded(json.dumps(config), model["class_path"]))
 
     def _upgraded_model(self, change: Spec, model: Spec) -> Spec:
-        if short_name(change["class_path"]) != short_name(model["class_path"]):
+        if short_name(change["class_path"]) != self._chosen:
             self._earlier = None
         entry, arguments = released_entry(change["class_path"]), change["init_args"]
         if not (entry and (released := {k: v for k, v in arguments.items() if entry.renames(k)})):

@@ -133,6 +133,13 @@ def test_a_reference_to_a_released_key_follows_it(command):
         assert config["data"]["init_args"]["batch_size"] == expected
 
 
+def test_a_flag_may_change_the_class_between_released_keys(command):
+    argv = ["-c", V1 / "configs/ddsp/paper.yaml", "--model", "MiniConvTasNet", "--model.hop", 128]
+    model = yaml.safe_load(command("fit", *argv, "--print_config").out)["model"]
+    assert model["class_path"].endswith(".MiniConvTasNet")
+    assert model["init_args"]["hop_length"] == 128
+
+
 def test_a_wrong_choice_in_a_released_key_lists_the_right_ones():
     with pytest.raises(InputError, match="mixing: there is no 'soft'; choose from hard, gaussian"):
         LangevinSearch(mixing="soft")
