@@ -45,8 +45,9 @@ def load_config(value: str) -> dict[str, Any]:
         place = f"line {mark.line + 1} is" if mark else "is"
         cause = getattr(error, "problem", None) or "it holds a control character"
         raise InputError(f"{path}: {place} not valid YAML ({cause}); fix it") from error
-    if isinstance(config, str) and config.endswith(".yaml") and (path.parent / config).is_file():
-        return load_config(str(path.parent / config))  # A link, as git checks it out on Windows.
+    is_link = isinstance(config, str) and config.endswith(".yaml") and config != path.name
+    if is_link and (path.parent / config).is_file():  # As git checks one out on Windows.
+        return load_config(str(path.parent / config))
     if config and not isinstance(config, dict):
         raise InputError(f"{path}: holds no settings; write them as `key: value`")
     return config or {}

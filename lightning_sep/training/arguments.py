@@ -82,11 +82,8 @@ class Arguments:
         config = load_config(str(path))
         given = flatten(config)
         for key, value in given.items():
-            if (
-                (key in SECTIONS or key.endswith("init_args"))
-                and value is not None
-                and not isinstance(value, str)
-            ):
+            is_section = key in SECTIONS or key.endswith("init_args")
+            if is_section and not isinstance(value, str | None):
                 raise InputError(f"{path}: {key} holds no settings; write them as `key: value`")
         for key in (ROOT, "ckpt_path", "init_from"):
             if "${" in str(given.get(key)):

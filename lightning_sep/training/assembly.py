@@ -49,11 +49,9 @@ def trainer_arguments(built: Any, start: Start, results: Results) -> dict[str, A
     built.score.results = built.dashboard.results = results
     callbacks += [results, built.search, ConfiguredPatience()]
     if command == "fit":
+        callbacks.append(FiniteLoss())
         is_fitted = built.model.steps_per_mixture
-        callbacks += [
-            FiniteLoss(),
-            MixtureFits(built.data, built.score) if is_fitted else BestWeights(),
-        ]
+        callbacks.append(MixtureFits(built.data, built.score) if is_fitted else BestWeights())
     if not isinstance(built.data, Recordings):
         callbacks += [built.score, built.dashboard]
     callbacks += batch_callbacks(command, built.data, results)

@@ -138,7 +138,8 @@ class SeparationCLI(LightningCLI):
             choose_optimizers(self.model, self.resolved["optimizer"], self.resolved["lr_scheduler"])
         results = Results(self.folder, self.resolved, self._read_stored, self.locks)
         kwargs |= trainer_arguments(self.config_init, self.start, results)
-        trainer = super().instantiate_trainer(**kwargs)
+        # Only a Trainer knows what `auto` means. It would add to the list of callbacks.
+        trainer = super().instantiate_trainer(**kwargs | {"callbacks": [*kwargs["callbacks"]]})
         if self.model.automatic_optimization or not isinstance(trainer.strategy, DDPStrategy):
             return trainer
         return super().instantiate_trainer(**kwargs, strategy=self._finding_unused_parameters())
