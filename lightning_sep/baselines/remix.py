@@ -72,7 +72,7 @@ class RemixMasks(Method, Separator):
 
     def configure_optimizers(self) -> Any:
         optimizer = self.adam(self.parameters(), self.learning_rate)
-        steps = max(self.steps, self.trainer.max_steps)
+        steps = self.schedule_length(self.steps)
         schedule = LambdaLR(optimizer, lambda step: warm_then_cool(step, steps))
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]
 

@@ -9,8 +9,7 @@ from types import ModuleType
 
 from lightning_sep.compat.classes import adapt_module
 from lightning_sep.compat.names import DISSOLVED, MODULES
-
-PREFIX = "lightning_sep."
+from lightning_sep.storage.specs import PACKAGE
 
 
 def install() -> None:
@@ -22,9 +21,9 @@ class _Finder(MetaPathFinder):
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if not name.startswith(PREFIX):
+        if not name.startswith(PACKAGE):
             return None
-        if name.removeprefix(PREFIX) in DISSOLVED:
+        if name.removeprefix(PACKAGE) in DISSOLVED:
             return ModuleSpec(name, _DissolvedLoader(), is_package=True)
         if _moved_to(name):
             return ModuleSpec(name, _MovedLoader())
@@ -45,9 +44,9 @@ class _DissolvedLoader(Loader):
     """Gives a module of the names that a released one held."""
 
     def exec_module(self, module: ModuleType) -> None:
-        places = DISSOLVED[module.__name__.removeprefix(PREFIX)]
+        places = DISSOLVED[module.__name__.removeprefix(PACKAGE)]
         for name, place in places.items():
-            setattr(module, name, getattr(import_module(PREFIX + place), name))
+            setattr(module, name, getattr(import_module(PACKAGE + place), name))
         module.__all__ = list(places)  # type: ignore[attr-defined]
 
 
@@ -61,8 +60,8 @@ class _AdaptingLoader(SourceFileLoader):
 
 def _moved_to(name: str) -> str:
     """Today's name of a module, or nothing if it has not moved."""
-    old = name.removeprefix(PREFIX)
+    old = name.removeprefix(PACKAGE)
     if old in MODULES:
-        return PREFIX + MODULES[old]
+        return PACKAGE + MODULES[old]
     package, _, module = old.rpartition(".")
-    return f"{PREFIX}{MODULES[package]}.{module}" if package in MODULES else ""
+    return f"{PACKAGE}{MODULES[package]}.{module}" if package in MODULES else ""

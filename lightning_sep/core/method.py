@@ -85,6 +85,10 @@ class Method(SeparatingModule, Named, Configurable):
     def on_init_from(self) -> None:
         """Called when it has been given another run's weights, to train from their first step."""
 
+    def schedule_length(self, steps: int) -> int:
+        """The steps over which a learning rate decays: a recipe's, or more if the run is longer."""
+        return max(steps, self.trainer.max_steps)
+
     def adam(self, weights: Iterable[Tensor], rate: float, **settings: Any) -> torch.optim.Adam:
         """Adam for `configure_optimizers`."""
         return self.grouped_adam([(weights, rate)], **settings)

@@ -36,7 +36,7 @@ class RemixTraining(Method, Separator):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        self.schedule_steps = max(self.steps, self.trainer.max_steps)
+        self.schedule_steps = self.schedule_length(self.steps)
 
     def fraction_done(self, step: int) -> float:
         """How much of the training is over, by steps or by the time limit, whichever is more."""

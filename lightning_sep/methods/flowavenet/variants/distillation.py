@@ -143,6 +143,6 @@ class DistilledPosterior(FlowPosterior):
 
     def configure_optimizers(self) -> Any:
         optimizer = super().configure_optimizers()
-        length = max(self.steps, self.trainer.max_steps)
+        length = self.schedule_length(self.steps)
         schedule = LambdaLR(optimizer, lambda step: warm_then_cool(step, length))
         return [optimizer], [{"scheduler": schedule, "interval": "step"}]

@@ -74,7 +74,7 @@ class SpectralFlow(FloWaveNet):
         if not self.linear_decay:
             return super().learning_rate_factor(step)
         if self.noise_conditional:
-            return warm_then_cool(step, max(self.steps, self.trainer.max_steps))
+            return warm_then_cool(step, self.schedule_length(self.steps))
         if step < self.steps:
             return warm_then_cool(step, self.steps)
         return warm_then_cool((step - self.steps) % self.fine_tuning_steps, self.fine_tuning_steps)
