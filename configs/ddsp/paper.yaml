@@ -28,7 +28,6 @@ data:
     crop_seconds: 4.0
     crops: aligned # Mini-Conv-TasNet learns from true mixtures.
     gain_db: 0.0
-    num_workers: 2
 search:
   steps: 0 # The report synthesises directly from the encoder's output.
 trainer:

@@ -13,7 +13,6 @@ data:
     sources: null
     batch_size: 12
     crop_seconds: 0.4
-    num_workers: 0
 trainer:
   max_steps: 4000
   val_check_interval: 500

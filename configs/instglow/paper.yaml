@@ -21,7 +21,6 @@ data:
     batch_size: 32
     crop_seconds: 5.0
     gain_db: 0.0
-    num_workers: 2
 search:
   steps: 150
   optimizer:

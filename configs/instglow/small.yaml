@@ -10,7 +10,6 @@ data:
     crop_seconds: 1.0
     valid_remixes: 6
     valid_seconds: 2.0
-    num_workers: 0
 trainer:
   max_steps: 8000
   val_check_interval: 2000

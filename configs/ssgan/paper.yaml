@@ -29,7 +29,6 @@ data:
     crop_seconds: 0.4
     crops: stem # Otherwise the level alone would tell a real solo from an estimate.
     gain_db: 0.0
-    num_workers: 2
 score:
   protocols: [museval]
 trainer:

@@ -19,7 +19,6 @@ data:
     crop_seconds: 1.1
     valid_remixes: 24
     valid_seconds: 3.0
-    num_workers: 0
 trainer:
   max_steps: 4000
   val_check_interval: 250

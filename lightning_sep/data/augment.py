@@ -35,6 +35,11 @@ class Augmentation:
             samples = place(samples, rate, random, channels=1, in_room=True)[0]
         return samples
 
+    @property
+    def filters(self) -> bool:
+        """Whether calling it can change a crop."""
+        return bool(self.equalizer_db or self.reverb_share)
+
     def tuned(self, shift: float) -> float:
         """A pitch shift in semitones, rounded if `in_tune`."""
         return round(shift) if self.in_tune else shift

@@ -14,11 +14,16 @@ from torch.nn.functional import max_pool1d
 from lightning_sep.audio.band import to_baseband
 from lightning_sep.audio.convert import level_gain, resample_blocks, rms, to_length, to_mono
 from lightning_sep.audio.features import track_pitch
+from lightning_sep.data.cache_files import (
+    SAMPLE,
+    count_samples,
+    is_whole,
+    read_samples,
+    write_samples,
+)
 from lightning_sep.data.tracks import Part, add
-from lightning_sep.storage.files import atomic
 
-FORMAT_VERSION = 1
-SAMPLE = np.dtype("<f4")
+FORMAT_VERSION = 2
 SILENT_BELOW_PEAK_DB = 40
 SILENT_RMS = 1e-4
 """-80 dB: above the dither of a 16-bit file."""
@@ -34,8 +39,9 @@ class Clip:
 
     def read(self) -> Tensor:
         """Its samples, `(time,)`."""
-        offset = self.start * SAMPLE.itemsize
-        return torch.from_numpy(np.fromfile(self.path, SAMPLE, self.n_samples, offset=offset))
+        samples = np.empty(self.n_samples, SAMPLE)
+        read_samples(self.path, self.start, samples)
+        return torch.from_numpy(samples)
 
     def cut(self, at: int) -> tuple["Clip", "Clip"]:
         """The clip before and after a sample."""
@@ -44,19 +50,12 @@ class Clip:
         )
 
 
-def cached_pitch(path: Path, rate: int) -> Tensor:
-    """The tracked pitch of a cached file, `(2, frame)`."""
-    return torch.from_numpy(np.fromfile(pitch_file(path, rate), SAMPLE)).reshape(2, -1)
-
-
-def pitch_file(path: Path, rate: int) -> Path:
-    """The file that holds a cached file's pitch. The pitch is tracked now if it is missing."""
+def cached_pitch(path: Path, rate: int) -> Clip:
+    """A cached file's pitch: each frame's note, then its confidence. It is tracked if need be."""
     beside = path.with_suffix(".f0")
-    if not beside.exists():
-        with atomic(beside) as partial:
-            tracked = track_pitch(torch.from_numpy(np.fromfile(path, SAMPLE)), rate)
-            tracked.numpy().astype(SAMPLE).tofile(partial)
-    return beside
+    if not is_whole(beside):
+        write_samples(beside, track_pitch(Clip(path, 0, count_samples(path)).read(), rate).T)
+    return Clip(beside, 0, count_samples(beside))
 
 
 def default_folder() -> Path:
@@ -88,14 +87,13 @@ def cached_clip(
     if lowest_hz > 0:
         key += (lowest_hz,)
     path = folder / f"{hashlib.sha256(ascii(key).encode()).hexdigest()}.f32"
-    if not path.exists():
+    if not is_whole(path):
         samples = _decoded(parts, rate, lowest_hz)
         reference = _decoded(whole, rate, lowest_hz) if whole else samples
         samples, reference = drop_silence(to_length(samples, len(reference)), reference, rate)
         gain = level_gain(reference) * max(1, len(track)) ** 0.5  # An average stem is at `LEVEL`.
-        with atomic(path) as partial:
-            (samples * gain).numpy().astype(SAMPLE).tofile(partial)
-    return Clip(path, 0, path.stat().st_size // SAMPLE.itemsize)
+        write_samples(path, samples * gain)
+    return Clip(path, 0, count_samples(path))
 
 
 def drop_silence(samples: Tensor, reference: Tensor, rate: int) -> tuple[Tensor, Tensor]:

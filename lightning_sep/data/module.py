@@ -3,7 +3,7 @@
 import logging
 from abc import abstractmethod
 from collections.abc import Callable, Container, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property, partial
 from inspect import signature
 from math import ceil
@@ -21,10 +21,12 @@ from lightning_sep.data import cache
 from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.batches import TrackBatch
 from lightning_sep.data.holdout import hold_out, split_solos, split_unpaired
+from lightning_sep.data.pitch import expand_pitch
 from lightning_sep.data.pools import ClipPool
 from lightning_sep.data.remixer import SoloRemixer
 from lightning_sep.data.sharing import Loader, Mixtures, RankSampler, TrackBatches
 from lightning_sep.data.tracks import Part, Track
+from lightning_sep.data.workers import auto_workers, training_loader
 from lightning_sep.errors import InputError, require_positive, suggest
 from lightning_sep.inference.ranks import share_out
 
@@ -52,7 +54,8 @@ class TrackDataModule(LightningDataModule):
         mixture_share: For a method that also learns from mixtures: the fraction of the training
             tracks that give only their mixtures. The others give only solos.
         mixtures: In place of those tracks: a plain folder of mixtures, with no stems.
-        num_workers: Loader processes on each rank.
+        num_workers: Loader processes on each rank. `auto` is none on a CPU, and for a GPU all the
+            rank's cores but one. The batches are the same with any number.
         cache_dir: Where decoded audio is kept. By default, `~/.cache/lightning-sep`.
         crops: `solo` normalises each recording alone, and cuts its silences out. `stem` keeps the
             level and the rests that it has in its track, as the sources of a mixture do. `aligned`
@@ -87,7 +90,7 @@ class TrackDataModule(LightningDataModule):
         valid_seconds: float = 4.0,
         mixture_share: float = 0.5,
         mixtures: str | Path | None = None,
-        num_workers: int = 0,
+        num_workers: int | Literal["auto"] = "auto",
         cache_dir: str | Path | None = None,
         crops: Literal["solo", "stem", "aligned"] = "solo",
         equalizer_db: float = 0.0,
@@ -104,7 +107,7 @@ class TrackDataModule(LightningDataModule):
             valid_remixes=valid_remixes,
             valid_seconds=valid_seconds,
         )
-        if min(gain_db, semitones, equalizer_db, num_workers) < 0:
+        if min(gain_db, semitones, equalizer_db, 0 if num_workers == "auto" else num_workers) < 0:
             raise InputError(
                 "gain_db, semitones, equalizer_db, num_workers: one is negative; give 0 or more"
             )
@@ -240,14 +243,16 @@ class TrackDataModule(LightningDataModule):
     ) -> Dataset[Any]:
         """Batches of unpaired solo crops, by index, with their pitch or unrelated mixtures."""
         pools = self.solos(rate, sources, with_mixtures)[0]
+        pitch = None
         if with_pitch:
             paths = {c.path: None for pool in pools.values() for c in pool.clips if c.n_samples}
-            self.cached("Tracking pitch", [partial(cache.pitch_file, path, rate) for path in paths])
+            jobs = [partial(cache.cached_pitch, path, rate) for path in paths]
+            pitch = dict(zip(paths, self.cached("Tracking pitch", jobs), strict=True))
         return SoloRemixer(
             *self._remixer_settings(rate),
             pools=pools,
             aligned=self.crops == "aligned",
-            with_pitch=with_pitch,
+            pitch=pitch,
             mixtures=self._mixture_pool(rate, sources) if with_mixtures else None,
         )
 
@@ -328,12 +333,13 @@ class TrackDataModule(LightningDataModule):
         if steps <= 0 or self.trainer.max_epochs not in (None, -1):
             steps = EPOCH_BATCHES
         sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)
-        return DataLoader(
-            self._batches_for_learner(),
-            batch_size=None,
-            sampler=sampler,
-            num_workers=self.num_workers,
-        )
+        batches, device = self._batches_for_learner(), self.trainer.strategy.root_device
+        if type(batches) is SoloRemixer:  # Any other dataset may want to read the `pitch`.
+            batches = replace(batches, keeps_frames=True)
+        workers = self.num_workers
+        if workers == "auto":
+            workers = auto_workers(device, self.trainer.num_devices, self.trainer.world_size)
+        return training_loader(batches, sampler, workers, device)
 
     def val_dataloader(self) -> DataLoader[Any] | list[DataLoader[Any]]:
         learner = self._learner
@@ -358,7 +364,9 @@ class TrackDataModule(LightningDataModule):
         # A whole recording stays on the CPU, and goes to the device a chunk at a time.
         if isinstance(batch, TrackBatch):
             return batch
-        return super().transfer_batch_to_device(batch, device, index)
+        if isinstance(batch, InputError):  # A loader worker met it.
+            raise batch
+        return expand_pitch(super().transfer_batch_to_device(batch, device, index))
 
     def _load(self, track: Track) -> Recording | None:
         try:

@@ -1,19 +1,19 @@
 """Pools of clips, and the random crops that the remixer draws from them."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import soxr
 import torch
 from numpy.random import Generator
 from torch import Tensor
-from torch.nn.functional import interpolate
 
-from lightning_sep.audio.convert import to_length
-from lightning_sep.audio.features import pitch_at
 from lightning_sep.data.augment import Augmentation
-from lightning_sep.data.cache import Clip, cached_pitch
+from lightning_sep.data.cache import Clip
+from lightning_sep.data.cache_files import SAMPLE, read_samples
 
 NO_AUGMENTATION = Augmentation()
 
@@ -28,20 +28,20 @@ class Crop:
 
     def samples(self) -> Tensor:
         """The audio, `(time,)`."""
-        samples = torch.cat([piece.read() for piece in self.pieces])
-        if self.shift:
-            speed = 2 ** (self.shift / 12)
-            samples = torch.from_numpy(soxr.resample(samples.numpy(), speed, 1, quality="LQ"))
-        return to_length(samples, self.n_samples)
+        samples = np.empty(self.n_samples, SAMPLE)
+        self.read_into(samples)
+        return torch.from_numpy(samples)
 
-    def pitch(self, rate: int) -> Tensor:
-        """The MIDI note and the tracker's confidence in it, at every sample, `(2, time)`."""
-        spans = []
+    def read_into(self, out: np.ndarray) -> None:
+        """Put the audio in its place in a batch. With no shift, it is copied only once."""
+        unshifted = np.empty(sum(p.n_samples for p in self.pieces), SAMPLE) if self.shift else out
+        done = 0
         for piece in self.pieces:
-            seconds = (piece.start + torch.arange(piece.n_samples)) / rate
-            spans.append(pitch_at(cached_pitch(piece.path, rate), seconds))
-        played = interpolate(torch.cat(spans, dim=1)[None], self.n_samples)[0]
-        return played + torch.tensor([[self.shift], [0]])
+            read_samples(piece.path, piece.start, unshifted[done : done + piece.n_samples])
+            done += piece.n_samples
+        if self.shift:
+            played = soxr.resample(unshifted, 2 ** (self.shift / 12), 1, quality="LQ")[: len(out)]
+            out[: len(played)], out[len(played) :] = played, 0
 
 
 class ClipPool:
@@ -49,18 +49,18 @@ class ClipPool:
 
     def __init__(self, clips: Sequence[Clip]) -> None:
         self.clips = clips
-        self.ends = np.cumsum([clip.n_samples for clip in clips])
+        self.ends = list(accumulate(clip.n_samples for clip in clips))
 
     def crop(
         self, n_samples: int, random: Generator, augment: Augmentation = NO_AUGMENTATION
     ) -> Crop:
         """Draw a pitch-shifted crop. Every moment of the pool is equally likely."""
         shift = augment.tuned(random.uniform(-augment.semitones, augment.semitones))
-        missing, pieces = round(n_samples * 2 ** (shift / 12)), []
+        missing, pieces = max(1, round(n_samples * 2 ** (shift / 12))), []
         while missing:  # Clips that are too short follow one another.
-            clip = self.clips[self.ends.searchsorted(random.integers(self.ends[-1]), "right")]
+            clip = self.clips[bisect_right(self.ends, int(random.integers(self.ends[-1])))]
             offset = int(random.integers(max(clip.n_samples - missing, 0) + 1))
-            pieces.append(clip.cut(offset)[1].cut(min(missing, clip.n_samples))[0])
+            pieces.append(Clip(clip.path, clip.start + offset, min(missing, clip.n_samples)))
             missing -= pieces[-1].n_samples
         return Crop(pieces, shift, n_samples)
 
@@ -73,7 +73,9 @@ def crop_each(
     aligned: bool = False,
 ) -> list[Crop]:
     """One crop from each pool. If `aligned`, all pools get the same draws, and so one moment."""
-    seed = random.integers(2**63) if aligned else random
+    if not aligned:
+        return [pool.crop(n_samples, random, augment) for pool in pools]
+    seed = random.integers(2**63)
     return [pool.crop(n_samples, np.random.default_rng(seed), augment) for pool in pools]
 
 

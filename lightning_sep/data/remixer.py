@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil
+from pathlib import Path
 
 import numpy as np
 import soxr
@@ -17,7 +18,10 @@ from torch.utils.data import Dataset
 from lightning_sep.audio.convert import level_gain, to_length
 from lightning_sep.audio.recording import Recording
 from lightning_sep.data.augment import Augmentation, equalize, loop, place, quantize
+from lightning_sep.data.buffers import private_empty
 from lightning_sep.data.cache import Clip
+from lightning_sep.data.cache_files import SAMPLE
+from lightning_sep.data.pitch import FrameBatch, expand_pitch, pitch_frames
 from lightning_sep.data.pools import ClipPool, Crop, WeightedPools, crop_each, normalized
 from lightning_sep.inference.pipeline import run_seed
 
@@ -65,24 +69,28 @@ class SoloRemixer(Remixer):
 
     Attributes:
         aligned: The pools hold the stems of the same tracks, and an example is one moment of one.
-        with_pitch: Batches also hold the crops' `pitch`, `(batch, source, 2, time)`.
+        pitch: The cached pitch of each of the pools' files. With it, batches also hold the
+            crops' `pitch`, `(batch, source, 2, time)`.
+        keeps_frames: That pitch is left at its frame rate, for `expand_pitch` on the device.
         mixtures: Batches also hold unrelated crops of these as `mixtures`, `(batch, time)`.
+        empty: Gives the memory that crops are read into.
     """
 
     pools: Mapping[str, ClipPool]
     aligned: bool = False
-    with_pitch: bool = False
+    pitch: Mapping[Path, Clip] | None = None
+    keeps_frames: bool = False
     mixtures: ClipPool | None = None
+    empty: Callable[[torch.Size, torch.dtype], Tensor] = private_empty
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
         batch = super().__getitem__(index)
         if self.mixtures:
-            of_mixtures = replace(self, pools={"mixture": self.mixtures}, with_pitch=False)
+            # A mixture is as loud as all its sources, and so as a batch's only source.
+            of_mixtures = replace(self, pools={"mixture": self.mixtures}, pitch=None)
             crops = of_mixtures.batch(np.random.default_rng([self.seed, index, 1]))["solos"]
-            # A crop has the level of one of two sources. A mixture is as loud as all its sources.
-            batch["mixtures"] = crops[:, 0] * 2**0.5
-            batch["solos"] *= (2 / len(self.pools)) ** 0.5
-        return batch
+            batch["mixtures"] = crops[:, 0]
+        return batch if self.keeps_frames else expand_pitch(batch)
 
     def batch(self, random: Generator) -> dict[str, Tensor]:
         shape = self.batch_size, len(self.pools)
@@ -90,14 +98,25 @@ class SoloRemixer(Remixer):
         crops: list[Crop] = []
         for _ in range(self.batch_size):
             crops += crop_each(self.pools.values(), n_samples, random, self.augment, self.aligned)
-        gains_db = random.uniform(-self.augment.gain_db, self.augment.gain_db, (*shape, 1))
-        gains = torch.from_numpy(10 ** (gains_db / 20) / 2**0.5).float()
-        solos = torch.stack([self.augment(crop.samples(), self.rate, random) for crop in crops])
-        pauses = self.augment.pauses(shape, n_samples, random)
-        batch = {"solos": gains * solos.unflatten(0, shape) * pauses}
-        if self.with_pitch:
-            batch["pitch"] = torch.stack([c.pitch(self.rate) for c in crops]).unflatten(0, shape)
-            batch["pitch"][:, :, 1] *= pauses
+        gains_db = random.uniform(-self.augment.gain_db, self.augment.gain_db, len(crops))
+        # A crop has the level of one of two sources, unless it must match those of the mixtures.
+        n_sources = len(self.pools) if self.mixtures else 2
+        gains = (10 ** (gains_db / 20) / n_sources**0.5).astype(SAMPLE)
+        solos = self.empty(torch.Size([*shape, n_samples]), torch.float32)
+        rows = solos.flatten(0, 1).numpy()
+        for crop, gain, row in zip(crops, gains, rows, strict=True):
+            crop.read_into(row)
+            if self.augment.filters:
+                row[:] = self.augment(torch.from_numpy(row), self.rate, random).numpy()
+            row *= gain  # While the row is still in the processor's cache.
+        batch = {"solos": solos}
+        if self.pitch:
+            batch = FrameBatch(batch | pitch_frames(crops, self.pitch, self.rate))
+        if self.augment.pause_share:
+            pauses = self.augment.pauses(shape, n_samples, random)
+            batch["solos"] *= pauses
+            if self.pitch:
+                batch["pitch_pauses"] = pauses
         return batch
 
     def references(self, seconds: float, random: Generator) -> dict[str, Tensor]:
