@@ -1,9 +1,9 @@
 """What a method promises, so that shared code can serve it without knowing its name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import torch
 from torch import Tensor
@@ -17,6 +17,8 @@ from lightning_sep.audio.estimates import (
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 Progress = Callable[[float], None]
 """A callback that takes how much of the work is done."""
 
@@ -30,6 +32,24 @@ def part_of(progress: Progress, index: int, parts: int) -> Progress:
     return lambda fraction: progress((index + fraction) / parts)
 
 
+def map_by_shape(
+    function: Callable[[list[Item], Progress], Iterable[Result]],
+    items: Sequence[Item],
+    shape_of: Callable[[Item], Hashable],
+    progress: Progress = no_progress,
+) -> list[Result]:
+    """Give a function all the items of one shape at a time. The results are in the items' order."""
+    groups: dict[Hashable, list[int]] = {}
+    for index, item in enumerate(items):
+        groups.setdefault(shape_of(item), []).append(index)
+    results: dict[int, Result] = {}
+    for number, indices in enumerate(groups.values()):
+        batch = [items[index] for index in indices]
+        found = function(batch, part_of(progress, number, len(groups)))
+        results.update(zip(indices, found, strict=True))
+    return [results[index] for index in range(len(items))]
+
+
 @dataclass(frozen=True)
 class Chunk:
     """A preprocessed stretch of a recording: at a method's rate and level, on its device.
@@ -38,7 +58,7 @@ class Chunk:
         mixture: In mono, `(time,)`.
         channels: `(channel, time)`, if the method `takes_channels`. If not, the mixture again.
         start_seconds: Where it begins in the recording.
-        seed: For the random choices of a method that `is_thread_safe`.
+        seed: For the random choices of a method that `is_thread_safe` or `takes_batches`.
         gain: What the recording was multiplied by.
     """
 
@@ -66,6 +86,8 @@ class Separator(ABC):
         takes_channels: Its `estimate_chunk` uses the differences between a recording's channels.
         is_thread_safe: It keeps no state and leaves torch's global generator alone, so several
             chunks may run at once.
+        takes_batches: Its `estimate_chunks` gives each chunk what `estimate_chunk` would, within
+            rounding. On a GPU, the pipeline then calls that.
         band: For a method that `learn` fitted to its clips: the frequencies that it takes.
         uses_wiener_filter: With several channels, its masks start a multichannel Wiener filter.
     """
@@ -80,6 +102,7 @@ class Separator(ABC):
     overlap_share: float = 1 / 8
     takes_channels: bool = False
     is_thread_safe: bool = False
+    takes_batches: bool = False
     band: Band | None = None
     uses_wiener_filter: bool = False
 
@@ -106,6 +129,17 @@ class Separator(ABC):
         batch = self.estimate(chunk.mixture[None], progress)
         return self.output(batch[0])
 
+    def estimate_chunks(
+        self, chunks: Sequence[Chunk], raw: bool = False, progress: Progress = no_progress
+    ) -> list[Estimates]:
+        """`estimate_chunk` for several at once. Those of one length go to `estimate` together."""
+
+        def estimate(batch: list[Chunk], report: Progress) -> Iterable[Estimates]:
+            values = self.estimate(torch.stack([chunk.mixture for chunk in batch]), report)
+            return map(self.output, values)
+
+        return map_by_shape(estimate, chunks, lambda chunk: len(chunk.mixture), progress)
+
     def for_recording(self, audio: Audio) -> "Separator":
         """The Separator to use on it, for a method that adapts to a whole recording first."""
         return self
@@ -116,8 +150,15 @@ class Separator(ABC):
 
     def move_to(self, device: torch.device) -> None:
         """Put the weights, if there are any, where the mixtures will be."""
-        if isinstance(self, torch.nn.Module):
-            self.to(device)
+        move_weights(self, device)
+
+
+def move_weights(module: object, device: torch.device) -> None:
+    """Move a torch module. Anything else has no weights."""
+    if isinstance(module, torch.nn.Module):
+        # `test` and `predict` run in inference mode, where the copies could never serve autograd.
+        with torch.inference_mode(False):
+            module.to(device)
 
 
 class SeparatorFactory(ABC):

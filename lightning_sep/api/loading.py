@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+import torch
+
 from lightning_sep.applications.marks import Edits
 from lightning_sep.compat.notes import note_method_name
 from lightning_sep.contracts import Separator, SeparatorFactory
@@ -20,6 +22,8 @@ SourceCount = int | Literal["auto"]
 Quality = Literal["fast", "best"]
 
 
+# In a caller's inference mode, the weights could serve no search.
+@torch.inference_mode(False)
 def load(
     method: str | None = None,
     *,

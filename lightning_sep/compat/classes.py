@@ -42,6 +42,8 @@ def _adapt_class(cls: type) -> None:
         _on_subclass(cls, lambda subclass: _alias_members(subclass, MEMBERS[name]))
     if name in UNDECLARED_OUTPUTS:
         _on_subclass(cls, lambda subclass: _infer_outputs(subclass, UNDECLARED_OUTPUTS[name]))
+    if name in ("Separator", "SearchOptimizer"):
+        _on_subclass(cls, _keep_chunks_apart)
     if name == "Method":
         _on_subclass(cls, _accept_any_batch)
     if name == "FlowPosterior":
@@ -159,6 +161,14 @@ def _accept_any_batch(cls: Any) -> None:
     """A user's own loss could take a batch of any design, without saying so in `batch_shapes`."""
     if not is_ours(cls) and "loss_terms" in vars(cls) and "batch_shapes" not in vars(cls):
         cls.check_batch = lambda self, batch: None
+
+
+def _keep_chunks_apart(cls: Any) -> None:
+    """A user's subclass of one of our methods or optimisers could count on one chunk at a time."""
+    own = vars(cls).keys()
+    separates = own & {"estimate", "estimate_chunk", "answer", "masks", "__call__"}
+    if not is_ours(cls) and separates and "takes_batches" not in own:
+        cls.takes_batches = False
 
 
 def _forward_or_posterior(cls: Any) -> Callable[..., Any]:

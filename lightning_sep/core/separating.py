@@ -1,6 +1,6 @@
 """The half of the base module that separates: `forward`, and the steps of three loops."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import Batch, TrackBatch, recordings_in
+from lightning_sep.inference.batching import runs_in_batches
 from lightning_sep.inference.pipeline import run_seed, stream_stems
 from lightning_sep.inference.ranks import wait_for_all_ranks
+from lightning_sep.inference.tracks import separate_together
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.protocols import ProtocolName
 from lightning_sep.metrics.report import Report
@@ -59,7 +61,7 @@ class SeparatingModule(LightningModule):
         if isinstance(mixture, Tensor) and mixture.ndim == 1:
             return self(mixture[None], sample_rate=sample_rate)[0]
         recordings = recordings_in({"mixture": mixture}, (), sample_rate or self.sample_rate)
-        stems = torch.stack([torch.stack([*self.stems_of(r).values()]) for r in recordings])
+        stems = torch.stack([torch.stack([*own.values()]) for own in self.stems_of_all(recordings)])
         return stems.reshape(len(mixture), -1, *mixture.shape[1:]).to(mixture.device)
 
     def stream(self, audio: Audio) -> tuple[tuple[str, ...], Iterator[Tensor]]:
@@ -79,6 +81,16 @@ class SeparatingModule(LightningModule):
             stems[..., done : (done := done + block.shape[-1])] = block
         return dict(zip(sources, stems, strict=True))
 
+    def stems_of_all(self, recordings: Sequence[Recording]) -> list[dict[str, Tensor]]:
+        """`stems_of` each recording. On a GPU, their chunks share batches."""
+        if len(recordings) > 1 and runs_in_batches(separator := self.separator(), self.device):
+            audios = [from_samples(each.mixture, each.rate, each.name) for each in recordings]
+            if all(separator.for_recording(audio) is separator for audio in audios):
+                separator.move_to(self.device)
+                found = separate_together(separator, audios, self.device, run_seed(), self.raw)
+                return [dict(zip(separator.sources, stems, strict=True)) for stems in found]
+        return [self.stems_of(recording) for recording in recordings]
+
     def predict_step(self, batch: Batch, index: int = 0, dataloader_idx: int = 0) -> dict[str, Any]:
         """Give `stems`, by source. Of a file that nobody keeps in memory, give its `stream`."""
         if isinstance(batch, dict) and batch.keys() == {"path"}:
@@ -90,18 +102,20 @@ class SeparatingModule(LightningModule):
                 "stems": self.stems_of(Recording(audio.name, audio.rate, audio.read(), {})),
             }
         recordings = recordings_in(batch, self.sources, self.sample_rate)
-        return _stems_like(batch, [self.stems_of(recording) for recording in recordings])
+        return _stems_like(batch, self.stems_of_all(recordings))
 
     def validation_step(self, batch: Batch, index: int, dataloader_idx: int = 0) -> dict[str, Any]:
         """Give `stems` as `predict_step` does, and `tracks`: a `ScoredTrack` for each example."""
         separator, name = self.separator(), f"{self.global_rank}-{dataloader_idx}-{index}"
         recordings = recordings_in(batch, separator.sources, self.sample_rate, name, True)
         protocols = ("global",) if self.trainer.state.fn == "fit" else self.protocols
-        stems, tracks = [], []
-        for recording in recordings:
-            bounds = score_bounds(recording, protocols, own_stft(separator, recording.rate))
-            stems.append(self.stems_of(recording))
-            tracks.append(ScoredTrack.of(stems[-1], recording, separator.named, protocols, bounds))
+        # The bounds come first, so that their stems and the method's are never in memory together.
+        bounds = [score_bounds(r, protocols, own_stft(separator, r.rate)) for r in recordings]
+        stems = self.stems_of_all(recordings)
+        tracks = [
+            ScoredTrack.of(own, recording, separator.named, protocols, own_bounds)
+            for own, recording, own_bounds in zip(stems, recordings, bounds, strict=True)
+        ]
         self.track_scores.update([score for track in tracks for score in track.scores])
         return _stems_like(batch, stems) | {"tracks": tracks}
 

@@ -10,6 +10,7 @@ from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.inference.pipeline import lowest_hz, to_chunk, to_stems
+from lightning_sep.nn.precision import full_precision
 from lightning_sep.storage.names import REST, checked_sources
 
 
@@ -30,23 +31,22 @@ class Combined(Separator):
         return separator
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        return torch.stack(
-            [self._magnitudes(mono[None].cpu(), mono.device, progress) for mono in mixture]
-        )
+        return torch.stack([self._magnitudes(mono[None], progress) for mono in mixture])
 
     def move_to(self, device: torch.device) -> None:
         for member in self.members:
             member.move_to(device)
 
-    def _magnitudes(self, samples: Tensor, device: torch.device, progress: Progress) -> Tensor:
+    def _magnitudes(self, samples: Tensor, progress: Progress) -> Tensor:
         found = []
         for index, member in enumerate(self.members):
-            chunk = to_chunk(member, samples, self.sample_rate, device)
+            chunk = to_chunk(member, samples.cpu(), self.sample_rate, samples.device)
             estimates = member.estimate_chunk(
                 chunk, progress=part_of(progress, index, len(self.members))
             )
-            stems = to_stems(member, estimates, chunk, samples, self.sample_rate)
-            found.append(self.stft(stems[:, 0].to(device)).abs())
+            with full_precision(samples):
+                stems = to_stems(member, estimates, chunk, samples, self.sample_rate)
+            found.append(self.stft(stems[:, 0]).abs())
         rest = torch.stack([stems[-1:] for stems in found]).amin(dim=0)
         return torch.cat([stems[:-1] for stems in found] + [rest])[: len(self.sources)]
 

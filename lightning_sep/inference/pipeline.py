@@ -5,10 +5,10 @@ read -> chunks -> preprocess -> estimates -> masks -> the original audio -> stem
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -23,8 +23,11 @@ from lightning_sep.audio.read import Audio
 from lightning_sep.audio.wiener import wiener_filter
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
+from lightning_sep.inference.batching import map_batches, runs_in_batches
 from lightning_sep.inference.modes import eval_mode
+from lightning_sep.inference.seeding import RandomState
 from lightning_sep.inference.threads import ordered_map, thread_count
+from lightning_sep.nn.precision import full_precision
 from lightning_sep.storage.names import REST
 
 CPU = torch.device("cpu")
@@ -34,9 +37,33 @@ MAX_SAMPLES_IN_WORK = 2**28
 """Fewer threads are used if their chunks' stems would hold more."""
 MAX_SAMPLES_AT_ONCE = 2**24
 """Stems that hold more are masked a few channels at a time, and yielded in several blocks."""
-_Job = tuple[int, tuple[Tensor, Tensor]]
-_Separated = tuple[int, Tensor, Tensor | None]
-"""Where a chunk ends, its stems, and any spread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One chunk of a recording, as it was read.
+
+    Attributes:
+        samples: `(channel, time)`: the chunk, and then any context.
+        start: The sample of the recording at which the chunk begins.
+        end: Where it ends.
+        done: Where the chunk before it ends.
+    """
+
+    audio: Audio
+    samples: Tensor
+    start: int
+    end: int
+    done: int
+    seed: int
+
+
+class Separated(NamedTuple):
+    """A chunk's stems and any spread, and the seconds of its recording that are now done."""
+
+    stems: Tensor
+    spread: Tensor | None
+    seconds: float
 
 
 def stream_stems(
@@ -54,7 +81,7 @@ def stream_stems(
     Args:
         separator: The method. Its weights must be on `device`. A module runs in eval mode.
         audio: The recording.
-        device: Where the method runs. The stems come back on the CPU.
+        device: Where the method runs, and the masks are applied. The stems come back on the CPU.
         seed: Fixes the method's random choices. The caller's random state is left as it was.
         raw: Give the method's own mono output, brought to the recording's rate, with no masks.
         progress: Takes the seconds of audio that are done.
@@ -63,52 +90,118 @@ def stream_stems(
     Yields:
         Consecutive blocks of the stems, `(source, channel, time)`.
     """
-    length, overlap = chunking(separator, audio.rate)
 
-    def separate(job: _Job, report: Progress = no_progress) -> _Separated:
-        index, (samples, context) = job
-        start, both = index * (length - overlap), torch.cat([samples, context], dim=1)
-        chunk = replace(to_chunk(separator, both, audio.rate, device, start), seed=seed + index)
-        new = samples.shape[-1] - overlap * (index > 0)
-        end = start + samples.shape[-1]
-        with torch.no_grad(), eval_mode(separator):
-            estimates = separator.estimate_chunk(
-                chunk, raw, lambda fraction: report((end - (1 - fraction) * new) / audio.rate)
-            )
-        stems = to_stems(separator, estimates, chunk, both, audio.rate, raw)
-        if not stems.sum().isfinite():
-            raise InputError(
-                f"{audio.name}: the method gave values that are not finite; "
-                "try another seed or method"
-            )
-        spread = _rescaled(estimates.spread, chunk.gain, samples.shape[-1])
-        return end, stems[..., : samples.shape[-1]], spread
-
-    def separate_alone(job: _Job) -> _Separated:
-        with seeded(seed + job[0], device):
-            return separate(job, progress)
+    def separate_alone(job: Job) -> Separated:
+        with seeded(job.seed, device):
+            return _separate(separator, job, device, raw, progress)
 
     def separated() -> Iterator[Tensor]:
-        pieces = chunks.split(audio.blocks(), length, overlap)
-        jobs = enumerate(separator.with_context(pieces, audio.rate))
-        results: Iterable[_Separated] = map(separate_alone, jobs)
-        if separator.is_thread_safe:
+        jobs = jobs_of(separator, audio, seed)
+        results: Iterable[Separated] = map(separate_alone, jobs)
+        if runs_in_batches(separator, device):
+            results = separate_in_batches(separator, jobs, device, raw, progress)
+        elif separator.is_thread_safe:
+            length = chunking(separator, audio.rate)[0]
             room = MAX_SAMPLES_IN_WORK // (length * audio.channels * len(separator.sources))
             ahead = min(room, thread_count() + 1) if device == CPU else 1
-            results = ordered_map(separate, jobs, ahead)
-        for end, stems, spread in results:
+            results = ordered_map(lambda job: _separate(separator, job, device, raw), jobs, ahead)
+        for stems, spread, seconds in results:
             if watch:
                 watch(stems, spread)
-            progress(end / audio.rate)
+            progress(seconds)
             yield stems
             del stems  # Before the next chunk's are made.
 
-    stems = separated()
+    return joined(separator, audio, separated())
+
+
+def jobs_of(separator: Separator, audio: Audio, seed: int) -> Iterator[Job]:
+    """Read a recording chunk by chunk. Each has a seed of its own."""
+    length, overlap = chunking(separator, audio.rate)
+    pieces, done = chunks.split(audio.blocks(), length, overlap), 0
+    for index, (samples, context) in enumerate(separator.with_context(pieces, audio.rate)):
+        start = index * (length - overlap)
+        end = start + samples.shape[-1]
+        yield Job(audio, torch.cat([samples, context], dim=1), start, end, done, seed + index)
+        done = end
+
+
+def _separate(
+    separator: Separator,
+    job: Job,
+    device: torch.device,
+    raw: bool,
+    progress: Progress = no_progress,
+) -> Separated:
+    chunk = _chunk_of(separator, job, device)
+    with torch.no_grad(), eval_mode(separator):
+        estimates = separator.estimate_chunk(chunk, raw, _in_seconds(progress, job, job))
+    return _masked(separator, job, chunk, estimates, raw)
+
+
+def separate_in_batches(
+    separator: Separator,
+    jobs: Iterable[Job],
+    device: torch.device,
+    raw: bool,
+    progress: Progress = no_progress,
+) -> Iterator[Separated]:
+    """Estimate several chunks at once. Their stems, which are larger, are made one by one."""
+
+    def separate(batch: Sequence[Job]) -> Iterator[Separated]:
+        inputs = [_chunk_of(separator, job, device) for job in batch]
+        first, last = batch[0], batch[-1]
+        with torch.no_grad(), eval_mode(separator), seeded(first.seed, device):
+            found = separator.estimate_chunks(inputs, raw, _in_seconds(progress, first, last))
+        return (
+            _masked(separator, *each, raw)._replace(seconds=last.end / last.audio.rate)
+            for each in zip(batch, inputs, found, strict=True)
+        )
+
+    def size_of(job: Job) -> int:
+        length = math.ceil(job.samples.shape[-1] * separator.sample_rate / job.audio.rate)
+        return length * max(len(separator.sources), len(job.samples))
+
+    return map_batches(separate, jobs, size_of)
+
+
+def _chunk_of(separator: Separator, job: Job, device: torch.device) -> Chunk:
+    chunk = to_chunk(separator, job.samples, job.audio.rate, device, job.start)
+    return replace(chunk, seed=job.seed)
+
+
+def _in_seconds(progress: Progress, first: Job, last: Job) -> Progress:
+    """Report the progress of consecutive chunks as the seconds of their recording that are done."""
+    new = last.end - first.done
+    return lambda fraction: progress((last.end - (1 - fraction) * new) / last.audio.rate)
+
+
+def _masked(
+    separator: Separator, job: Job, chunk: Chunk, estimates: Estimates, raw: bool
+) -> Separated:
+    """A chunk's stems, on the method's device."""
+    rate, length = job.audio.rate, job.end - job.start
+    # MPS lacks the complex linear algebra of the Wiener filter.
+    samples = job.samples if chunk.mixture.is_mps else job.samples.to(chunk.mixture.device)
+    with full_precision(samples):
+        stems = to_stems(separator, estimates, chunk, samples, rate, raw)
+    if not stems.sum().isfinite():
+        raise InputError(
+            f"{job.audio.name}: the method gave values that are not finite; "
+            "try another seed or method"
+        )
+    spread = _rescaled(estimates.spread, chunk.gain, length)
+    return Separated(stems[..., :length], spread, job.end / rate)
+
+
+def joined(separator: Separator, audio: Audio, stems: Iterable[Tensor]) -> Iterator[Tensor]:
+    """Order and cross-fade the stems of consecutive chunks, into blocks on the CPU."""
+    overlap = chunking(separator, audio.rate)[1]
     if not separator.named:
         stft = separator.stft.scaled(audio.rate / separator.sample_rate)
         stems = map(partial(_reordered, chunks.StemOrder(overlap, stft)), stems)
     block_length = max(1, MAX_SAMPLES_AT_ONCE // (audio.channels * len(separator.sources)))
-    return _in_blocks(chunks.join(stems, overlap), block_length)
+    return _in_blocks(chunks.join(map(Tensor.cpu, stems), overlap), block_length)
 
 
 def _in_blocks(joined: Iterable[Tensor], length: int) -> Iterator[Tensor]:
@@ -164,9 +257,12 @@ def to_stems(
     rate: int,
     raw: bool = False,
 ) -> Tensor:
-    """Turn a chunk's estimates into stems of the `(channel, time)` samples that it came from."""
-    estimates = replace(estimates, values=estimates.values.detach().float().cpu())
-    mixture, stft = chunk.mixture.cpu(), separator.stft
+    """Turn a chunk's estimates into stems of the `(channel, time)` samples that it came from.
+
+    That is done on the samples' device.
+    """
+    estimates = replace(estimates, values=estimates.values.detach().to(samples.device, torch.float))
+    mixture, stft = chunk.mixture.to(samples.device), separator.stft
     if raw:
         waveforms = estimates.waveforms(stft, mixture) / chunk.gain
         waveforms = from_baseband(waveforms, separator.sample_rate, lowest_hz(separator), rate)
@@ -231,10 +327,6 @@ def run_seed() -> int:
     return int(os.environ.get("PL_GLOBAL_SEED", 0))
 
 
-@contextmanager
-def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
-    """Seed torch for the block, and put its random state back afterwards."""
-    devices = [] if device.type == "cpu" else [device]
-    with torch.random.fork_rng(devices, device_type=device.type):
-        torch.manual_seed(seed)
-        yield
+def seeded(seed: int, device: torch.device = CPU) -> RandomState:
+    """Seed torch for a `with` block, on the CPU and that device, and restore it afterwards."""
+    return RandomState(seed, device)

@@ -164,7 +164,12 @@ class InvertibleConv(Flow):
         return self._mix(x, self.matrix)
 
     def inverse(self, z: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        return self._mix(z, self.matrix.inverse())
+        return self._mix(z, self.inverse_matrix())
+
+    def inverse_matrix(self) -> Tensor:
+        """`Tensor.inverse` would wait for a GPU, to learn whether the matrix was singular."""
+        inverse: Tensor = torch.linalg.inv_ex(self.matrix).inverse
+        return inverse
 
     def _mix(self, x: Tensor, matrix: Tensor) -> tuple[Tensor, Tensor]:
         sizes = {"half": 2, "member": matrix.shape[-1] // 2, "time": x.shape[-1]}

@@ -4,26 +4,20 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
 
-import torch
 from lightning import Callback, LightningModule, Trainer
-from torch import Tensor
 
-from lightning_sep.audio.estimates import Estimates
 from lightning_sep.compat.specs import upgrade
 from lightning_sep.contracts import (
-    Chunk,
-    Progress,
     Separator,
     SourcePrior,
     WaveformPrior,
-    no_progress,
 )
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
-from lightning_sep.search.problem import PriorTerm, Problem
+from lightning_sep.search.problem import PriorTerm
 from lightning_sep.search.rest import LowRankRest
-from lightning_sep.storage.names import checked_sources
+from lightning_sep.search.separator import SearchedPriors
 from lightning_sep.storage.specs import (
     Configurable,
     configurable,
@@ -144,62 +138,6 @@ class LatentSearch(Callback, Configurable):
     ) -> None:
         if isinstance(module, SourcePrior):
             checkpoint[CHECKPOINT_KEY] = self.settings()
-
-
-class SearchedPriors(Separator):
-    """The Separator that searches the latents of a set of priors."""
-
-    def __init__(self, priors: Sequence[SourcePrior], search: LatentSearch) -> None:
-        self.priors, self.search = priors, search
-        self.sources = checked_sources([source for prior in priors for source in prior.sources])
-        self.sample_rate, self.stft = priors[0].sample_rate, priors[0].stft
-        self.band, self.uses_wiener_filter = priors[0].band, priors[0].uses_wiener_filter
-        self.rest = priors[-1] if isinstance(priors[-1], LowRankRest) else None
-        self.mask_power = 1.0 if self.rest else search.mask_power
-        self.chunk_seconds, self.output = search.chunk_seconds, priors[0].output
-        self.gain = (len(self.sources) / 2) ** 0.5 if search.match_level else 1.0
-
-    def solve(
-        self, mixture: Tensor, progress: Progress = no_progress
-    ) -> tuple[Problem, list[Tensor]]:
-        """Search a `(batch, time)` mixture. Returns its problem, and each prior's latent."""
-        search = self.search
-        # `test` runs in inference mode, whose tensors must be copied before autograd uses them.
-        with torch.inference_mode(False), torch.enable_grad():
-            self.move_to(mixture.device)
-            problem = Problem(
-                self.priors,
-                mixture * self.gain,
-                search.loss,
-                search.rest_prior_weight if self.rest else search.prior_weight,
-                search.prior_term,
-            )
-            return problem, search.optimizer(problem, search.steps, progress)
-
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        return self._mean_solution(mixture, False, progress).values
-
-    def estimate_chunk(
-        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
-    ) -> Estimates:
-        batch = self._mean_solution(chunk.mixture[None], raw, progress)
-        return type(batch)(batch.values[0], None if batch.spread is None else batch.spread[0])
-
-    @torch.no_grad()
-    def _mean_solution(self, mixture: Tensor, raw: bool, progress: Progress) -> Estimates:
-        """The mean and the standard deviation of the optimiser's solutions."""
-        problem, latents = self.solve(mixture, progress)
-        decoded = problem.estimates(latents, raw)
-        values = decoded.values / self.gain
-        if self.rest and not raw:
-            values = torch.stack(list(map(self.rest.blend_with_nmf, values, mixture)))
-        samples = values.unflatten(0, (-1, len(mixture)))
-        return type(decoded)(samples.mean(dim=0), samples.std(dim=0) if len(samples) > 1 else None)
-
-    def move_to(self, device: torch.device) -> None:
-        for prior in self.priors:
-            if isinstance(prior, torch.nn.Module):
-                prior.to(device)
 
 
 def _grid(prior: SourcePrior) -> str:

@@ -35,6 +35,7 @@ class AnnealedLangevin(SearchOptimizer):
         samples: How many chains are run. The estimate is their mean.
     """
 
+    takes_batches = True
     sigma_max: float = 0.1
     sigma_min: float = 0.001
     levels: int | None = None
@@ -51,11 +52,11 @@ class AnnealedLangevin(SearchOptimizer):
         posterior = Posterior.of(problem)
         chains = torch.cat(problem.start(), dim=1).detach().expand(self.samples, -1, -1, -1)
         if steps:
-            chains = chains + self.sigma_max * torch.randn_like(chains)
+            chains = chains + self.sigma_max * posterior.noise_like(chains)
         for step, sigma in enumerate(self.sigmas(steps), start=1):
             eta = self.step_size * sigma**2
             score = clipped_score(posterior, chains, sigma) + posterior.residual(chains) / sigma**2
-            chains = chains + eta * score + (2 * eta) ** 0.5 * torch.randn_like(chains)
+            chains = chains + eta * score + (2 * eta) ** 0.5 * posterior.noise_like(chains)
             progress(step / steps)
         return posterior.by_prior(chains)
 

@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count as count_up
 
-import numpy as np
 import torch
-from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
 from lightning_sep.audio.convert import rms
 from lightning_sep.contracts import Progress
 from lightning_sep.errors import InputError, require_positive
+from lightning_sep.search.assignment import best_assignments
 from lightning_sep.search.langevin import AnnealedLangevin, clipped_score
 from lightning_sep.search.posterior import Posterior
 from lightning_sep.search.problem import Problem
@@ -82,7 +81,7 @@ class MultiStartLangevin(AnnealedLangevin):
         if not sigmas:
             return start
         chains = start.expand(n_chains, -1, -1, -1)
-        noise = torch.randn_like(chains)
+        noise = posterior.noise_like(chains)
         chains = self._project(posterior, chains + self.temperature * sigmas[0] * noise)
         swaps = self.swaps if halve or self.starts == 1 else 0
         swap_at = _evenly_spaced(swaps, len(sigmas) // 4, len(sigmas))
@@ -95,14 +94,14 @@ class MultiStartLangevin(AnnealedLangevin):
                 score = score + posterior.residual(chains) / sigma**2
             # The mean of two draws gives a Gaussian its exact variance, at any stable step size
             # (Leimkuhler and Matthews, 2013).
-            earlier, noise = noise, torch.randn_like(chains)
+            earlier, noise = noise, posterior.noise_like(chains)
             diffusion = self.temperature * (2 * eta) ** 0.5 * (earlier + noise) / 2
             chains = self._project(posterior, chains + eta * score + diffusion)
             if step in swap_at:
                 chains = likeliest_permutation(posterior, chains, sigma)
             for _ in range(halve_at.count(step)):
                 chains = likelier_half(posterior, chains, sigma)
-                noise = torch.randn_like(chains)
+                noise = posterior.noise_like(chains)
             after_step()
         return chains
 
@@ -118,12 +117,13 @@ def likeliest_permutation(posterior: Posterior, chains: Tensor, sigma: float) ->
     """Give each waveform to the prior that suits it best. The sum is unchanged."""
     # Below a temperature of 1, chains hold less noise than the priors expect, which would mislead.
     noise_std = rms(chains.diff(dim=-1)).amin(dim=2, keepdim=True)[..., None] / 2**0.5
-    noisy = chains + (sigma**2 - noise_std**2).relu().sqrt() * torch.randn_like(chains[:, :, :1])
+    noisy = chains + (sigma**2 - noise_std**2).relu().sqrt() * posterior.noise_like(
+        chains[:, :, :1]
+    )
     count = chains.shape[2]
-    columns = [posterior.log_prior(noisy[:, :, [index] * count], sigma) for index in range(count)]
-    tables = torch.stack(columns, dim=-1).flatten(0, 1).nan_to_num(-1e30).cpu().numpy()
-    orders = np.stack([linear_sum_assignment(table, maximize=True)[1] for table in tables])
-    order = torch.from_numpy(orders).to(chains.device)
+    copies = (waveform.repeat(1, 1, count, 1) for waveform in noisy.split(1, dim=2))
+    columns = [posterior.log_prior(waveforms, sigma) for waveforms in copies]
+    order = best_assignments(torch.stack(columns, dim=-1).flatten(0, 1).nan_to_num(-1e30))
     return chains.take_along_dim(order.reshape(*chains.shape[:3], 1), dim=2)
 
 

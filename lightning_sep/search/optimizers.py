@@ -13,7 +13,15 @@ from lightning_sep.storage.specs import Configurable
 
 
 class SearchOptimizer(ABC, Configurable):
-    """Solves a `Problem`."""
+    """Solves a `Problem`.
+
+    Attributes:
+        takes_batches: Each mixture of a batch gets the result that it would get alone. A line
+            search over the whole loss would break that, and so would noise that is not drawn in
+            the problem's `random_states`.
+    """
+
+    takes_batches = False
 
     @abstractmethod
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
@@ -32,6 +40,7 @@ class AdamSearch(SearchOptimizer):
         learning_rate: The size of a step, in the latent's units.
     """
 
+    takes_batches = True
     learning_rate: float = 0.01
     momentum: float = 0.9
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from lightning_sep.audio.estimates import Estimates
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.errors import InputError
+from lightning_sep.inference.seeding import RandomState, map_examples
 from lightning_sep.search.losses import ReconstructionLoss
 
 PriorTerm = Literal["latent", "source"]
@@ -27,6 +28,8 @@ class Problem:
         mixture: x, `(batch, time)`.
         prior_weight: gamma.
         prior_term: `source` for p(s_i), or `latent` for p(z_i) in its place.
+        random_states: One for each mixture, so that what it draws does not depend on the others.
+            With none, they all draw from the caller's.
     """
 
     priors: Sequence[SourcePrior]
@@ -34,11 +37,14 @@ class Problem:
     reconstruction: ReconstructionLoss
     prior_weight: float
     prior_term: PriorTerm
+    random_states: Sequence[RandomState] = ()
     _observations: dict[type[Estimates], Tensor] = field(default_factory=dict, init=False)
 
     def start(self) -> list[Tensor]:
         """Each prior's starting latent."""
-        return [prior.start(self.mixture) for prior in self.priors]
+        return [
+            map_examples(prior.start, self.mixture, self.random_states) for prior in self.priors
+        ]
 
     def estimates(self, latents: Sequence[Tensor], raw: bool = False) -> Estimates:
         """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
