@@ -22,8 +22,9 @@ def cause_of(error: Exception) -> str:
     """What to tell the user of an error."""
     if is_out_of_memory(error):
         return "there is not enough memory; close other programs, or use fewer threads or sources"
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"{os.strerror(error.errno or 0)}; make room, or write somewhere else"
+    if isinstance(error, OSError) and is_out_of_space(error):
+        file = f"{error.filename}: " if error.filename else ""
+        return f"{file}{os.strerror(error.errno or 0)}; make room, or write somewhere else"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}; check the path, its rights and free space"
     return str(error) or type(error).__name__
@@ -34,6 +35,11 @@ def is_out_of_memory(error: Exception) -> bool:
     phrases = "can't allocate memory", "out of memory", "not enough memory", "bad_alloc"
     is_torchs = isinstance(error, RuntimeError) and any(text in str(error) for text in phrases)
     return isinstance(error, MemoryError) or is_torchs
+
+
+def is_out_of_space(error: BaseException) -> bool:
+    """Whether a write met a full disk, a quota, or a limit on a file's size."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -28,7 +28,7 @@ def learn(
     """Learn each sound, and save a checkpoint for `separate`, and examples in `<output>.html`.
 
     It reports its choices to the logger `lightning_sep`. After Ctrl-C it saves the best weights so
-    far, and then raises `KeyboardInterrupt`.
+    far, and then raises `KeyboardInterrupt`. After SIGTERM or SIGUSR1 it raises `SystemExit`.
 
     Args:
         clips: For each source's name, a folder of recordings of it alone, or one such file. A name

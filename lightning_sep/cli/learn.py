@@ -25,7 +25,7 @@ def add_to(commands: Any) -> None:
         "`separate --checkpoint`, and a web page on which to hear how well it works.",
         epilog="Example: lightning-sep learn violin=clips/violin dog=clips/dog -o duo.ckpt. "
         "Clips may have any format, sample rate and length. A few minutes of each sound is good. "
-        "Ctrl-C stops early, and saves what was learned so far.",
+        "Ctrl-C or SIGTERM stops early, and saves what was learned so far.",
     )
     add = parser.add_argument
     add(

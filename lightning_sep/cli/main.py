@@ -1,6 +1,7 @@
 """The one program behind `lightning-sep`, `lightning` and `python -m lightning_sep`."""
 
 import argparse
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ from lightning_sep.cli import (
 from lightning_sep.cli.allocator import preload, reuse_freed_memory
 from lightning_sep.cli.messages import print_error, printed_log
 from lightning_sep.errors import InputError, is_out_of_memory
+from lightning_sep.inference.launching import first_rank_pid
+from lightning_sep.training.signals import SIGNALS, Interrupted
 
 COMMANDS = (separate, learn, edit, denoise, coseparate, extend, resynthesize, evaluate, configs)
 LIGHTNING_COMMANDS = {
@@ -62,10 +65,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     reuse_freed_memory(4 if argv[:1] in (["evaluate"], ["test"]) else 32)
     try:
         if argv and argv[0] in LIGHTNING_COMMANDS:
-            preload("lightning_sep.training.cli")
-            from lightning_sep.training.cli import run
+            with SIGNALS.handled(is_program=arguments is None, holds_usr1=True):
+                preload("lightning_sep.training.cli")
+                from lightning_sep.training.cli import run
 
-            run(argv)
+                run(argv)
             return 0
         options = build_parser().parse_args(argv or ["--help"])
         # Leave by an exception, so that partial files are cleared away.
@@ -84,3 +88,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 128 + signal.SIGINT
+    except Interrupted as stop:
+        if first := first_rank_pid():  # Lightning would kill that one if this exited with an error.
+            os.kill(first, stop.number)
+            return 0
+        print("Stopped.", file=sys.stderr)
+        return 128 + stop.number

@@ -9,15 +9,16 @@ from datetime import timedelta
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+import torch
 from lightning import Trainer
 from lightning.pytorch.utilities import rank_zero_only
 from torch import distributed
 from tqdm import tqdm
 
 from lightning_sep.errors import InputError
+from lightning_sep.inference.launching import FIRST_RANK, first_rank_pid
 
 Item = TypeVar("Item")
-FIRST_RANK = "LIGHTNING_SEP_FIRST_RANK_PID"
 LONGEST_WAIT = timedelta(days=20)
 
 _patient_groups: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
@@ -32,16 +33,26 @@ def gather(items: list[Item]) -> list[Item]:
     return [item for rank in by_rank for item in rank]
 
 
+def largest(values: Sequence[int], device: torch.device) -> list[int]:
+    """The largest that any rank has of each value. All ranks must call it together."""
+    if not _is_distributed():
+        return list(values)
+    reduced = torch.tensor(values, dtype=torch.int32, device=device)
+    distributed.all_reduce(reduced, distributed.ReduceOp.MAX)
+    return reduced.tolist()
+
+
 def wait_for_all_ranks() -> None:
     """A barrier that outlasts the 30 minutes after which any other collective times out.
 
-    It raises if a rank has died since the first call, so call it before the long work too.
+    The first call has no such patience, so call it before the long work too.
     """
     if not _is_distributed():
         return
     world = distributed.group.WORLD
     if world not in _patient_groups:
-        _patient_groups[world] = distributed.new_group(backend="gloo", timeout=LONGEST_WAIT)
+        # Of the Trainer's own backend: another might not find a way between the nodes.
+        _patient_groups[world] = distributed.new_group(timeout=LONGEST_WAIT)
     distributed.barrier(_patient_groups[world])
 
 
@@ -82,9 +93,10 @@ def exit_with_first_rank() -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    if os.environ.get(FIRST_RANK) == str(parent) and "LOCAL_RANK" in os.environ:
+    if first_rank_pid():
         threading.Thread(target=watch, daemon=True).start()
-    os.environ[FIRST_RANK] = str(os.getpid())
+    else:
+        os.environ[FIRST_RANK] = str(os.getpid())
 
 
 def _is_distributed() -> bool:

@@ -28,6 +28,7 @@ from lightning_sep.models.masks.blending import shipped_n_fft
 from lightning_sep.models.separator import MixIT
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.names import REST
+from lightning_sep.training.signals import SIGNALS
 
 TRIAL_FRACTION = 0.1
 MIXIT_STEPS = 1000
@@ -106,14 +107,13 @@ def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: i
     analysis = f"Your sounds lie within {band}. They are analysed {window_ms:.3g} ms at a time."
     notes = [_logged(analysis)]
 
-    with clock.stopped_by_ctrl_c():
-        best = candidates[0]
-        if len(candidates) > 1:
-            best, outcome = _best_of(candidates, clock)
-            notes.append(_logged(outcome))
-        if not given:
-            notes.append(_logged(f"Learning with {METHODS[best.module.name]}."))
-        checkpoint = best.fit(clock)
+    best = candidates[0]
+    if len(candidates) > 1:
+        best, outcome = _best_of(candidates, clock)
+        notes.append(_logged(outcome))
+    if not given:
+        notes.append(_logged(f"Learning with {METHODS[best.module.name]}."))
+    checkpoint = best.fit(clock)
     if isinstance(best.module, UNetMasks):
         weight = _blind_weight(best, best.module, seconds, clock.device)
         best.module.blind_weight = checkpoint["hyper_parameters"]["blind_weight"] = weight
@@ -156,8 +156,7 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
 
     before, shipped = snr(), {key: value.clone() for key, value in module.state_dict().items()}
     settings = {"max_steps": module.steps, "gradient_clip_val": 2.0, "limit_val_batches": 0}
-    with clock.stopped_by_ctrl_c():
-        checkpoint = clock.fit(module, data, settings)
+    checkpoint = clock.fit(module, data, settings)
     after = snr()
     outcome = (
         "On parts of your recordings that were kept out of training, the built-in separator's "
@@ -186,7 +185,7 @@ def _best_of(candidates: Sequence[Candidate], clock: Clock) -> tuple[Candidate, 
         scores[candidate.module.name] = sdr = candidate.trial(clock.device).sdr
         if sdr == max(scores.values()):
             best = candidate
-        if clock.interrupted:
+        if SIGNALS.received():
             break
     tried = ", and ".join(f"{name} scored {sdr:.1f} dB" for name, sdr in scores.items())
     return best, f"In a short trial of methods for your sounds, {tried}. Higher is better."

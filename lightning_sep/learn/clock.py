@@ -1,17 +1,16 @@
-"""Training with no run folder, under a time limit. Ctrl-C ends it early."""
+"""Training with no run folder, under a time limit. A signal ends it early."""
 
-import signal
 import tempfile
-import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
 import torch
 from lightning import Callback, LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from lightning_sep.contracts import Progress
 from lightning_sep.core.checkpoints import HEADER, read_checkpoint
@@ -20,14 +19,14 @@ from lightning_sep.errors import InputError
 from lightning_sep.limits import MAX_MINUTES
 from lightning_sep.training.best_weights import BestWeights
 from lightning_sep.training.finite_loss import FiniteLoss
+from lightning_sep.training.signals import SIGNALS
 from lightning_sep.training.warnings_filter import no_trainer_notes
 
 
 class Clock:
     """A time limit that several fits share. It runs only while they train.
 
-    Attributes:
-        interrupted: Ctrl-C was pressed, and so each fit ends after its next step.
+    After a signal, each fit ends with its next step.
     """
 
     def __init__(self, minutes: float, device: torch.device, progress: Progress) -> None:
@@ -36,7 +35,7 @@ class Clock:
                 f"minutes: {minutes} is out of range; give more than 0, and at most {MAX_MINUTES}"
             )
         self.seconds, self.device, self.progress = 60 * minutes, device, progress
-        self.used, self.shown, self.interrupted = 0.0, 0.0, False
+        self.used = self.shown = 0.0
 
     def fit(
         self,
@@ -66,7 +65,8 @@ class Clock:
                 enable_progress_bar=False,
                 enable_model_summary=False,
             )
-            trainer.fit(module.train(), data)
+            with suppress(SIGTERMException):  # Lightning's handler is in place for a moment.
+                trainer.fit(module.train(), data)
             trainer.save_checkpoint(Path(scratch, "all.ckpt"), weights_only=False)
             checkpoint = read_checkpoint(Path(scratch, "all.ckpt"))
         # Nobody resumes this file, so it needs only the best weights.
@@ -78,29 +78,14 @@ class Clock:
         module.eval()
         return checkpoint
 
-    @contextmanager
-    def stopped_by_ctrl_c(self) -> Iterator[None]:
-        """Let the first Ctrl-C end the training, and a second the program."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def interrupt(*_: Any) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, before)
-
-        before = signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, before)
-
 
 class _Timer(Callback):
     def __init__(self, clock: Clock, trial_fraction: float | None) -> None:
         self.clock, self.trial_fraction = clock, trial_fraction
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        SIGNALS.reclaim()
+        SIGNALS.deferred = True
         self.start, self.before = time.monotonic(), self.clock.used
         self.first_shown = self.clock.shown
 
@@ -110,6 +95,6 @@ class _Timer(Callback):
         allowed = clock.seconds if self.trial_fraction else clock.seconds - self.before
         cast(Method, module).time_share = by_time = elapsed / max(allowed, 1e-9)
         done = min(1.0, max(trainer.global_step / trainer.max_steps, by_time))
-        trainer.should_stop |= clock.interrupted or done >= (self.trial_fraction or 1)
+        trainer.should_stop |= bool(SIGNALS.received()) or done >= (self.trial_fraction or 1)
         clock.shown = self.first_shown + done * (1 if self.trial_fraction else 1 - self.first_shown)
         clock.progress(min(1.0, clock.shown))

@@ -18,6 +18,7 @@ from lightning_sep.learn.recipes import Recipe
 from lightning_sep.limits import check_seed
 from lightning_sep.storage.files import StrPath, atomic, check_new_file
 from lightning_sep.storage.names import REST
+from lightning_sep.training.signals import SIGNALS
 
 log = logging.getLogger(__name__)
 
@@ -37,23 +38,24 @@ def learn_and_save(
     check_new_file(output, overwrite)
     check_page(output, overwrite)
     recipe = Recipe.of(method) if method else None
-    with tempfile.TemporaryDirectory() as scratch:
-        examples = Examples.gather(clips, recordings, labels, Path(scratch))
-        if recipe:
-            recipe.check(len(examples.clips), examples.mixtures is not None)
-        if examples.clips:
-            learned = learn_sounds(examples, recipe, clock, seed)
-            learned.checkpoint[HEADER]["band"] = asdict(learned.band)
-        else:
-            learned = adapt_default(examples, clock, seed)
+    with SIGNALS.handled():  # From the first step on, they wait until the file is saved.
+        with tempfile.TemporaryDirectory() as scratch:
+            examples = Examples.gather(clips, recordings, labels, Path(scratch))
+            if recipe:
+                recipe.check(len(examples.clips), examples.mixtures is not None)
+            if examples.clips:
+                learned = learn_sounds(examples, recipe, clock, seed)
+                learned.checkpoint[HEADER]["band"] = asdict(learned.band)
+            else:
+                learned = adapt_default(examples, clock, seed)
 
-    check_new_file(output, overwrite)  # Another program may have written it during training.
-    with atomic(output) as partial, partial.open("wb") as file:
-        torch.save(learned.checkpoint, file)
-    scores = _report(learned, output)
-    if clock.interrupted:
-        log.info("Stopped early. What was learned so far is saved in %s.", output)
-        raise KeyboardInterrupt
+        check_new_file(output, overwrite)  # Another program may have written it during training.
+        with atomic(output) as partial, partial.open("wb") as file:
+            torch.save(learned.checkpoint, file)
+        scores = _report(learned, output)
+        if number := SIGNALS.received():
+            log.info("Stopped early. What was learned so far is saved in %s.", output)
+            SIGNALS.stop(number)
     return scores
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, is_out_of_space
 
 StrPath = str | os.PathLike[str]
 RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0, 0.0)
@@ -28,16 +28,32 @@ def atomic_together(paths: Sequence[Path]) -> Iterator[list[Path]]:
     """`atomic` for several files, of which none gets its name until all are on the disk."""
     partials = [path.with_name(f".{uuid.uuid4().hex}.part") for path in paths]
     try:
-        for path in paths:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        yield partials
-        for partial in partials:
-            with partial.open("rb+") as written:
-                os.fsync(written.fileno())
+        with writing(*paths):
+            for path in paths:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            yield partials
+            for partial in partials:
+                with partial.open("rb+") as written:
+                    os.fsync(written.fileno())
         replace_files(partials, paths)
     finally:
         for partial in filter(os.path.lexists, partials):
             partial.unlink()
+
+
+@contextmanager
+def writing(*paths: Path) -> Iterator[None]:
+    """Name the file if its disk is full. torch hides that error behind one of its own."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause and not is_out_of_space(cause):
+            cause = cause.__context__
+        if not isinstance(cause, OSError):
+            raise
+        name = paths[0] if len(paths) == 1 else paths[0].parent
+        raise OSError(cause.errno, cause.strerror, str(name)) from error
 
 
 def replace_files(new: Sequence[Path], paths: Sequence[Path]) -> None:

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from typing import Any, Self
 
 import torch
+from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.accelerators import MPSAccelerator
 from lightning.pytorch.plugins import ClusterEnvironment
 from lightning.pytorch.plugins.environments import (
@@ -18,7 +19,9 @@ from lightning.pytorch.plugins.environments import (
 )
 
 from lightning_sep.errors import InputError
+from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.training.comparison import as_list
+from lightning_sep.training.signals import SIGNALS
 
 log = logging.getLogger(__name__)
 
@@ -85,10 +88,10 @@ class Requeue:
     another rank waits for this one's gradients, and from which a run cannot resume exactly.
 
     Attributes:
-        deferred: Training is under way, so a signal is only noted until the step has been saved.
+        signalled: The signal came during training, and the job is requeued once it has saved.
     """
 
-    deferred = signalled = False
+    signalled = _is_requeued = False
 
     @classmethod
     def listening(cls, plugins: Sequence[Any], stack: ExitStack) -> Self:
@@ -98,18 +101,31 @@ class Requeue:
             given = [plugin for plugin in plugins if isinstance(plugin, SLURMEnvironment)]
             slurm = given[0] if given else SLURMEnvironment()
             if slurm.auto_requeue and (number := slurm.requeue_signal):
-                stack.callback(signal.signal, number, signal.signal(number, requeue._on_signal))
+                SIGNALS.actions[number] = requeue._on_signal
+                stack.callback(signal.signal, number, signal.signal(number, SIGNALS.handler))
+        SIGNALS.release()
         return requeue
 
     def now(self) -> None:
-        """Ask for it. SLURM then ends the job, and until then the work continues."""
+        """Ask for it. SLURM then ends the job with SIGTERM, and until then the work continues."""
+        if self._is_requeued:
+            return
         array, task = (os.environ.get(f"SLURM_ARRAY_{key}_ID") for key in ("JOB", "TASK"))
         job = f"{array}_{task}" if array else str(SLURMEnvironment.job_id())
         print(f"\nRequeueing job {job}.", flush=True)
-        subprocess.run(["scontrol", "requeue", job], check=False)
+        self._is_requeued = subprocess.run(["scontrol", "requeue", job]).returncode == 0
 
-    def _on_signal(self, *_: Any) -> None:
-        if self.deferred:
+    def _on_signal(self) -> None:
+        if SIGNALS.deferred or not is_first_rank():
             self.signalled = True
-        else:
+        else:  # Nothing is unsaved.
             self.now()
+
+
+class StopOtherRanks(Callback):
+    """Passes a stop on to the ranks that Lightning started. `srun` and `torchrun` do so too."""
+
+    def on_exception(self, trainer: Trainer, module: LightningModule, error: BaseException) -> None:
+        SIGNALS.exiting()
+        if trainer.strategy.launcher:
+            trainer.strategy.launcher.kill(signal.SIGTERM)

@@ -14,11 +14,14 @@ Config = Mapping[str, Any]
 
 LENGTH_KEYS = ("trainer.max_steps", "trainer.max_epochs", "trainer.max_time")
 """A run may raise these when it resumes."""
-OUTPUT_KEYS = ("data.num_workers", "data.cache_dir", "data.download", "dashboard.", "checkpoint.")
+OUTPUT_KEYS = (
+    *("data.num_workers", "data.cache_dir", "data.download"),
+    *("dashboard.", "checkpoint.", "compile"),
+)
 """These change neither weights nor stems. Like the lists below, they are beginnings of keys."""
 FREE_TRAINER_KEYS = """accelerator benchmark check_val_every_n_epoch default_root_dir detect_anomaly
-    enable_ inference_mode limit_predict_batches limit_test_batches log_every_n_steps logger min_
-    num_sanity_val_steps plugins profiler strategy suggest_ val_check_interval"""
+    devices enable_ inference_mode limit_predict_batches limit_test_batches log_every_n_steps logger
+    min_ num_nodes num_sanity_val_steps plugins profiler strategy suggest_ val_check_interval"""
 FREE_KEYS = (
     *OUTPUT_KEYS,
     *(f"trainer.{key}" for key in FREE_TRAINER_KEYS.split()),

@@ -2,13 +2,14 @@
 
 import csv
 from collections.abc import Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities import rank_zero_only
 
-from lightning_sep.storage.files import atomic
+from lightning_sep.storage.files import atomic, writing
 
 HEADING = "step,name,value\n"
 
@@ -35,16 +36,18 @@ class MetricsFile(Logger):
     def save_dir(self) -> str:
         return str(self.path.parent)
 
-    def rewind(self, step: int) -> None:
-        """Forget the steps from `step` on, which are about to be taken again."""
+    def rewind(self, step: int, with_validation: bool = False) -> None:
+        """Forget the steps from `step` on, and perhaps the validation just before, to redo them."""
         lines = self.path.read_text("utf-8").splitlines(True)[1:] if self.path.exists() else []
         kept = [line for line in lines if line.endswith("\n") and int(line.split(",")[0]) < step]
+        if with_validation:
+            kept = list(takewhile(lambda line: not line.startswith(f"{step - 1},val/"), kept))
         with atomic(self.path) as partial:
             partial.write_text(HEADING + "".join(kept), "utf-8")
 
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        with self.path.open("a", encoding="utf-8", newline="") as file:
+        with writing(self.path), self.path.open("a", encoding="utf-8", newline="") as file:
             if file.tell() == 0:
                 file.write(HEADING)
             step = self.first_step or step or 0

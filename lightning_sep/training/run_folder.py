@@ -15,7 +15,7 @@ from lightning_sep.errors import InputError
 from lightning_sep.storage.files import check_version, check_writable, write_json
 from lightning_sep.training.comparison import class_named, differences, digest, run_settings
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 ReadConfig = Callable[[Path], Mapping[str, Any]]
 """Parses a stored config, and gives it as the command's own is given."""
 

@@ -1,3 +1,4 @@
+import os
 import signal
 from pathlib import Path
 
@@ -6,7 +7,9 @@ import torch
 
 from lightning_sep import evaluate, learn, load, separate
 from lightning_sep.audio.band import Band
+from lightning_sep.baselines import RemixMasks
 from lightning_sep.learn import choosing
+from lightning_sep.learn.choosing import Candidate
 from lightning_sep.learn.page import describe_scores
 from tests.runs import quick
 from tests.signals import band, hum_and_hiss, noise, read, save, snr, tone
@@ -153,6 +156,22 @@ def test_ctrl_c_keeps_the_weights_so_far():
     with pytest.raises(KeyboardInterrupt):
         learn({"hum": "hum", "hiss": "hiss"}, "a.ckpt", method="remix-masks", progress=press)
     assert saved()["global_step"] == 10
+    assert load(checkpoint="a.ckpt").sources == ("hum", "hiss")
+
+
+@pytest.mark.unscored
+@pytest.mark.parametrize(
+    ("number", "owner", "name"),
+    [(signal.SIGTERM, RemixMasks, "on_train_batch_start"), (signal.SIGUSR1, Candidate, "trial")],
+)
+def test_a_signal_in_training_or_after_it_keeps_the_weights(
+    command, monkeypatch, number, owner, name
+):
+    original = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *a: os.kill(os.getpid(), number) or original(*a))
+    outcome = command("learn", "hum=hum", "hiss=hiss", "-o", "a.ckpt", "--method", "remix-masks")
+    assert outcome.code == 128 + number
+    assert "Stopped early" in outcome.notes[-1]
     assert load(checkpoint="a.ckpt").sources == ("hum", "hiss")
 
 

@@ -7,10 +7,10 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from lightning import Callback, LightningModule, Trainer
@@ -25,7 +25,7 @@ TIMEOUT_SECONDS = 1500
 
 
 class Witness(Callback):
-    """Writes `started` into the run at the first step, and `rank<N>.pt` at the end."""
+    """Writes `started` at the first step, `step` at each, and `rank<N>.pt` at the end."""
 
     def __init__(self) -> None:
         self.seen: dict[str, Any] = {"times": [], "draws": [], "crops": []}
@@ -39,7 +39,10 @@ class Witness(Callback):
         if "solos" in batch:
             self.seen["crops"].append(float(batch["solos"].flatten()[:100].sum()))
 
-    def on_train_batch_end(self, *_: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if trainer.is_global_zero:  # The file's size is the step, so it is never half written.
+            with Path(trainer.default_root_dir, "step").open("ab") as file:
+                file.truncate(trainer.global_step)
         self.seen["draws"].append(float(torch.rand(())))
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
@@ -114,9 +117,7 @@ def run_through(argv: Sequence[object], log: Path) -> None:
 
 def wait_for(path: Path, process: "subprocess.Popen[bytes]") -> None:
     """Wait until a job has written a file, or has ended."""
-    deadline = time.monotonic() + TIMEOUT_SECONDS
-    while not path.exists() and process.poll() is None and time.monotonic() < deadline:
-        time.sleep(0.01)
+    _wait_until(lambda: path.exists() or process.poll() is not None)
 
 
 def run_with_kills(
@@ -142,6 +143,68 @@ def run_with_kills(
         steps.append(checkpoint["global_step"])
     run_through(argv, log)
     return steps
+
+
+class Stop(NamedTuple):
+    """How a job ended after a signal. `code` is None if any of its processes hung."""
+
+    code: int | None
+    seconds: float
+    step: int
+    lost_steps: int
+
+
+def finished_step(run: Path) -> int:
+    """The last step that a `Witness` has seen end."""
+    return (run / "step").stat().st_size if (run / "step").exists() else 0
+
+
+def stop(process: "subprocess.Popen[bytes]", run: Path, number: int, timeout: float = 120) -> Stop:
+    """Signal all of a job's processes, as `scancel` and a terminal do, and wait for them to end."""
+    began, last = time.monotonic(), RunFolder(run).checkpoint
+    os.killpg(process.pid, number)
+    has_ended = _wait_until(lambda: process.poll() is not None, timeout)
+    seconds = time.monotonic() - began
+    has_ended = has_ended and _wait_until(lambda: not _is_running(process.pid), timeout)
+    code = process.returncode if has_ended else None
+    kill(process)
+    step = read_checkpoint(last)["global_step"] if last.exists() else 0
+    return Stop(code, seconds, step, finished_step(run) - step)
+
+
+def run_with_signals(
+    argv: Sequence[str], run: Path, numbers: Sequence[int], steps: int
+) -> list[Stop]:
+    """Stop a job with each signal, `steps` after the last stop, and then let it finish."""
+    log, stops = run.with_suffix(".log"), []
+    for number in numbers:
+        goal, process = finished_step(run) + steps, launch(argv, log)
+        wait_for_step(run, goal, process)
+        stops.append(stop(process, run, number))
+    run_through(argv, log)
+    return stops
+
+
+def wait_for_step(run: Path, step: int, process: "subprocess.Popen[bytes]") -> None:
+    """Wait until a job has finished a step, or has ended."""
+    _wait_until(lambda: finished_step(run) >= step or process.poll() is not None)
+
+
+def _wait_until(condition: Callable[[], bool], timeout: float = TIMEOUT_SECONDS) -> bool:
+    deadline = time.monotonic() + timeout
+    while not (holds := condition()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return holds
+
+
+def _is_running(group: int) -> bool:
+    """Whether a process group has a process, other than a dead one that nobody has waited for."""
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, _, its_group = path.read_text().rpartition(")")[2].split()[:3]
+            if int(its_group) == group and state != "Z":
+                return True
+    return False
 
 
 def free_port() -> int:

@@ -108,7 +108,7 @@ def test_a_run_resumes_once_its_mistake_is_fixed(command, dataset):
     argv = ["fit", *small_masks(dataset), *RUN]
     (error,) = command(*argv, *callback("EarlyStopping", monitor="val/srd")).errors
     assert "val/srd" in error
-    assert last_checkpoint("run")["global_step"] == 1
+    assert last_checkpoint("run")["global_step"] == 2
     fixed = [*callback("EarlyStopping", monitor="val/sdr", mode="max"), "--data.num_workers", 1]
     assert command(*argv, *fixed, "--trainer.log_every_n_steps", 2).code == 0
     command(*argv, "--trainer.default_root_dir", "whole")

@@ -111,14 +111,14 @@ def test_two_slurm_nodes_train_and_requeue_at_the_time_limit(dataset, tmp_path):
     (tmp_path / "scontrol").chmod(0o755)
     run = Path("run")
     argv = jobs.fit_argv(run, 1, *small_glow(dataset), "--trainer.max_steps", 100)
-    argv += ["--trainer.val_check_interval", "100"]
+    argv += ["--trainer.val_check_interval", "100", "--data.num_workers", "1"]
     nodes = jobs.launch_nodes(argv, LOG, {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"})
     jobs.wait_for(run / "checkpoints" / "last.ckpt", nodes[0])
-    nodes[1].send_signal(signal.SIGUSR1)  # One rank's signal is enough to bring both.
+    os.killpg(nodes[1].pid, signal.SIGUSR1)  # One rank's is enough, and its worker does nothing.
     jobs.finish(nodes, LOG)
     assert Path("asked").read_text() == "requeue 4242\n"
     assert not list(run.glob("hpc_ckpt*"))
     first, second = jobs.witnessed(run, 0), jobs.witnessed(run, 1)
     assert jobs.same_weights(first["weights"], second["weights"])
-    for key in ("crops", "draws"):  # With no loader workers, too, each rank draws its own.
+    for key in ("crops", "draws"):
         assert len({*first[key][:4], *second[key][:4]}) == 8

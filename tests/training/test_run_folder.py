@@ -54,7 +54,7 @@ def test_a_run_that_crashed_resumes_as_if_it_had_not(command, dataset, monkeypat
     with monkeypatch.context() as patch:
         crash_before(patch, step)
         assert command(*argv, *RUN).code == 1
-    assert last_checkpoint("run")["global_step"] == {1: 1, 2: 1, 3: 3}[step]  # Step 2 validates.
+    assert last_checkpoint("run")["global_step"] == step
     assert command(*argv, *RUN).code == 0
     whole, resumed = last_checkpoint("whole"), last_checkpoint("run")
     assert same_weights(whole["state_dict"], resumed["state_dict"])
