@@ -1,4 +1,4 @@
-"""Check training on CPU ranks: kills, the gain from a second rank, and two SLURM "nodes"."""
+"""Check training on CPU ranks: kills, signals, a second rank's gain, and two SLURM "nodes"."""
 
 import argparse
 import tempfile
@@ -9,7 +9,7 @@ import numpy as np
 from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
 from tests.system import jobs
-from tests.system.cluster import fit_with_kills, nodes_agree
+from tests.system.cluster import fit_with_kills, fit_with_sigterms, nodes_agree
 
 
 def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
@@ -18,6 +18,16 @@ def kills(common: list[object], folder: Path, options: argparse.Namespace) -> Ro
     )
     result = f"{len(left)} checkpoints read, from {len(set(left))} steps; weights equal: {equal}"
     return {"check": "kill -9 of both ranks", "result": result}
+
+
+def signals(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
+    stops, equal = fit_with_sigterms(common, folder, options.kills, options.seed)
+    codes = [stop.code for stop in stops]
+    return {
+        "check": f"{len(stops)} SIGTERMs to two ranks and their four workers, at random moments",
+        "result": f"{codes.count(None)} hangs, {codes.count(143)} exits with 143, "
+        f"{sum(stop.lost_steps for stop in stops)} finished steps lost; weights equal: {equal}",
+    }
 
 
 def scaling(common: list[object], folder: Path, options: argparse.Namespace) -> Row:
@@ -38,7 +48,7 @@ def nodes(common: list[object], folder: Path, options: argparse.Namespace) -> Ro
     return {"check": "two SLURM nodes on loopback", "result": f"weights equal: {equal}"}
 
 
-CHECKS = {check.__name__: check for check in (kills, scaling, nodes)}
+CHECKS = {check.__name__: check for check in (kills, signals, scaling, nodes)}
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
@@ -53,7 +63,7 @@ if __name__ == "__main__":
     parser.add_argument("root", type=Path, help="a stem folder")
     parser.add_argument("--config", type=Path, default=jobs.CONFIGS / "instglow/nice-prior.yaml")
     parser.add_argument("--checks", nargs="+", choices=CHECKS, default=list(CHECKS))
-    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--kills", type=int, default=20, help="how many, and as many SIGTERMs")
     parser.add_argument("--kill-steps", type=int, default=200, help="the length of the killed run")
     parser.add_argument("--kill-seconds", type=float, default=3.0, help="should span several steps")
     run_experiment(parser, measure)

@@ -1,8 +1,14 @@
-"""Checks of training on CPU ranks: resuming after `kill -9`, and two SLURM "nodes"."""
+"""Checks of training on CPU ranks: resuming after `kill -9` or SIGTERM, and two SLURM "nodes"."""
 
+import random
+import signal
+import time
 from pathlib import Path
 
 from tests.system import jobs
+
+STEPS_BETWEEN_VALIDATIONS = 4
+START_UP_FRACTION = 0.25
 
 
 def fit_with_kills(
@@ -26,6 +32,45 @@ def fit_with_kills(
     left = jobs.run_with_kills(argv, broken, kills, within_seconds, seed)
     equal = jobs.same_weights(*(jobs.witnessed(run)["weights"] for run in (whole, broken)))
     return left, equal
+
+
+def fit_with_sigterms(
+    fit: list[object], folder: Path, count: int, seed: int
+) -> tuple[list[jobs.Stop], bool]:
+    """Train on two ranks with workers, once without interruption and once with SIGTERMs.
+
+    Each goes to all of the job's processes. A quarter come at any moment of its start-up, and the
+    others at any moment of its next few steps, saves and validations.
+
+    Returns:
+        How each job ended, and whether the final weights and the best weights are equal.
+    """
+    short = [*fit, "--trainer.max_steps", STEPS_BETWEEN_VALIDATIONS * (count + 1)]
+    short += ["--trainer.val_check_interval", 2 * STEPS_BETWEEN_VALIDATIONS]
+    short += ["--trainer.accumulate_grad_batches", 2, "--data.batch_size", 2]
+    short += ["--data.num_workers", 2, "--data.valid_remixes", 3, "--data.valid_seconds", 0.5]
+    short += ["--search.steps", 3]
+    whole, broken, log = folder / "unstopped", folder / "stopped", folder / "log"
+    began = time.time()
+    jobs.run_through(jobs.fit_argv(whole, 2, *short), log)
+    start_up_seconds = (whole / "started").stat().st_mtime - began
+    seen = jobs.witnessed(whole)
+    step_seconds = seen["seconds"] / jobs.finished_step(whole)
+
+    argv, moments, stops = jobs.fit_argv(broken, 2, *short), random.Random(seed), []
+    early = moments.sample(range(count), round(START_UP_FRACTION * count))
+    for index in range(count):
+        goal = jobs.finished_step(broken) + moments.randint(1, STEPS_BETWEEN_VALIDATIONS - 1)
+        process = jobs.launch(argv, log)
+        if index not in early:
+            jobs.wait_for_step(broken, goal, process)
+        time.sleep(moments.uniform(0, start_up_seconds if index in early else step_seconds))
+        if process.poll() is not None:
+            raise RuntimeError(f"a job ended before its signal:\n{log.read_text()[-3000:]}")
+        stops.append(jobs.stop(process, broken, signal.SIGTERM))
+        print(f"SIGTERM {index + 1} of {count}: {stops[-1]}", flush=True)
+    jobs.run_through(argv, log)
+    return stops, jobs.same_results(whole, broken)
 
 
 def nodes_agree(fit: list[object], folder: Path) -> bool:

@@ -241,3 +241,10 @@ def witnessed(run: Path, rank: int = 0) -> dict[str, Any]:
 def same_weights(first: Mapping[str, torch.Tensor], second: Mapping[str, torch.Tensor]) -> bool:
     """Whether two state dicts are equal to the last bit."""
     return first.keys() == second.keys() and all(first[key].equal(second[key]) for key in first)
+
+
+def same_results(first: Path, second: Path) -> bool:
+    """Whether two runs have the same latest weights, and the same best ones."""
+    saved = [read_checkpoint(RunFolder(run).checkpoint) for run in (first, second)]
+    weights = [(one["state_dict"], one[HEADER]["best"]["weights"]) for one in saved]
+    return all(map(same_weights, *weights))

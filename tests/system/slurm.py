@@ -1,4 +1,4 @@
-"""Submit `slurm.sbatch` to a real SLURM on loopback, let it requeue, and check its results.
+"""Submit `slurm.sbatch` to a real SLURM on loopback, interrupt its jobs, and check their results.
 
 It needs Debian's slurmctld, slurmd, slurm-client and munge, and must run as root.
 """
@@ -23,7 +23,7 @@ import torch
 from lightning import Callback
 
 from lightning_sep.audio.write import write_audio
-from lightning_sep.core.checkpoints import HEADER, read_checkpoint
+from lightning_sep.core.checkpoints import read_checkpoint
 from tests.system import jobs
 
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun", "scontrol")
@@ -120,6 +120,14 @@ def finish(folder: Path, job: str) -> int:
     return int(re.findall(r"Restarts=(\d+)", facts)[0])
 
 
+def cancel(folder: Path, job: str, run: Path) -> str:
+    """`scancel` a job after its first few steps, and return its log."""
+    wait_until(lambda: jobs.finished_step(run) >= 5 or not output_of("squeue", "-h"), "five steps")
+    output_of("scancel", job)
+    wait_until(lambda: not output_of("squeue", "--noheader"), f"job {job}")
+    return (folder / f"job{job}.log").read_text()
+
+
 def write_dataset(root: Path) -> None:
     """Tones of random pitch, and noise."""
     torch.manual_seed(0)
@@ -139,16 +147,21 @@ def checks(folder: Path) -> Iterator[tuple[str, bool]]:
 
     # SLURM looks at its time limits twice a minute, so the signal comes after 30 to 60 s.
     long = [*fit, "--model.steps", 200, "--trainer.val_check_interval", 50]
-    slow = ["--trainer.callbacks+", "tests.system.slurm.SlowUntilRequeued"]
-    job = submit(folder, [*long, *slow, root, broken], "--time=10 --signal=SIGUSR1@540")
+    long += ["--data.num_workers", 2, "--trainer.callbacks+", "tests.system.jobs.Witness"]
+    slow = [*long, "--trainer.callbacks+", "tests.system.slurm.SlowUntilRequeued", root, broken]
+    log = cancel(folder, submit(folder, slow), broken)
+    step = read_checkpoint(broken / "checkpoints" / "last.ckpt")["global_step"]
+    is_saved = step == jobs.finished_step(broken) and f"step {step} is saved" in log
+    yield f"`scancel` of tasks with workers saved step {step}, the last that ended", is_saved
+    yield "it left no traceback", "Traceback" not in log
+
+    job = submit(folder, slow, "--time=10 --signal=SIGUSR1@540")
     requeued = finish(folder, job)
     yield f"the time limit's signal requeued the job ({requeued} times)", requeued > 0
+    asked = (folder / f"job{job}.log").read_text().count("Requeueing job")
+    yield "one process asked for it each time", asked == requeued
     finish(folder, submit(folder, [*long, root, whole]))
-    saved = [read_checkpoint(run / "checkpoints" / "last.ckpt") for run in (whole, broken)]
-    weights = [
-        [checkpoint["state_dict"], checkpoint[HEADER]["best"]["weights"]] for checkpoint in saved
-    ]
-    yield "its weights equal an unbroken run's", all(map(jobs.same_weights, *weights))
+    yield "its weights equal an unbroken run's", jobs.same_results(whole, broken)
 
     finish(folder, submit(folder, ["test", "--config", broken / "config.yaml"]))
     jobs.run_through(["test", "--config", whole / "config.yaml"], folder / "laptop.log")
