@@ -107,11 +107,13 @@ class LastCheckpoint(ModelCheckpoint):
             SIGNALS.stop(self._stop_signal)
         self._is_resuming = False
 
+    def on_before_backward(self, *_: Any) -> None:
+        SIGNALS.deferred = True  # No sooner, since a first step that compiles may take minutes.
+
     def on_train_batch_end(self, trainer: Trainer, module: LightningModule, *_: Any) -> None:
         self._is_accumulating, self._step = trainer.global_step == self._step, trainer.global_step
         if self._is_accumulating:
             return
-        SIGNALS.deferred = True
         if self._step >= self._next_agreeing_step and not _validates_next(trainer):
             self._save_if_asked(trainer, module, time.monotonic() >= self._due)
 
