@@ -8,7 +8,7 @@ CHROMIUM := command -v chromium || command -v google-chrome || $(call APT,chromi
 # Without bytecode, every start of Python would compile torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo tutorial docs test test-lowest slurm-test weights lint browser ffmpeg programs
+.PHONY: install demo tutorial docs test test-lowest slurm-test gpu-test weights lint browser ffmpeg programs
 
 demo: .venv/installed
 	$(BIN)/python -m experiments demo
@@ -35,6 +35,10 @@ test-lowest:
 # A real SLURM on this machine alone. It needs: apt install slurmctld slurmd slurm-client munge
 slurm-test: .venv/installed
 	$(BIN)/python -m experiments slurm
+
+# Each paper's recipe on this machine's GPUs. See docs/gpus.md. With none: make gpu-test OPTIONS=--tiny
+gpu-test: .venv/installed
+	$(BIN)/python -m experiments gpu $(OPTIONS)
 
 # The shipped networks, from data/clips. See docs/model-card.md.
 weights: .venv/installed

@@ -71,6 +71,7 @@ MODELS = {
 BENCHMARKS = {
     "bounds": Experiment("The mixture baseline and the oracles", "benchmarks.bounds {datasets}", 1),
     "speed": Experiment("The speed of `separate` and `denoise`", "benchmarks.speed", 5),
+    "loaders": Experiment("The papers' loaders against a GPU's step", "benchmarks.loaders", 2),
     "files": Experiment("Long videos, large folders and false headers", "benchmarks.files", 5),
     "scoring": Experiment(
         "The memory of BSS Eval", "benchmarks.scoring --commands evaluate test", 7
@@ -114,5 +115,6 @@ TOOLS = {
         "The peak memory of any method on a long recording", "experiments.benchmarks.memory"
     ),
     "fuzz": Tool("Fuzz our own parsers with atheris", "tests.system.fuzz"),
+    "gpu": Tool("What `make gpu-test` runs", "tests.system.gpu"),
     "slurm": Tool("What `make slurm-test` runs", "tests.system.slurm"),
 }

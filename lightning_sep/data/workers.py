@@ -46,7 +46,7 @@ def auto_workers(device: torch.device, ranks_on_node: int, ranks: int) -> int:
 
 def cores_of_rank(ranks_on_node: int, ranks: int) -> int:
     """This rank's share of the cores that its affinity, its container and SLURM allow."""
-    allowed = len(os.sched_getaffinity(0))
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     on_node = _slurm_count("CPUS_ON_NODE")
     if _slurm_count("NTASKS") == ranks:  # Each is a task, perhaps bound to cores of its own.
         share = _slurm_count("CPUS_PER_TASK") or (on_node or allowed) // ranks_on_node
