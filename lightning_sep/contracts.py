@@ -80,6 +80,7 @@ class Separator(ABC):
         stft: The grid of its magnitudes, and of the masks that are made from its estimates.
         output: What `estimate` gives: `Magnitudes`, the default, or `Waveforms`.
         named: False if the names are mere numbers, and the order is arbitrary.
+        unwanted: The source that is to be removed. A warning says if it gets most of a recording.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
         overlap_share: The fraction of a chunk that overlaps the next.
@@ -97,6 +98,7 @@ class Separator(ABC):
     stft: Stft
     output: type[Estimates] = Magnitudes
     named: bool = True
+    unwanted: str | None = None
     mask_power: float = 1.0
     chunk_seconds: float = 12.0
     overlap_share: float = 1 / 8

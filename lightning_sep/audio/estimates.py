@@ -61,3 +61,16 @@ class Waveforms(Estimates):
 
     def waveforms(self, stft: Stft, mixture: Tensor) -> Tensor:
         return self.values
+
+
+class Images(Waveforms):
+    """Each source in every channel, `(source, channel, time)`, at the recording's own rate.
+
+    They come from a method that has masked the channels itself, and are the stems as they are.
+    """
+
+    def magnitudes(self, stft: Stft) -> Tensor:
+        return stft(self.values.mean(dim=-2)).abs()
+
+    def waveforms(self, stft: Stft, mixture: Tensor) -> Tensor:
+        return self.values.mean(dim=-2)

@@ -17,7 +17,7 @@ from torch.nn.functional import interpolate
 from lightning_sep.audio import chunks
 from lightning_sep.audio.band import from_baseband, to_baseband
 from lightning_sep.audio.convert import level_gain, resample, to_length, to_mono
-from lightning_sep.audio.estimates import Estimates
+from lightning_sep.audio.estimates import Estimates, Images
 from lightning_sep.audio.masks import apply_masks, extend_masks, ratio_masks, resample_masks
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.wiener import wiener_filter
@@ -267,6 +267,10 @@ def to_stems(
         waveforms = estimates.waveforms(stft, mixture) / chunk.gain
         waveforms = from_baseband(waveforms, separator.sample_rate, lowest_hz(separator), rate)
         return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
+    if isinstance(estimates, Images):  # The last source gets all the rest, and so any DC offset.
+        stems = estimates.values.div_(chunk.gain)
+        stems[-1] = samples - stems[:-1].sum(dim=0)
+        return stems
     if len(estimates.values) == 1:
         return samples[None]
     masks = ratio_masks(estimates.magnitudes(stft), separator.mask_power)
