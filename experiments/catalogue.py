@@ -89,6 +89,11 @@ BENCHMARKS = {
         "benchmarks.cluster {datasets}/mir1k --checks kills nodes",
         10,
     ),
+    "cluster-signals": Experiment(
+        "Training: SIGTERM at random moments",
+        "benchmarks.cluster {datasets}/mir1k --checks signals",
+        8,
+    ),
     "cluster-scaling": Experiment(
         "Training on two ranks", "benchmarks.cluster {datasets}/mir1k --checks scaling", 5
     ),
