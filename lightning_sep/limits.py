@@ -1,5 +1,7 @@
 """What the program accepts. Input past these limits is refused before any work starts."""
 
+import math
+from fnmatch import fnmatchcase
 from numbers import Integral
 
 from lightning_sep.errors import InputError
@@ -22,6 +24,45 @@ MAX_TEXTURE_SECONDS = 60
 MAX_EXTENDED_SECONDS = 600
 MAX_SEMITONES = 48
 MAX_SEED = 2**32 - 1
+MAX_STEPS = 2**63 - 1
+RANGES: dict[str, tuple[float, float]] = {
+    "sample_rate rates": (1_000, MAX_RATE_HZ),
+    "n_fft hop_length kernel_size frame_length reverb_length": (0, 2**18),
+    "n_ffts dilations strides cell_size": (1, 2**18),
+    "n_blocks n_flows n_layers output_layers n_sources n_stems num_workers": (0, 256),
+    "*channels hidden *_size widths atoms n_filters n_harmonics n_noise_bands": (0, 2**16),
+    "starts samples swaps levels nmf_runs critic_steps *_mixtures valid_remixes": (0, 10**5),
+    "*steps": (0, MAX_STEPS),
+    "every_seconds": (0, math.inf),
+    "chunk_seconds": (0.01, 60 * MAX_MINUTES),
+    "*seconds": (0, 3_600),
+    "semitones": (0, MAX_SEMITONES),
+    "*_db": (-200, 200),
+    "*": (-1e30, 1e30),
+}
+"""The numbers that our classes' settings may be, by the first pattern that fits a setting's name.
+
+They are wide: past them a setting is a slip, which would overflow or never end. Each class refuses
+what else it cannot use.
+"""
+
+
+def check_setting(key: str, value: object, bounds: tuple[float, float] | None = None) -> None:
+    """Refuse a number, or one in a list or a dict, that is outside its `RANGES` or is NaN."""
+    name = key.rpartition(".")[2]
+    low, high = bounds or next(
+        limits
+        for patterns, limits in RANGES.items()
+        if any(fnmatchcase(name, pattern) for pattern in patterns.split())
+    )
+    if isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            check_setting(key, item, (low, high))
+    elif isinstance(value, int | float) and not low <= value <= high:
+        cure = (
+            f"at least {low}" if value < low else f"at most {high}" if value > high else "a number"
+        )
+        raise InputError(f"{key}: {str(value)[:30]} is outside the limit; give {cure}")
 
 
 def check_source_count(count: int) -> None:

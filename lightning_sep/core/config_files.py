@@ -10,6 +10,7 @@ import jsonargparse
 import yaml
 
 from lightning_sep.compat.command_line import ConfigTranslator
+from lightning_sep.core.nesting import check_nesting
 from lightning_sep.errors import InputError
 from lightning_sep.storage.text import read_text
 
@@ -32,22 +33,25 @@ class ConfigAction(jsonargparse.ActionConfigFile):
             super().__call__(parser, settings, yaml.safe_dump(config, sort_keys=False))
 
 
-def load_config(value: str) -> dict[str, Any]:
+def load_config(value: str, follows_link: bool = True) -> dict[str, Any]:
     """What one `--config` says, before it is merged. It is a file's path, or JSON."""
     if _is_inline(value):
         return json.loads(value)
     if (path := Path(value)).stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: is over 1 MB, too large for a config; check the path")
+    text = read_text(path)
+    check_nesting(str(path), text)
     try:
-        config = jsonargparse.get_loader("yaml")(read_text(path))
-    except yaml.YAMLError as error:
+        config = jsonargparse.get_loader("yaml")(text)
+    except (yaml.YAMLError, ValueError) as error:  # Python refuses a number of 5,000 digits.
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1} is" if mark else "is"
-        cause = getattr(error, "problem", None) or "it holds a control character"
+        odd = "an impossible value" if isinstance(error, ValueError) else "a control character"
+        cause = getattr(error, "problem", None) or f"it holds {odd}"
         raise InputError(f"{path}: {place} not valid YAML ({cause}); fix it") from error
-    is_link = isinstance(config, str) and config.endswith(".yaml") and config != path.name
+    is_link = isinstance(config, str) and config.endswith(".yaml") and follows_link
     if is_link and (path.parent / config).is_file():  # As git checks one out on Windows.
-        return load_config(str(path.parent / config))
+        return load_config(str(path.parent / config), follows_link=False)
     if config and not isinstance(config, dict):
         raise InputError(f"{path}: holds no settings; write them as `key: value`")
     return config or {}
@@ -57,7 +61,7 @@ def load_flag(text: str) -> Any:
     """Read a flag's value as the parser does: as YAML, in which `1e-3` is a number, or as text."""
     try:
         return jsonargparse.get_loader("yaml")(text)
-    except yaml.YAMLError:
+    except (yaml.YAMLError, ValueError):
         return text
 
 

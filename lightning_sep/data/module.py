@@ -1,6 +1,7 @@
 """The base of every dataset's LightningDataModule. A dataset only says where its tracks are."""
 
 import logging
+import sys
 from abc import abstractmethod
 from collections.abc import Callable, Container, Sequence
 from dataclasses import fields, replace
@@ -29,6 +30,7 @@ from lightning_sep.data.tracks import Part, Track
 from lightning_sep.data.workers import auto_workers, training_loader
 from lightning_sep.errors import InputError, require_positive, suggest
 from lightning_sep.inference.ranks import share_out
+from lightning_sep.limits import MIN_RATE_HZ, check_setting
 
 Item = TypeVar("Item")
 Split = Literal["train", "valid", "test"]
@@ -111,6 +113,11 @@ class TrackDataModule(LightningDataModule):
             raise InputError(
                 "gain_db, semitones, equalizer_db, num_workers: one is negative; give 0 or more"
             )
+        sizes = {"batch_size": batch_size, "crop_seconds": crop_seconds, "num_workers": num_workers}
+        sizes |= {"valid_remixes": valid_remixes, "valid_seconds": valid_seconds}
+        changes = {"gain_db": gain_db, "semitones": semitones, "equalizer_db": equalizer_db}
+        for name, value in (sizes | changes).items():
+            check_setting(f"data.{name}", value)
         if not 0 <= reverb_share <= 1:
             raise InputError(f"reverb_share: {reverb_share} is out of range; give 0 to 1")
         if not 0 <= pause_share < 1:
@@ -259,6 +266,10 @@ class TrackDataModule(LightningDataModule):
     def remixes(self, learner: Learner) -> list[Callable[[], Recording]]:
         """Loaders of the mixtures on which a trained method is validated."""
         rate = learner.sample_rate
+        if rate < MIN_RATE_HZ:
+            raise InputError(
+                f"model.sample_rate: {rate} is too low to validate at; give at least {MIN_RATE_HZ}"
+            )
         pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
         remixer = SoloRemixer(*self._remixer_settings(rate), pools, self.crops == "aligned")
         return remixer.remixes(self.valid_remixes, self.valid_seconds)
@@ -329,7 +340,7 @@ class TrackDataModule(LightningDataModule):
         if self._overfits:  # Lightning takes the first of these in every epoch.
             first = Subset(self._batches_for_learner(), range(EPOCH_BATCHES * self._ranks[1]))
             return DataLoader(first, batch_size=None)
-        steps = self.trainer.max_steps * self.trainer.accumulate_grad_batches
+        steps = min(self.trainer.max_steps * self.trainer.accumulate_grad_batches, sys.maxsize)
         if steps <= 0 or self.trainer.max_epochs not in (None, -1):
             steps = EPOCH_BATCHES
         sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)

@@ -55,7 +55,7 @@ class ClipPool:
         self, n_samples: int, random: Generator, augment: Augmentation = NO_AUGMENTATION
     ) -> Crop:
         """Draw a pitch-shifted crop. Every moment of the pool is equally likely."""
-        shift = augment.tuned(random.uniform(-augment.semitones, augment.semitones))
+        shift = augment.tuned(2 * augment.semitones * random.random() - augment.semitones)
         missing, pieces = max(1, round(n_samples * 2 ** (shift / 12))), []
         while missing:  # Clips that are too short follow one another.
             clip = self.clips[bisect_right(self.ends, int(random.integers(self.ends[-1])))]

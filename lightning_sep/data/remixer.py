@@ -95,6 +95,7 @@ class SoloRemixer(Remixer):
     def batch(self, random: Generator) -> dict[str, Tensor]:
         shape = self.batch_size, len(self.pools)
         n_samples = max(1, round(self.crop_seconds * self.rate))
+        solos = self.empty(torch.Size([*shape, n_samples]), torch.float32)  # It may be too large.
         crops: list[Crop] = []
         for _ in range(self.batch_size):
             crops += crop_each(self.pools.values(), n_samples, random, self.augment, self.aligned)
@@ -102,7 +103,6 @@ class SoloRemixer(Remixer):
         # A crop has the level of one of two sources, unless it must match those of the mixtures.
         n_sources = len(self.pools) if self.mixtures else 2
         gains = (10 ** (gains_db / 20) / n_sources**0.5).astype(SAMPLE)
-        solos = self.empty(torch.Size([*shape, n_samples]), torch.float32)
         rows = solos.flatten(0, 1).numpy()
         for crop, gain, row in zip(crops, gains, rows, strict=True):
             crop.read_into(row)
