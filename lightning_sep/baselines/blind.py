@@ -14,7 +14,8 @@ from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError
 from lightning_sep.nn.nmf.factorise import factorise
-from lightning_sep.nn.nmf.smoothing import running_median
+from lightning_sep.nn.nmf.smoothing import median, running_median
+from lightning_sep.nn.precision import in_full_precision
 from lightning_sep.storage.names import numbered_sources
 
 
@@ -38,6 +39,7 @@ class BlindBaseline(Separator, Named):
     def split(self, magnitudes: Tensor) -> Tensor:
         """Map `(freq, frame)` to `(source, freq, frame)`."""
 
+    @in_full_precision
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         return torch.stack([self.split(magnitudes) for magnitudes in self.stft(mixture).abs()])
 
@@ -115,7 +117,7 @@ class Hpss(BlindBaseline):
 
 
 def _background_and_rest(magnitudes: Tensor, neighbours: Tensor) -> Tensor:
-    medians = [magnitudes[:, frames].median(dim=-1).values for frames in neighbours.split(32)]
+    medians = [median(magnitudes[:, frames]) for frames in neighbours.split(32)]
     background = torch.cat(medians, dim=-1).minimum(magnitudes)
     return torch.stack([background, magnitudes - background])
 

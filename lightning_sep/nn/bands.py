@@ -32,9 +32,9 @@ def band_of_bin(bins: int, spacing: float = 1.0, device: torch.device | None = N
 
 def to_bands(values: Tensor, spacing: float = 1.0) -> Tensor:
     """Sum `(..., freq, frame)` values into `(..., band, frame)`."""
-    bands = band_of_bin(values.shape[-2], spacing)  # On the CPU, so that no GPU has to wait.
+    bands = band_of_bin(values.shape[-2], spacing)  # On the CPU, so that it waits for no GPU.
     sums = values.new_zeros(*values.shape[:-2], int(bands[-1]) + 1, values.shape[-1])
-    return sums.index_add_(-2, bands.to(values.device), values.contiguous())
+    return sums.index_add_(-2, bands.to(values.device, non_blocking=True), values.contiguous())
 
 
 def to_bins(values: Tensor, bins: int) -> Tensor:
@@ -66,7 +66,7 @@ class BandFeatures:
     @classmethod
     def of(cls, mixtures: Tensor, spectra: Tensor, stft: Stft) -> Self:
         """Analyse `(batch, channel, time)` mixtures, whose `stft` is `spectra`."""
-        powers, images = _powers(mixtures, spectra, stft)
+        powers, images = band_powers(mixtures, spectra, stft)
         power = powers[0]
         scale = 256 / (power.sum(dim=1, keepdim=True).mean(dim=2, keepdim=True) + 1e-20)
         level, *others = (powers * scale + EPS).log() / 2
@@ -87,7 +87,7 @@ class BandFeatures:
         return BandFeatures(self.power[:, :count], self.features[:, :count], images)
 
 
-def _powers(mixtures: Tensor, spectra: Tensor, stft: Stft) -> tuple[Tensor, Tensor | None]:
+def band_powers(mixtures: Tensor, spectra: Tensor, stft: Stft) -> tuple[Tensor, Tensor | None]:
     """Each band's power, `(window, batch, band, frame)`, and `BandFeatures.images`."""
     by_channel = to_bands(power_of(spectra))
     power, images = by_channel.sum(dim=1), None
@@ -116,6 +116,7 @@ def _other_resolutions(
     short = pad(4 * widths * means[:, nearest], (0, 2 * frames - short.shape[-1]))
 
     long = power_of(Stft(4 * stft.n_fft, stft.n_fft)(mixtures)).sum(dim=1)
-    peaks = (to_bands(long.double().square(), 1 / 4)[:, :bands] * widths).sqrt().float() / 8
+    loudest = long.amax(dim=(1, 2), keepdim=True) + 1e-30  # Unscaled, the squares could overflow.
+    peaks = (to_bands((long / loudest).square(), 1 / 4)[:, :bands] * widths).sqrt() * loudest / 8
     peaks = peaks[..., (torch.arange(frames, device=long.device) + 2) // 4]
     return rearrange(short, "batch band (frame half) -> half batch band frame", half=2), peaks

@@ -10,6 +10,7 @@ from torchmetrics.functional.audio import permutation_invariant_training
 
 from lightning_sep.nn.bands import power_of, to_bands
 from lightning_sep.nn.nmf.components import Components
+from lightning_sep.nn.precision import in_full_precision
 
 MAX_SNR_DB = 27
 
@@ -40,6 +41,7 @@ class Targets:
         cross, sources = self.cross[examples, :count], self.sources[examples, :count]
         return Targets(self.mixture[examples], cross, sources)
 
+    @in_full_precision
     def errors(self, masks: Tensor) -> Tensor:
         """The energy of each mask's error as each source, `(batch, mask, source)`."""
         estimates = (masks.square() * self.mixture).sum(dim=(2, 3))
@@ -67,6 +69,7 @@ def permutation_invariant_snr(masks: Tensor, targets: Targets) -> Tensor:
     return permutation_invariant_training(snr, one_hot, lambda row, pick: (row * pick).sum(-1))[0]
 
 
+@in_full_precision
 def affinity_loss(logits: Tensor, components: Components, targets: Targets) -> Tensor:
     """The cross-entropy of "components i and j are one sound", whose target is `sum_s y_is y_js`.
 

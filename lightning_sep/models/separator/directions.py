@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lightning_sep.limits import MAX_SOURCES
 from lightning_sep.nn.bands import power_of
+from lightning_sep.nn.precision import in_full_precision
 
 LOUDEST_BINS = 4000
 ANGLES = 48
@@ -52,6 +53,7 @@ def _images(spectra: Tensor, rate: int) -> tuple[Tensor, Tensor]:
     return torch.stack([left + right, left - right, cross.real, cross.imag]), hz
 
 
+@in_full_precision
 def _locate(images: Tensor, hz: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """The directions that best explain the loudest bins, and what each after the first adds."""
     power = images[0]
@@ -59,10 +61,9 @@ def _locate(images: Tensor, hz: Tensor, count: int) -> tuple[Tensor, Tensor]:
     loudest_images = images[1:].flatten(1)[:, loudest] / (weights + 1e-20)
     weights = weights.sqrt() / (weights.sqrt().sum() + 1e-20)
 
-    level_differences = loudest_images[0].quantile(
-        torch.linspace(0.01, 0.99, ANGLES, device=power.device)
-    )
-    options = torch.cartesian_prod(level_differences, _likely_delays(images, hz))
+    # On the CPU, since torch's quantiles use float64, which not every device has.
+    level_differences = loudest_images[0].cpu().quantile(torch.linspace(0.01, 0.99, ANGLES))
+    options = torch.cartesian_prod(level_differences.to(power.device), _likely_delays(images, hz))
     costs = (_distances(options, loudest_images, hz[loudest // power.shape[1], 0]) + CLOSE).log()
     chosen, totals = list[int](), []
     for _ in range(count):

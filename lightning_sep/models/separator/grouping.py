@@ -15,6 +15,7 @@ from lightning_sep.nn.bands import BandFeatures
 from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.nmf.grouping import as_fractions, spectral_clusters
 from lightning_sep.nn.patch_unet import PATCH_BANDS, PATCH_FRAMES, zero_linear
+from lightning_sep.nn.precision import full_precision, in_full_precision
 
 N_CUES = 13
 HEADS = 4
@@ -140,11 +141,12 @@ class Grouping(nn.Module):
         others = 1 - torch.eye(affinities.logits.shape[-1], device=affinities.logits.device)
         similarity = (affinities.logits.float() / 2).tanh() * others
         weights = as_fractions(affinities.energies.sqrt())
-        memberships = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
-        for _ in range(MEAN_FIELD_STEPS):
-            members = memberships * weights[:, None]
-            mean_similarity = (members @ similarity) / (members @ others + 1e-3)
-            memberships = (self.log_sharpness.exp() * mean_similarity).softmax(dim=1)
+        with full_precision(similarity):
+            memberships = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
+            for _ in range(MEAN_FIELD_STEPS):
+                members = memberships * weights[:, None]
+                mean_similarity = (members @ similarity) / (members @ others + 1e-3)
+                memberships = (self.log_sharpness.exp() * mean_similarity).softmax(dim=1)
         return memberships
 
     def _count_logits(self, tokens: Tensor, logits: Tensor, energies: Tensor) -> Tensor:
@@ -157,6 +159,7 @@ class Grouping(nn.Module):
         return self.count(torch.cat([mean, spread, (sizes + 0.005).log() + 3], dim=-1))
 
 
+@in_full_precision
 def _cues(atoms: Tensor, gains: Tensor, images: Tensor | None, per_run: int) -> Tensor:
     """Pairwise similarities of the components, `(batch, component, component, N_CUES)`."""
     slow, smooth = _smoothed(gains, 11), _smoothed(atoms, 17)

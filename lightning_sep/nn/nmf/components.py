@@ -9,6 +9,7 @@ from torch import Tensor
 
 from lightning_sep.nn.nmf.factorise import update_gains
 from lightning_sep.nn.nmf.smoothing import running_mean
+from lightning_sep.nn.precision import in_full_precision
 
 EXPONENT = 1.6
 """Each update is raised to this power, which about halves the steps that NMF needs."""
@@ -28,6 +29,7 @@ class Components:
     gains: Tensor
 
     @classmethod
+    @in_full_precision
     def of(
         cls,
         magnitudes: Tensor,
@@ -66,10 +68,12 @@ class Components:
         """Each run's product, `(run, row, frame)`."""
         return self.atoms @ self.gains + 1e-12
 
+    @in_full_precision
     def sum_by_component(self, values: Tensor) -> Tensor:
         """Sum `(..., row, frame)` values under each component's mask: `(..., run, component)`."""
         return (self.atoms.mT @ (values.unsqueeze(-3) / self.model) * self.gains).sum(dim=-1)
 
+    @in_full_precision
     def to_masks(self, values: Tensor) -> Tensor:
         """Map components to masks, `W diag(values) H / (W H)`, for `(..., run, component)`."""
         return (self.atoms * values.unsqueeze(-2)) @ self.gains / self.model

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from lightning_sep.nn.precision import in_full_precision
+
 EPS = 1e-9
 
 
@@ -25,6 +27,7 @@ def fit_gains(magnitudes: Tensor, atoms: Tensor, steps: int) -> Tensor:
     return gains
 
 
+@in_full_precision
 def update_gains(magnitudes: Tensor, atoms: Tensor, gains: Tensor, exponent: float = 1.0) -> Tensor:
     """`H <- H (W^T (V / W H) / W^T 1)^exponent`. On the transposes, it updates the atoms."""
     ratio = magnitudes / (atoms @ gains).add_(EPS)

@@ -15,4 +15,9 @@ def running_mean(values: Tensor, width: int, dim: int = -1) -> Tensor:
 def running_median(rows: Tensor, width: int) -> Tensor:
     """The median of the `width` values around each one, along each row. `width` is odd."""
     padded = pad(rows, (width // 2, width // 2), mode="replicate")
-    return padded.unfold(-1, width, 1).median(dim=-1).values
+    return median(padded.unfold(-1, width, 1))
+
+
+def median(values: Tensor) -> Tensor:
+    """The lower median along the last axis. `torch.median` has no deterministic CUDA kernel."""
+    return values.kthvalue((values.shape[-1] + 1) // 2).values

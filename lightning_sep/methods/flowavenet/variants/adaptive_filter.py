@@ -100,7 +100,7 @@ class Scattered(Flow):
         self.kept, self.reached = kept, reached
         self.filter = AdaptiveFilter(groups, n_fft, advance=0.0) if kept else None
         self.log_scale = LogScale(groups, start=0.05 if kept else 0.4)
-        self.register_buffer("ranks", torch.tensor(np.random.RandomState(0).permutation(512) / 512))
+        self.register_buffer("ranks", torch.tensor(np.random.RandomState(0).permutation(512)) / 512)
 
     def forward(self, x: Tensor, condition: Tensor | None = None) -> tuple[Tensor, Tensor]:
         shift, log_scale = self._predict(x, condition)
