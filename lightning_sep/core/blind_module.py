@@ -6,6 +6,7 @@ from lightning_sep.contracts import Separator
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
+from lightning_sep.nn.compiling import Compiler
 
 
 class Blind(Method):
@@ -33,6 +34,16 @@ class Blind(Method):
 
     def separator(self) -> Separator:
         return self.blind
+
+    def compile_networks(self, compiler: Compiler) -> None:
+        super().compile_networks(compiler)
+        if hasattr(self.blind, "compile_networks"):  # The classic baselines have no networks.
+            self.blind.compile_networks(compiler)
+
+    def restore_networks(self) -> None:
+        super().restore_networks()
+        if isinstance(self.blind, Method):
+            self.blind.restore_networks()
 
     def configure_optimizers(self) -> Any:
         raise InputError(f"model: {self.name} has nothing to train; use `test` or `predict`")

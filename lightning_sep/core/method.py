@@ -17,6 +17,7 @@ from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.batches import Shape, check_training_batch
 from lightning_sep.errors import InputError
 from lightning_sep.inference.pipeline import run_seed
+from lightning_sep.nn.compiling import Compiler
 from lightning_sep.nn.optimizers import adam
 from lightning_sep.search import LatentSearch
 from lightning_sep.search.callback import CHECKPOINT_KEY
@@ -33,6 +34,7 @@ class Method(SeparatingModule, Named, Configurable):
     Attributes:
         own_optimizers: Why `--optimizer` and `--lr_scheduler` do not apply, and what to do instead.
         time_share: The fraction of a time limit that has passed. A schedule may follow this.
+        compiler: Under `--compile true`, what compiles any networks that it builds as it runs.
     """
 
     steps_per_mixture: int | None = None
@@ -44,6 +46,8 @@ class Method(SeparatingModule, Named, Configurable):
     time_share = 0.0
     band: Band | None = None
     uses_wiener_filter = True
+    compiler: Compiler | None = None
+    compiled_methods = ()  # Its `forward` is the whole pipeline, so only its networks are compiled.
     _saved_search: dict[str, Any] | None = None
 
     def loss_terms(self, batch: Any) -> dict[str, Tensor]:
@@ -85,6 +89,19 @@ class Method(SeparatingModule, Named, Configurable):
     def on_init_from(self) -> None:
         """Called when it has been given another run's weights, to train from their first step."""
 
+    def compile_networks(self, compiler: Compiler) -> None:
+        """Compile its networks, and those of any priors that are searched along with it."""
+        self.compiler = compiler
+        for module in (self, *getattr(getattr(self, "searched", None), "priors", ())):
+            if isinstance(module, torch.nn.Module):
+                compiler.compile_inside(module)
+
+    def restore_networks(self) -> None:
+        """Undo `compile_networks`."""
+        if self.compiler:
+            self.compiler.restore()
+        self.compiler = None
+
     def schedule_length(self, steps: int) -> int:
         """The steps over which a learning rate decays: a recipe's, or more if the run is longer."""
         return max(steps, self.trainer.max_steps)
@@ -104,8 +121,17 @@ class Method(SeparatingModule, Named, Configurable):
     def training_step(self, batch: Any, index: int) -> dict[str, Any]:
         terms = self.loss_terms(batch)
         loss = torch.stack(list(terms.values())).sum()
-        self.log("train/loss", loss, prog_bar=True, batch_size=1)
+        self.log("train/loss", loss, batch_size=1)
+        if self._trainer:
+            self._show_in_progress_bar(loss)
         return {"loss": loss, "terms": self.log_terms(terms)}
+
+    def _show_in_progress_bar(self, loss: Tensor) -> None:
+        """`log(prog_bar=True)` would wait for a GPU in every step, and not only when it logs."""
+        shown, interval = self.trainer.progress_bar_metrics, self.trainer.log_every_n_steps
+        is_logged = interval and (self.global_step + 1) % interval == 0
+        if loss.is_cpu or is_logged or "train/loss" not in shown:
+            shown["train/loss"] = loss.item()
 
     def log_terms(self, terms: dict[str, Tensor]) -> dict[str, Tensor]:
         """Log each term, and return them detached, for the callbacks."""

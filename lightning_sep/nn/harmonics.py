@@ -1,5 +1,7 @@
 """Harmonic stacking: a network that finds each source's note in a mixture."""
 
+from typing import ClassVar
+
 import torch
 from einops import rearrange
 from torch import Tensor, nn
@@ -31,6 +33,8 @@ class HarmonicStacking(Network):
     n_fft: int = 2048
     hidden_channels: int = 512
     n_blocks: int = 8
+
+    compiled_methods: ClassVar = ()  # Only its blocks: torch compiles no complex numbers.
 
     def check(self) -> None:
         require_positive(hidden_channels=self.hidden_channels, n_blocks=self.n_blocks)

@@ -12,6 +12,7 @@ from lightning.pytorch.loggers import WandbLogger
 
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Recordings
+from lightning_sep.inference.devices import pick_device
 from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.training import cluster, comparison
@@ -19,6 +20,7 @@ from lightning_sep.training.batches import batch_callbacks
 from lightning_sep.training.best_weights import BestWeights
 from lightning_sep.training.checkpointing import LastCheckpoint, RunCheckpointIO
 from lightning_sep.training.comparison import as_list
+from lightning_sep.training.compiling import Compile
 from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.finite_loss import FiniteLoss
 from lightning_sep.training.metrics_file import MetricsFile
@@ -47,7 +49,10 @@ def trainer_arguments(built: Any, start: Start, results: Results) -> dict[str, A
 
     built.search.others = [(path, load_module(Path(path))[0]) for path in built.priors]
     built.score.results = built.dashboard.results = results
+    callbacks += [cluster.StopOtherRanks(), WorkingDevice()]
     callbacks += [results, built.search, ConfiguredPatience()]
+    if built.compile and not any(isinstance(callback, Compile) for callback in callbacks):
+        callbacks.append(Compile())
     if command == "fit":
         callbacks.append(FiniteLoss())
         is_fitted = built.model.steps_per_mixture
@@ -78,6 +83,13 @@ def trainer_arguments(built: Any, start: Start, results: Results) -> dict[str, A
     arguments = {"callbacks": callbacks, "logger": [metrics, *loggers], "plugins": plugins}
     # A method that is fitted to each mixture stops by itself, after the last.
     return arguments | ({"max_epochs": -1} if built.model.steps_per_mixture else {})
+
+
+class WorkingDevice(Callback):
+    """Refuses in one line a GPU that torch lists, but cannot run on."""
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        pick_device(trainer.strategy.root_device)
 
 
 class ConfiguredPatience(Callback):

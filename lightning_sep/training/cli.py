@@ -31,11 +31,14 @@ from lightning_sep.training.optimizers import choose_optimizers
 from lightning_sep.training.results import Results
 from lightning_sep.training.run_folder import RunFolder
 from lightning_sep.training.start import Start
-from lightning_sep.training.warnings_filter import silence_harmless_advice
+from lightning_sep.training.warnings_filter import (
+    silence_advice_on_workers,
+    silence_harmless_advice,
+)
 
 STORED_KEYS = (
     *("seed_everything", "trainer", "model", "data", "optimizer", "lr_scheduler"),
-    *("init_from", "priors", *SHARED_CALLBACKS),
+    *("init_from", "priors", "compile", *SHARED_CALLBACKS),
 )
 """Without a command's own arguments, the config of `fit` serves `test` as well."""
 FIXED_ARGUMENTS: dict[str, dict[str, Any]] = {
@@ -59,6 +62,7 @@ def run(argv: Sequence[str]) -> None:
     command = argv[0]
     with ExitStack() as locks:
         cli = SeparationCLI(command, Arguments(argv[1:]), locks)
+        silence_advice_on_workers(cli.trainer, cli.model, cli.datamodule)
         options = FIXED_ARGUMENTS[command] | {"ckpt_path": cli.start.path, "weights_only": True}
         try:
             getattr(cli.trainer, command)(cli.model, datamodule=cli.datamodule, **options)
@@ -105,6 +109,7 @@ class SeparationCLI(LightningCLI):
         add = parser.add_argument
         add("--priors", type=list[str], default=[], help="Checkpoints of more sources to search.")
         add("--init_from", type=str | None, help="Fine-tune these weights, with a new optimiser.")
+        add("--compile", type=bool, default=False, help="Run the networks through torch.compile.")
         parser.add_method_arguments(Trainer, self.command, skip={*self.subcommands()[self.command]})
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:

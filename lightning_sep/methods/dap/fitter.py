@@ -22,7 +22,7 @@ from lightning_sep.inference.ranks import gather
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
 from lightning_sep.methods.dap.noise import NoiseSchedule
-from lightning_sep.nn.precision import full_precision
+from lightning_sep.nn.precision import in_full_precision
 from lightning_sep.storage.names import numbered_sources
 
 MAX_FIT_SECONDS = 120
@@ -70,16 +70,20 @@ class MixtureFitter(Method, Separator):
     def frames_in(self, state_dict: Mapping[str, Tensor]) -> int:
         """The length in frames of a mixture whose model has the shapes of these weights."""
 
+    @in_full_precision
     def model_of(self, mixture: Tensor) -> MixtureModel:
         """Untrained generators for `(time,)` samples, on their device."""
-        with full_precision(mixture):
-            return self.new_model(self.stft(mixture).abs()).to(mixture.device)
+        model = self.new_model(self.stft(mixture).abs()).to(mixture.device)
+        if self.compiler:
+            self.compiler.compile_inside(model)
+        return model
 
     def placeholder_model(self, frames: int = 4) -> MixtureModel:
         """The module's generators until a mixture arrives, whose length sets some shapes."""
         with seeded(0):
             return self.new_model(torch.rand(self.stft.bins, frames))
 
+    @in_full_precision  # Outside a Trainer's `fit`, nothing would scale a half-precision loss.
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         estimates = []
         with torch.inference_mode(False):
@@ -104,6 +108,9 @@ class MixtureFitter(Method, Separator):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.grouped_adam(self.model.parameter_groups())
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
+        return batch  # The pipeline moves a mixture once, when its fit starts.
 
     def batch_shapes(self) -> dict[str, Shape]:
         return {}  # It takes the batches of `predict`, which `training_step` checks.

@@ -34,6 +34,7 @@ class MixtureModel(nn.Module, ABC):
     """`S_mixture = sum_i S_i(z_i) M_i(g_i)`, for `(segment, freq, frame)` magnitudes."""
 
     mixture: Tensor
+    compiled_methods = ()  # Only its generators are compiled, since alpha changes at each step.
 
     def __init__(self, mixture: Tensor, settings: FitSettings) -> None:
         super().__init__()

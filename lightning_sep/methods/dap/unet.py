@@ -8,6 +8,7 @@ from torch.nn.functional import interpolate
 
 from lightning_sep.errors import require_positive
 from lightning_sep.methods.dap.upsampled import upsample_norm_conv
+from lightning_sep.nn.deterministic import ReflectedConv2d
 from lightning_sep.nn.network import Network
 
 
@@ -62,7 +63,7 @@ class Up(nn.Sequential):
         super().__init__(_norm(before), _block(before, after, kernel), _block(after, after, 1))
 
     def forward(self, features: Tensor, skip: Tensor | None, size: torch.Size) -> Tensor:  # type: ignore[override]
-        if not features.is_cpu:
+        if not features.is_cpu or torch.compiler.is_compiling():
             return self.as_written(features, skip, size)
         norm, block, last = self
         conv, *rest = block.children()
@@ -72,13 +73,13 @@ class Up(nn.Sequential):
         return features
 
     def as_written(self, features: Tensor, skip: Tensor | None, size: torch.Size) -> Tensor:
-        """What `forward` computes. On a CPU it does so in another order."""
+        """What `forward` computes. On a CPU, uncompiled, it does so in another order."""
         features = interpolate(features, size, mode="bilinear", align_corners=True)
         return super().forward(features if skip is None else torch.cat([skip, features], dim=1))
 
 
 def _block(before: int, after: int, kernel: int, stride: int = 1) -> nn.Module:
-    convolution = nn.Conv2d(before, after, kernel, stride, kernel // 2, padding_mode="reflect")
+    convolution = ReflectedConv2d(before, after, kernel, stride)
     return nn.Sequential(convolution, _norm(after), nn.LeakyReLU(0.2, inplace=True))
 
 

@@ -1,7 +1,7 @@
 """One instrument (figure 4): from f0, loudness and z to the synthesisers' inputs, and to sound."""
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -41,6 +41,9 @@ class Decoder(Network):
     z_size: int = 0
     reverb_length: int = 0
 
+    # torch compiles neither a GRU nor the complex numbers of the noise's filter.
+    compiled_methods: ClassVar = ("embed", "to_parameters", "tone")
+
     def check(self) -> None:
         require_positive(hidden_size=self.hidden_size, n_layers=self.n_layers)
         require_positive(n_harmonics=self.n_harmonics, n_noise_bands=self.n_noise_bands)
@@ -59,11 +62,19 @@ class Decoder(Network):
 
     def forward(self, notes: Tensor, loudness_db: Tensor, z: Tensor) -> SynthParameters:
         """Take MIDI notes and loudness, `(batch, frame)`, and z, `(batch, frame, feature)`."""
-        scaled = [(notes[..., None] - 60) / 12, (loudness_db[..., None] + 30) / 20, z]
-        features = torch.cat([mlp(x) for mlp, x in zip(self.inputs, scaled, strict=False)], dim=-1)
+        features = self.embed(notes, loudness_db, z)
         # cuDNN gives a GRU's gradients only in training mode, and the search needs them.
         states = self.gru.train()(features)[0]
-        outputs = self.out(self.mlp(torch.cat([features, states], dim=-1))).float()
+        return self.to_parameters(torch.cat([features, states], dim=-1), notes, loudness_db)
+
+    def embed(self, notes: Tensor, loudness_db: Tensor, z: Tensor) -> Tensor:
+        """The GRU's input: an MLP of each control, `(batch, frame, feature)`."""
+        scaled = [(notes[..., None] - 60) / 12, (loudness_db[..., None] + 30) / 20, z]
+        return torch.cat([mlp(x) for mlp, x in zip(self.inputs, scaled, strict=False)], dim=-1)
+
+    def to_parameters(self, hidden: Tensor, notes: Tensor, loudness_db: Tensor) -> SynthParameters:
+        """The synthesisers' inputs, from the GRU's input and output."""
+        outputs = self.out(self.mlp(hidden)).float()
         amplitude, distribution, noise = outputs.split(self.sizes, dim=-1)
 
         # Section 2.1: scale, remove what lies above Nyquist, and normalise the distribution.
@@ -85,12 +96,18 @@ class Decoder(Network):
     def synthesize(self, parameters: SynthParameters) -> Tensor:
         """Run the synthesisers, giving `(batch, time)`."""
         f0_hz, amplitudes, noise_gains = parameters
-        tone = harmonic_tone(f0_hz, amplitudes, self.hop_length, self.sample_rate)
-        return self.reverb(tone + filtered_noise(noise_gains, self.hop_length))
+        noise = filtered_noise(noise_gains, self.hop_length)
+        return self.reverb(self.tone(f0_hz, amplitudes) + noise)
+
+    def tone(self, f0_hz: Tensor, amplitudes: Tensor) -> Tensor:
+        """Run the additive synthesiser, giving `(batch, time)`."""
+        return harmonic_tone(f0_hz, amplitudes, self.hop_length, self.sample_rate)
 
 
 class ZEncoder(nn.Module):
     """Maps `(batch, time)` to z, `(batch, frame, feature)`: what f0 and loudness leave out."""
+
+    compiled_methods = ()  # Nearly all its work is a GRU's.
 
     def __init__(self, hop_length: int, hidden_size: int, z_size: int, bands: int = 64) -> None:
         super().__init__()

@@ -31,13 +31,17 @@ class EpochPlateau(ReduceLROnPlateau):
     def __init__(self, optimizer: torch.optim.Optimizer, epoch_steps: int) -> None:
         min_lrs = [float("inf")] * (len(optimizer.param_groups) - 1) + [0.0]
         super().__init__(optimizer, factor=0.8, patience=2, min_lr=min_lrs)
-        self.epoch_steps, self.losses = epoch_steps, list[float]()
+        self.epoch_steps, self.losses = epoch_steps, list[Tensor | float]()
 
     def step(self, metrics: Any, epoch: Any = None) -> None:  # type: ignore[override]
-        self.losses.append(float(metrics))
+        self.losses.append(metrics)  # Reading it would wait for a GPU.
         if len(self.losses) == self.epoch_steps:
-            super().step(sum(self.losses) / self.epoch_steps)
+            super().step(sum(map(float, self.losses)) / self.epoch_steps)
             self.losses = []
+
+    def state_dict(self) -> dict[str, Any]:
+        self.losses = [float(loss) for loss in self.losses]
+        return super().state_dict()
 
     def config(self) -> dict[str, Any]:
         """For `configure_optimizers`. `EncoderTraining` steps it, so Lightning monitors nothing."""

@@ -9,9 +9,9 @@ import math
 import torch
 from torch import Tensor, nn
 from torch.fft import irfft, rfft
-from torch.nn.functional import interpolate
 
 from lightning_sep.audio.stft import Stft
+from lightning_sep.nn.deterministic import interpolate_linear
 from lightning_sep.nn.precision import full_precision
 
 BLOCK_FRAMES = 256
@@ -47,7 +47,11 @@ def filtered_noise(gains: Tensor, hop_length: int) -> Tensor:
     """White noise of variance 1, filtered by `(batch, frame, band)` gains from 0 Hz to Nyquist."""
     stft, length = Stft(2 * hop_length, hop_length), (gains.shape[1] - 1) * hop_length
     white = torch.randn(len(gains), length, device=gains.device)
-    return stft.inverse(stft(white) * _to_bins(gains, stft), length)
+    # This is `stft.inverse`, which would wait for a GPU to check its window.
+    window = torch.hann_window(stft.n_fft, device=gains.device)
+    rising, falling = (window * irfft((stft(white) * _to_bins(gains, stft)).mT)).chunk(2, dim=-1)
+    envelope = window.square().view(2, hop_length).sum(dim=0)
+    return ((falling[:, :-1] + rising[:, 1:]) / envelope).flatten(1)
 
 
 class Reverb(nn.Module):
@@ -89,4 +93,4 @@ def expected_magnitudes(
 
 
 def _to_bins(gains: Tensor, stft: Stft) -> Tensor:
-    return interpolate(gains, stft.bins, mode="linear", align_corners=True).mT
+    return interpolate_linear(gains, stft.bins, align_corners=True).mT

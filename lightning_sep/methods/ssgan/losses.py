@@ -29,7 +29,9 @@ def gradient_penalty(critic: Callable[[Tensor], Tensor], real: Tensor, fake: Ten
         fake: The generator's estimates, of the same shape.
     """
     between = real.lerp(fake, torch.rand_like(real[:, :1, :1])).detach().requires_grad_()
-    (gradient,) = torch.autograd.grad(critic(between).sum(), between, create_graph=True)
+    with torch.compiler.set_stance("force_eager"):  # A compiled critic has no second derivative.
+        scores = critic(between)
+    (gradient,) = torch.autograd.grad(scores.sum(), between, create_graph=True)
     return (gradient.flatten(1).norm(dim=1) - 1).square().mean()
 
 

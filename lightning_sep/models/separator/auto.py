@@ -11,7 +11,9 @@ from lightning_sep.errors import InputError, suggest
 from lightning_sep.models.separator.directions import masks_by_direction
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import MaskSeparator, Spectrogram
-from lightning_sep.models.weights import shipped
+from lightning_sep.models.weights import shipped, shipped_copy
+from lightning_sep.nn.compiling import Compiler
+from lightning_sep.nn.precision import in_full_precision
 from lightning_sep.storage.names import numbered_sources
 
 QUALITIES = {"fast": 1, "best": 3}
@@ -43,6 +45,11 @@ class Auto(MaskSeparator, Named):
         if self.network:
             self.network.to(device)
 
+    def compile_networks(self, compiler: Compiler) -> None:
+        """Compile its network. The shipped one is shared, so it takes a copy of that."""
+        self.network = self.network or shipped_copy(GroupingNetwork).requires_grad_(False).eval()
+        compiler.compile_inside(self.network)
+
     def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
         count, device = len(self.sources), mixture.spectra.device
         if (located := masks_by_direction(mixture.spectra, self.sample_rate, count)) is not None:
@@ -55,6 +62,7 @@ class Auto(MaskSeparator, Named):
         return mixture.expand(_sorted_by_centroid(masks[0], mixture.bands.power[0]))
 
 
+@in_full_precision
 def _sorted_by_centroid(masks: Tensor, power: Tensor) -> Tensor:
     """Order `(source, band, frame)` masks from the lowest sound to the highest."""
     spectra = (masks * power.sqrt()).sum(dim=-1) + 1e-20

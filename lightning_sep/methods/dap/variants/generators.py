@@ -5,9 +5,10 @@ from math import ceil
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import adaptive_avg_pool2d, interpolate
+from torch.nn.functional import adaptive_avg_pool2d
 
 from lightning_sep.methods.dap.noise import InputNoise
+from lightning_sep.nn.deterministic import interpolate_linear
 
 
 class CoarseGenerator(nn.Module):
@@ -18,6 +19,8 @@ class CoarseGenerator(nn.Module):
         cell_size: The bins and frames per cell of the noise. Cells that are long in time make tones
             easy and clicks hard to generate, and cells that are tall do the opposite.
     """
+
+    compiled_methods = ()  # Only its network is compiled, since alpha changes at each step.
 
     def __init__(self, size: Sequence[int], cell_size: Sequence[int]) -> None:
         super().__init__()
@@ -43,6 +46,8 @@ class ResidualGenerator(nn.Module):
         cell_size: The rows and frames per cell of the noise.
         conditions: How many spectrograms of the same size the network takes beside the noise.
     """
+
+    compiled_methods = ()
 
     def __init__(self, size: Sequence[int], cell_size: Sequence[int], conditions: int = 0) -> None:
         super().__init__()
@@ -85,7 +90,7 @@ def _two_layers(inputs: int, last: nn.Conv2d) -> nn.Module:
 def _upsampled(coarse: Tensor, size: Sequence[int]) -> Tensor:
     """Map `(1, row, column)` to `size`, an axis at a time: bilinear gradients are slow on a CPU."""
     if coarse.shape[-2] != size[0]:
-        coarse = interpolate(coarse.mT, size[0], mode="linear").mT
+        coarse = interpolate_linear(coarse.mT, size[0]).mT
     if coarse.shape[-1] != size[1]:
-        coarse = interpolate(coarse, size[1], mode="linear")
+        coarse = interpolate_linear(coarse, size[1])
     return coarse[0]
