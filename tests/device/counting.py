@@ -67,7 +67,7 @@ def note_double(name):
 
 
 def is_on_device(value):
-    return isinstance(value, torch.Tensor) and value.device.type == NAME
+    return isinstance(value, torch.Tensor) and not value.is_cpu
 
 
 def where():

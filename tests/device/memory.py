@@ -12,8 +12,9 @@ def on_host(tensor):
     storage = getattr(tensor.untyped_storage(), "host", None) or torch.UntypedStorage(0)
     host = torch.empty(0, dtype=tensor.dtype)
     host.set_(storage, tensor.storage_offset(), tensor.shape, tensor.stride())
-    torch._C._set_conj(host, tensor.is_conj())
-    torch._C._set_neg(host, tensor.is_neg())
+    if tensor.is_conj() or tensor.is_neg():
+        torch._C._set_conj(host, tensor.is_conj())
+        torch._C._set_neg(host, tensor.is_neg())
     return host
 
 

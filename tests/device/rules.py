@@ -14,6 +14,7 @@ READS_RESULT = re.compile(
 )
 NOT_DETERMINISTIC = re.compile(
     r"(upsample_linear1d|reflection_pad.d|_adaptive_avg_pool.d)_backward|nll_loss2d_f"
+    r"|grid_sampler_.d_backward|upsample_bicubic2d_backward|histc|median"
 )
 NO_HALF = re.compile(r"_?linalg_(?!vector_norm|cross)|cholesky|polar$")
 TAKES_CPU_SCALARS = re.compile(r"(masked_)?fill_?$|_?index_put|index_fill|_foreach|floor_div")
@@ -50,7 +51,8 @@ def check(op, args, kwargs, leaves):
         refuse(f"{name} has no deterministic kernel")
     if any(map(is_cpu_generator, leaves)):
         refuse(f"{name} got a CPU generator")
-    if not (name in COPIES or name.endswith("_like") or name.startswith("new_")):
+    has_cpu_tensor = any(isinstance(leaf, torch.Tensor) and leaf.is_cpu for leaf in leaves)
+    if has_cpu_tensor and not (name in COPIES or name.endswith("_like") or name.startswith("new_")):
         _check_devices(op, name, leaves, indices)
 
     if not NO_KERNEL.match(name):
@@ -58,7 +60,7 @@ def check(op, args, kwargs, leaves):
     if any(is_on_device(leaf) and leaf.dtype in DOUBLES for leaf in leaves):
         note_double(name)
     has_mask = any(index.dtype == torch.bool and is_on_device(index) for index in indices)
-    if READS_RESULT.match(name) or has_mask:
+    if (READS_RESULT.match(name) and kwargs.get("output_size") is None) or has_mask:
         note_sync(name)
     if name in COPIES and not _is_in_backward():
         _note_transfer(name, args, kwargs)

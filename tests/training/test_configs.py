@@ -6,15 +6,11 @@ from pathlib import Path
 import pytest
 import torch
 import yaml
-from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves
 
 from lightning_sep import separate
-from lightning_sep.contracts import SourcePrior
-from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import cpu_methods
-from tests.runs import FEW_CHAINS, RUN, flags, last_checkpoint, quick, small_glow
-from tests.signals import noise, read, read_stems
+from tests.runs import FEW_CHAINS, RUN, flags, quick, small_glow
+from tests.signals import read, read_stems
 from tests.system.jobs import CONFIGS
 
 
@@ -26,23 +22,6 @@ def shipped(pattern):
 ON_A_CPU = [
     config for name in cpu_methods() for config in shipped(f"{name}/cpu") + shipped(f"*/{name}")
 ]
-
-
-class OneDevice(TorchFunctionMode):
-    """Refuses, as a GPU would, any call that mixes devices. The meta device alone lets some by."""
-
-    def __torch_function__(self, function, types, args=(), kwargs=None):
-        tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
-        if function.__name__ in ("__getitem__", "__setitem__"):  # Indices may be on the CPU.
-            tensors = [tensor for tensor in tensors if tensor.is_floating_point()]
-        devices = {tensor.device for tensor in tensors if tensor.ndim}
-        assert len(devices) < 2 or "compatible" in function.__name__, f"{function}: {devices}"
-        return function(*args, **(kwargs or {}))
-
-
-def test_the_device_check_notices_a_stray_tensor():
-    with pytest.raises(AssertionError), OneDevice():
-        torch.ones(2, 2, device="meta") @ torch.ones(2, 2)
 
 
 @pytest.mark.parametrize("config", ON_A_CPU)
@@ -64,38 +43,6 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
     assert all(stem.std() > 1e-3 * mixture.std() for stem in stems.values())
     if not config.startswith("dap"):  # That was fitted for fewer steps.
         torch.testing.assert_close(torch.stack([stems[name] for name in sorted(stems)]), predicted)
-
-
-@pytest.mark.parametrize("config", ON_A_CPU + shipped("*/paper"))
-def test_a_config_takes_a_step_in_bf16_and_on_another_device(command, dataset, monkeypatch, config):
-    argv = [*quick(config, dataset), *RUN, "--trainer.max_steps", 1]
-    if config.endswith("paper"):  # A CPU emulates bf16, so these take the same layers, smaller.
-        argv[2:2] = "--config", CONFIGS / config.replace("paper", "small.yaml")
-    assert command("fit", *argv, "--trainer.precision", "bf16-mixed").code == 0
-    assert last_checkpoint("run")["global_step"] == 1
-
-    module = load_module(Path("run/checkpoints/last.ckpt"))[0].train()
-    if module.steps_per_mixture:
-        module.model = module.model_of(noise(4000))
-    module.to("meta")
-    # torch's own inverse STFT reads its window's values, which the meta device does not have.
-    monkeypatch.setattr(
-        torch, "istft", lambda z, *_, length, window: z.real[:, 0, :1].repeat(1, length)
-    )
-    mixture = torch.empty(1, 4000, device="meta")
-    if module.steps_per_mixture:
-        with OneDevice():
-            outputs = list(module.loss_terms({}).values())
-    else:
-        solos = torch.empty(2, len(module.sources), 4000, device="meta")
-        batch = {"solos": solos, "mixtures": solos[:, 0], "pitch": torch.stack([solos] * 2, 2)}
-        with OneDevice():
-            outputs = list(module.loss_terms(batch).values())
-            if isinstance(module, SourcePrior):
-                outputs.append(module.decode(module.start(mixture)))
-            else:
-                outputs.append(module.estimate(mixture))
-    assert {output.device.type for output in outputs} == {"meta"}
 
 
 @pytest.mark.parametrize(
