@@ -17,7 +17,7 @@ from experiments.measuring.records import Row
 from experiments.paths import CHECKOUT
 from lightning_sep.training.cli import run
 
-PAPERS = ("dap", "ddsp", "flowavenet", "instglow", "ssgan")
+PAPERS = ("instglow", "ssgan", "ddsp", "flowavenet", "dap")
 WARM_UP_STEPS = 4
 
 
@@ -53,16 +53,19 @@ def time_steps(paper: str, root: Path, steps: int, folder: Path) -> Row:
     argv += [] if paper == "flowavenet" else [f"--data.root={root}"]
     argv += [f"--trainer.default_root_dir={folder / paper}", "--trainer.accelerator=cpu"]
     argv += [f"--trainer.max_steps={WARM_UP_STEPS + 2 * steps}", "--trainer.limit_val_batches=0"]
+    argv += ["--trainer.enable_progress_bar=false"]
     run([*argv, f"--trainer.callbacks+={__name__}.StepTimer"])
     seconds = StepTimer.seconds
     plain, compiled = median(seconds["plain"]), median(seconds["compiled"])
-    return {
+    row = {
         "paper": paper,
         "ms a step": 1000 * plain,
         "compiled": 1000 * compiled,
         "times faster": plain / compiled,
         "s to compile": sum(seconds["warm_up"]) - WARM_UP_STEPS * plain,
     }
+    print(row, flush=True)
+    return row
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
@@ -79,5 +82,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("root", type=Path, help="a folder of {train,test}/<track>/<source>.wav")
     parser.add_argument("--papers", nargs="+", choices=PAPERS, default=PAPERS)
-    parser.add_argument("--steps", type=int, default=10, help="how many steps of each kind to time")
+    parser.add_argument("--steps", type=int, default=6, help="how many steps of each kind to time")
     run_experiment(parser, measure)
