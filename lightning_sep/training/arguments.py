@@ -18,6 +18,7 @@ from lightning_sep.compat.command_line import translate_flag
 from lightning_sep.core.blind import blind_method_named
 from lightning_sep.core.config_files import flatten, load_config, load_flag
 from lightning_sep.core.configs import shipped_configs
+from lightning_sep.core.nesting import check_nesting
 from lightning_sep.errors import InputError, suggest
 
 ROOT = "trainer.default_root_dir"
@@ -64,6 +65,8 @@ class Arguments:
         if key == "config" and value:
             self._add_config(Path(value))
             return
+        for text in (key, value or ""):
+            check_nesting(key[:60], text)
         if key == "model" and value and (method := blind_method_named(value)):
             value = json.dumps({"class_path": "Blind", "init_args": {"method": method}})
         self.flags.add(key)

@@ -28,6 +28,7 @@ from lightning_sep.training.arguments import Arguments
 from lightning_sep.training.assembly import SHARED_CALLBACKS, trainer_arguments
 from lightning_sep.training.comparison import class_named
 from lightning_sep.training.optimizers import choose_optimizers
+from lightning_sep.training.ranges import check_ranges
 from lightning_sep.training.results import Results
 from lightning_sep.training.run_folder import RunFolder
 from lightning_sep.training.start import Start
@@ -120,6 +121,7 @@ class SeparationCLI(LightningCLI):
             self.start.requested = self._dump(self.config)["model"]
             sections = self.start.model_section()
             self.config.model = self._parse(sections, *self.arguments.model_argv).model
+        check_ranges(self.config.as_dict())
 
     def before_instantiate_classes(self) -> None:
         self._complete_from_data()

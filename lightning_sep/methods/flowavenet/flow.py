@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor, nn
 
 from lightning_sep.errors import require_positive
+from lightning_sep.limits import check_setting
 from lightning_sep.methods.flowavenet.sigma import SIGMA_FEATURES, sigma_embedding
 from lightning_sep.nn.flows import ActNorm, Chain, Coupling, Flow, Split, Squeeze, Squeezed
 from lightning_sep.nn.network import Network
@@ -27,6 +28,7 @@ class WaveformFlow(Network, Squeezed):
     def check(self) -> None:
         require_positive(n_blocks=self.n_blocks, hidden_channels=self.hidden_channels)
         require_positive(dilations=min(self.dilations, default=0))
+        check_setting("n_blocks", self.n_blocks, (1, 16))  # The channels double with each block.
 
     @property
     def length_multiple(self) -> int:
