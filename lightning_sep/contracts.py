@@ -211,6 +211,17 @@ class SourcePrior(ABC):
         """The log-density of what the latent decodes to, where the model has one of its own."""
         return self.log_prob(latent)
 
+    def decode_with_likelihood(self, latent: Tensor) -> tuple[Tensor, Tensor]:
+        """`decode` and `log_likelihood`, for a model that gets both from one pass."""
+        return self.decode(latent), self.log_likelihood(latent)
+
+    def with_fixed_weights(self) -> "SourcePrior":
+        """The same prior for the steps of one search, for a model that is quicker when prepared.
+
+        It need not follow later changes to the weights, nor give more than a latent's gradient.
+        """
+        return self
+
     def render(self, latent: Tensor) -> Tensor:
         """What `--raw` gives, for a model that can do better than `decode` at more cost."""
         return self.decode(latent)

@@ -44,6 +44,8 @@ def _adapt_class(cls: type) -> None:
         _on_subclass(cls, lambda subclass: _infer_outputs(subclass, UNDECLARED_OUTPUTS[name]))
     if name in ("Separator", "SearchOptimizer"):
         _on_subclass(cls, _keep_chunks_apart)
+    if name == "SourcePrior":
+        _on_subclass(cls, lambda subclass: _decode_and_score_apart(subclass, cls))
     if name == "Method":
         _on_subclass(cls, _accept_any_batch)
     if name == "FlowPosterior":
@@ -169,6 +171,17 @@ def _keep_chunks_apart(cls: Any) -> None:
     separates = own & {"estimate", "estimate_chunk", "answer", "masks", "__call__"}
     if not is_ours(cls) and separates and "takes_batches" not in own:
         cls.takes_batches = False
+
+
+def _decode_and_score_apart(cls: Any, base: Any) -> None:
+    """MAP called a user's own `decode` and `log_likelihood`, which a single pass would skip."""
+    own = vars(cls).keys()
+    if (
+        not is_ours(cls)
+        and own & {"decode", "log_likelihood"}
+        and "decode_with_likelihood" not in own
+    ):
+        cls.decode_with_likelihood = base.decode_with_likelihood
 
 
 def _forward_or_posterior(cls: Any) -> Callable[..., Any]:

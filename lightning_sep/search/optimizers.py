@@ -51,6 +51,7 @@ class AdamSearch(SearchOptimizer):
 
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         latents = [latent.detach().requires_grad_() for latent in problem.start()]
+        problem = problem.with_fixed_weights()
         optimizer = adam([(latents, self.learning_rate)], betas=(self.momentum, 0.999))
         for step in range(steps):
             optimizer.zero_grad()

@@ -1,7 +1,7 @@
 """One mixture's objective, over the latents of any number of priors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import torch
@@ -40,6 +40,10 @@ class Problem:
     random_states: Sequence[RandomState] = ()
     _observations: dict[type[Estimates], Tensor] = field(default_factory=dict, init=False)
 
+    def with_fixed_weights(self) -> "Problem":
+        """The same problem, for an optimiser that needs only the gradients of the latents."""
+        return replace(self, priors=[prior.with_fixed_weights() for prior in self.priors])
+
     def start(self) -> list[Tensor]:
         """Each prior's starting latent."""
         return [
@@ -48,10 +52,11 @@ class Problem:
 
     def estimates(self, latents: Sequence[Tensor], raw: bool = False) -> Estimates:
         """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
-        decoded, domains = [], set[type[Estimates]]()
-        for prior, latent in zip(self.priors, latents, strict=True):
-            decoded.append(prior.render(latent) if raw else prior.decode(latent))
-            domains.add(prior.rendered_output if raw else prior.output)
+        pairs = zip(self.priors, latents, strict=True)
+        return self._joined([p.render(z) if raw else p.decode(z) for p, z in pairs], raw)
+
+    def _joined(self, decoded: Sequence[Tensor], raw: bool = False) -> Estimates:
+        domains = {prior.rendered_output if raw else prior.output for prior in self.priors}
         domain, *others = domains
         if others:
             raise InputError(
@@ -72,11 +77,16 @@ class Problem:
 
     def loss(self, latents: Sequence[Tensor]) -> Tensor:
         """What the search minimises."""
-        estimates = self.estimates(latents)
+        pairs, log_priors = list(zip(self.priors, latents, strict=True)), list[Tensor]()
+        if self.prior_weight and self.prior_term == "source":
+            both = [prior.decode_with_likelihood(latent) for prior, latent in pairs]
+            estimates = self._joined([decoded for decoded, _ in both])
+            log_priors = [log_likelihood for _, log_likelihood in both]
+        else:
+            estimates = self.estimates(latents)
+            if self.prior_weight:
+                log_priors = [prior.log_prob(latent) for prior, latent in pairs]
         loss = self.reconstruction(estimates.values, self.observed(type(estimates))).sum()
-        if not self.prior_weight:
-            return loss
-        for prior, latent in zip(self.priors, latents, strict=True):
-            log_prior = prior.log_prob if self.prior_term == "latent" else prior.log_likelihood
-            loss = loss - self.prior_weight * log_prior(latent).sum()
+        for log_prior in log_priors:
+            loss = loss - self.prior_weight * log_prior.sum()
         return loss

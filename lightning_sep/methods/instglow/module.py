@@ -1,6 +1,7 @@
 """Stage 1 of figure 1: each source's flow, trained by maximum likelihood on its solos."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import torch
@@ -12,6 +13,7 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.errors import require_positive
+from lightning_sep.methods.instglow.folded.flow import FoldedGlow, can_fold
 from lightning_sep.methods.instglow.glow import Glow
 from lightning_sep.nn.flows import normal_log_prob
 from lightning_sep.storage.names import checked_sources
@@ -36,6 +38,7 @@ class InstGlow(Method, SourcePrior):
     """
 
     name = "instglow"
+    folded_flow: FoldedGlow | None = None
 
     def __init__(
         self,
@@ -63,6 +66,10 @@ class InstGlow(Method, SourcePrior):
         """What the flows model of `(..., time)` samples: `(..., freq, frame)` magnitudes."""
         return pad(self.stft(samples).abs(), (0, 0, 0, self.padded_bins - self.stft.bins))
 
+    def magnitudes(self, features: Tensor) -> Tensor:
+        """Undo `features`. As published they may be negative, and only their sum is rectified."""
+        return features[:, :, : self.stft.bins]
+
     def negative_log_likelihood(self, solos: Tensor) -> Tensor:
         """Equation 4, in nats per bin, `(batch, source)`, of `(batch, source, time)` solos.
 
@@ -83,8 +90,8 @@ class InstGlow(Method, SourcePrior):
         return mixture.new_zeros(len(mixture), len(self.sources), 2 * self.padded_bins, frames)
 
     def decode(self, latent: Tensor) -> Tensor:
-        """`s_i = f_i(z_i)`. As published it may be negative, and only the sum is rectified."""
-        return self.flow.inverse(latent)[0][:, :, : self.stft.bins]
+        """`s_i = f_i(z_i)`."""
+        return self.magnitudes(self._generate(latent)[0])
 
     def log_prob(self, latent: Tensor) -> Tensor:
         """`log p_z(z_i)`."""
@@ -92,7 +99,22 @@ class InstGlow(Method, SourcePrior):
 
     def log_likelihood(self, latent: Tensor) -> Tensor:
         """`log p(s_i)`, the prior term of equation 6."""
-        return normal_log_prob(latent) - self.flow.inverse(latent)[1]
+        return normal_log_prob(latent) - self._generate(latent)[1]
+
+    def decode_with_likelihood(self, latent: Tensor) -> tuple[Tensor, Tensor]:
+        features, log_det = self._generate(latent)
+        return self.magnitudes(features), normal_log_prob(latent) - log_det
+
+    def with_fixed_weights(self) -> SourcePrior:
+        if not can_fold(self.flow):
+            return self
+        prior = copy(self)
+        prior.folded_flow = FoldedGlow(self.flow)
+        return prior
+
+    def _generate(self, latent: Tensor) -> tuple[Tensor, Tensor]:
+        """`f(z)`, and `log |det df(z) / dz|`."""
+        return self.folded_flow(latent) if self.folded_flow else self.flow.inverse(latent)
 
     @torch.no_grad()
     def sample(self, n_samples: int) -> Tensor:

@@ -55,8 +55,8 @@ class NicePrior(InstGlow):
     def features(self, samples: Tensor) -> Tensor:
         return super().features(samples).pow(self.magnitude_power)
 
-    def decode(self, latent: Tensor) -> Tensor:
-        features, power = super().decode(latent), self.magnitude_power
+    def magnitudes(self, features: Tensor) -> Tensor:
+        features, power = super().magnitudes(features), self.magnitude_power
         return features if power == 1 else features.abs().pow(1 / power)
 
     def learning_rate_factor(self, step: int) -> float:

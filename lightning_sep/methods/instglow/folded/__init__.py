@@ -1,0 +1,1 @@
+"""The same function as `glow.py`, rearranged for speed. Read that one beside the paper."""
