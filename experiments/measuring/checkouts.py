@@ -37,12 +37,22 @@ class Checkout:
             raise RuntimeError(result.stderr[-2000:])
 
     def call(
-        self, function: str, recordings: Sequence[Recording], threads: int = 1, **arguments: Any
+        self,
+        function: str,
+        recordings: Sequence[Recording],
+        threads: int = 1,
+        clock: str = "perf_counter",
+        **arguments: Any,
     ) -> list[tuple[Stems, float]]:
-        """The stems that `separate` or `denoise` returns for each mixture, and its seconds."""
+        """The stems that `separate` or `denoise` returns for each mixture, and its seconds.
+
+        Args:
+            clock: The function of `time` that counts them.
+        """
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch, "job.pt")
-            torch.save((function, arguments, [(r.mixture, r.rate) for r in recordings]), path)
+            mixtures = [(recording.mixture, recording.rate) for recording in recordings]
+            torch.save((function, arguments, mixtures, clock), path)
             self.python(Path(__file__).with_name("checkout_worker.py"), path, threads=threads)
             results = torch.load(path, weights_only=True)
         return [

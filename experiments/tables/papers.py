@@ -24,6 +24,10 @@ def instglow_likelihoods() -> str:
     return as_stored(rows_of("instglow", "Figure 2"))
 
 
+def instglow_speed() -> str:
+    return as_stored(rows_of("instglow-speed"), 2)
+
+
 def ssgan() -> str:
     return paper_scores(rows_of("ssgan"), "mir1k")
 
