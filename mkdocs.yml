@@ -62,6 +62,7 @@ nav:
       - training.md
       - datasets.md
       - lightning.md
+      - gpus.md
       - clusters.md
       - adding-a-method.md
   - Results: [results.md, papers.md, metrics.md, experiments.md, data.md]

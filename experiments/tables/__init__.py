@@ -44,6 +44,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "speed": captioned(benchmarks.speed, "speed"),
     "archive": captioned(benchmarks.archive, "archive-scaling", "archive"),
     "cluster": captioned(benchmarks.cluster, "cluster-scaling", "cluster-kills"),
+    "loaders": captioned(benchmarks.loaders, "loaders"),
     "scoring": captioned(benchmarks.scoring, "scoring"),
     "files": captioned(benchmarks.files, "files"),
 }

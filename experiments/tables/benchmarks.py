@@ -21,6 +21,14 @@ def cluster() -> str:
     return as_stored(rows_of("cluster-scaling") + rows_of("cluster-kills"))
 
 
+def loaders() -> str:
+    rows = rows_of("loaders")
+    times = {"worker ms": "A worker, ms", "rank ms": "The rank, ms"}
+    times["H100 step ms"] = "An H100's step, ms"
+    ratios = {key: f"Ratio, workers: {key.split()[-1]}" for key in rows[0] if "ratio" in key}
+    return table(rows, {"recipe": "Recipe", **times, **ratios}, dict.fromkeys(ratios, 2))
+
+
 def scoring() -> str:
     columns = {"command": "Command", "peak GiB": "Peak GiB", "s": "Seconds"}
     return table(rows_of("scoring"), columns, {"peak GiB": 2, "s": 0})
