@@ -120,9 +120,23 @@ def finish(folder: Path, job: str) -> int:
     return int(re.findall(r"Restarts=(\d+)", facts)[0])
 
 
+def wait_for_steps(run: Path) -> None:
+    """Wait until the queue's job has taken five more steps, or has ended."""
+    goal = jobs.finished_step(run) + 5
+    wait_until(lambda: jobs.finished_step(run) >= goal or not output_of("squeue", "-h"), "steps")
+
+
+def bring_time_limit_near(job: str, run: Path) -> None:
+    """Have SLURM, which looks twice a minute, signal a job once while it trains."""
+    wait_for_steps(run)
+    output_of("scontrol", "update", f"JobId={job}", "TimeLimit=30")
+    wait_until(lambda: "RUNNING" not in output_of("scontrol", "show", "job", job), "the signal")
+    output_of("scontrol", "update", f"JobId={job}", "TimeLimit=120")
+
+
 def cancel(folder: Path, job: str, run: Path) -> str:
     """`scancel` a job after its first few steps, and return its log."""
-    wait_until(lambda: jobs.finished_step(run) >= 5 or not output_of("squeue", "-h"), "five steps")
+    wait_for_steps(run)
     output_of("scancel", job)
     wait_until(lambda: not output_of("squeue", "--noheader"), f"job {job}")
     return (folder / f"job{job}.log").read_text()
@@ -145,7 +159,6 @@ def checks(folder: Path) -> Iterator[tuple[str, bool]]:
     fit += ["--trainer.accelerator", "cpu", "--data.valid_remixes", 3]
     whole, broken, root = folder / "whole", folder / "broken", "--trainer.default_root_dir"
 
-    # SLURM looks at its time limits twice a minute, so the signal comes after 30 to 60 s.
     long = [*fit, "--model.steps", 200, "--trainer.val_check_interval", 50]
     long += ["--data.num_workers", 2, "--trainer.callbacks+", "tests.system.jobs.Witness"]
     slow = [*long, "--trainer.callbacks+", "tests.system.slurm.SlowUntilRequeued", root, broken]
@@ -155,7 +168,8 @@ def checks(folder: Path) -> Iterator[tuple[str, bool]]:
     yield f"`scancel` of tasks with workers saved step {step}, the last that ended", is_saved
     yield "it left no traceback", "Traceback" not in log
 
-    job = submit(folder, slow, "--time=10 --signal=SIGUSR1@540")
+    job = submit(folder, slow, "--time=120 --signal=SIGUSR1@1800")
+    bring_time_limit_near(job, broken)
     requeued = finish(folder, job)
     yield f"the time limit's signal requeued the job ({requeued} times)", requeued > 0
     asked = (folder / f"job{job}.log").read_text().count("Requeueing job")
