@@ -51,25 +51,25 @@ def fit_with_sigterms(
     short += ["--data.num_workers", 2, "--data.valid_remixes", 3, "--data.valid_seconds", 0.5]
     short += ["--search.steps", 3]
     whole, broken, log = folder / "unstopped", folder / "stopped", folder / "log"
-    began = time.time()
-    jobs.run_through(jobs.fit_argv(whole, 2, *short), log)
-    start_up_seconds = (whole / "started").stat().st_mtime - began
-    seen = jobs.witnessed(whole)
-    step_seconds = seen["seconds"] / jobs.finished_step(whole)
-
     argv, moments, stops = jobs.fit_argv(broken, 2, *short), random.Random(seed), []
-    early = moments.sample(range(count), round(START_UP_FRACTION * count))
+    early = moments.sample(range(1, count), round(START_UP_FRACTION * count))
+    start_up_seconds = 0.0
     for index in range(count):
-        goal = jobs.finished_step(broken) + moments.randint(1, STEPS_BETWEEN_VALIDATIONS - 1)
-        process = jobs.launch(argv, log)
-        if index not in early:
-            jobs.wait_for_step(broken, goal, process)
-        time.sleep(moments.uniform(0, start_up_seconds if index in early else step_seconds))
+        (broken / "started").unlink(missing_ok=True)
+        first, began, process = jobs.finished_step(broken), time.time(), jobs.launch(argv, log)
+        if index in early:
+            jobs.wait_for(broken / "started", process, moments.uniform(0, start_up_seconds))
+        else:
+            steps = moments.randint(1, STEPS_BETWEEN_VALIDATIONS - 1)
+            jobs.wait_for_step(broken, first + steps, process)
+            started = (broken / "started").stat().st_mtime if process.poll() is None else began
+            start_up_seconds = started - began
+            time.sleep(moments.uniform(0, (time.time() - started) / steps))
         if process.poll() is not None:
             raise RuntimeError(f"a job ended before its signal:\n{log.read_text()[-3000:]}")
         stops.append(jobs.stop(process, broken, signal.SIGTERM))
         print(f"SIGTERM {index + 1} of {count}: {stops[-1]}", flush=True)
-    jobs.run_through(argv, log)
+    jobs.finish([jobs.launch(one, log) for one in (argv, jobs.fit_argv(whole, 2, *short))], log)
     return stops, jobs.same_results(whole, broken)
 
 

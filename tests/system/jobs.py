@@ -115,9 +115,11 @@ def run_through(argv: Sequence[object], log: Path) -> None:
     finish([launch(argv, log)], log)
 
 
-def wait_for(path: Path, process: "subprocess.Popen[bytes]") -> None:
+def wait_for(
+    path: Path, process: "subprocess.Popen[bytes]", timeout: float = TIMEOUT_SECONDS
+) -> None:
     """Wait until a job has written a file, or has ended."""
-    _wait_until(lambda: path.exists() or process.poll() is not None)
+    _wait_until(lambda: path.exists() or process.poll() is not None, timeout)
 
 
 def run_with_kills(
