@@ -43,6 +43,11 @@ PAPERS = {
     "instglow": Experiment(
         "InstGlow's table I", f"papers.instglow {{datasets}}/mir1k {_PICTURES}", 20
     ),
+    "instglow-speed": Experiment(
+        "Its search's speed against an earlier commit's",
+        "papers.instglow_speed {datasets}/mir1k",
+        9,
+    ),
     "ssgan": Experiment("SSGAN's figure 4", f"papers.ssgan {{datasets}}/mir1k {_PICTURES}", 30),
     "ddsp": Experiment("DDSP's tables 1 to 4", f"papers.ddsp {{datasets}}/bach10 {_PICTURES}", 22),
     "flowavenet": Experiment(
@@ -71,6 +76,9 @@ MODELS = {
 BENCHMARKS = {
     "bounds": Experiment("The mixture baseline and the oracles", "benchmarks.bounds {datasets}", 1),
     "speed": Experiment("The speed of `separate` and `denoise`", "benchmarks.speed", 5),
+    "compiling": Experiment(
+        "What `--compile true` buys on one core", "benchmarks.compiling {datasets}/mir1k", 10
+    ),
     "loaders": Experiment("The papers' loaders against a GPU's step", "benchmarks.loaders", 2),
     "files": Experiment("Long videos, large folders and false headers", "benchmarks.files", 5),
     "scoring": Experiment(
