@@ -45,6 +45,11 @@ class Signals:
         actions: What some signals do in place of stopping. It may be called on any thread.
     """
 
+    deferred: bool
+    actions: dict[int, Callable[[], object]]
+    _number: int
+    _held: dict[int, bool]
+
     def __init__(self) -> None:
         self._reset(pid=None)
 
@@ -131,11 +136,9 @@ class Signals:
             self.stop(number)
 
     def _reset(self, pid: int | None) -> None:
-        self.deferred = False
-        self.actions: dict[int, Callable[[], object]] = {}
+        self.deferred, self.actions, self._held = False, {}, {}
         self._pid, self._number, self._since = pid, 0, float("inf")
         self._is_program = self._is_stopping = self._is_raised = self._is_over = False
-        self._held: dict[int, bool] = {}
 
     def _install(self) -> ExitStack:
         restore = ExitStack()
