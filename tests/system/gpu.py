@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -29,6 +30,8 @@ TOLERANCES = {"loss": 1e-2, "gradient": 0.1}
 """Relative to the CPU's. Rounding gives far less, and a wrong kernel gives about 1."""
 HANG_SECONDS = 180
 """A fit that is not compiled has failed if it takes this long."""
+MOST_THREADS = 16
+"""More would slow the CPU's step, which has one example."""
 DAP_SECONDS = 12
 TINY = {"data.batch_size": 1, "data.crop_seconds": 0.1}
 
@@ -63,7 +66,7 @@ class Machine:
         self.options, self.folder = options, folder
         self.deadline = time.monotonic() + 60 * options.minutes
         count = options.devices
-        self.threads = cores_of_rank(count, count)
+        self.cores = cores_of_rank(count, count)
         self.workers = auto_workers(torch.device(options.accelerator), count, count)
         self.free_devices: SimpleQueue[int] = SimpleQueue()
         for index in range(count):
@@ -85,7 +88,8 @@ class Machine:
         device, start = self.free_devices.get(), time.monotonic()
         limit = self.deadline if fit.compiled else min(self.deadline, start + HANG_SECONDS)
         log = self.folder / f"{fit.name}.log"
-        process = jobs.launch(self._argv(fit, device), log, {"OMP_NUM_THREADS": str(self.threads)})
+        threads = {"OMP_NUM_THREADS": str(min(self.cores, MOST_THREADS))}
+        process = jobs.launch(self._argv(fit, device), log, threads)
         while (code := process.poll()) is None and time.monotonic() < limit:
             if self.is_stopping:
                 break
@@ -136,9 +140,10 @@ def read_outcome(fit: Fit, code: int, run: Path, log: Path) -> None:
     if (run / gpu_probes.TIMES).exists():
         fit.times = json.loads((run / gpu_probes.TIMES).read_bytes())
     if code or not fit.times:
-        lines = log.read_text(errors="replace").strip().splitlines() or ["no output"]
+        lines = log.read_text(errors="replace").splitlines()
         causes = [line for line in lines if line.startswith("error:") or "Error: " in line]
-        fit.failure = f"it exited with {code}: {(causes or lines)[-1][:300]}"
+        ending = f"signal {-code} ended it" if code < 0 else f"it exited with {code}"
+        fit.failure = f"{ending}: {causes[-1].removeprefix('error: ')[:300]}" if causes else ending
     elif fit.is_compared:
         fit.differences = json.loads((run / gpu_probes.DIFFERENCES).read_bytes())
         for name, difference in fit.differences.items():
@@ -162,7 +167,7 @@ def check(options: argparse.Namespace, folder: Path) -> list[Fit]:
     machine.run_all(compiled, count)
     names = {fit.times["device"] for fit in eager if fit.times} or {options.accelerator}
     print(f"\nOn {count} x {', '.join(sorted(names))}, with torch {torch.__version__}.")
-    print(f"Each rank has {machine.threads} cores and {machine.workers} loader workers.")
+    print(f"Each rank has {machine.cores} cores and {machine.workers} loader workers.")
     return eager + scaled + compiled
 
 
@@ -212,7 +217,7 @@ def parse_options() -> argparse.Namespace:
     add("--precisions", nargs="+", choices=PRECISIONS, default=list(PRECISIONS))
     add("--compile", action=argparse.BooleanOptionalAction, default=True, help="also compiled")
     add("--tiny", action="store_true", help="a few steps of each small.yaml, on a CPU if need be")
-    add("--accelerator", help="Lightning's name for it (default: cuda)")
+    add("--accelerator", choices=("cuda", "cpu"), help="(default: cuda)")
     add("--devices", type=int, help="how many (default: all GPUs)")
     add("--minutes", type=float, default=9.5, help="the time limit (default: %(default)s)")
     add("--seconds", type=float, default=3.0, help="of timed steps a fit (default: %(default)s)")
@@ -258,4 +263,7 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    # The fits are in process groups of their own, so only an exception here ends them.
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda number, frame: sys.exit(128 + number))
     sys.exit(main())

@@ -16,8 +16,10 @@ from torch.overrides import TorchFunctionMode
 from lightning_sep.storage.files import write_json
 
 TIMES, DIFFERENCES = "times.json", "differences.json"
-WARM_UP_STEPS = 2
-"""These compile, choose kernels and make the optimiser's state."""
+WARM_UP_STEPS = 3
+"""These make the optimiser's state, choose kernels and, from the second on, compile."""
+MOST_STEPS = 2000
+"""With half as many before them, they fit in the shortest recipe."""
 DATA_ACTIONS = ("train_dataloader_next", "batch_to_device")
 """How the names of fetching a batch, and of moving it, end in Lightning's profilers."""
 
@@ -82,7 +84,7 @@ class Stopwatch(Callback):
             self.start = mark(device)
         if self.steps_done == WARM_UP_STEPS + 1:
             count = 1 + int(self.seconds / seconds_between(self.start, mark(device)))
-            count = trainer.strategy.broadcast(count)  # All ranks must stop together.
+            count = trainer.strategy.broadcast(min(count, MOST_STEPS))  # Ranks stop together.
             self.first_step = self.steps_done + count // 2
             self.last_step = self.first_step + count
         if self.steps_done == self.first_step:

@@ -13,6 +13,7 @@ from lightning_sep.core.nesting import MAX_DEPTH, check_nesting
 from lightning_sep.data import Oscillators
 from lightning_sep.errors import InputError
 from lightning_sep.training.ranges import check_ranges
+from tests.runs import RUN, small_masks
 
 
 def config_with(key, value, class_path="lightning_sep.Ours"):
@@ -48,6 +49,23 @@ def config_with(key, value, class_path="lightning_sep.Ours"):
 def test_a_number_out_of_range_is_named(key, value):
     with pytest.raises(InputError, match=f"^{key}: .*; give "):
         check_ranges(config_with(key, value))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("model.sample_rate", 16),
+        ("model.sample_rate", 2000),
+        ("trainer.val_check_interval", 0),
+        ("seed_everything", 2**40),
+        ("data.sources", "[" * 500),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_fit_refuses_them_in_one_line(command, dataset, key, value):
+    outcome = command("fit", *small_masks(dataset), *RUN, f"--{key}", value)
+    assert outcome.code == 1
+    assert [error.split(": ")[1] for error in outcome.errors] == [key]
 
 
 def test_torchs_optimizers_are_checked_and_the_users_own_classes_are_not():
