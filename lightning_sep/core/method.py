@@ -128,7 +128,8 @@ class Method(SeparatingModule, Named, Configurable):
 
     def _show_in_progress_bar(self, loss: Tensor) -> None:
         """`log(prog_bar=True)` would wait for a GPU in every step, and not only when it logs."""
-        shown, interval = self.trainer.progress_bar_metrics, self.trainer.log_every_n_steps
+        shown = self.trainer.progress_bar_metrics
+        interval = self.trainer.log_every_n_steps  # type: ignore[attr-defined]
         is_logged = interval and (self.global_step + 1) % interval == 0
         if loss.is_cpu or is_logged or "train/loss" not in shown:
             shown["train/loss"] = loss.item()

@@ -47,9 +47,9 @@ def _networks_inside(module: nn.Module) -> Iterator[tuple[nn.Module, list[str]]]
             yield from _networks_inside(child)
 
 
-def _methods_to_compile(module: nn.Module) -> list[str]:
-    if hasattr(module, "compiled_methods"):
-        return list(getattr(module, "compiled_methods"))  # noqa: B009
+def _methods_to_compile(module: Any) -> list[str]:
+    if (listed := getattr(module, "compiled_methods", None)) is not None:
+        return list(listed)
     has_forward = type(module).forward is not nn.Module.forward
     if not (has_forward and list(module.children()) and list(module.parameters())):
         return []

@@ -27,8 +27,8 @@ class Compile(Callback):
         fullgraph: bool = False,
         dynamic: bool | None = None,
     ) -> None:
-        self.options = {"backend": backend, "mode": mode, "fullgraph": fullgraph}
-        self.options |= {"dynamic": dynamic}
+        self.options: dict[str, Any] = {"backend": backend, "mode": mode}
+        self.options |= {"fullgraph": fullgraph, "dynamic": dynamic}
         self._module: Method | None = None
         self._eager = ExitStack()
 

@@ -12,7 +12,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from torch.nn.parallel import DistributedDataParallel
 from torch.utils.data import DataLoader
 
-from lightning_sep import load, separate
+from lightning_sep import InputError, load, separate
 from lightning_sep.data import StemFolders
 from lightning_sep.methods.dap import (
     DAP,
@@ -224,3 +224,10 @@ def test_the_published_model_starts_again_when_a_source_dies():
     model.source_networks[0].out.bias.data.fill_(-100)
     fit(model, 1)
     assert model.source_networks[0].out.bias.abs() < 1
+
+
+def test_a_spectrogram_that_is_too_small_for_the_u_net_is_refused():
+    network = UNet(widths=(2, 2), kernel_size=5)
+    DAP(n_fft=16, hop_length=4, network=network).model.loss_terms()
+    with pytest.raises(InputError, match="needs 9 bins and frames, and a segment has 8"):
+        DAP(n_fft=14, hop_length=4, network=network)

@@ -109,9 +109,6 @@ class MixtureFitter(Method, Separator):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.grouped_adam(self.model.parameter_groups())
 
-    def transfer_batch_to_device(self, batch: Any, device: torch.device, index: int) -> Any:
-        return batch  # The pipeline moves a mixture once, when its fit starts.
-
     def batch_shapes(self) -> dict[str, Shape]:
         return {}  # It takes the batches of `predict`, which `training_step` checks.
 

@@ -69,6 +69,7 @@ class DAP(MixtureFitter):
             n_sources, sample_rate, stft, steps, schedule, loss, masks_1d, non_zero_loss
         )
         require_positive(learning_rate=learning_rate)
+        network.check_size(stft.bins, SEGMENT_FRAMES)
         self.build_network, self.learning_rate = network.build, learning_rate
         self.model = self.placeholder_model()
 

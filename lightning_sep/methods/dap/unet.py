@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate
 
-from lightning_sep.errors import require_positive
+from lightning_sep.errors import InputError, require_positive
 from lightning_sep.methods.dap.upsampled import upsample_norm_conv
 from lightning_sep.nn.deterministic import ReflectedConv2d
 from lightning_sep.nn.network import Network
@@ -28,6 +28,15 @@ class UNet(Network):
     def check(self) -> None:
         require_positive(widths=min(self.widths, default=0))
         require_positive(kernel_size=self.kernel_size, skip_channels=self.skip_channels)
+
+    def check_size(self, bins: int, frames: int) -> None:
+        """Refuse an input whose deepest scale is too small to be padded by reflection."""
+        least = self.kernel_size // 2 * 2 ** len(self.widths) + 1
+        if min(bins, frames) < least:
+            raise InputError(
+                f"network: needs {least} bins and frames, and a segment has {bins} and {frames}; "
+                "give fewer widths, a smaller kernel_size or a larger n_fft"
+            )
 
     def create_layers(self) -> None:
         widths, kernel = self.widths, self.kernel_size
