@@ -28,6 +28,7 @@ class NmfDictionaries(Method, Separator):
     """
 
     name = "nmf-dictionaries"
+    takes_batches = True
 
     def __init__(
         self,

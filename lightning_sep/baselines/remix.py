@@ -39,6 +39,7 @@ class RemixMasks(Method, Separator):
     """
 
     name = "remix-masks"
+    takes_batches = True
 
     def __init__(
         self,

@@ -10,14 +10,18 @@ from hypothesis import strategies as st
 from lightning_sep import Separator, separate
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Chunk
 from lightning_sep.inference import batching
 from lightning_sep.inference.batching import MAX_BATCH_SAMPLES, map_batches
 from lightning_sep.inference.pipeline import seeded, stream_stems
+from lightning_sep.methods.ddsp import SmallConvTasNet
 from lightning_sep.methods.instglow import Glow, InstGlow
+from lightning_sep.models.separator import Auto
 from lightning_sep.search import AdamSearch, LatentSearch, SquaredError
 from tests.device.counting import NAME, counted
 from tests.device.process import on_second_device
-from tests.signals import noise, snr, tone
+from tests.signals import bursts, noise, snr, tone
+from tests.test_user_faults import posterior, untrained
 
 
 class Crossover(Separator):
@@ -86,6 +90,48 @@ def test_a_gpu_gives_the_cpus_stems_from_batches_with_no_stft_on_the_cpu(raw):
     assert on_cpu == 0
     assert all(a <= b for a, b in pairwise(seconds))
     assert seconds[-1] == 1
+
+
+def default_separator(mixture, chunks_at_once):
+    method = Auto(quality="fast")
+    method.chunk_seconds = 0.5
+    with pytest.MonkeyPatch.context() as patch, CpuTransforms() as transforms, counted() as counts:
+        patch.setattr(batching, "MAX_BATCH_SAMPLES", chunks_at_once * 2 * 4000)
+        stems = separate(mixture, 8000, method=method, device=NAME)
+    return torch.stack([*stems.values()]), counts.kernels["bmm"], transforms.count
+
+
+def test_the_default_separator_takes_batches_and_keeps_its_stfts_on_the_gpu():
+    mixture = noise(2, 7500, level=0.01) + tone(440)[:7500] + bursts()[:7500]
+    expected, products_alone, _ = on_second_device(default_separator, mixture, 1)
+    stems, products, on_cpu = on_second_device(default_separator, mixture, 2)
+    assert snr(stems, expected) > 60
+    assert products < 0.75 * products_alone
+    assert on_cpu == 0
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mask-gan",
+        "nmf-dictionaries",
+        "pitch-masks",
+        "remix-masks",
+        "remixit",
+        "posterior",
+        "tasnet",
+    ],
+)
+@torch.no_grad()
+def test_a_trained_separator_gives_each_chunk_of_a_batch_what_it_gets_alone(name):
+    builders = {"posterior": posterior, "tasnet": lambda: SmallConvTasNet(["a", "b"], n_blocks=1)}
+    method = builders.get(name, lambda: untrained(name))().eval()
+    for weights in method.parameters():  # Some last layers start at zero.
+        weights += 0.01 * torch.randn_like(weights)
+    chunks = [Chunk(mono, mono[None]) for mono in (noise(2000), tone(440)[:2000] + noise(2000) / 9)]
+    assert method.takes_batches
+    for chunk, batched in zip(chunks, method.estimate_chunks(chunks), strict=True):
+        assert snr(batched.values, method.estimate_chunk(chunk).values) > 70
 
 
 def seconds_read_for_a_first_block():

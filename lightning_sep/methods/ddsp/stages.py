@@ -83,6 +83,7 @@ class SmallConvTasNet(Method, Separator, ControlsEncoder):
     """
 
     name = "conv-tasnet"
+    takes_batches = True
     output = Waveforms
 
     def __init__(

@@ -67,6 +67,7 @@ class FlowPosterior(Method, Separator):
     """
 
     name = "flow-posterior"
+    takes_batches = True
     output = Waveforms
     needs_mixtures = True
     starts_waveforms = True

@@ -52,6 +52,7 @@ class SSGAN(Method, Separator):
     """
 
     name = "ssgan"
+    takes_batches = True
     needs_mixtures = True
     own_optimizers = (
         "it has two; give --model.generator_optimizer and --model.critic_optimizer, "

@@ -43,6 +43,7 @@ class UNetMasks(RemixTraining):
     """
 
     name = "unet-masks"
+    takes_batches = True
     is_thread_safe = True
 
     def __init__(

@@ -63,16 +63,27 @@ class GroupingNetwork(Network):
         self.confidence = Confidence()
 
     def analyze(
-        self, bands: BandFeatures, runs: int, generator: torch.Generator | None = None
+        self,
+        bands: BandFeatures,
+        runs: int,
+        generator: torch.Generator | list[torch.Generator] | None = None,
     ) -> Analysis:
-        """Factorise each mixture `runs` times, and compare the components."""
+        """Factorise each mixture `runs` times, and compare the components.
+
+        Args:
+            generator: For NMF's random starts: one for the batch, or one for each mixture.
+        """
         magnitudes = bands.power.sqrt() + 1e-6
-        components = Components.stack(
-            [
-                Components.of(example, runs, N_COMPONENTS, self.nmf_steps, generator)
-                for example in magnitudes
-            ]
-        )
+        generators = generator if isinstance(generator, list) else [generator] * len(magnitudes)
+        starts = [
+            Components.random(example, runs, N_COMPONENTS, own)
+            for example, own in zip(magnitudes, generators, strict=True)
+        ]
+        if magnitudes.is_cpu:  # One mixture at a time stays in the cache.
+            pairs = zip(starts, magnitudes, strict=True)
+            components = Components.stack([start.fitted(x, self.nmf_steps) for start, x in pairs])
+        else:
+            components = Components.stack(starts).fitted(magnitudes[:, None], self.nmf_steps)
         mixture = self.encoder(to_patches(bands.features))
         return Analysis(bands, mixture, components, self.grouping(components, bands, mixture))
 

@@ -29,7 +29,6 @@ class Components:
     gains: Tensor
 
     @classmethod
-    @in_full_precision
     def of(
         cls,
         magnitudes: Tensor,
@@ -38,21 +37,37 @@ class Components:
         steps: int,
         generator: torch.Generator | None = None,
     ) -> "Components":
-        """Factorise. Early smoothing, in time or frequency, keeps components to one source."""
-        (rows, frames), device, half = magnitudes.shape, magnitudes.device, count // 2
+        """Factorise, from random starts."""
+        return cls.random(magnitudes, runs, count, generator).fitted(magnitudes, steps)
+
+    @classmethod
+    def random(
+        cls, magnitudes: Tensor, runs: int, count: int, generator: torch.Generator | None = None
+    ) -> "Components":
+        """The start of each run."""
+        (rows, frames), device = magnitudes.shape, magnitudes.device
         atoms = (0.1 + torch.rand(runs, rows, count, device=device, generator=generator)) ** 3
         gains = (0.1 + torch.rand(runs, count, frames, device=device, generator=generator)) ** 3
-        atoms = atoms * magnitudes.mean(dim=1, keepdim=True)
+        return cls(atoms * magnitudes.mean(dim=1, keepdim=True), gains)
+
+    @in_full_precision
+    def fitted(self, magnitudes: Tensor, steps: int) -> "Components":
+        """Run NMF. Early smoothing, in time or frequency, keeps components to one source.
+
+        Args:
+            magnitudes: `(row, frame)` or, for a `stack`, `(batch, 1, row, frame)`.
+        """
+        atoms, gains, half = self.atoms, self.gains, self.atoms.shape[-1] // 2
         for step in range(steps):
             exponent, smoothing = (EXPONENT if step > 2 else 1.0), SMOOTHING * (step < 0.7 * steps)
             gains = update_gains(magnitudes, atoms, gains, exponent)
             if smoothing:
-                gains[:, :half].lerp_(running_mean(gains[:, :half], 7), smoothing)
+                gains[..., :half, :].lerp_(running_mean(gains[..., :half, :], 7), smoothing)
             atoms = update_gains(magnitudes.mT, gains.mT, atoms.mT, exponent).mT
             if smoothing:
-                atoms[..., half:].lerp_(running_mean(atoms[..., half:], 7, dim=1), smoothing)
-        sizes = atoms.sum(dim=1, keepdim=True)
-        return cls(atoms / sizes, gains * sizes.mT)
+                atoms[..., half:].lerp_(running_mean(atoms[..., half:], 7, dim=-2), smoothing)
+        sizes = atoms.sum(dim=-2, keepdim=True)
+        return Components(atoms / sizes, gains * sizes.mT)
 
     @classmethod
     def stack(cls, batch: Sequence["Components"]) -> "Components":
