@@ -157,3 +157,11 @@ def test_a_full_disk_gets_one_line_that_names_the_file(command, dataset):
     assert [path.read_bytes() for path in Path("run/checkpoints").iterdir()] == [before]
     with pytest.raises(OSError, match=r"metrics\.csv"), files_of_at_most(5):
         MetricsFile(Path("metrics.csv")).log_metrics({"loss": 1.0})
+
+
+@pytest.mark.parametrize(("name", "number"), [("test", signal.SIGINT), ("predict", signal.SIGTERM)])
+def test_a_signal_ends_other_commands_at_once(command, dataset, monkeypatch, name, number):
+    command("fit", *small_masks(dataset), *RUN, "--trainer.max_steps", 1)
+    with signalled(monkeypatch, number, "stems_of", 0):
+        assert command(name, "--config", "run/config.yaml").code == 128 + number
+    assert not list(Path("run", name).glob("tracks/*"))
