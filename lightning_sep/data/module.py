@@ -345,7 +345,10 @@ class TrackDataModule(LightningDataModule):
             steps = EPOCH_BATCHES
         sampler = RankSampler(steps, *self._ranks, lambda: learner.batches_done)
         batches, device = self._batches_for_learner(), self.trainer.strategy.root_device
-        if type(batches) is SoloRemixer:  # Any other dataset may want to read the `pitch`.
+        # A subclass that draws or moves batches in its own way gets the `pitch` of every sample.
+        hooks = ("on_before_batch_transfer", "transfer_batch_to_device")
+        is_ours = all(getattr(type(self), h) is getattr(TrackDataModule, h) for h in hooks)
+        if is_ours and type(batches) is SoloRemixer:
             batches = replace(batches, keeps_frames=True)
         workers = self.num_workers
         if workers == "auto":

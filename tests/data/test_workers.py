@@ -12,7 +12,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from lightning import Trainer
+from lightning import LightningModule, Trainer
 
 from lightning_sep.audio.features import TRACKER_HOP, TRACKER_RATE
 from lightning_sep.data import ClipRemixes, Oscillators, StemFolders, workers
@@ -152,3 +152,23 @@ def test_a_loaders_batch_has_the_pitch_of_every_sample_before_and_after_its_tran
     assert sent["pitch"].equal(batches[0]["pitch"])
     arrived = StemFolders(dataset).transfer_batch_to_device(sent, CPU, 0)
     torch.testing.assert_close(arrived, batches[0])
+
+
+class PitchLearner(LightningModule):
+    sample_rate, sources, batches_done = 8000, ("hum",), 0
+    needs_pitch, needs_mixtures, steps_per_mixture = True, False, None
+
+
+class OwnTransfer(StemFolders):
+    def transfer_batch_to_device(self, batch, device, index):
+        return {key: value.to(device) for key, value in batch.items()}
+
+
+@pytest.mark.parametrize(("cls", "is_in_frames"), [(StemFolders, True), (OwnTransfer, False)])
+def test_a_method_gets_its_pitch_however_batches_are_moved(dataset, cls, is_in_frames):
+    data = cls(dataset, batch_size=2, crop_seconds=0.1)
+    data.trainer = Trainer(accelerator="cpu")
+    data.trainer.strategy.connect(PitchLearner())
+    batch = next(iter(data.train_dataloader()))
+    assert ("pitch_frames" in batch) == is_in_frames
+    assert data.transfer_batch_to_device(batch, CPU, 0)["pitch"].shape == (2, 1, 2, 800)
