@@ -40,7 +40,7 @@ class FoldedGlow:
         layers: list[Any] = list(flow.flows)[1:]
         blocks = list(zip(layers[::3], layers[1::3], layers[2::3], strict=True))
         self.sources = [
-            [_Block(*block, source) for block in reversed(blocks)]
+            [_Block(norm, conv, coupling, source) for norm, conv, coupling in reversed(blocks)]
             for source in range(len(layers[0].mean))
         ]
         self.width = flow.hidden_channels
