@@ -1,11 +1,15 @@
 """`torch.compile` for the networks inside a module, which leaves its state dict as it is."""
 
+import inspect
 from collections.abc import Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import torch
 from torch import nn
+
+MAX_GRAPHS = 64
+"""For each function. torch's own limit of 8 is too few for an ensemble of networks of one class."""
 
 
 class Compiler:
@@ -21,6 +25,8 @@ class Compiler:
 
     def __init__(self, **options: Any) -> None:
         self.options = options
+        if "recompile_limit" in inspect.signature(torch.compile).parameters:
+            self.options.setdefault("recompile_limit", MAX_GRAPHS)
         self._compiled: WeakKeyDictionary[nn.Module, list[str]] = WeakKeyDictionary()
 
     def compile_inside(self, module: nn.Module) -> None:
