@@ -76,9 +76,6 @@ MODELS = {
 BENCHMARKS = {
     "bounds": Experiment("The mixture baseline and the oracles", "benchmarks.bounds {datasets}", 1),
     "speed": Experiment("The speed of `separate` and `denoise`", "benchmarks.speed", 5),
-    "compiling": Experiment(
-        "What `--compile true` buys on one core", "benchmarks.compiling {datasets}/mir1k", 10
-    ),
     "loaders": Experiment("The papers' loaders against a GPU's step", "benchmarks.loaders", 2),
     "files": Experiment("Long videos, large folders and false headers", "benchmarks.files", 5),
     "scoring": Experiment(
@@ -126,6 +123,9 @@ TOOLS = {
     ),
     "memory": Tool(
         "The peak memory of any method on a long recording", "experiments.benchmarks.memory"
+    ),
+    "compiling": Tool(
+        "[ROOT]: what `--compile true` buys on one core", "experiments.benchmarks.compiling"
     ),
     "fuzz": Tool("Fuzz our own parsers with atheris", "tests.system.fuzz"),
     "gpu": Tool("What `make gpu-test` runs", "tests.system.gpu"),

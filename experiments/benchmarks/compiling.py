@@ -80,7 +80,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("root", type=Path, help="a folder of {train,test}/<track>/<source>.wav")
+    parser.add_argument("root", type=Path, nargs="?", default="data/mir1k", help="stem folders")
     parser.add_argument("--papers", nargs="+", choices=PAPERS, default=PAPERS)
     parser.add_argument("--steps", type=int, default=6, help="how many steps of each kind to time")
     run_experiment(parser, measure)
