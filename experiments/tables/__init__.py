@@ -43,7 +43,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "costs": captioned(papers.costs, "costs"),
     "speed": captioned(benchmarks.speed, "speed"),
     "archive": captioned(benchmarks.archive, "archive-scaling", "archive"),
-    "cluster": captioned(benchmarks.cluster, "cluster-scaling", "cluster-kills"),
+    "cluster": captioned(benchmarks.cluster, "cluster-scaling", "cluster-kills", "cluster-signals"),
     "loaders": captioned(benchmarks.loaders, "loaders"),
     "scoring": captioned(benchmarks.scoring, "scoring"),
     "files": captioned(benchmarks.files, "files"),

@@ -18,7 +18,8 @@ def archive() -> str:
 
 
 def cluster() -> str:
-    return as_stored(rows_of("cluster-scaling") + rows_of("cluster-kills"))
+    names = "cluster-scaling", "cluster-kills", "cluster-signals"
+    return as_stored([row for name in names for row in rows_of(name)])
 
 
 def loaders() -> str:
