@@ -28,6 +28,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "texture": captioned(models.texture, "texture"),
     "instglow": captioned(papers.instglow, "instglow"),
     "instglow-likelihoods": papers.instglow_likelihoods,
+    "instglow-speed": captioned(papers.instglow_speed, "instglow-speed"),
     "ssgan": captioned(papers.ssgan, "ssgan"),
     "ssgan-critics": papers.ssgan_critics,
     "ssgan-significance": papers.ssgan_significance,
