@@ -7,7 +7,6 @@ import torch
 from lightning_sep.compat.names import current_method
 from lightning_sep.compat.specs import current_name, upgrade, upgrade_weights
 from lightning_sep.storage.specs import (
-    Spec,
     class_path_of,
     find_class,
     from_plain,
@@ -36,7 +35,7 @@ VERSION_1_CLASSES = {
 def migrate(checkpoint: dict[str, Any]) -> None:
     """Bring a checkpoint up to today's format, in place. Its method must have been imported."""
     header = checkpoint["lightning_sep"]
-    steps = _from_version_1, _from_version_2, _from_version_3, _from_version_4
+    steps = _from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5
     for step in steps[header["format_version"] - 1 :]:
         step(checkpoint, header)
         header["format_version"] += 1
@@ -45,7 +44,9 @@ def migrate(checkpoint: dict[str, Any]) -> None:
 def _from_version_1(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
     """Version 1 had flat settings, and kept our variants under the papers' names."""
     method, settings = header["method"], dict(checkpoint.get("hyper_parameters", {}))
-    if method not in VERSION_1_CLASSES:  # A user's own.
+    if method not in VERSION_1_CLASSES:  # A user's own, which may be a subclass of ours.
+        if checkpoint.get("fits", [None])[0]:
+            _adopt_first_fit(checkpoint, checkpoint["fits"][0]["weights"])
         return
     if method == "flow-posterior":  # Lightning left out any argument of the name `frame`.
         settings["frame"] = checkpoint["state_dict"]["encoder.start.weight"].shape[1]
@@ -64,7 +65,8 @@ def _from_version_1(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
     if header.get("best"):
         header["best"]["weights"] = upgraded(header["best"]["weights"])
     if "fits" in checkpoint:
-        _adopt_first_fit(checkpoint, spec)
+        fit = checkpoint["fits"][0]
+        _adopt_first_fit(checkpoint, fit["weights"] if fit else from_plain(spec).model.state_dict())
     if header["method"] == "ddsp" and "optimizer_states" in checkpoint:
         _split_off_encoder(checkpoint)
 
@@ -102,6 +104,11 @@ def _from_version_4(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
         checkpoint[key] = {name: _with_users_paths(v) for name, v in checkpoint[key].items()}
 
 
+def _from_version_5(checkpoint: dict[str, Any], header: dict[str, Any]) -> None:
+    """These did not say how many ranks trained them, or whether a validation was due."""
+    header |= {"ranks": None, "before_validation": None}
+
+
 def _with_users_paths(value: Any) -> Any:
     """A spec lists all of its class's arguments, which tells a user's class from our namesake."""
     if not (is_spec(value) and is_defined(name := value["class_path"])):
@@ -112,10 +119,9 @@ def _with_users_paths(value: Any) -> Any:
     return {"class_path": class_path_of(fitting[0]) if fitting else name, "init_args": arguments}
 
 
-def _adopt_first_fit(checkpoint: dict[str, Any], spec: Spec) -> None:
+def _adopt_first_fit(checkpoint: dict[str, Any], weights: dict[str, Any]) -> None:
     """Deep Audio Prior's module held one dummy weight, and its generators were kept beside it."""
     fit = checkpoint["fits"][0]
-    weights = fit["weights"] if fit else from_plain(spec).model.state_dict()
     checkpoint["state_dict"] = {f"model.{key}": value for key, value in weights.items()}
     if "optimizer_states" in checkpoint:
         checkpoint["optimizer_states"] = [fit["optimizer"]] if fit else []

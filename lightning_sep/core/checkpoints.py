@@ -14,7 +14,7 @@ from lightning_sep.storage.specs import find_class, is_defined, parameters_of
 
 HEADER = "lightning_sep"
 """The key of our own part of a Lightning checkpoint. `docs/architecture.md` lists its fields."""
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:

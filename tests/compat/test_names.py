@@ -18,6 +18,7 @@ from lightning_sep.compat.arguments import ARGUMENTS
 from lightning_sep.compat.names import LEARNED_METHODS, MODULES
 from lightning_sep.compat.specs import upgrade
 from lightning_sep.contracts import Answer
+from lightning_sep.core import registry
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import method_classes
 from lightning_sep.methods.instglow import Glow, InstGlow, NicePrior
@@ -103,6 +104,24 @@ def test_lightnings_own_loader_migrates_a_released_checkpoint():
     path = V1 / "runs/instglow-cpu/checkpoints/last.ckpt"
     module = InstGlow.load_from_checkpoint(path)
     assert type(module) is NicePrior
+    assert same_weights(module.state_dict(), load_module(path)[0].state_dict())
+
+
+def test_a_released_fit_of_a_users_own_deep_audio_prior_opens(monkeypatch):
+    from lightning_sep.methods.dap import DeepAudioPrior
+
+    registry.method_classes()
+    monkeypatch.setattr(registry, "_classes", dict(registry._classes))
+
+    class Mine(DeepAudioPrior):
+        name = "my-deep-audio-prior"
+
+    path = V1 / "runs/dap-cpu/checkpoints/last.ckpt"
+    checkpoint = torch.load(path, weights_only=True)
+    checkpoint["lightning_sep"]["method"] = Mine.name
+    torch.save(checkpoint, "mine.ckpt")
+    module = load_module(Path("mine.ckpt"))[0]
+    assert isinstance(module, Mine)
     assert same_weights(module.state_dict(), load_module(path)[0].state_dict())
 
 
