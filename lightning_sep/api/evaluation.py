@@ -24,7 +24,7 @@ def evaluate(
         references: A track's folder of true sources, a `.stem.mp4` file, or a folder of either.
         estimates: A folder of stems for each track. They are matched to the references by name,
             or in their best order if they are only numbered, or share no name with them.
-        protocols: Any of `global`, `museval`, `sisec` and `instglow`.
+        protocols: Any of `global`, `museval`, `sisec`, `instglow` and `speech`.
         frames: A new folder, for the BSS Eval ratios of each second as museval's JSON.
     """
     protocols, folder = checked_protocols(protocols), Path(frames) if frames else None

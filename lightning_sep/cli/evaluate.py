@@ -28,8 +28,9 @@ def add_to(commands: Any) -> None:
     add(
         "--protocol",
         action="append",
-        choices=["global", "museval", "sisec", "instglow"],
-        help="how to score; may be repeated (default: global and museval)",
+        choices=["global", "museval", "sisec", "instglow", "speech"],
+        help="how to score; may be repeated (default: global and museval). "
+        "speech gives PESQ and STOI",
     )
     add(
         "--frames",

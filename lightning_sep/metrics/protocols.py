@@ -11,14 +11,14 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import resample
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.metrics import ratios
+from lightning_sep.metrics import ratios, speech
 from lightning_sep.metrics.bss_eval import bss_eval
 from lightning_sep.metrics.museval_json import Frames, save_museval_json
 from lightning_sep.metrics.ratios import Signals, each_source
 from lightning_sep.metrics.scores import median_bss_eval
 from lightning_sep.metrics.sisec import import_museval, museval_windows, save_track_store
 
-ProtocolName = Literal["global", "museval", "sisec", "instglow"]
+ProtocolName = Literal["global", "museval", "sisec", "instglow", "speech"]
 
 
 @dataclass
@@ -95,6 +95,16 @@ def _pieces(estimates: Signals, references: Signals, mixture: Tensor, rate: int)
     return Measures(values)
 
 
+def _speech(estimates: Signals, references: Signals, mixture: Tensor, rate: int) -> Measures:
+    pairs = list(zip(estimates, references, strict=True))
+    return Measures(
+        [
+            (measure.__name__, torch.stack([measure(*pair, rate) for pair in pairs]))
+            for measure in (speech.pesq, speech.stoi)
+        ]
+    )
+
+
 PROTOCOLS: dict[ProtocolName, Protocol] = {
     "global": Protocol(
         "Whole tracks, mean over tracks (dB)",
@@ -124,6 +134,12 @@ PROTOCOLS: dict[ProtocolName, Protocol] = {
         _pieces,
         median,
     ),
+    "speech": Protocol(
+        "Speech quality (1 to 4.64) and intelligibility (0 to 1), mean over tracks",
+        {"pesq": "PESQ", "stoi": "STOI"},
+        _speech,
+        fmean,
+    ),
 }
 
 
@@ -135,4 +151,6 @@ def checked_protocols(names: Iterable[ProtocolName]) -> tuple[ProtocolName, ...]
             raise InputError(f"protocol: there is no {name!r}; {suggest(name, PROTOCOLS)}")
     if "sisec" in names:
         import_museval()
+    if "speech" in names:
+        speech.check_installed()
     return names
