@@ -10,10 +10,12 @@ from pathlib import Path
 import music
 import numpy as np
 import soundfile
+from torch.nn.functional import avg_pool2d
 
 from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.audio.read import open_file
+from lightning_sep.audio.stft import Stft
 from lightning_sep.data import synthetic
 
 Clip = tuple[str, str, Path | np.ndarray]
@@ -35,6 +37,12 @@ HELD_OUT = {
     "birds boat city summer-night train wind",
 }
 """Recordings that are never used for training, by their names without a number."""
+PARK_HELD_OUT = {
+    "valid": "nutcracker red-squirrel castle-geyser wagon",
+    "test": "bird-chorus sandhill-crane black-sand-pool dragons-mouth snowmobile",
+}
+PARK_LOWEST_HZ = {"ruffed-grouse": 30}
+"""An animal's recording is cut below 400 Hz, unless it is listed here."""
 SYNTHETIC = {"call": 700, "voice": 300, "impacts": 400, "strokes": 200, "machine": 300}
 SYNTHETIC |= {"ambience": 400}
 
@@ -61,6 +69,24 @@ def recordings(sounds: Path, esc10: Path, samples: Path) -> Iterator[Clip]:
         yield "train", f"samples/{path.stem}", path
 
 
+def park(folder: Path) -> Iterator[Clip]:
+    for path in audio_files(folder, recursive=True):
+        held_out = (key for key, names in PARK_HELD_OUT.items() if path.stem in names.split())
+        clip = path if path.parent.name == "places" else without_background(path)
+        yield next(held_out, "train"), f"park-{path.parent.name}/{path.stem}/{path.stem}", clip
+
+
+def without_background(path: Path) -> np.ndarray:
+    """An animal's field recording, after spectral subtraction, so that it can be a target."""
+    audio, stft = open_file(path), Stft(1024, 256)
+    samples = resample(to_mono(audio.read()), audio.rate, synthetic.RATE)
+    spectrum = stft(samples)
+    power = avg_pool2d(spectrum.abs().square()[None], 5, 1, 2, count_include_pad=False)[0]
+    gains = (1 - 4 * power.quantile(0.2, dim=1, keepdim=True) / (power + 1e-20)).clamp_min(0)
+    gains[: round(PARK_LOWEST_HZ.get(path.stem, 400) * stft.n_fft / synthetic.RATE)] = 0
+    return stft.inverse(spectrum * gains, len(samples)).numpy()
+
+
 def generated(sounds: Path, soundfont: Path, fraction: float, seed: int) -> Iterator[Clip]:
     random = np.random.default_rng(seed)
 
@@ -79,15 +105,16 @@ def generated(sounds: Path, soundfont: Path, fraction: float, seed: int) -> Iter
         pieces = music.render([compose(random) for _ in count(250)], soundfont)
         for index, piece in enumerate(pieces):
             yield "train", f"{category}/{index}", piece
-    for index in count(300):
-        chorus = synthetic.chorus(np.random.default_rng([seed, index]))
-        yield "train", f"synthetic-chorus/{index}", chorus
+    for name in ("chorus", "insect", "howl", "rattle"):
+        for index in count(300):
+            samples = getattr(synthetic, name)(np.random.default_rng([seed, index]))
+            yield "train", f"synthetic-{name}/{index}", samples
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("datasets", type=Path, help="the folder that holds sounds/ and esc10/")
+    add("datasets", type=Path, help="the folder that holds sounds/, esc10/ and park/")
     add("root", type=Path, help="a new folder, for {train,valid,test}/<category>/")
     add("--samples", type=Path, default=Path("/usr/share/sonic-pi/samples"))
     add("--soundfont", type=Path, default=Path("/usr/share/sounds/sf3/MuseScore_General_Full.sf3"))
@@ -97,7 +124,7 @@ def main() -> None:
     sounds, esc10 = options.datasets / "sounds", options.datasets / "esc10"
     if options.root.exists():
         sys.exit(f"error: {options.root}: already exists; choose a new folder")
-    for path in (sounds, esc10, options.samples, options.soundfont):
+    for path in (sounds, esc10, options.datasets / "park", options.samples, options.soundfont):
         if not path.exists():
             sys.exit(f"error: {path}: no such path; data/README.md says where to get it")
     if not shutil.which("fluidsynth"):
@@ -106,6 +133,7 @@ def main() -> None:
         )
     for clips in (
         recordings(sounds, esc10, options.samples),
+        park(options.datasets / "park"),
         generated(sounds, options.soundfont, options.share, options.seed),
     ):
         for split, name, clip in clips:

@@ -1,4 +1,4 @@
-"""Lay out `sounds/` and `esc10/` from clones of their public origins. See README.md here."""
+"""Lay out `sounds/`, `park/` and `esc10/` from clones of their origins. See README.md here."""
 
 import argparse
 import csv
@@ -15,6 +15,7 @@ from lightning_sep.audio.find import audio_files
 from lightning_sep.audio.read import open_file
 
 CREDITS = Path(__file__).with_name("sounds.yaml")
+PARK = Path(__file__).with_name("park.yaml")
 TEST_SPEAKERS = ("198", "3436", "5703")
 """The readers of the set `speech`."""
 SHORT_CLASSES = {
@@ -33,6 +34,10 @@ def credited(category: str) -> list[str]:
     return [name for authors in licences for names in authors.values() for name in names]
 
 
+def park_recordings() -> dict[str, dict[str, str]]:
+    return yaml.safe_load(PARK.read_text("utf-8"))
+
+
 def copies(clones: Path) -> Iterator[Copy]:
     for name in credited("effects"):
         yield clones / f"mod-sounds/sounds/sounds_{name}.ogg", f"sounds/effects/{name}", 20
@@ -44,6 +49,9 @@ def copies(clones: Path) -> Iterator[Copy]:
     for path in audio_files(clones / "ear_trainer.io/public/samples", recursive=True):
         if path.suffix == ".wav":
             yield path, f"sounds/notes/{path.parent.name}/{path.stem}", 3
+    for category, recordings in park_recordings().items():
+        for name, origin in recordings.items():
+            yield clones / "YSL" / origin, f"park/{category}/{name}", 60
     with (clones / "ESC-50/meta/esc50.csv").open() as table:
         for row in csv.DictReader(table):
             if row["esc10"] == "True" and int(row["fold"]) <= 3:
@@ -53,7 +61,7 @@ def copies(clones: Path) -> Iterator[Copy]:
 
 
 def main(clones: Path, datasets: Path) -> None:
-    for folder in (datasets / "sounds", datasets / "esc10"):
+    for folder in (datasets / "sounds", datasets / "park", datasets / "esc10"):
         if folder.exists():
             raise InputError(f"{folder}: already exists; choose another folder")
     opened = [(open_file(path), name, seconds) for path, name, seconds in copies(clones)]
@@ -67,8 +75,8 @@ def main(clones: Path, datasets: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clones", type=Path, help="the folder that holds the five repositories")
-    parser.add_argument("datasets", type=Path, help="where sounds/ and esc10/ go")
+    parser.add_argument("clones", type=Path, help="the folder that holds the six repositories")
+    parser.add_argument("datasets", type=Path, help="where sounds/, park/ and esc10/ go")
     try:
         main(**vars(parser.parse_args()))
     except (InputError, FileNotFoundError) as error:

@@ -4,6 +4,7 @@ from lightning_sep.data.dsd100 import DSD100
 from lightning_sep.data.mixture_file import MixtureFile
 from lightning_sep.data.module import TrackDataModule
 from lightning_sep.data.musdb18 import MUSDB18
+from lightning_sep.data.noisy_clips import NoisyClips
 from lightning_sep.data.oscillators import Oscillators
 from lightning_sep.data.recordings import Recordings
 from lightning_sep.data.remixes import ClipRemixes
@@ -17,6 +18,7 @@ __all__ = [
     "MUSDB18",
     "ClipRemixes",
     "MixtureFile",
+    "NoisyClips",
     "Oscillators",
     "Recordings",
     "Slakh2100",

@@ -1,6 +1,7 @@
 """Random sums of clips, for the networks that separate classes of sound that they never saw."""
 
-from collections.abc import Callable, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,55 @@ from lightning_sep.contracts import Learner
 from lightning_sep.data.cache import Clip, cached_clip
 from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.pools import ClipPool, WeightedPools
-from lightning_sep.data.remixer import CLIP_RATE, SceneRemixer
+from lightning_sep.data.remixer import CLIP_RATE, Remixer, SceneRemixer
 from lightning_sep.data.tracks import Part, Track
 from lightning_sep.errors import InputError, require_positive
 
 VALID_RATE = 16_000
 
 
-class ClipRemixes(TrackDataModule):
+class ClipFolders(TrackDataModule):
+    """Clips in a folder for each kind of sound. A subclass says how they are mixed."""
+
+    layout = "a folder of {train,valid}/<kind>/<clip>.wav, as data/make_clips.py builds"
+
+    @abstractmethod
+    def remixer(self, split: Split) -> Remixer:
+        """The remixer of a split, whose clips are decoded into the cache."""
+
+    def find(self, split: Split) -> list[Track]:
+        folder = self.root / split
+        files = [path for kind in subfolders(folder) for path in audio_files(kind, recursive=True)]
+        names = [path.relative_to(folder).parts[:2] for path in files]
+        return [
+            Track(str(Path(*name)), {name[0]: [Part(path)]})
+            for name, path in zip(names, files, strict=True)
+        ]
+
+    def training_batches(self, *_: Any, **__: Any) -> Dataset[Any]:
+        return self.remixer("train")
+
+    def remixes(self, learner: Learner) -> list[Callable[[], Recording]]:
+        return self.remixer("valid").remixes(self.valid_remixes, self.valid_seconds)
+
+    def _pools_by_kind(self, split: Split, apart: Container[str] = ()) -> dict[str, list[ClipPool]]:
+        """A pool for each class, without the silent clips.
+
+        Args:
+            apart: Classes, as `kind/class`, that count as kinds of their own.
+        """
+        tracks = self._found(split)
+        jobs = [partial(cached_clip, t.mixture_parts(), CLIP_RATE, self.cache_dir) for t in tracks]
+        classes: dict[str, dict[str, list[Clip]]] = {}
+        for track, clip in zip(tracks, self.cached("Decoding clips", jobs), strict=True):
+            name = Path(track.name).as_posix()
+            (kind,) = [name] if name in apart else track.stems
+            if clip.n_samples:
+                classes.setdefault(kind, {}).setdefault(track.name, []).append(clip)
+        return {kind: list(map(ClipPool, clips.values())) for kind, clips in classes.items()}
+
+
+class ClipRemixes(ClipFolders):
     """Random sums of clips, each at a random speed, equalisation, level and position.
 
     A folder inside a kind's folder holds clips of one class, which are never mixed with each other.
@@ -36,8 +78,6 @@ class ClipRemixes(TrackDataModule):
         quiet_share: The fraction of the examples whose last sound is turned down.
         quiet_db: That sound is turned down by up to this much.
     """
-
-    layout = "a folder of {train,valid}/<kind>/<clip>.wav, as data/make_clips.py builds"
 
     def __init__(
         self,
@@ -56,21 +96,6 @@ class ClipRemixes(TrackDataModule):
         self.kinds, self.backgrounds, self.counts = kinds, backgrounds, counts
         self.rates, self.stereo_share = rates, stereo_share
         self.quiet_share, self.quiet_db = quiet_share, quiet_db
-
-    def find(self, split: Split) -> list[Track]:
-        folder = self.root / split
-        files = [path for kind in subfolders(folder) for path in audio_files(kind, recursive=True)]
-        names = [path.relative_to(folder).parts[:2] for path in files]
-        return [
-            Track(str(Path(*name)), {name[0]: [Part(path)]})
-            for name, path in zip(names, files, strict=True)
-        ]
-
-    def training_batches(self, *_: Any, **__: Any) -> Dataset[Any]:
-        return self.remixer("train")
-
-    def remixes(self, learner: Learner) -> list[Callable[[], Recording]]:
-        return self.remixer("valid").remixes(self.valid_remixes, self.valid_seconds)
 
     def remixer(self, split: Split) -> SceneRemixer:
         """The remixer of a split, whose clips are decoded into the cache."""
@@ -95,14 +120,3 @@ class ClipRemixes(TrackDataModule):
             quiet_share=self.quiet_share,
             quiet_db=self.quiet_db,
         )
-
-    def _pools_by_kind(self, split: Split) -> dict[str, list[ClipPool]]:
-        """A pool for each class, without the silent clips."""
-        tracks = self._found(split)
-        jobs = [partial(cached_clip, t.mixture_parts(), CLIP_RATE, self.cache_dir) for t in tracks]
-        classes: dict[str, dict[str, list[Clip]]] = {}
-        for track, clip in zip(tracks, self.cached("Decoding clips", jobs), strict=True):
-            (kind,) = track.stems
-            if clip.n_samples:
-                classes.setdefault(kind, {}).setdefault(track.name, []).append(clip)
-        return {kind: list(map(ClipPool, clips.values())) for kind, clips in classes.items()}

@@ -187,6 +187,30 @@ def insect(random: Generator) -> np.ndarray:
     return samples / samples.std()
 
 
+def howl(random: Generator) -> np.ndarray:
+    """Like a wolf, a gibbon or a siren: a tone that glides for seconds, and seldom stops."""
+    turns_hz, f0_hz = log_uniform(random, 0.4, 5), log_uniform(random, 250, 2500)
+    sweep = np.sin(2 * np.pi * turns_hz / 2 * TIME) if random.random() < 0.3 else None
+    octaves = log_uniform(random, 0.04, 0.4) * (drift(random, turns_hz) if sweep is None else sweep)
+    octaves += log_uniform(random, 0.001, 0.02) * drift(random, log_uniform(random, 8, 60))
+    tone = harmonics(f0_hz * 2**octaves, int(random.integers(1, 9)), random.uniform(0.5, 3))
+    envelope = (drift(random, turns_hz) + random.uniform(0.5, 3)).clip(0, 2)
+    return filtered(random, tone * envelope, f0_hz * log_uniform(random, 1, 2))
+
+
+def rattle(random: Generator) -> np.ndarray:
+    """Like a squirrel, a toad or a grasshopper: quick pulses of noise, for seconds on end."""
+    pulse_hz = log_uniform(random, 7, 45) * np.exp(random.uniform(0, 0.08) * drift(random, 1))
+    since_onset = np.cumsum(pulse_hz) / RATE % 1
+    pulses = np.exp(-since_onset / log_uniform(random, 0.06, 0.3)) * np.minimum(20 * since_onset, 1)
+    centre_hz = log_uniform(random, 1000, 10_000)
+    hz = np.fft.rfftfreq(SAMPLES, 1 / RATE)
+    spectrum = np.fft.rfft(noise(random, centre_hz) * pulses) / (
+        1 + (centre_hz / 2 / (hz + 1)) ** 4
+    )
+    return np.fft.irfft(spectrum) * np.exp(random.uniform(0, 0.4) * drift(random, 1))
+
+
 def ensemble(random: Generator) -> np.ndarray:
     """Like a band: a bass and some chords in one key, on a beat that drums may mark."""
     beat, tonic = log_uniform(random, 0.2, 0.6), random.integers(12)

@@ -27,12 +27,19 @@ def test_held_out_recordings_and_test_speakers_never_reach_training(monkeypatch)
     assert all(any(name.startswith(prefix) for name in credited) for prefix in held_out)
     few = {"effects": ["bat_01", "cow_moo_01"], "places": ["boat", "rain"]}
     monkeypatch.setattr(make_sounds, "credited", few.get)
+    listed = {name for names in make_sounds.park_recordings().values() for name in names}
+    assert set(" ".join(make_clips.PARK_HELD_OUT.values()).split()) < listed
+    park = {"animals": {"killdeer": "Killdeer/a.wav"}, "places": {"wagon": "Wagon/a.wav"}}
+    monkeypatch.setattr(make_sounds, "park_recordings", lambda: park)
+    call = tone(2000, 4) * (tone(1, 4) > 0)
+    save(Path("clones/YSL/Killdeer/a.wav"), call + tone(100, 4) + noise(32_000, level=0.03))
     speech = "Resemblyzer/audio_data/librispeech_train-clean-100"
     for path in [
         *(f"mod-sounds/sounds/sounds_{name}.ogg" for name in few["effects"]),
         *(f"blanket/data/resources/sounds/{name}.ogg" for name in few["places"]),
         *(f"{speech}/{speaker}-1-0000.flac" for speaker in (103, 198, 911)),
         "ear_trainer.io/public/samples/harp/A4.wav",
+        "YSL/Wagon/a.wav",
         "ESC-50/audio/1-7-A-11.wav",
     ]:
         save(Path("clones", path), noise(32_000))
@@ -57,6 +64,10 @@ def test_held_out_recordings_and_test_speakers_never_reach_training(monkeypatch)
         "speech/911-1-0000": "train",
         "noises/sea/1-7-A": "valid",
     }
+    animal, place = make_clips.park(Path("sets/park"))
+    assert animal[:2] == ("train", "park-animals/killdeer/killdeer")
+    assert place[:2] == ("valid", "park-places/wagon/wagon")
+    assert si_sdr(torch.from_numpy(animal[2][::4])[None], call[None]) > 15
 
 
 def test_each_synthetic_sound_is_audible_and_follows_its_seed():
@@ -64,7 +75,7 @@ def test_each_synthetic_sound_is_audible_and_follows_its_seed():
 
     from lightning_sep.data import synthetic
 
-    for name in make_clips.SYNTHETIC:
+    for name in [*make_clips.SYNTHETIC, "insect", "howl", "rattle"]:
         first, again = (getattr(synthetic, name)(np.random.default_rng(1)) for _ in range(2))
         assert np.array_equal(first, again)
         assert 0 < first.std() < np.inf
