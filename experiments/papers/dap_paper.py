@@ -18,7 +18,7 @@ from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.write import write_audio
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data.tracks import read_folder
-from lightning_sep.inference.pipeline import to_chunk, to_stems
+from lightning_sep.inference.processing import to_chunk, to_stems
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import ScoredTrack
 

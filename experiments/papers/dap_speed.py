@@ -10,7 +10,7 @@ from experiments.measuring.records import Row
 from lightning_sep import load, separate
 from lightning_sep.audio.recording import Recording
 from lightning_sep.data import Universal150
-from lightning_sep.inference.pipeline import preprocess
+from lightning_sep.inference.processing import preprocess
 from lightning_sep.methods.dap import DAP
 from lightning_sep.methods.dap.model import fit
 

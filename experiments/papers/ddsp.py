@@ -24,7 +24,7 @@ from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.features import midi_to_hz
 from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
-from lightning_sep.inference.pipeline import preprocess
+from lightning_sep.inference.processing import preprocess
 from lightning_sep.methods.ddsp import DDSP, MultiScaleSpectralLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.metrics.report import Report

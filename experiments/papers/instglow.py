@@ -19,7 +19,7 @@ from experiments.papers.scores import Cached, masked_and_raw, score_rows
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.recording import Recording
 from lightning_sep.core.checkpoints import load_module
-from lightning_sep.inference.pipeline import preprocess
+from lightning_sep.inference.processing import preprocess
 from lightning_sep.methods.instglow import InstGlow
 from lightning_sep.search import LatentSearch
 

@@ -18,7 +18,7 @@ from lightning_sep.audio.convert import LEVEL, resample, rms
 from lightning_sep.contracts import Density, WaveformPrior
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import Oscillators, StemFolders, TrackDataModule
-from lightning_sep.inference.pipeline import preprocess
+from lightning_sep.inference.processing import preprocess
 from lightning_sep.storage.files import atomic, check_new_file
 
 NOISES = (0.0, 0.001, 0.0032, 0.01, 0.032, 0.1)

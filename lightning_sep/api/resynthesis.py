@@ -11,7 +11,8 @@ from lightning_sep.core.checkpoints import load_module
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.inference.devices import pick_device
 from lightning_sep.inference.mixtures import Mixture, open_mixture
-from lightning_sep.inference.pipeline import preprocess, seeded
+from lightning_sep.inference.processing import preprocess
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.limits import MAX_SEMITONES, MAX_SOLO_MINUTES, check_seed
 from lightning_sep.storage.files import StrPath
 

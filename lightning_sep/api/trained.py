@@ -11,7 +11,7 @@ from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
 from lightning_sep.inference.combined import Combined
-from lightning_sep.inference.pipeline import lowest_hz
+from lightning_sep.inference.processing import lowest_hz
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.names import REST
 

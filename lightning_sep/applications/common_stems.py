@@ -9,7 +9,7 @@ from lightning_sep.applications.coseparation import copied_sound, place, steady_
 from lightning_sep.audio.convert import resample, rms, to_channels, to_length
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Progress
-from lightning_sep.inference.pipeline import seeded
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.limits import MAX_SHARED_MINUTES
 
 DEAD = 0.003

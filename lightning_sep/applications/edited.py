@@ -12,7 +12,9 @@ from lightning_sep.audio.estimates import Estimates, Magnitudes
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.errors import InputError
-from lightning_sep.inference.pipeline import chunking, seeded, to_stems
+from lightning_sep.inference.pipeline import chunking
+from lightning_sep.inference.processing import to_stems
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.methods.dap.model import fit
 from lightning_sep.methods.dap.variants.refined_vote import RefinedModel, RefinedVote
 from lightning_sep.nn.nmf.bands import RATE, STFT

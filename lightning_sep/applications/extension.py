@@ -9,7 +9,7 @@ from lightning_sep.audio.envelopes import Envelopes
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Progress
 from lightning_sep.errors import InputError
-from lightning_sep.inference.pipeline import seeded
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.limits import (
     MAX_TEXTURE_SECONDS,
     MIN_TEXTURE_SECONDS,

@@ -64,7 +64,7 @@ class Waveforms(Estimates):
 
 
 class Images(Waveforms):
-    """Each source in every channel, `(source, channel, time)`, at the recording's own rate.
+    """Each source in every channel, `(source, channel, time)`, at the method's rate.
 
     They come from a method that has masked the channels itself, and are the stems as they are.
     """

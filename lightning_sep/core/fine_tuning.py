@@ -11,7 +11,7 @@ from torch import Tensor
 from lightning_sep.core.checkpoints import HEADER, best_weights, settings_of
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
-from lightning_sep.inference.pipeline import seeded
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.limits import MAX_SOURCES
 
 Weights = Mapping[str, Any]

@@ -16,7 +16,7 @@ from lightning_sep.core.registry import Named
 from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.batches import Shape, check_training_batch
 from lightning_sep.errors import InputError
-from lightning_sep.inference.pipeline import run_seed
+from lightning_sep.inference.seeding import run_seed
 from lightning_sep.nn.compiling import Compiler
 from lightning_sep.nn.optimizers import adam
 from lightning_sep.search import LatentSearch

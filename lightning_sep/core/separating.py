@@ -14,8 +14,9 @@ from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import Batch, TrackBatch, recordings_in
 from lightning_sep.inference.batching import runs_in_batches
-from lightning_sep.inference.pipeline import run_seed, stream_stems
+from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.inference.ranks import wait_for_all_ranks
+from lightning_sep.inference.seeding import run_seed
 from lightning_sep.inference.tracks import separate_together
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.protocols import ProtocolName

@@ -16,7 +16,7 @@ from lightning_sep.contracts import Learner
 from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.tracks import Track
 from lightning_sep.errors import InputError, require_positive, suggest
-from lightning_sep.inference.pipeline import run_seed
+from lightning_sep.inference.seeding import run_seed
 
 RATE = 14_700
 WAVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {

@@ -23,7 +23,7 @@ from lightning_sep.data.cache import Clip
 from lightning_sep.data.cache_files import SAMPLE
 from lightning_sep.data.pitch import FrameBatch, expand_pitch, pitch_frames
 from lightning_sep.data.pools import ClipPool, Crop, WeightedPools, crop_each, normalized
-from lightning_sep.inference.pipeline import run_seed
+from lightning_sep.inference.seeding import run_seed
 
 CLIP_RATE = 32_000
 """The rate at which `SceneRemixer`'s clips are cached."""

@@ -9,7 +9,7 @@ from torch import Tensor
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress, part_of
-from lightning_sep.inference.pipeline import lowest_hz, to_chunk, to_stems
+from lightning_sep.inference.processing import lowest_hz, to_chunk, to_stems
 from lightning_sep.nn.precision import full_precision
 from lightning_sep.storage.names import REST, checked_sources
 

@@ -8,6 +8,8 @@ import torch
 
 from lightning_sep.errors import InputError
 
+CPU = torch.device("cpu")
+
 log = logging.getLogger(__name__)
 
 

@@ -1,9 +1,12 @@
 """Seeding torch for one job, with no effect on the caller's random numbers."""
 
+import os
 from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
+
+from lightning_sep.inference.devices import CPU
 
 
 class RandomState:
@@ -14,7 +17,7 @@ class RandomState:
     """
 
     def __init__(self, seed: int, device: torch.device) -> None:
-        devices = [torch.device("cpu")] + [device] * (device.type != "cpu")
+        devices = [CPU] + [device] * (device.type != "cpu")
         self._states = {
             each: torch.Generator(each).manual_seed(seed).get_state() for each in devices
         }
@@ -50,3 +53,13 @@ def map_examples(
         with state:
             results.append(function(example))
     return torch.cat(results, dim)
+
+
+def run_seed() -> int:
+    """The seed that `seed_everything` was given."""
+    return int(os.environ.get("PL_GLOBAL_SEED", 0))
+
+
+def seeded(seed: int, device: torch.device = CPU) -> RandomState:
+    """Seed torch for a `with` block, on the CPU and that device, and restore it afterwards."""
+    return RandomState(seed, device)

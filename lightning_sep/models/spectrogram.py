@@ -13,6 +13,7 @@ from lightning_sep.audio.estimates import Estimates, Magnitudes
 from lightning_sep.audio.read import Audio
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.nn.bands import BandFeatures, stft_at, to_bins
+from lightning_sep.nn.precision import in_full_precision
 
 SAME_SIGNAL = 3e-5
 """Channels count as one if the second principal component has at most this relative power."""
@@ -39,7 +40,7 @@ class Spectrogram:
     def of(cls, channels: Tensor, rate: int) -> Self:
         """Analyse `(channel, time)` samples."""
         stft = stft_at(rate)
-        channels, frames = _without_silence(principal_channels(channels), stft.hop_length)
+        channels, frames = without_silence(principal_channels(channels), stft.hop_length)
         spectra = stft(channels)
         bands = BandFeatures.of(channels[None], spectra[None], stft)
         return cls(spectra, bands.without_empty_top(), frames)
@@ -50,8 +51,8 @@ class Spectrogram:
         return to_bins(masks[..., self.frames], self.spectra.shape[1]).mT.contiguous().mT
 
 
-def _without_silence(channels: Tensor, hop_length: int) -> tuple[Tensor, Tensor]:
-    """The samples that are left, and `Spectrogram.frames`."""
+def without_silence(channels: Tensor, hop_length: int) -> tuple[Tensor, Tensor]:
+    """The `(channel, time)` samples that are not digital silence, and `Spectrogram.frames`."""
     whole = channels.shape[1] // hop_length * hop_length
     hops = channels[:, :whole].unflatten(1, (whole // hop_length, hop_length))
     power = (hops - hops[..., :1]).square().sum(dim=(0, 2))  # Silence may lie at an offset.
@@ -63,6 +64,7 @@ def _without_silence(channels: Tensor, hop_length: int) -> tuple[Tensor, Tensor]
     return channels, pad(audible.cumsum(dim=0), (1, 0))
 
 
+@in_full_precision
 def principal_channels(channels: Tensor) -> Tensor:
     """The one or two principal components of the channels. True stereo is returned unchanged.
 

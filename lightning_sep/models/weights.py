@@ -9,7 +9,8 @@ from typing import Any, TypeVar, cast
 
 import torch
 
-from lightning_sep.inference.pipeline import CPU, seeded
+from lightning_sep.inference.devices import CPU
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.nn.network import Network
 from lightning_sep.storage.files import atomic, check_version
 from lightning_sep.storage.specs import to_plain

@@ -13,7 +13,8 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Chunk
 from lightning_sep.inference import batching
 from lightning_sep.inference.batching import MAX_BATCH_SAMPLES, map_batches
-from lightning_sep.inference.pipeline import seeded, stream_stems
+from lightning_sep.inference.pipeline import stream_stems
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.methods.ddsp import SmallConvTasNet
 from lightning_sep.methods.instglow import Glow, InstGlow
 from lightning_sep.models.separator import Auto

@@ -9,8 +9,9 @@ from lightning_sep.audio.estimates import Waveforms
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Answer, Separator
-from lightning_sep.inference import diagnostics, pipeline
-from lightning_sep.inference.pipeline import preprocess, stream_stems
+from lightning_sep.inference import diagnostics, pipeline, processing
+from lightning_sep.inference.pipeline import stream_stems
+from lightning_sep.inference.processing import preprocess
 from tests.signals import noise, read_stems, snr, tone
 
 
@@ -110,7 +111,7 @@ def test_waveform_estimates_work_in_todays_interface_and_the_released_one(cls, r
 @pytest.mark.parametrize("raw", [False, True])
 def test_a_chunk_is_preprocessed_once(monkeypatch, raw):
     calls, method = [], Crossover()
-    monkeypatch.setattr(pipeline, "preprocess", lambda *a: calls.append(a) or preprocess(*a))
+    monkeypatch.setattr(processing, "preprocess", lambda *a: calls.append(a) or preprocess(*a))
     separate(noise(100_000), 44_100, method=method, raw=raw)
     assert len(calls) == method.calls == 3
 
@@ -140,7 +141,8 @@ class EightBands(Crossover):
 def test_many_channels_and_sources_are_held_only_once_and_give_the_same_stems(monkeypatch):
     mixture = noise(16, 8000) + 0.1
     expected = torch.stack([*separate(mixture, 8000, method=EightBands()).values()])
-    monkeypatch.setattr(pipeline, "MAX_SAMPLES_AT_ONCE", expected.numel() // 16)
+    for module in (pipeline, processing):
+        monkeypatch.setattr(module, "MAX_SAMPLES_AT_ONCE", expected.numel() // 16)
     monkeypatch.setattr(diagnostics, "MAX_SCORED_SAMPLES", expected.numel() // 16)
     with Allocations() as allocations:
         separate_to_folder(mixture, "out", EightBands(), sample_rate=8000, format="wav24")

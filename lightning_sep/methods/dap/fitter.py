@@ -17,8 +17,9 @@ from lightning_sep.contracts import Progress, Separator, no_progress, part_of
 from lightning_sep.core.method import Method
 from lightning_sep.data.batches import Batch, Shape, recordings_in
 from lightning_sep.errors import InputError, require_positive
-from lightning_sep.inference.pipeline import seeded, to_chunk, to_stems
+from lightning_sep.inference.processing import to_chunk, to_stems
 from lightning_sep.inference.ranks import gather
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.methods.dap.losses import TotalLoss
 from lightning_sep.methods.dap.model import FitSettings, MixtureModel, fit
 from lightning_sep.methods.dap.noise import NoiseSchedule

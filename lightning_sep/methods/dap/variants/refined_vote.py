@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.errors import require_positive
-from lightning_sep.inference.pipeline import seeded
+from lightning_sep.inference.seeding import seeded
 from lightning_sep.methods.dap.losses import (
     Smoothness,
     TotalLoss,
