@@ -48,7 +48,8 @@ weights: .venv/installed
 	$(FIT) runs/denoise --config configs/denoise/train.yaml
 	$(FIT) runs/denoise-2 --config configs/denoise/train.yaml --config configs/denoise/fine-tune.yaml \
 		--init_from runs/denoise/checkpoints/last.ckpt
-	$(SHIP) runs/count/checkpoints/last.ckpt runs/denoise-2/checkpoints/last.ckpt
+	$(FIT) runs/denoiser --config configs/denoise/denoiser.yaml
+	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -65,7 +65,7 @@ PAPERS = {
 }
 MODELS = {
     "auto": Experiment("The default separator, by type of mixture", f"models.auto {_TEST}", 8),
-    "denoising": Experiment("`denoise` against two baselines", f"models.denoising {_TEST}", 2),
+    "denoising": Experiment("`denoise` against other denoisers", f"models.denoising {_TEST}", 2),
     "learning": Experiment("`learn`, by type of example", f"models.learning {_TEST}", 105),
     "editing": Experiment("The gain from simulated marks", "models.editing {datasets}", 4),
     "coseparation": Experiment(

@@ -3,8 +3,9 @@
 import math
 from fnmatch import fnmatchcase
 from numbers import Integral
+from typing import Literal, get_args
 
-from lightning_sep.errors import InputError
+from lightning_sep.errors import InputError, suggest
 
 MAX_SOURCES = 8
 MAX_CHANNELS = 16
@@ -19,6 +20,8 @@ MAX_LABEL_FILE_MB = 20
 MAX_RECORDINGS = 8
 MAX_SHARED_MINUTES = 10
 MAX_STRENGTH = 10
+Keep = Literal["foreground", "speech"]
+KEEP: tuple[Keep, ...] = get_args(Keep)
 MIN_TEXTURE_SECONDS = 1
 MAX_TEXTURE_SECONDS = 60
 MAX_EXTENDED_SECONDS = 600
@@ -97,6 +100,12 @@ def check_strength(strength: float) -> None:
     """Refuse a strength that `denoise` cannot take."""
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"strength: {strength} is outside the limit; give 0 to {MAX_STRENGTH}")
+
+
+def check_keep(keep: str) -> None:
+    """Refuse a sound that `denoise` cannot tell from the others."""
+    if keep not in KEEP:
+        raise InputError(f"keep: there is no {keep!r}; {suggest(keep, KEEP)}")
 
 
 def check_audio_format(name: str, rate: int, channels: int) -> None:

@@ -92,7 +92,8 @@ def silence_level_and_offset(separator):
     mixture = tone(440) + bursts() + noise(8000, level=0.01)
     loud, quiet, offset = (stems_of(separator, x) for x in (mixture, mixture / 100, mixture + 0.3))
     assert snr(100 * quiet, loud) > 30
-    assert snr(offset - 0.3 / len(offset), loud) > 25
+    shares = torch.tensor([[0], [1]]) if separator.unwanted else 1 / len(offset)
+    assert snr(offset - 0.3 * shares, loud) > 25
 
 
 def an_endless_recording_streams(separator):

@@ -1,4 +1,4 @@
-# Trains the weights of `denoise`, on one core. See docs/model-card.md.
+# Trains the weights from which `learn` begins, on one core. See docs/model-card.md.
 model:
   class_path: ForegroundMasks
   init_args:

@@ -1,4 +1,4 @@
-# A U-Net on three resolutions, from the shipped denoiser's weights. See docs/learning.md.
+# A U-Net on three resolutions, from the shipped `ForegroundNetwork`. See docs/learning.md.
 model:
   class_path: UNetMasks
   init_args:

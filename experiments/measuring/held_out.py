@@ -58,21 +58,24 @@ class HeldOut:
         return [track.load() for track in StemFolders(self.datasets / "everyday").find(self.split)]
 
     def places(self, choruses: bool = False) -> dict[str, list[Path]]:
-        places = self._classes("places")
+        places = self.classes("places")
         return {name: files for name, files in places.items() if (name in CHORUSES) == choruses}
 
     def machines(self) -> dict[str, list[Path]]:
         return {k: clips for k, clips in self.everyday.classes.items() if k in STEADY_CLASSES}
 
+    def speech(self) -> list[Path]:
+        folder = self.datasets if self.split == "test" else self.clips / "valid"
+        return audio_files(folder / "speech")
+
     def speech_under(self, noises: dict[str, list[Path]], count: int) -> list[Recording]:
         """Five seconds of speech under each of the noises in turn, at 0 dB."""
-        folder = self.datasets if self.split == "test" else self.clips / "valid"
         recordings = []
         for index in range(count):
             random, name = np.random.default_rng(index), sorted(noises)[index % len(noises)]
-            layers = audio_files(folder / "speech"), noises[name]
+            layers = self.speech(), noises[name]
             signal, noise = (Sounds.crop(clips, 5, RATE, random) for clips in layers)
-            recordings.append(_at_0_db(f"{index}-speech+{name}", RATE, signal, noise))
+            recordings.append(at_snr(f"{index}-speech+{name}", RATE, signal, noise))
         return recordings
 
     def animals_over(
@@ -88,7 +91,7 @@ class HeldOut:
             pause_seconds: The animal is silent for this long in the middle.
         """
         recordings = []
-        for index, (animal, clips) in enumerate(self._classes("animals").items()):
+        for index, (animal, clips) in enumerate(self.classes("animals").items()):
             for turn in range(per_animal):
                 random = np.random.default_rng([index, turn])
                 place = sorted(places)[(index + turn) % len(places)]
@@ -96,10 +99,10 @@ class HeldOut:
                 start = (seconds - pause_seconds) * FIELD_RATE // 2
                 calls[start : start + pause_seconds * FIELD_RATE] = 0
                 noise = Sounds.crop(places[place], seconds, FIELD_RATE, random)
-                recordings.append(_at_0_db(f"{animal}+{place}", FIELD_RATE, calls, noise))
+                recordings.append(at_snr(f"{animal}+{place}", FIELD_RATE, calls, noise))
         return recordings
 
-    def _classes(self, category: str) -> dict[str, list[Path]]:
+    def classes(self, category: str) -> dict[str, list[Path]]:
         return {
             folder.name: audio_files(folder)
             for folder in subfolders(self.clips / self.split / category)
@@ -128,6 +131,7 @@ def _calls(clips: Sequence[Path], n_samples: int, random: np.random.Generator) -
     return torch.cat(parts)[:n_samples]
 
 
-def _at_0_db(name: str, rate: int, signal: Tensor, noise: Tensor) -> Recording:
+def at_snr(name: str, rate: int, signal: Tensor, noise: Tensor, snr_db: float = 0) -> Recording:
     signal, noise = ((layer * level_gain(layer))[None] for layer in (signal, noise))
+    noise = noise * 10 ** (-snr_db / 20)
     return Recording(name, rate, signal + noise, {"signal": signal, "noise": noise})

@@ -1,76 +1,125 @@
-"""`denoise` on speech and animals, under noises that it never saw, beside two baselines."""
+"""`denoise` on speech, animals and music that it never saw, beside other denoisers."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-import noisereduce
-import torch
 from torch import Tensor
 
-from experiments.measuring.checkouts import checked_out
+from experiments.measuring.checkouts import Checkout, checked_out
 from experiments.measuring.command import run_experiment
-from experiments.measuring.held_out import FIELD_RATE, HeldOut, with_held_out
+from experiments.measuring.held_out import with_held_out
+from experiments.measuring.intervals import Interval, mean_interval
+from experiments.measuring.noisy import NoisySets
 from experiments.measuring.records import Row
-from experiments.measuring.trials import Trial, scored, try_on
-from lightning_sep import Stems
+from experiments.models import denoisers
 from lightning_sep.audio.recording import Recording
-from lightning_sep.audio.stft import Stft
-from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.models.denoiser.denoiser import Denoiser
+from lightning_sep.metrics import ratios, speech
+from lightning_sep.metrics.oracle import oracle_stems
+from lightning_sep.nn.bands import stft_at
+
+Signals = Mapping[str, Sequence[Tensor]]
+"""What each denoiser kept of each recording of a set."""
+HUM, EVENTS = "speech under rumble and hum", "speech under places and events"
 
 
-class SpectralSubtraction(Separator):
-    """Boll (1979), with the over-subtraction that did best on validation mixtures."""
+def noisy_sets(sets: NoisySets, count: int) -> dict[str, list[Recording]]:
+    places = sets.places()
+    found = {
+        HUM: sets.speech_under_rumble_and_hum(count),
+        "speech under places": sets.speech_under(places, count),
+        "speech under places of the park": sets.speech_under(sets.park(), count),
+        "speech under machines": sets.speech_under(sets.machines(), count),
+        EVENTS: sets.speech_under_events(2 * count),
+        "animals over places": sets.animals_over(places, 2),
+        "animals that never pause, over places": sets.choruses_over(places),
+    }
+    if choruses := sets.places(choruses=True):
+        found["animals over birds or crickets"] = sets.animals_over(choruses, 1)
+    return found
 
-    sample_rate, stft, sources = FIELD_RATE, Stft(2048, 512), Denoiser.sources
 
-    def __init__(self, times: float = 3.0) -> None:
-        self.times = times
-
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        magnitudes = self.stft(mixture).abs()
-        noise = (self.times * magnitudes.quantile(0.3, dim=-1, keepdim=True)).minimum(magnitudes)
-        return torch.stack([magnitudes - noise, noise], dim=1)
+def denoised(
+    checkout: Checkout, recordings: Sequence[Recording], **settings: object
+) -> list[Tensor]:
+    return [stems["signal"] for stems, _ in checkout.call("denoise", recordings, **settings)]
 
 
-def spectral_gating(recordings: Sequence[Recording]) -> Trial:
-    """noisereduce, with its default settings."""
-    results = []
-    for recording in recordings:
-        signal = torch.from_numpy(
-            noisereduce.reduce_noise(recording.mixture.numpy(), recording.rate)
-        )
-        results.append(
-            (Stems({"signal": signal, "noise": recording.mixture - signal}, recording.rate), 0.0)
-        )
-    return scored(results, recordings, named=True)
+def rivals(name: str, recordings: Sequence[Recording]) -> Signals:
+    """The other denoisers that suit a set, the oracle masks and the mixture."""
+    functions: dict[str, Callable[[Recording], Tensor]] = {}
+    if name.startswith("speech"):
+        functions["RNNoise"] = denoisers.rnnoise
+    functions["noisereduce"] = denoisers.spectral_gating
+    functions["spectral subtraction"] = denoisers.spectral_subtraction
+    if name == HUM:
+        functions["high-pass and notches"] = denoisers.high_pass_and_notches
+    functions["oracle masks"] = lambda noisy: next(iter(oracle_stems(noisy, stft_at(noisy.rate))))
+    functions["mixture"] = lambda noisy: noisy.mixture
+    return {key: list(map(function, recordings)) for key, function in functions.items()}
+
+
+def scores(
+    measure: Callable[[Tensor, Recording], Tensor],
+    signals: Signals,
+    recordings: Sequence[Recording],
+) -> dict[str, Interval]:
+    return {
+        key: mean_interval(float(measure(*pair)) for pair in zip(kept, recordings, strict=True))
+        for key, kept in signals.items()
+    }
+
+
+def si_sdr_gain(signal: Tensor, noisy: Recording) -> Tensor:
+    reference = noisy.references["signal"][None]
+    return ratios.si_sdr(signal[None], reference) - ratios.si_sdr(noisy.mixture[None], reference)
+
+
+def sdr(signal: Tensor, clean: Recording) -> Tensor:
+    return ratios.global_sdr(signal[None], clean.mixture[None])
+
+
+def pesq(signal: Tensor, noisy: Recording) -> Tensor:
+    return speech.pesq(signal, noisy.references["signal"], noisy.rate)
+
+
+def stoi(signal: Tensor, noisy: Recording) -> Tensor:
+    return speech.stoi(signal, noisy.references["signal"], noisy.rate)
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    held_out, rows = HeldOut(options.datasets, options.clips, options.split), []
-    sets = {
-        "speech under places": held_out.speech_under(held_out.places(), options.mixtures),
-        "speech under machines": held_out.speech_under(held_out.machines(), options.mixtures),
-        "animals over places": held_out.animals_over(held_out.places(), 2),
-    }
-    if choruses := held_out.places(choruses=True):
-        sets["animals over birds or crickets"] = held_out.animals_over(choruses, 1)
+    speech.check_installed()
+    sets = NoisySets(options.datasets, options.clips, options.split)
+    gains, qualities, intelligibilities, harms = [], [], [], []
     with checked_out(options.commit) as checkout:
-        for name, recordings in sets.items():
-            trial = checkout.trial("denoise", recordings, strength=options.strength)
-            baselines = {
-                "noisereduce": spectral_gating(recordings),
-                "spectral subtraction": try_on(SpectralSubtraction(), recordings),
-            }
+        for name, recordings in noisy_sets(sets, options.mixtures).items():
+            signals = {"denoise": denoised(checkout, recordings, strength=options.strength)}
+            if name.startswith("speech") and not options.commit:  # Older ones have no `keep`.
+                settings = {"strength": options.strength, "keep": "speech"}
+                signals["keep speech"] = denoised(checkout, recordings, **settings)
+            signals |= rivals(name, recordings)
             row: Row = {"mixtures": name, "count": len(recordings)}
-            row["denoise"] = score = trial.score("si_sdri", source="signal")
-            row["its worst"] = min(score["tracks"])
-            row |= {
-                key: baseline.score("si_sdri", source="signal")
-                for key, baseline in baselines.items()
-            }
-            rows.append(row | {"oracle masks": trial.score("si_sdri", "oracle", "signal")})
-    return {"Mean SI-SDR improvement of the signal (dB); the mixture's is 0": rows}
+            gain = scores(si_sdr_gain, signals, recordings)
+            ours = gain.get("keep speech", gain["denoise"]) if name == EVENTS else gain["denoise"]
+            gains.append(row | gain | {"worst": min(ours["tracks"])})
+            if name.startswith("speech"):
+                qualities.append(row | scores(pesq, signals, recordings))
+                intelligibilities.append(row | scores(stoi, signals, recordings))
+        for name, recordings in {
+            "speech": sets.clean_speech(),
+            "songs": sets.clean_songs(),
+        }.items():
+            signals = {"denoise": denoised(checkout, recordings, strength=options.strength)}
+            signals["noisereduce"] = list(map(denoisers.spectral_gating, recordings))
+            signals["RNNoise"] = [denoisers.rnnoise(recording) for recording in recordings]
+            kept = scores(sdr, signals, recordings)
+            row = {"clean": name, "count": len(recordings), "worst": min(kept["denoise"]["tracks"])}
+            harms.append(row | kept)
+    return {
+        "Mean SI-SDR improvement of the signal (dB)": gains,
+        "PESQ": qualities,
+        "STOI": intelligibilities,
+        "SDR of what is kept of clean recordings (dB)": harms,
+    }
 
 
 if __name__ == "__main__":

@@ -23,6 +23,8 @@ TABLES: dict[str, Callable[[], str]] = {
     "auto": captioned(models.auto, "auto"),
     "counting": models.counting,
     "denoising": captioned(models.denoising, "denoising"),
+    "denoising-speech": models.denoising_speech,
+    "denoising-clean": models.denoising_clean,
     "editing": captioned(models.editing, "editing"),
     "coseparation": captioned(models.coseparation, "coseparation"),
     "texture": captioned(models.texture, "texture"),

@@ -1,5 +1,6 @@
 """The tables of `experiments.models`."""
 
+from experiments.measuring.intervals import is_interval
 from experiments.measuring.records import Row
 from experiments.sets import SETS
 from experiments.tables.markdown import (
@@ -72,11 +73,36 @@ def counting() -> str:
     return table(rows_of("auto", 1), columns, dict.fromkeys(columns, 0))
 
 
+DENOISERS = {
+    "denoise": "`denoise`",
+    "keep speech": "`--keep speech`",
+    "RNNoise": "RNNoise",
+    "noisereduce": "noisereduce",
+    "spectral subtraction": "Spectral subtraction",
+    "high-pass and notches": "High-pass and notches",
+}
+_BOUNDS = {"oracle masks": "Oracle masks", "mixture": "Mixture baseline"}
+
+
 def denoising() -> str:
-    rows = rows_of("denoising")
-    for row in rows:
-        bold_winner([(row, key) for key in ("denoise", "noisereduce", "spectral subtraction")])
-    return as_stored(rows, headings={"denoise": "`denoise`", "noisereduce": "noisereduce"})
+    columns = {"mixtures": "Mixtures", "count": "Count"} | DENOISERS
+    return table(rows_of("denoising"), columns | {"oracle masks": "Oracle masks", "worst": "Worst"})
+
+
+def denoising_speech() -> str:
+    columns = {"mixtures": "Mixtures", "measure": "Measure"} | DENOISERS | _BOUNDS
+    rows = [
+        {"measure": measure} | {k: v["value"] if is_interval(v) else v for k, v in row.items()}
+        for measure in ("PESQ", "STOI")
+        for row in rows_of("denoising", measure)
+    ]
+    return table(rows, columns, dict.fromkeys(columns, 2))
+
+
+def denoising_clean() -> str:
+    rows = rows_of("denoising", "SDR")
+    columns = {"clean": "Clean input", "count": "Count", "denoise": "`denoise`", "worst": "Worst"}
+    return table(rows, columns | {"RNNoise": "RNNoise", "noisereduce": "noisereduce"})
 
 
 def editing() -> str:

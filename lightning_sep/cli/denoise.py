@@ -18,6 +18,13 @@ def add_to(commands: Any) -> None:
     )
     add_batch_options(parser)
     parser.add_argument(
+        "--keep",
+        choices=limits.KEEP,
+        default="foreground",
+        help="foreground (the default) keeps any sound that stands out, such as a voice, an animal "
+        "or music; speech keeps only speech, so a bark, a knock or a siren goes too",
+    )
+    parser.add_argument(
         "--strength",
         type=float,
         default=1.0,
@@ -39,4 +46,4 @@ def run(options: argparse.Namespace) -> int:
     from lightning_sep.cli.batch import separate_files
     from lightning_sep.models.denoiser.denoiser import Denoiser
 
-    return separate_files(options, Denoiser(options.strength))
+    return separate_files(options, Denoiser(options.strength, options.keep))

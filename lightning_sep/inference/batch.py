@@ -58,7 +58,8 @@ class BatchEngine:
             return Entry.failed(job.name, error), None
         if written is None:
             return Entry(job.name, "skipped", str(job.folder)), None
-        return Entry(job.name, "done", str(job.folder), warnings=destination.audio.repairs), written
+        warnings = [*destination.audio.repairs, *written.warnings]
+        return Entry(job.name, "done", str(job.folder), warnings=warnings), written
 
     def run_pending(self, runner: Runner, progress: Progress) -> Iterator[Outcome]:
         """Short files get a thread each. A long file's chunks keep all the threads busy.

@@ -1,4 +1,4 @@
-"""A separation's confidence and uncertainty, gathered chunk by chunk."""
+"""A separation's confidence, uncertainty and warnings, gathered chunk by chunk."""
 
 from collections.abc import Callable
 
@@ -14,6 +14,8 @@ ConfidenceModel = Callable[[Tensor, int], float]
 """Takes `(source, channel, time)` stems and their rate, and gives a probability."""
 MAX_SCORED_SAMPLES = 2**25
 """Of stems that hold more, only the loudest channels are scored, which bounds the memory."""
+MOST = 0.6
+"""A warning says if the unwanted stem has more than this fraction of the energy."""
 
 
 class Diagnostics:
@@ -26,6 +28,7 @@ class Diagnostics:
         self.keep_spread = keep_spread
         self._weighted = self._energy = 0.0
         self._spreads: list[Tensor] = []
+        self._energies = torch.zeros(len(separator.sources), dtype=torch.float64)
 
     def __call__(self, stems: Tensor, spread: Tensor | None) -> None:
         if not self.separator.named and len(stems) > 1:
@@ -35,6 +38,9 @@ class Diagnostics:
             energy = float(energies.sum())
             self._weighted += energy * self.model(scored, self.rate)
             self._energy += energy
+        if self.separator.unwanted:
+            deviations = stems.std(dim=-1, correction=0).cpu().double()  # A DC offset is no sound.
+            self._energies += deviations.square().sum(dim=1) * stems.shape[-1]
         if self.keep_spread and spread is not None:
             self._spreads.append(spread)
 
@@ -43,6 +49,18 @@ class Diagnostics:
         if isinstance(self.separator, Whole):
             return self.separator.confidence
         return None if self.separator.named else self._weighted / (self._energy or 1)
+
+    def warnings(self) -> list[str]:
+        """What the user should check, with no name of the recording."""
+        if not (unwanted := self.separator.unwanted) or not self._energies.any():
+            return []
+        fraction = self._energies[self.separator.sources.index(unwanted)] / self._energies.sum()
+        if fraction <= MOST:
+            return []
+        return [
+            f"most of it ({fraction:.0%} of its energy) was taken for {unwanted}; listen to that "
+            "stem, and if it holds a sound that you want, lower the strength or use separate"
+        ]
 
     def uncertainty(self) -> dict[str, Tensor] | None:
         """Each source's spread, `(time,)`. None for a method that draws no samples."""

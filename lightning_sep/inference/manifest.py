@@ -23,7 +23,7 @@ _IN_SHORT = {
 
 
 class Entry(NamedTuple):
-    """One input of a batch. `stems` is a folder, and `warnings` are the repairs made in reading."""
+    """One input of a batch. `stems` is a folder, and `warnings` are those that were logged."""
 
     path: str
     status: Literal["pending", "done", "skipped", "ignored", "failed"]

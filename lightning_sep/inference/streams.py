@@ -1,6 +1,7 @@
 """Starting the separation of one recording."""
 
-from collections.abc import Callable, Iterable, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,17 +16,21 @@ from lightning_sep.inference.modes import eval_mode
 from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.limits import check_seed
 
+log = logging.getLogger(__name__)
+
 
 class StemStream(NamedTuple):
     """A separation that runs as its `(source, channel, time)` blocks are read.
 
-    `confidence` and `uncertainty` are those of `Stems`. Call them after the last block.
+    `confidence` and `uncertainty` are those of `Stems`, and `warnings` are logged too. Call them
+    after the last block.
     """
 
     sources: Sequence[str]
     blocks: Iterable[Tensor]
     confidence: Callable[[], float | None] = lambda: None
     uncertainty: Callable[[], dict[str, Tensor] | None] = lambda: None
+    warnings: Callable[[], list[str]] = list
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,11 @@ class Runner:
             progress=progress,
             watch=diagnostics,
         )
-        return StemStream(
-            separator.sources, blocks, diagnostics.confidence, diagnostics.uncertainty
-        )
+
+        def then_warn() -> Iterator[Tensor]:
+            yield from blocks
+            for warning in diagnostics.warnings():
+                log.warning("%s: %s", audio.name, warning)
+
+        found = diagnostics.confidence, diagnostics.uncertainty, diagnostics.warnings
+        return StemStream(separator.sources, then_warn(), *found)

@@ -28,6 +28,7 @@ class StemFiles:
     paths: list[Path]
     confidence: float | None
     videos: Sequence[Path] = ()
+    warnings: Sequence[str] = ()
 
 
 def write_separation(destination: Destination, start: Callable[[], StemStream]) -> StemFiles | None:
@@ -45,7 +46,8 @@ def write_separation(destination: Destination, start: Callable[[], StemStream]) 
         _remove_stale_stems(workplace, paths)
         _write_extras(workplace, stream.sources)
     videos = list(destination.videos(stream.sources).values())
-    return StemFiles(destination.stems(stream.sources), stream.confidence(), videos)
+    stems = destination.stems(stream.sources)
+    return StemFiles(stems, stream.confidence(), videos, stream.warnings())
 
 
 @contextmanager

@@ -14,6 +14,9 @@ TINY |= {"data.crop_seconds": 0.2, "search.steps": 1}
 CLIPS = {"data": "ClipRemixes", "data.kinds": "{hum: 1, hiss: 1}", "data.counts": "[0, 1]"}
 CLIPS |= {"data.rates": "[8000]", "data.stereo_share": 1.0}
 NOISY_CLIPS = CLIPS | {"data.kinds": "{hum: 1}", "data.backgrounds": "{hiss: 1}"}
+DENOISER = {"data": "NoisyClips", "data.backgrounds": "{hiss: 1}", "data.rates": "[8000]"}
+DENOISER |= {f"data.{role}": "{hum: 1}" for role in ("speech", "events", "callers", "music")}
+DENOISER |= {f"model.network.{kind}channels": 4 for kind in ("", "coarse_", "full_band_")}
 DAP = {"model.steps": 1}
 UNET = {"model.network.widths": "[2]", "model.n_fft": 62, "model.hop_length": 31}
 UNET |= {"model.sample_rate": 4000, "model.loss.binary_from": 0}
@@ -49,6 +52,7 @@ OTHERS = {
     "dap/generator-ensemble": DAP,
     "ddsp/comb-synth": TCN,
     "ddsp/paper ddsp/small ddsp/conv-tasnet": {"model.n_blocks": 1},
+    "denoise/denoiser": DENOISER,
     "denoise/train denoise/fine-tune": NOISY_CLIPS,
     "flowavenet/paper flowavenet/musdb18 flowavenet/small flowavenet/repaired": WAVEFORM_FLOW,
     "flowavenet/spectral-flow": CHAINS | {"model.flow.n_blocks": 1},
@@ -86,7 +90,7 @@ def write_data(root):
 def fit_argv(recipe, data, run="run"):
     """The arguments of a `fit` of one step, with a validation."""
     settings = {"data": "StemFolders"} | TINY | RECIPES[recipe]
-    settings["data.root"] = data / ("clips" if settings["data"] == "ClipRemixes" else "tracks")
+    settings["data.root"] = data / ("tracks" if settings["data"] == "StemFolders" else "clips")
     if PRIORS in settings:
         unvalidated = "--trainer.limit_val_batches", 0
         run_command("fit", *fit_argv(settings[PRIORS], data, "priors"), *unvalidated)

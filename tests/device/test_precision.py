@@ -4,7 +4,7 @@ import pytest
 import torch
 from lightning import Trainer
 
-from lightning_sep import separate
+from lightning_sep import denoise, separate
 from lightning_sep.core.blind_module import Blind
 from lightning_sep.methods.dap import GeneratorEnsemble
 from lightning_sep.nn.bands import band_powers, stft_at
@@ -39,6 +39,12 @@ def doubles_in_separating(mixture):
     return counts.kernels.total(), counts.doubles
 
 
+def denoised_with_kernels():
+    with counted() as counts:
+        signal = denoise(MIXTURES["diffuse"], 8000, device=NAME)["signal"]
+    return signal, counts.kernels.total(), counts.doubles
+
+
 def separate_deterministically(method):
     torch.use_deterministic_algorithms(True)
     return separate(MIXTURES["mono"], 8000, method=method, device=NAME)
@@ -50,6 +56,8 @@ def separate_deterministically(method):
         ("auto", "mono", NAME, "bf16-mixed"),
         ("auto", "mono", NAME, "16-mixed"),
         ("auto", "mono", "cpu", "bf16-mixed"),
+        ("auto", "diffuse", NAME, "16-mixed"),
+        ("auto", "panned", NAME, "bf16-mixed"),
         ("rpca", "mono", NAME, "16-mixed"),
         ("generator-ensemble", "mono", NAME, "16-mixed"),
     ],
@@ -62,6 +70,13 @@ def test_mixed_precision_gives_the_stems_of_float32(method, mixture, accelerator
 @pytest.mark.parametrize("mixture", ["diffuse", "panned"])
 def test_the_default_separator_needs_no_float64(mixture):
     kernels, doubles = on_second_device(doubles_in_separating, mixture)
+    assert kernels > 100
+    assert not doubles
+
+
+def test_the_denoiser_gives_the_cpus_signal_and_needs_no_float64():
+    signal, kernels, doubles = on_second_device(denoised_with_kernels)
+    assert snr(signal, denoise(MIXTURES["diffuse"], 8000, device="cpu")["signal"]) > 60
     assert kernels > 100
     assert not doubles
 

@@ -21,7 +21,7 @@ from lightning_sep.nn.mask_losses import Targets
 from tests.signals import bursts, hum_and_hiss, noise, snr, tone
 
 
-def test_a_lone_sound_starts_as_the_shipped_denoisers_foreground():
+def test_a_lone_sound_starts_as_the_shipped_networks_foreground():
     module, mixture = UNetMasks(["dog", "rest"], n_fft=1280), noise(1, 1, 8000) + bursts()
     bands = BandFeatures.of(mixture, module.stft(mixture), module.stft)
     masks = module.network(bands).softmax(dim=1)

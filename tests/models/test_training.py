@@ -104,6 +104,7 @@ def test_a_kind_with_no_clips_is_named(command, clips):
     assert "animals: holds no audible clips" in error
 
 
-def test_the_shipped_weights_are_under_5_mb():
-    paths = map(weights.path_of, (GroupingNetwork, ForegroundNetwork))
-    assert sum(path.stat().st_size for path in paths) < 5e6
+def test_the_shipped_weights_are_under_8_mb_in_all():
+    paths = list(Path(weights.__file__).parent.rglob("*.pt"))
+    assert {weights.path_of(GroupingNetwork), weights.path_of(ForegroundNetwork)} < set(paths)
+    assert sum(path.stat().st_size for path in paths) < 8e6

@@ -47,7 +47,11 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
 
 @pytest.mark.parametrize(
     "overlay",
-    [c for c in shipped("*/*") if not c.endswith((*ON_A_CPU, "/paper", "/train", "/count"))],
+    [
+        c
+        for c in shipped("*/*")
+        if not c.endswith((*ON_A_CPU, "/paper", "/train", "/count", "/denoiser"))
+    ],
 )
 def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     monkeypatch.setenv("SLURM_NNODES", "3")

@@ -1,4 +1,4 @@
-"""The denoiser, and the module that trains it."""
+"""The denoiser, the foreground network from which `learn` begins, and their training."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,8 @@ from lightning_sep.core.registry import lazy_attributes
 from lightning_sep.models.denoiser.denoiser import Denoiser
 
 if TYPE_CHECKING:
+    from lightning_sep.models.denoiser.module import DenoisingMasks
     from lightning_sep.models.denoiser.training import ForegroundMasks
 
-__all__ = ["Denoiser", "ForegroundMasks"]
-__getattr__ = lazy_attributes(__name__, {"ForegroundMasks": "training"})
+__all__ = ["Denoiser", "DenoisingMasks", "ForegroundMasks"]
+__getattr__ = lazy_attributes(__name__, {"DenoisingMasks": "module", "ForegroundMasks": "training"})

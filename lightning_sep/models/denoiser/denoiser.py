@@ -1,31 +1,109 @@
-"""The Separator behind `denoise`, which runs the shipped `ForegroundNetwork`."""
+"""The Separator behind `denoise`, which runs the shipped `DenoisingNetwork`."""
 
 import math
+from copy import copy
 
 import torch
 from torch import Tensor
 
-from lightning_sep.limits import check_strength
-from lightning_sep.models.denoiser.network import ForegroundNetwork
-from lightning_sep.models.spectrogram import MaskSeparator, Spectrogram
+from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.estimates import Estimates, Images
+from lightning_sep.audio.read import Audio, from_samples
+from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
+from lightning_sep.limits import KEEP, Keep, check_keep, check_strength
+from lightning_sep.models.denoiser.features import BLOCK_FRAMES, Features
+from lightning_sep.models.denoiser.first_pass import recording_profile
+from lightning_sep.models.denoiser.tones import subtract_tones
+from lightning_sep.models.denoiser.unet import DenoisingNetwork
+from lightning_sep.models.spectrogram import SAME_SIGNAL, without_silence
 from lightning_sep.models.weights import shipped
+from lightning_sep.nn.bands import band_powers, stft_at, to_bins
+from lightning_sep.nn.precision import full_precision
+
+OVERLAP_BLOCKS = 3
+MIN_BLOCKS, MAX_BLOCKS = 16, 40
+"""A chunk has as many blocks in this range as `CHUNK_SAMPLES` allows."""
+CHUNK_SAMPLES = 2**22
 
 
-class Denoiser(MaskSeparator):
-    """Splits any foreground from the background noise. See `docs/denoising.md`.
+class Denoiser(Separator):
+    """Splits the foreground, or only the speech, from the noise. See `docs/denoising.md`.
 
     Args:
         strength: Multiplies the odds that a bin is noise.
+        keep: `foreground` or `speech`.
     """
 
-    sources = ("signal", "noise")
-    overlap_share = 1 / 32  # Its stems have names, so chunks overlap only for the cross-fade.
+    sources, unwanted = ("signal", "noise"), "noise"
+    takes_channels = is_thread_safe = True
+    sample_rate, stft = 44_100, stft_at(44_100)
+    profile: Tensor | None = None
 
-    def __init__(self, strength: float = 1.0) -> None:
+    def __init__(self, strength: float = 1.0, keep: Keep = "foreground") -> None:
         check_strength(strength)
-        self.strength = strength
+        check_keep(keep)
+        self.strength, self.keep = strength, keep
 
-    def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
-        logits = shipped(ForegroundNetwork, mixture.spectra.device)(mixture.bands)[0]
-        logits = logits - (math.log(self.strength) if self.strength else -math.inf)
-        return mixture.expand(torch.stack([logits, -logits]).sigmoid())
+    def for_recording(self, audio: Audio) -> Separator:
+        denoiser = copy(self)
+        denoiser.sample_rate, denoiser.stft = audio.rate, stft_at(audio.rate)
+        denoiser.profile = recording_profile(audio)
+        # Chunks begin on a block, so two that overlap have the same features there.
+        block = BLOCK_FRAMES * denoiser.stft.hop_length
+        blocks = min(max(CHUNK_SAMPLES // (block * audio.channels), MIN_BLOCKS), MAX_BLOCKS)
+        denoiser.chunk_seconds = blocks * block / audio.rate
+        denoiser.overlap_share = OVERLAP_BLOCKS / blocks
+        return denoiser
+
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        chunks = [Chunk(mono, mono[None]) for mono in mixture]
+        return torch.stack([self.estimate_chunk(chunk).magnitudes(self.stft) for chunk in chunks])
+
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
+        channels = chunk.channels
+        if self.profile is None:  # The chunk is all that there is.
+            profile = recording_profile(from_samples(channels.cpu(), self.sample_rate))
+        else:
+            profile = self.profile * chunk.gain * chunk.gain
+        images = channels.new_empty(2, *channels.shape)
+        with full_precision(channels):
+            for index, (original, gain) in enumerate(_originals(channels)):
+                if original < index:
+                    images[0, index] = gain * images[0, original]
+                else:
+                    images[0, index] = self._signal(channels[index], profile[index].to(channels))
+        torch.sub(channels, images[0], out=images[1])
+        return Images(images)
+
+    def _signal(self, samples: Tensor, profile: Tensor) -> Tensor:
+        """What is kept of one channel's `(time,)` samples."""
+        if not self.strength:
+            return samples
+        gain = level_gain(samples)
+        whole = samples[None] * gain
+        audible, frames = without_silence(whole, self.stft.hop_length)
+        spectrum = self.stft(audible)
+        powers = band_powers(audible[None], spectrum[None], self.stft)[0]
+        features = Features.of(powers, profile[None] * gain * gain)
+        logits = shipped(DenoisingNetwork, samples.device)(features)[0, KEEP.index(self.keep)]
+        logits = logits[:, frames] - math.log(self.strength)
+        spectrum = (spectrum if audible is whole else self.stft(whole))[0]
+        subtract_tones(spectrum, logits)
+        # Frames first, as `torch.stft` lays a spectrum out in memory.
+        mask = to_bins(logits.sigmoid(), self.stft.bins).mT.contiguous().mT
+        return self.stft.inverse(spectrum * mask, len(samples)) / gain
+
+
+def _originals(channels: Tensor) -> list[tuple[int, float]]:
+    """For each channel, the first one of which it is a multiple, and that factor."""
+    if len(channels) == 1:
+        return [(0, 1.0)]
+    scaled = channels * level_gain(channels.flatten())
+    products = (scaled @ scaled.T).cpu().double()
+    energies = products.diagonal()
+    is_multiple = products.square() > (1 - SAME_SIGNAL) * energies * energies[:, None]
+    firsts = is_multiple.fill_diagonal_(True).byte().argmax(dim=1).tolist()
+    gains = products[range(len(firsts)), firsts] / energies[firsts]
+    return list(zip(firsts, gains.tolist(), strict=True))

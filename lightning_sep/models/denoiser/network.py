@@ -1,4 +1,4 @@
-"""The denoiser's network, whose weights ship in this folder."""
+"""The foreground network from which `learn` begins, whose weights ship in this folder."""
 
 import torch
 from torch import Tensor

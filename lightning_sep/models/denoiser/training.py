@@ -1,4 +1,4 @@
-"""The LightningModule that trains the denoiser's network, on `ClipRemixes`."""
+"""The LightningModule that trains the `ForegroundNetwork`, on `ClipRemixes`."""
 
 import torch
 from torch import Tensor
@@ -12,7 +12,7 @@ from lightning_sep.storage.specs import configurable
 
 @configurable
 class ForegroundMasks(ClipRemixTraining):
-    """Trains the network of `denoise`.
+    """Trains the network from which `learn` begins.
 
     Args:
         network: The architecture of the network.

@@ -32,7 +32,7 @@ class UNetMasks(RemixTraining):
         sample_rate: The rate at which it takes its mixtures, in Hz.
         n_fft: The length of the masks' window, in samples. The others are 1/4 and 4 times it.
         network: The architecture of the network.
-        pretrained: Start from the shipped denoiser's weights.
+        pretrained: Start from the shipped `ForegroundNetwork`.
         blind_weight: From 0 to 1: how far the masks move to those of the default separator, whose
             stems they name. Its weights are part of the checkpoint, and are not trained.
         chunk_seconds: How much of a recording it separates at once.

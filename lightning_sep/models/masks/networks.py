@@ -25,7 +25,7 @@ PITCH_STD_SEMITONES = 0.4
 
 
 class MaskUNet(PatchNetwork):
-    """The denoiser's U-Net, with an output for each source and an embedding of each row.
+    """The `ForegroundNetwork`, with an output for each source and an embedding of each row.
 
     Args:
         channels: The width of the convolutions on patches.
@@ -40,14 +40,17 @@ class MaskUNet(PatchNetwork):
         self.embed_prior = zero_linear(PATCH * n_sources, self.channels) if takes_prior else None
 
     def copy_shipped(self, first_is_foreground: bool) -> None:
-        """Copy the denoiser's weights. Its output layer suits only one sound against the rest."""
-        denoiser = shipped(ForegroundNetwork)
-        if (self.channels, self.coarse_channels) != (denoiser.channels, denoiser.coarse_channels):
+        """Copy the shipped weights. Their output layer suits only one sound against the rest."""
+        pretrained = shipped(ForegroundNetwork)
+        if (self.channels, self.coarse_channels) != (
+            pretrained.channels,
+            pretrained.coarse_channels,
+        ):
             raise InputError(
                 "network: the shipped weights have other widths; pass --model.pretrained false"
             )
         weights = self.state_dict()
-        for key, value in denoiser.state_dict().items():
+        for key, value in pretrained.state_dict().items():
             if first_is_foreground or not key.startswith("unet.head"):
                 weights[key][: len(value)] = value
 
