@@ -20,8 +20,9 @@ from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import band_powers, stft_at, to_bins
 from lightning_sep.nn.precision import full_precision
 
-OVERLAP_BLOCKS = 3
-MIN_BLOCKS, MAX_BLOCKS = 16, 40
+OVERLAP_BLOCKS = 8
+"""The network sees about half as far, so a join differs little from an unbroken chunk."""
+MIN_BLOCKS, MAX_BLOCKS = 20, 56
 """A chunk has as many blocks in this range as `CHUNK_SAMPLES` allows."""
 CHUNK_SAMPLES = 2**22
 

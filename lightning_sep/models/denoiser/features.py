@@ -1,6 +1,6 @@
 """The denoiser's input: each bin against the seconds around it, and against the whole recording.
 
-Nothing here depends on where a chunk begins or ends, so that no join can be heard.
+No statistic is taken over a chunk, so two chunks agree where they overlap.
 """
 
 from dataclasses import dataclass

@@ -128,10 +128,10 @@ def test_the_joins_of_chunks_change_nothing(monkeypatch):
     crickets = tone(3200, 20, level=0.03) * (tone(30, 20) > 0) * (tone(3, 20) > 0)
     mixture = torch.cat([talk(4), torch.zeros(128_000)]) + crickets + noise(160_000) / 10
     whole = denoise(mixture, 8000)["signal"]
-    monkeypatch.setattr(denoiser, "MAX_BLOCKS", 12)
+    monkeypatch.setattr(denoiser, "MAX_BLOCKS", 20)
     joined = denoise(mixture, 8000)["signal"]
     assert not torch.equal(joined, whole)
-    assert snr(joined, whole) > 40
+    assert snr(joined, whole) > 60
     assert attenuations_db(joined, whole).abs().max() < 3
 
 
@@ -143,12 +143,12 @@ def test_a_whistle_that_repeats_is_treated_alike_throughout():
 
 
 def test_keeping_speech_takes_out_a_call_that_the_default_keeps(command):
-    call = calls(2500, 8000, 4)
-    save(Path("a.wav"), talk(4) + call + noise(32_000) / 10)
+    speech, call = talk(4, 16_000, f0_hz=100), calls(2500, 16_000, 4)
+    save(Path("a.wav"), speech + call + noise(64_000) / 10, 16_000)
     assert command("denoise", "a.wav", "-o", "all").code == 0
     assert command("denoise", "a.wav", "-o", "speech", "--keep", "speech").code == 0
-    assert snr(read("all/a/signal.wav")[0], talk(4) + call) > 15
-    assert snr(read("speech/a/signal.wav")[0], talk(4)) > 10
+    assert snr(read("all/a/signal.wav")[0], speech + call) > 20
+    assert snr(read("speech/a/signal.wav")[0], speech) > snr(speech + call, speech) + 6
 
 
 def test_an_unknown_sound_to_keep_is_refused():
