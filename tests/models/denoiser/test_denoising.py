@@ -135,7 +135,8 @@ def test_the_joins_of_chunks_change_nothing(monkeypatch):
     assert attenuations_db(joined, whole).abs().max() < 3
 
 
-def test_a_whistle_that_repeats_is_treated_alike_throughout():
+def test_a_whistle_that_repeats_is_treated_alike_in_every_chunk(monkeypatch):
+    monkeypatch.setattr(denoiser, "MAX_BLOCKS", 20)
     whistle = tone(1800, 30) * tone(0.5, 30, level=8).clamp(0, 1).roll(4000).square() / 2
     kept = denoise(whistle + noise(240_000) / 3, 8000)["signal"]
     levels_db = 20 * rms(kept.view(-1, 16_000)).log10()
