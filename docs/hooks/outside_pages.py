@@ -18,6 +18,7 @@ OUTSIDE = {
     "CITATION.cff": "CITATION.cff",
     "LICENSE": "LICENSE.txt",
     "data/sounds.yaml": "sounds.yaml",
+    "data/park.yaml": "park.yaml",
 }
 """Each file's path in the site, by its path in the checkout."""
 

@@ -1,7 +1,8 @@
 """`denoise` on speech, animals and music that it never saw, beside other denoisers."""
 
 import argparse
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from torch import Tensor
 
@@ -17,7 +18,7 @@ from lightning_sep.metrics import ratios, speech
 from lightning_sep.metrics.oracle import oracle_stems
 from lightning_sep.nn.bands import stft_at
 
-Signals = Mapping[str, Sequence[Tensor]]
+Signals = dict[str, list[Tensor]]
 """What each denoiser kept of each recording of a set."""
 HUM, EVENTS = "speech under rumble and hum", "speech under places and events"
 
@@ -38,9 +39,7 @@ def noisy_sets(sets: NoisySets, count: int) -> dict[str, list[Recording]]:
     return found
 
 
-def denoised(
-    checkout: Checkout, recordings: Sequence[Recording], **settings: object
-) -> list[Tensor]:
+def denoised(checkout: Checkout, recordings: Sequence[Recording], **settings: Any) -> list[Tensor]:
     return [stems["signal"] for stems, _ in checkout.call("denoise", recordings, **settings)]
 
 

@@ -65,7 +65,7 @@ class Scene:
         if scene.startswith("speech") or (scene == "music" and random.random() < 0.25):
             sources[0] = self.speech(is_clean=snr_db > 30)
         if scene == "speech and more":
-            other = random.choice([self.events, self.music], p=[0.9, 0.1])
+            other = self.events if random.random() < 0.9 else self.music
             sources[1] = other() * self._gain(0, 5)
         elif scene in ("events", "chorus", "music"):
             sources[1] = getattr(self, scene)()
@@ -122,7 +122,7 @@ class Scene:
         """A band of up to four parts, some of them distorted."""
         playback, random = self.playback, self.random
         total = np.zeros(playback.n_samples, "float32")
-        for clip in self.roles["music"].draw(random.integers(1, 5), random):
+        for clip in self.roles["music"].draw(int(random.integers(1, 5)), random):
             spectrum = playback.spectrum(clip, self._speed(4), pauses=False)
             part = at_unit_power(playback.samples(spectrum * playback.equaliser(4)))
             if random.random() < 0.25:
@@ -136,7 +136,7 @@ class Scene:
         if not has_chorus and random.random() < 0.18:
             kinds = random.choice(4, random.integers(1, 3), replace=False, p=[0.4, 0.4, 0.15, 0.05])
             layers = [at_unit_power(list(GENERATED_NOISES)[kind](random, *size)) for kind in kinds]
-            return at_unit_power(sum(layer * self._gain(0, 5) for layer in layers))
+            return at_unit_power(np.sum([layer * self._gain(0, 5) for layer in layers], axis=0))
         total = self.babble() if random.random() < 0.1 else self.background()
         if has_chorus:
             total = at_unit_power(total * self._gain(-6, 8) + self.chorus())
@@ -167,7 +167,7 @@ class Scene:
         """Many distant talkers."""
         playback, random = self.playback, self.random
         total = np.zeros(playback.n_samples, "float32")
-        for clip in self.roles["speech"].draw(random.integers(3, 6), random):
+        for clip in self.roles["speech"].draw(int(random.integers(3, 6)), random):
             talker = playback.samples(playback.spectrum(clip, self._speed(3)))
             for delay in random.integers(len(total), size=random.integers(2, 5)):
                 total += np.roll(talker, delay) * self._gain(0, 2)
