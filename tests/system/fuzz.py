@@ -15,8 +15,8 @@ from pathlib import Path
 import atheris
 
 from lightning_sep.audio import metadata, ogg, riff
+from lightning_sep.audio.labels import audacity, cells, reading, tables, textgrid
 from lightning_sep.errors import InputError
-from lightning_sep.learn import labels
 
 CHUNKS = [(b"bext", bytes(8)), (b"LIST", b"INFO")]
 SEEDS = [
@@ -27,6 +27,7 @@ SEEDS = [
     b"1,5\t2\tdog\r\n\\\t100\t900\r\n",
     b"Begin Time (s)\tEnd Time (s)\tChannel\tBegin File\tLow Freq (Hz)\n1\t2\t1\ta\t5\n",
     b'Begin Time (s),End Time (s),Annotation\n1,2,"owl"\n',
+    b'"ooTextFile" "TextGrid" 0 9 <exists> 1 "IntervalTier" "a" 0 9 1 0 1,800.5 "owl"',
 ]
 
 
@@ -42,12 +43,12 @@ def parse(data: bytes, scratch: Path) -> None:
     metadata.timecode_seconds(data.decode("latin-1"), Fraction(30_000, 1001))
     scratch.write_bytes(data)
     with suppress(InputError):
-        assert all(0 <= label.start <= label.end for label in labels.read_labels(scratch))
+        assert all(0 <= label.start <= label.end for label in reading.read_labels(scratch))
 
 
 if __name__ == "__main__":
     logging.disable()
-    for module in (metadata, ogg, riff, labels):
+    for module in (metadata, ogg, riff, audacity, cells, reading, tables, textgrid):
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
                 atheris.instrument_func(function)
