@@ -163,9 +163,7 @@ class SceneRemixer(Remixer):
 
         def draw(pools: WeightedPools, count: int) -> Tensor:
             crops = [self._crop(c, n_samples, rate, random) for c in pools.draw(count, random)]
-            max_db = self.augment.gain_db * 5 / 12
-            gains_db = random.uniform(-max_db, max_db, count)
-            gains_db[-1] -= random.uniform(0, self.quiet_db) * (random.random() < self.quiet_share)
+            gains_db = self._gains_db(count, random)
             placed = torch.stack([place(crop, rate, random, channels, in_room) for crop in crops])
             return placed * torch.tensor(10 ** (gains_db / 20)).float()[:, None, None]
 
@@ -178,6 +176,13 @@ class SceneRemixer(Remixer):
         )
         signal, noise = (layer * level_gain(layer.flatten()) for layer in layers)
         return torch.stack([signal * 10 ** (float(snr_db) / 20), noise])
+
+    def _gains_db(self, count: int, random: Generator) -> np.ndarray:
+        """The levels of an example's sounds, of which the last may be turned down."""
+        max_db = self.augment.gain_db * 5 / 12
+        gains_db = random.uniform(-max_db, max_db, count)
+        gains_db[-1] -= random.uniform(0, self.quiet_db) * (random.random() < self.quiet_share)
+        return gains_db
 
     def _crop(self, clip: Clip, n_samples: int, rate: int, random: Generator) -> Tensor:
         """An audible stretch of one clip, at a random speed and equalisation."""

@@ -1,5 +1,6 @@
 """The remixes, losses, schedules and configs that train our own networks."""
 
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
@@ -7,13 +8,17 @@ import torch
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
+from lightning import Trainer
+from lightning.pytorch.callbacks import Timer
 
 from lightning_sep import separate
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.data import ClipRemixes
+from lightning_sep.data.scenes import ClipScenes
 from lightning_sep.models import weights
 from lightning_sep.models.denoiser.network import ForegroundNetwork
 from lightning_sep.models.separator.networks import GroupingNetwork
+from lightning_sep.models.separator.training import ComponentGrouping
 from lightning_sep.nn.bands import power_of, stft_at, to_bands, to_bins
 from lightning_sep.nn.mask_losses import Targets, permutation_invariant_snr
 from tests.runs import RUN, callback, logged, quick
@@ -108,3 +113,25 @@ def test_the_shipped_weights_are_under_8_mb_in_all():
     paths = list(Path(weights.__file__).parent.rglob("*.pt"))
     assert {weights.path_of(GroupingNetwork), weights.path_of(ForegroundNetwork)} < set(paths)
     assert sum(path.stat().st_size for path in paths) < 8e6
+
+
+def test_in_a_scene_the_place_stays_and_the_other_sounds_come_and_go(clips):
+    settings = {"kinds": {"calls": 1}, "places": {"places": 1}, "counts": [0, 0, 1]}
+    data = ClipScenes(root=clips, crop_seconds=1, batch_size=8, place_share=1, **settings)
+    sources = data.remixer("train")[0]["sources"][:, :, 0]
+    silent = (sources == 0).float().mean(dim=-1)
+    assert (silent[:, 0] < 0.01).all()
+    assert (silent[:, 1:] > 0.29).all()
+    levels_db = 20 * (sources[:, 1:].norm(dim=-1) / sources[:, :1].norm(dim=-1)).log10()
+    assert -15 <= levels_db.min() < levels_db.max() <= 5
+
+
+def test_fine_tuning_starts_from_the_shipped_weights_and_decays_with_the_time_limit():
+    module = ComponentGrouping(pretrained=True, steps=1000, decay_share=1)
+    shipped = weights.shipped(GroupingNetwork)
+    torch.testing.assert_close(module.network.state_dict(), shipped.state_dict())
+    timer = Timer(timedelta(hours=4))
+    timer.load_state_dict({"time_elapsed": {"train": 3 * 3600}})
+    module.trainer = Trainer(callbacks=timer, logger=False)
+    module.on_train_batch_end()
+    assert module.fraction_done(step=10) == pytest.approx(0.75)

@@ -84,8 +84,12 @@ class GroupingNetwork(Network):
             components = Components.stack([start.fitted(x, self.nmf_steps) for start, x in pairs])
         else:
             components = Components.stack(starts).fitted(magnitudes[:, None], self.nmf_steps)
-        mixture = self.encoder(to_patches(bands.features))
+        mixture = self.encode(bands)
         return Analysis(bands, mixture, components, self.grouping(components, bands, mixture))
+
+    def encode(self, bands: BandFeatures) -> Tensor:
+        """Embed each patch of the mixtures, `(batch, row, column, channel)`."""
+        return self.encoder(to_patches(bands.features))
 
     def group(self, analysis: Analysis, count: int) -> Tensor:
         """The masks that whole components give, `(batch, source, band, frame)`."""
@@ -95,7 +99,11 @@ class GroupingNetwork(Network):
 
     def refine(self, analysis: Analysis, masks: Tensor) -> Tensor:
         """Correct `(batch, source, band, frame)` masks, bin by bin."""
-        bands, log_masks = analysis.bands, (masks + 0.01).log()
+        return self.correct(analysis.bands, analysis.mixture, masks)
+
+    def correct(self, bands: BandFeatures, mixture: Tensor, masks: Tensor) -> Tensor:
+        """`refine`, for masks that came from elsewhere. `mixture` is what `encode` gives."""
+        log_masks = (masks + 0.01).log()
         level = (masks.square() * bands.power[:, None] + EPS).log() / 2
         features = [
             2 * masks - 1,
@@ -106,7 +114,7 @@ class GroupingNetwork(Network):
         ]
         presence = to_patches((masks.detach().square() * bands.power[:, None] ** 0.25)[..., None])
         patches = to_patches(torch.stack(features, dim=-1))
-        logits = self.unet(analysis.mixture, patches, presence.sum(dim=-2) + 1e-3)
+        logits = self.unet(mixture, patches, presence.sum(dim=-2) + 1e-3)
         return (log_masks + logits[..., : masks.shape[2], : masks.shape[3]]).float().softmax(dim=1)
 
 

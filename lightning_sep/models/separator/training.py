@@ -1,12 +1,16 @@
 """The LightningModules that train the default separator and the source counter."""
 
+from typing import Any
+
 import torch
+from lightning.pytorch.callbacks import Timer
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
+from torch.nn.utils import parameters_to_vector
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, no_progress
-from lightning_sep.errors import require_positive
+from lightning_sep.errors import InputError, require_positive
 from lightning_sep.models.separator.networks import (
     Analysis,
     Confidence,
@@ -33,7 +37,11 @@ class ComponentGrouping(ClipRemixTraining):
         steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
         learning_rate: Muon's peak learning rate.
         weight_decay: The weight decay of the weight matrices.
-        decay_share: The learning rate falls during this last fraction of the steps.
+        decay_share: The learning rate falls during this last fraction of the steps, or of the
+            Trainer's `max_time` if that ends first.
+        pretrained: Start from the shipped weights.
+        split_share: In this fraction of the steps, the U-Net corrects each half of an example
+            alone, as it does the chunks of a long recording. A source may be absent from one.
     """
 
     name = "component-grouping"
@@ -47,20 +55,36 @@ class ComponentGrouping(ClipRemixTraining):
         learning_rate: float = 4e-3,
         weight_decay: float = 0.03,
         decay_share: float = 0.65,
+        pretrained: bool = False,
+        split_share: float = 0.0,
     ) -> None:
         super().__init__(steps, learning_rate, weight_decay, decay_share)
         require_positive(nmf_runs=nmf_runs)
-        self.network, self.nmf_runs = network.build(), nmf_runs
+        self.network, self.nmf_runs, self.split_share = network.build(), nmf_runs, split_share
+        if pretrained:
+            try:
+                self.network.load_state_dict(shipped(GroupingNetwork).state_dict())
+            except RuntimeError as error:
+                raise InputError(
+                    "model.pretrained: the shipped weights do not fit model.network; "
+                    "leave its sizes at their defaults"
+                ) from error
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        for timer in self.trainer.callbacks:  # type: ignore[attr-defined]
+            if isinstance(timer, Timer) and (remaining := timer.time_remaining()) is not None:
+                share = timer.time_elapsed() / max(timer.time_elapsed() + remaining, 1e-9)
+                self.time_share = self.trainer.strategy.broadcast(share)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
         analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
         terms = _grouping_terms(analysis, targets, counts, count_weight=0.15)
         # DDP needs a gradient for every weight, whatever the numbers of sources in the batch.
-        unused = 0 * sum(weights.sum() for weights in network.parameters())
-        terms |= dict.fromkeys(("grouped_snr", "snr", "confidence"), torch.as_tensor(unused))
+        unused = 0 * parameters_to_vector(network.parameters()).sum()
+        terms |= dict.fromkeys(("grouped_snr", "snr", "confidence"), unused)
         for count in set(counts.tolist()) & set(range(2, MAX_REFINED_SOURCES + 1)):
-            selected = counts == count
+            selected = (counts == count).nonzero()[:, 0]  # Each use of a mask would wait for a GPU.
             losses = self._mask_losses(analysis[selected], targets.of_examples(selected, count))
             terms |= {name: terms[name] + loss.sum() / len(counts) for name, loss in losses.items()}
         return terms
@@ -69,7 +93,7 @@ class ComponentGrouping(ClipRemixTraining):
         """The losses, `(batch,)`, of examples that all have the same number of sources."""
         count = targets.sources.shape[1]
         grouped = self.network.group(analysis, count)
-        masks = self.network.refine(analysis, grouped.detach())
+        masks = self._refined(analysis, grouped.detach())
         snr = permutation_invariant_snr(masks, targets)
         gain = snr - permutation_invariant_snr(torch.full_like(masks, 1 / count), targets)
         # Uniform masks improve the SNR but not the SI-SDR, so useful masks lead them by less.
@@ -81,6 +105,17 @@ class ComponentGrouping(ClipRemixTraining):
             "snr": -0.1 * snr,
             "confidence": confidence_loss / 10,
         }
+
+    def _refined(self, analysis: Analysis, masks: Tensor) -> Tensor:
+        step = self.global_step
+        if int((step + 1) * self.split_share) == int(step * self.split_share):
+            return self.network.refine(analysis, masks)
+        whole, n_frames = analysis.bands, masks.shape[-1]
+        images = None if whole.images is None else _halves(whole.images, -1)
+        bands = BandFeatures(_halves(whole.power, -1), _halves(whole.features, -2), images)
+        halves = self.network.correct(bands, self.network.encode(bands), _halves(masks, -1))
+        first, second = halves.chunk(2)
+        return torch.cat([first, second[..., n_frames % 2 :]], dim=-1)
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         return two_estimates(self.network, self.stft, mixture, self.nmf_runs)
@@ -123,6 +158,12 @@ def two_estimates(network: GroupingNetwork, stft: Stft, mixture: Tensor, nmf_run
     spectra = stft(mixture[:, None])
     analysis = network.analyze(BandFeatures.of(mixture[:, None], spectra, stft), nmf_runs)
     return to_bins(network.refine(analysis, network.group(analysis, 2)), stft.bins) * spectra.abs()
+
+
+def _halves(batch: Tensor, dim: int) -> Tensor:
+    """All first halves along an axis, and then all second ones. They share any middle frame."""
+    length = (batch.shape[dim] + 1) // 2
+    return torch.cat([batch.narrow(dim, 0, length), batch.narrow(dim, -length, length)])
 
 
 def _grouping_terms(
