@@ -24,6 +24,7 @@ from lightning_sep.cli.messages import print_error, printed_log
 from lightning_sep.errors import InputError, is_out_of_memory
 from lightning_sep.inference.launching import first_rank_pid
 from lightning_sep.training.signals import SIGNALS, Interrupted
+from lightning_sep.training.sweeps import with_yaml_nulls
 
 COMMANDS = (separate, learn, edit, denoise, coseparate, extend, resynthesize, evaluate, configs)
 LIGHTNING_COMMANDS = {
@@ -69,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 preload("lightning_sep.training.cli")
                 from lightning_sep.training.cli import run
 
-                run(argv)
+                run(with_yaml_nulls(argv))
             return 0
         options = build_parser().parse_args(argv or ["--help"])
         # Leave by an exception, so that partial files are cleared away.

@@ -14,6 +14,8 @@ from lightning_sep.storage.files import write_json
 
 FORMAT_VERSION = 1
 SYSTEMS: tuple[System, ...] = get_args(System)
+OUTPUTS = {True: "the method's own output", False: "the masked stems"}
+"""What is scored, by `Report.raw`."""
 
 
 def score_name(metric: str, system: System) -> str:
@@ -26,7 +28,12 @@ class Report:
 
     Args:
         notes: What a reader of the scores must know, such as that a fit was cut short.
+
+    Attributes:
+        raw: Whether a method's own output was scored, or its masked stems. None if it is not known.
     """
+
+    raw: bool | None = None
 
     def __init__(self, scores: Iterable[Score], notes: Iterable[str] = ()) -> None:
         scores, self.notes = list(scores), list(notes)
@@ -88,6 +95,7 @@ class Report:
             "computed_by": {
                 name: _release(protocol.package) for name, protocol in self._used().items()
             },
+            "raw": self.raw,
             "notes": self.notes,
             "all": self.summary(),
             "sources": {source: self.summary(source) for source in self.sources},
@@ -108,6 +116,8 @@ class Report:
             "Higher is better, except for LSD. For comparison, 'mixture' is the score without\n"
             "separating, and 'oracle' that of ideal filters, which are made from the true sources."
         )
+        if self.raw is not None:
+            footer = f"Scored: {OUTPUTS[self.raw]} (--score.raw {str(self.raw).lower()}).\n{footer}"
         return "\n\n".join([*map(self._table, self._used().values()), footer, *self.notes])
 
     def _used(self) -> dict[ProtocolName, Protocol]:

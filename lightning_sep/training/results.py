@@ -13,6 +13,7 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.trainer.states import TrainerFn
 
 from lightning_sep.core.checkpoints import HEADER
+from lightning_sep.core.downloads import local_file
 from lightning_sep.data import Recordings
 from lightning_sep.storage.files import check_version, write_json, write_text
 from lightning_sep.training import comparison
@@ -104,6 +105,6 @@ def _digest_of(config: dict[str, Any], module: LightningModule) -> str:
         if isinstance(weights, torch.Tensor):
             digest.update(weights.cpu().flatten().contiguous().view(torch.uint8).numpy().data)
     for path in config["priors"]:
-        with open(path, "rb") as file:
+        with local_file(path).open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:16]

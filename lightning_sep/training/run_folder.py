@@ -14,8 +14,9 @@ from lightning_sep.core.blind_module import Blind
 from lightning_sep.errors import InputError
 from lightning_sep.storage.files import check_version, check_writable, write_json
 from lightning_sep.training.comparison import class_named, differences, digest, run_settings
+from lightning_sep.training.sweeps import array_task, current_trial
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 ReadConfig = Callable[[Path], Mapping[str, Any]]
 """Parses a stored config, and gives it as the command's own is given."""
 
@@ -31,8 +32,23 @@ class RunFolder:
         self.metrics = root / "metrics.csv"
 
     @classmethod
+    def at(cls, root: Path, command: str) -> "RunFolder":
+        """The folder that a command names. Each trial of a sweep has its own inside that."""
+        trial = current_trial()
+        if not trial or trial.id in root.name:
+            return cls(root)
+        named, own = cls(root), cls(root / trial.id)
+        scores_named_run = command != "fit" and named.record.exists() and not own.record.exists()
+        return named if scores_named_run else own
+
+    @classmethod
     def named_for(cls, config: Mapping[str, Any], read_config: ReadConfig) -> "RunFolder":
-        """The default folder: the same for the same command, however long it trains."""
+        """The default folder: the same for the same command, however long it trains.
+
+        The trials of a sweep, and the tasks of a job array, never share one.
+        """
+        if trial := current_trial():
+            return cls(trial.default_root)
         settings = run_settings(config)
 
         def is_same(path: Path) -> bool:
@@ -42,6 +58,8 @@ class RunFolder:
         model = class_named(config["model"]["class_path"])
         method = config["model"]["init_args"]["method"] if model is Blind else model.name
         root = Path("runs", f"{method}-{digest(settings)}")
+        if task := array_task():
+            root = root.with_name(f"{root.name}-task{task}")
         return cls(
             root if root.exists() else earlier_run(root.parent, FORMAT_VERSION, is_same) or root
         )
@@ -60,7 +78,8 @@ class RunFolder:
     def run_id(self) -> str:
         """The id that the run keeps through restarts. The first call makes the folder a run's."""
         if not self.record.exists():
-            write_json(self.record, {"format_version": FORMAT_VERSION, "id": new_id()})
+            run_id = trial.id if (trial := current_trial()) else new_id()
+            write_json(self.record, {"format_version": FORMAT_VERSION, "id": run_id})
         return str(self._read()["id"])
 
     def replace_id(self, run_id: str) -> None:
@@ -68,6 +87,15 @@ class RunFolder:
         record = self._read()
         earlier = [*record.get("earlier_ids", []), record["id"]]
         write_json(self.record, record | {"id": run_id, "earlier_ids": earlier})
+
+    def sweep_project(self) -> dict[str, str]:
+        """The `project` and `entity` on wandb, if a sweep chose them in place of the config."""
+        return dict(self._read().get("sweep_project", {}))
+
+    def keep_sweep_project(self, project: str, entity: str | None) -> None:
+        """Record where a sweep has put the run."""
+        place = {"project": project} | ({"entity": entity} if entity else {})
+        write_json(self.record, self._read() | {"sweep_project": place})
 
     @contextmanager
     def locked(self) -> Iterator[None]:

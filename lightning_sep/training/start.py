@@ -11,13 +11,14 @@ from typing import Any, Self
 from lightning_sep.core.blind_module import Blind
 from lightning_sep.core.checkpoints import (
     HEADER,
-    best_weights,
     class_of,
     load_weights,
     read_checkpoint,
     settings_of,
 )
+from lightning_sep.core.chosen_weights import choose_weights
 from lightning_sep.core.config_files import flatten
+from lightning_sep.core.downloads import local_file
 from lightning_sep.core.fine_tuning import init_from
 from lightning_sep.core.method import Method
 from lightning_sep.errors import InputError
@@ -26,6 +27,7 @@ from lightning_sep.search import LatentSearch
 from lightning_sep.training import comparison
 from lightning_sep.training.arguments import ROOT, Arguments
 from lightning_sep.training.run_folder import ReadConfig, RunFolder
+from lightning_sep.training.sweeps import current_trial
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,7 @@ class Start:
         checkpoint: What it holds, as the Trainer is to see it.
         init_path: The checkpoint to fine-tune, if there is none to restore.
         requested: The model's settings as the configs and the flags give them.
+        weights: Which of a checkpoint's weights to score or to fine-tune: `best` or `last`.
     """
 
     command: str
@@ -46,22 +49,30 @@ class Start:
     checkpoint: dict[str, Any] = field(default_factory=dict)
     init_path: Path | None = None
     requested: Mapping[str, Any] = field(default_factory=dict)
+    weights: str = "best"
 
     @classmethod
     def of(cls, command: str, arguments: Arguments) -> Self:
         """Read the checkpoint that a command names, or else that of the run which it scores."""
-        path, root = arguments.path("ckpt_path"), arguments.path(ROOT)
+        path, root = _file(arguments, "ckpt_path"), arguments.path(ROOT)
         path = None if str(path) in ("last", "best") else path
-        if not path and root and command != "fit" and RunFolder(root).checkpoint.exists():
-            path = RunFolder(root).checkpoint
-        init_path = arguments.path("init_from") if command == "fit" else None
+        if not root and (trial := current_trial()):
+            root = trial.default_root
+        if not path and root and command != "fit":
+            own = RunFolder.at(root, command).checkpoint
+            path = own if own.exists() else None
+        init_path = _file(arguments, "init_from") if command == "fit" else None
         if command != "fit" and "init_from" in arguments.flags:
             raise InputError(f"init_from: is for `fit`; give `{command}` a --ckpt_path")
         if init_path and path:
             raise InputError(
                 "init_from: starts a new run, and ckpt_path resumes one; give only one"
             )
-        return cls(command, path, read_checkpoint(path) if path else {}, init_path)
+        weights = arguments.given.get("ckpt_weights")
+        if weights and command == "fit" and not init_path:
+            raise InputError("ckpt_weights: `fit` resumes from the last; it is for --init_from")
+        checkpoint = read_checkpoint(path) if path else {}
+        return cls(command, path, checkpoint, init_path, weights=weights or "best")
 
     def default_sections(self) -> dict[str, Any]:
         """What goes before the command's own configs."""
@@ -119,11 +130,15 @@ class Start:
         if self.command == "fit" and not (model.needs_training or model.steps_per_mixture):
             raise InputError(f"model: {model.name} has nothing to train; use `test` or `predict`")
         if self.path:
-            load_weights(model, self.checkpoint, self.path, latest=self.command == "fit")
+            if self.command != "fit":
+                choose_weights(self.checkpoint, self.weights, self.path)
+            load_weights(model, self.checkpoint, self.path, latest=True)
         elif self.init_path:
             if model.steps_per_mixture:
                 raise InputError(f"init_from: {model.name} fits each mixture afresh; leave it out")
-            fresh = init_from(model, read_checkpoint(self.init_path), self.init_path)
+            checkpoint = read_checkpoint(self.init_path)
+            choose_weights(checkpoint, self.weights, self.init_path)
+            fresh = init_from(model, checkpoint, self.init_path)
             rest = f"; {', '.join(fresh)} will start fresh" if fresh else ""
             log.info("fine-tuning the weights of %s%s", self.init_path, rest)
         elif self.command != "fit" and model.needs_training:
@@ -132,7 +147,7 @@ class Start:
                 "pass --ckpt_path, or the run's folder as --trainer.default_root_dir"
             )
         if self.path and self.command != "fit":
-            self.checkpoint |= {"state_dict": best_weights(self.checkpoint), "epoch": 0}
+            self.checkpoint["epoch"] = 0
             for key in ("callbacks", "loops", "optimizer_states", "current_model_state"):
                 self.checkpoint.pop(key, None)
 
@@ -193,6 +208,10 @@ class Start:
             log.info(
                 "%s may have had other validation data, so its best score is dropped", self.path
             )
+
+
+def _file(arguments: Arguments, key: str) -> Path | None:
+    return local_file(str(arguments.given[key])) if arguments.path(key) else None
 
 
 def _class_path(cls: type) -> str:

@@ -8,6 +8,7 @@ from lightning.pytorch.loggers import Logger, WandbLogger
 
 from lightning_sep.errors import InputError
 from lightning_sep.training.run_folder import RunFolder, new_id
+from lightning_sep.training.sweeps import current_trial
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +17,11 @@ def connect_wandb(
     loggers: Sequence[Logger], specs: Sequence[Mapping[str, Any]], folder: RunFolder
 ) -> list[Logger]:
     """A Trainer's loggers, with each WandbLogger connected to the folder's own run."""
+    if current_trial() and not any(isinstance(logger, WandbLogger) for logger in loggers):
+        log.warning(
+            "this trial has no WandbLogger, so its sweep gets no scores; "
+            "add --config=configs/trainer/wandb.yaml to the sweep's command"
+        )
     return [
         _connected(type(logger), spec, folder) if isinstance(logger, WandbLogger) else logger
         for logger, spec in zip(loggers, specs, strict=True)
@@ -31,15 +37,23 @@ def _connected(cls: Any, spec: Mapping[str, Any], folder: RunFolder) -> WandbLog
     if str(arguments.get("save_dir", ".")) == ".":
         arguments["save_dir"] = str(folder.root)
     users_id = arguments.pop("version", None) or arguments.get("id")
-    ids = [users_id] if users_id else [folder.run_id(), new_id()]
+    if trial := current_trial():
+        ids = [trial.id]
+    elif users_id:
+        ids = [users_id]
+    else:
+        ids = [folder.run_id(), new_id()]
+        arguments |= folder.sweep_project()
     for run_id in ids:
         try:
             logger = cls(**arguments | {"id": run_id})
-            _ = logger.experiment
+            run = logger.experiment
         except wandb.Error as error:
             cause = str(error).partition("\n")[0]
             wandb.teardown()
             continue
+        if trial and trial.id == folder.run_id():
+            folder.keep_sweep_project(run.project, run.entity)
         if run_id != ids[0]:
             folder.replace_id(run_id)
             log.info(
