@@ -6,6 +6,7 @@ from lightning_sep.data.module import TrackDataModule
 from lightning_sep.data.musdb18 import MUSDB18
 from lightning_sep.data.noisy_clips import NoisyClips
 from lightning_sep.data.oscillators import Oscillators
+from lightning_sep.data.prompted_clips import PromptedClips
 from lightning_sep.data.recordings import Recordings
 from lightning_sep.data.remixes import ClipRemixes
 from lightning_sep.data.slakh2100 import Slakh2100
@@ -20,6 +21,7 @@ __all__ = [
     "MixtureFile",
     "NoisyClips",
     "Oscillators",
+    "PromptedClips",
     "Recordings",
     "Slakh2100",
     "SoloClips",

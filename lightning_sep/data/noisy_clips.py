@@ -5,14 +5,11 @@ from typing import Any
 
 from lightning_sep.data.module import Split
 from lightning_sep.data.noisy_remixer import NoisyRemixer
-from lightning_sep.data.pools import WeightedPools
-from lightning_sep.data.remixes import VALID_RATE, ClipFolders
-from lightning_sep.errors import InputError, require_positive
-
-Weights = dict[str, float]
+from lightning_sep.data.remixes import VALID_RATE
+from lightning_sep.data.role_clips import RoleClips, Weights
 
 
-class NoisyClips(ClipFolders):
+class NoisyClips(RoleClips):
     """Speech, other sounds, choruses and bands, under recorded and generated noise.
 
     Each of the first five arguments says how often to draw from each folder, named as `kind` or as
@@ -38,23 +35,9 @@ class NoisyClips(ClipFolders):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.roles = {"speech": speech, "events": events, "callers": callers, "music": music}
-        self.roles["backgrounds"], self.rates = backgrounds, rates
-        totals = {role: sum(weights.values()) for role, weights in self.roles.items()}
-        require_positive(**totals, rates=min(rates, default=0))
-        self._warn_unused("crops", "mixtures", "mixture_share", "gain_db", "semitones", "in_tune")
-        self._warn_unused("equalizer_db", "reverb_share", "pause_share")
+        roles = {"speech": speech, "events": events, "callers": callers, "music": music}
+        self.set_roles(rates, **roles, backgrounds=backgrounds)
 
     def remixer(self, split: Split) -> NoisyRemixer:
-        named = {name for weights in self.roles.values() for name in weights}
-        train = self._pools_by_kind("train", named)
-        own = train if split == "train" else self._pools_by_kind(split, named)
-        roles = {}
-        for role, weights in self.roles.items():
-            if missing := sorted(weights.keys() - train.keys()):
-                raise InputError(
-                    f"{self.root / 'train' / missing[0]}: holds no audible clips; add some, "
-                    f"or take it out of data.{role}"
-                )
-            roles[role] = WeightedPools(own if own.keys() & weights.keys() else train, weights)
-        return NoisyRemixer(*self._remixer_settings(VALID_RATE), roles=roles, rates=self.rates)
+        settings = self._remixer_settings(VALID_RATE)
+        return NoisyRemixer(*settings, roles=self.pools_by_role(split), rates=self.rates)

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from numpy.random import Generator
+from scipy.fft import rfft
 from torch import Tensor
 
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.data import noises
-from lightning_sep.data.playback import Playback, at_unit_power
+from lightning_sep.data.playback import Playback, at_unit_power, random_speed
 from lightning_sep.data.pools import WeightedPools, normalized
-from lightning_sep.data.remixer import CLIP_RATE, Remixer
+from lightning_sep.data.remixer import Remixer
 from lightning_sep.data.synthetic import log_uniform
 
-SCENES = {"speech": 40, "speech and more": 19, "events": 16, "chorus": 14, "music": 9, "none": 2}
+SCENES = {"speech": 40, "speech and more": 19, "events": 22, "chorus": 14, "music": 9, "none": 2}
 """How often an example has each foreground."""
 GENERATED_NOISES = {noises.rumble: 0.3, noises.hum: 0.15, noises.hiss: 0.15, noises.clicks: 0.05}
 """The probability that each joins a recorded background."""
@@ -35,11 +36,12 @@ class NoisyRemixer(Remixer):
 
     def batch(self, random: Generator) -> dict[str, Tensor]:
         rate = int(random.choice(self.rates))
-        playback = Playback(round(self.crop_seconds * rate), rate, random)
+        n_samples = round(self.crop_seconds * rate)
+        playback = Playback.of_at_least(n_samples, rate, random)
         scenes = random.choice(list(SCENES), self.batch_size, p=normalized(list(SCENES.values())))
         sources, in_pause = zip(*map(Scene(self.roles, playback).example, scenes), strict=True)
         return {
-            "sources": torch.from_numpy(np.stack(sources))[:, :, None],
+            "sources": torch.from_numpy(np.stack([one[:, None, :n_samples] for one in sources])),
             "in_pause": torch.tensor(in_pause),
             "sample_rate": torch.tensor(rate),
         }
@@ -72,14 +74,15 @@ class Scene:
         in_pause = False
         if np.isfinite(snr_db):
             # A chorus is the foreground unless something stands out from it.
-            has_chorus = random.random() < {"speech": 0.12, "events": 0.08}.get(scene, 0)
+            has_chorus = random.random() < {"speech": 0.18, "events": 0.25}.get(scene, 0)
             in_pause = random.random() < (0.3 if has_chorus else 0.04)
-            snr_db = abs(snr_db + 3) if has_chorus else snr_db
+            snr_db = abs(snr_db + 4) - 3 if has_chorus else snr_db
             sources[2] = self.noise(has_chorus) * 10 ** (-snr_db / 20)
             if snr_db < 20 and self.playback.rate <= 48_000 and random.random() < 0.05:
                 sources[2] = self.playback.through_codec(sources.sum(0)) - sources[:2].sum(0)
         if random.random() < 0.15:  # Through a telephone, a codec or a lower sample rate.
-            sources = self._low_passed(sources, log_uniform(random, 0.2, 0.48) * self.playback.rate)
+            gains = self.playback.low_pass(log_uniform(random, 0.2, 0.48) * self.playback.rate)
+            sources = self.playback.samples(rfft(sources) * gains)
         return sources * np.float32(LEVEL / (sources.sum(axis=0).std() + 1e-12)), in_pause
 
     def speech(self, is_clean: bool = False) -> np.ndarray:
@@ -87,35 +90,37 @@ class Scene:
         playback, random = self.playback, self.random
         total = np.zeros(playback.n_samples // 2 + 1, "complex64")
         for clip in self.roles["speech"].draw(1 + (random.random() < 0.08), random):
-            speed = self._speed(4)
+            speed = random_speed(random, 4)
             talker = playback.spectrum(clip, speed)
             total += playback.with_top_octave(talker, speed) if random.random() < 0.8 else talker
         total *= playback.equaliser(3)
         if not is_clean:
             total *= playback.high_pass(55 if random.random() < 0.9 else random.uniform(80, 350))
-        return self._with_pause(self._in_room(total, 0.25), 0.25)
+        return self._with_pause(self._in_room(total, 0.25), 0.35)
 
     def events(self) -> np.ndarray:
         """One or two sounds that come and go: animals, knocks, sirens, solo instruments."""
         playback, random = self.playback, self.random
         clips = self.roles["events"].draw(1 + (random.random() < 0.15), random)
-        total = sum(playback.spectrum(clip, self._speed(9, ultrasound=True)) for clip in clips)
+        total = sum(
+            playback.spectrum(clip, random_speed(random, 9, playback.rate)) for clip in clips
+        )
         lowest_hz = log_uniform(random, 80, 220) if random.random() < 0.85 else 40
         total *= playback.equaliser(4) * playback.high_pass(lowest_hz)
-        return self._with_pause(self._in_room(total, 0.25), 0.15)
+        return self._with_pause(self._in_room(total, 0.25), 0.3)
 
     def chorus(self) -> np.ndarray:
         """Several animals of one or two kinds, which never all pause."""
         playback, random = self.playback, self.random
         total = np.zeros(playback.n_samples, "float32")
         for clip in self.roles["callers"].draw(1 + (random.random() < 0.3), random):
-            speed = self._speed(12, ultrasound=True)
+            speed = random_speed(random, 12, playback.rate)
             for _ in range(random.integers(1, 4)):
-                caller = playback.spectrum(clip, speed * self._speed(2), pauses=False)
+                caller = playback.spectrum(clip, speed * random_speed(random, 2), pauses=False)
                 calls = playback.samples(caller)
                 for delay in random.integers(len(total), size=random.integers(1, 4)):
                     total += np.roll(calls, delay) * self._gain(0, 3)
-        spectrum = playback.transform(total) * playback.equaliser(3)
+        spectrum = rfft(total) * playback.equaliser(3)
         return self._in_room(spectrum * playback.high_pass(log_uniform(random, 120, 400)), 0.6)
 
     def music(self) -> np.ndarray:
@@ -123,12 +128,12 @@ class Scene:
         playback, random = self.playback, self.random
         total = np.zeros(playback.n_samples, "float32")
         for clip in self.roles["music"].draw(int(random.integers(1, 5)), random):
-            spectrum = playback.spectrum(clip, self._speed(4), pauses=False)
+            spectrum = playback.spectrum(clip, random_speed(random, 4), pauses=False)
             part = at_unit_power(playback.samples(spectrum * playback.equaliser(4)))
             if random.random() < 0.25:
                 part = at_unit_power(np.tanh(part * np.float32(log_uniform(random, 1, 10))))
             total += part * self._gain(0, 3)
-        return self._in_room(playback.transform(total) * playback.high_pass(30), 0.5)
+        return self._in_room(rfft(total) * playback.high_pass(30), 0.5)
 
     def noise(self, has_chorus: bool) -> np.ndarray:
         """Recorded backgrounds, babble or a chorus, with rumble, hum, hiss or clicks."""
@@ -152,7 +157,9 @@ class Scene:
         cutoff_hz = log_uniform(random, 60, 300) if random.random() < 0.5 else 2
         total = np.zeros(playback.n_samples // 2 + 1, "complex64")
         for clip in self.roles["backgrounds"].draw(1 + (random.random() < 0.35), random):
-            spectrum = playback.spectrum(clip, self._speed(12, ultrasound=True), pauses=False)
+            spectrum = playback.spectrum(
+                clip, random_speed(random, 12, playback.rate), pauses=False
+            )
             spectrum *= playback.equaliser(5) * playback.high_pass(cutoff_hz)
             total += at_unit_power(spectrum) * self._gain(0, 3)
         if random.random() < 0.4:  # Most of its power lies where that of speech does.
@@ -168,10 +175,10 @@ class Scene:
         playback, random = self.playback, self.random
         total = np.zeros(playback.n_samples, "float32")
         for clip in self.roles["speech"].draw(int(random.integers(3, 6)), random):
-            talker = playback.samples(playback.spectrum(clip, self._speed(3)))
+            talker = playback.samples(playback.spectrum(clip, random_speed(random, 3)))
             for delay in random.integers(len(total), size=random.integers(2, 5)):
                 total += np.roll(talker, delay) * self._gain(0, 2)
-        spectrum = playback.transform(total) * playback.equaliser(3) * playback.room(0, 12)
+        spectrum = rfft(total) * playback.equaliser(3) * playback.room(0, 12)
         return at_unit_power(playback.samples(spectrum))
 
     def _snr_db(self, scene: str) -> float:
@@ -180,12 +187,6 @@ class Scene:
         usual_db = self.random.normal(8 if scene == "music" else 2, 5)
         choices = [np.inf, self.random.uniform(10, 30), usual_db]
         return float(self.random.choice(choices, p=[clean, 0.11, 0.89 - clean]))
-
-    def _speed(self, semitones: float, ultrasound: bool = False) -> float:
-        speed = 2 ** (self.random.triangular(-semitones, 0, semitones) / 12)
-        if ultrasound and self.playback.rate > 2 * CLIP_RATE and self.random.random() < 0.7:
-            speed *= self.playback.rate / CLIP_RATE
-        return speed
 
     def _gain(self, mean_db: float, std_db: float) -> np.float32:
         return np.float32(10 ** (self.random.normal(mean_db, std_db) / 20))
@@ -199,10 +200,6 @@ class Scene:
         """Silence the start or the end of some examples, at the same level elsewhere."""
         if self.random.random() < probability:
             places = np.linspace(0, 1, len(samples), dtype="float32")
-            fade = (40 * (places - self.random.uniform(0.1, 0.7))).clip(0, 1)
+            fade = (80 * (places - self.random.uniform(0.1, 0.8))).clip(0, 1)
             samples *= fade[:: self.random.choice([1, -1])]
         return samples
-
-    def _low_passed(self, sources: np.ndarray, cutoff_hz: float) -> np.ndarray:
-        gains = (cutoff_hz - self.playback.hz).clip(0, 100) / 100
-        return self.playback.samples(self.playback.transform(sources) * gains)

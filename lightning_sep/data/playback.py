@@ -27,6 +27,11 @@ class Playback:
     rate: int
     random: Generator
 
+    @classmethod
+    def of_at_least(cls, n_samples: int, rate: int, random: Generator) -> "Playback":
+        """One of the next length at which the FFT is fast."""
+        return cls(next_fast_len(n_samples, real=True), rate, random)
+
     def spectrum(self, clip: Clip, speed: float, pauses: bool = True) -> np.ndarray:
         """The DFT of an audible stretch of a clip, played `speed` times as fast, at unit power.
 
@@ -79,9 +84,9 @@ class Playback:
             speech[top:] = copies * 10 ** (-self.random.uniform(0.5, 2) * decibels / 20)
         return speech
 
-    def transform(self, samples: np.ndarray) -> np.ndarray:
-        """The DFT of `(..., time)` samples."""
-        return rfft(samples)
+    def low_pass(self, cutoff_hz: float) -> np.ndarray:
+        """The gains of a filter as steep as a resampler's."""
+        return (np.float32(cutoff_hz) - self.hz).clip(0, 100) / 100
 
     def samples(self, spectrum: np.ndarray) -> np.ndarray:
         """Undo the DFT."""
@@ -101,6 +106,14 @@ class Playback:
     def hz(self) -> np.ndarray:
         """The frequency of each bin."""
         return rfftfreq(self.n_samples, 1 / self.rate).astype("float32")
+
+
+def random_speed(random: Generator, semitones: float, rate: int | None = None) -> float:
+    """A speed within so many semitones. At a high `rate`, most move a clip into the ultrasound."""
+    speed = 2 ** (random.triangular(-semitones, 0, semitones) / 12)
+    if rate and rate > 2 * CLIP_RATE and random.random() < 0.7:
+        speed *= rate / CLIP_RATE
+    return speed
 
 
 def at_unit_power(values: np.ndarray) -> np.ndarray:

@@ -90,10 +90,14 @@ class WeightedPools:
         by_kind = [weights[n] * normalized([len(pool.clips) for pool in kinds[n]]) for n in names]
         self.probabilities = normalized(np.concatenate(by_kind))
 
-    def draw(self, count: int, random: Generator) -> list[Clip]:
-        """One clip from each of `count` pools, which differ if there are enough of them."""
+    def draw_pools(self, count: int, random: Generator) -> list[ClipPool]:
+        """Some pools, which differ if there are enough of them."""
         chosen = random.choice(len(self.pools), count, count > len(self.pools), self.probabilities)
-        groups = [self.pools[index].clips for index in chosen]
+        return [self.pools[index] for index in chosen]
+
+    def draw(self, count: int, random: Generator) -> list[Clip]:
+        """One clip from each of `draw_pools`."""
+        groups = [pool.clips for pool in self.draw_pools(count, random)]
         return [clips[random.integers(len(clips))] for clips in groups]
 
 

@@ -11,6 +11,7 @@ from torch.nn.functional import pad
 from lightning_sep.audio.stft import Stft
 
 HOP_SECONDS = 0.02
+BIN_HZ = 12.5
 SINGLE_BINS = 128
 """Up to 1.6 kHz a band is one bin of 12.5 Hz. It is 140 Hz wide at 8 kHz, and 2 kHz at 45 kHz."""
 N_FEATURES = 6
@@ -26,7 +27,12 @@ def stft_at(rate: int) -> Stft:
 
 def band_of_bin(bins: int, spacing: float = 1.0, device: torch.device | None = None) -> Tensor:
     """The band of each bin of an STFT whose bins are `spacing` times as far apart as the masks'."""
-    place = torch.arange(bins, device=device) * spacing / SINGLE_BINS
+    return band_at(torch.arange(bins, device=device) * spacing)
+
+
+def band_at(bins: Tensor) -> Tensor:
+    """The band at each of these frequencies, which are in bins of the masks' STFT."""
+    place = bins / SINGLE_BINS
     return (SINGLE_BINS * place.where(place < 1, 3 - 2 * place.rsqrt())).round().long()
 
 

@@ -1,7 +1,7 @@
 """The Separator behind `denoise`, which runs the shipped `DenoisingNetwork`."""
 
 import math
-from copy import copy
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -9,25 +9,20 @@ from torch import Tensor
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.estimates import Estimates, Images
 from lightning_sep.audio.read import Audio, from_samples
-from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
+from lightning_sep.contracts import Chunk, Progress, no_progress
 from lightning_sep.limits import KEEP, Keep, check_keep, check_strength
-from lightning_sep.models.denoiser.features import BLOCK_FRAMES, Features
+from lightning_sep.models.denoiser.features import Features
 from lightning_sep.models.denoiser.first_pass import recording_profile
 from lightning_sep.models.denoiser.tones import subtract_tones
 from lightning_sep.models.denoiser.unet import DenoisingNetwork
+from lightning_sep.models.local import LocalSeparator
 from lightning_sep.models.spectrogram import SAME_SIGNAL, without_silence
 from lightning_sep.models.weights import shipped
-from lightning_sep.nn.bands import band_powers, stft_at, to_bins
+from lightning_sep.nn.bands import band_powers, to_bins
 from lightning_sep.nn.precision import full_precision
 
-OVERLAP_BLOCKS = 8
-"""The network sees about half as far, so a join differs little from an unbroken chunk."""
-MIN_BLOCKS, MAX_BLOCKS = 20, 56
-"""A chunk has as many blocks in this range as `CHUNK_SAMPLES` allows."""
-CHUNK_SAMPLES = 2**22
 
-
-class Denoiser(Separator):
+class Denoiser(LocalSeparator):
     """Splits the foreground, or only the speech, from the noise. See `docs/denoising.md`.
 
     Args:
@@ -36,8 +31,6 @@ class Denoiser(Separator):
     """
 
     sources, unwanted = ("signal", "noise"), "noise"
-    takes_channels = is_thread_safe = True
-    sample_rate, stft = 44_100, stft_at(44_100)
     profile: Tensor | None = None
 
     def __init__(self, strength: float = 1.0, keep: Keep = "foreground") -> None:
@@ -45,20 +38,10 @@ class Denoiser(Separator):
         check_keep(keep)
         self.strength, self.keep = strength, keep
 
-    def for_recording(self, audio: Audio) -> Separator:
-        denoiser = copy(self)
-        denoiser.sample_rate, denoiser.stft = audio.rate, stft_at(audio.rate)
+    def for_recording(self, audio: Audio) -> Self:
+        denoiser = super().for_recording(audio)
         denoiser.profile = recording_profile(audio)
-        # Chunks begin on a block, so two that overlap have the same features there.
-        block = BLOCK_FRAMES * denoiser.stft.hop_length
-        blocks = min(max(CHUNK_SAMPLES // (block * audio.channels), MIN_BLOCKS), MAX_BLOCKS)
-        denoiser.chunk_seconds = blocks * block / audio.rate
-        denoiser.overlap_share = OVERLAP_BLOCKS / blocks
         return denoiser
-
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        chunks = [Chunk(mono, mono[None]) for mono in mixture]
-        return torch.stack([self.estimate_chunk(chunk).magnitudes(self.stft) for chunk in chunks])
 
     def estimate_chunk(
         self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress

@@ -7,10 +7,10 @@ from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.data.batches import Shape
 from lightning_sep.limits import KEEP
 from lightning_sep.models.denoiser.features import Features, profile_of
-from lightning_sep.models.denoiser.losses import masking_loss
 from lightning_sep.models.denoiser.unet import DenoisingNetwork
 from lightning_sep.models.training import ClipRemixTraining
 from lightning_sep.nn.bands import band_powers, power_of, stft_at, to_bands, to_bins
+from lightning_sep.nn.log_error import masking_loss
 from lightning_sep.storage.specs import configurable
 
 

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from lightning_sep.audio.read import from_samples
 from lightning_sep.models.denoiser import first_pass
-from lightning_sep.models.denoiser.features import QUANTILES, Features, harmonic_combs, profile_of
-from lightning_sep.models.denoiser.losses import masking_loss
+from lightning_sep.models.denoiser.features import QUANTILES, Features, profile_of
 from lightning_sep.models.denoiser.tones import subtract_tones
 from lightning_sep.nn.bands import band_powers, power_of, stft_at, to_bands, to_bins
+from lightning_sep.nn.local_features import harmonic_combs
+from lightning_sep.nn.log_error import masking_loss
 from tests.signals import noise, snr, tone
 
 STFT = stft_at(8000)

@@ -1,0 +1,13 @@
+"""The extractor, which takes out the sounds that it is pointed at, and its training."""
+
+from typing import TYPE_CHECKING
+
+from lightning_sep.core.registry import lazy_attributes
+from lightning_sep.models.extractor.extractor import Extractor
+from lightning_sep.models.extractor.prompts import Prompt
+
+if TYPE_CHECKING:
+    from lightning_sep.models.extractor.module import PromptedMasks
+
+__all__ = ["Extractor", "Prompt", "PromptedMasks"]
+__getattr__ = lazy_attributes(__name__, {"PromptedMasks": "module"})

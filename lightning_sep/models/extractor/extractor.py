@@ -1,0 +1,75 @@
+"""The Separator behind `separate --like` and `--labels`, which runs the `ExtractionNetwork`."""
+
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor
+
+from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.estimates import Estimates, Magnitudes
+from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Chunk, Progress, move_weights, no_progress
+from lightning_sep.errors import InputError
+from lightning_sep.models.extractor.conditioning import Embedding
+from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
+from lightning_sep.models.extractor.prompts import Excerpt, Prompt, read_excerpts
+from lightning_sep.models.local import LocalSeparator
+from lightning_sep.models.spectrogram import principal_channels
+from lightning_sep.models.weights import shipped
+from lightning_sep.nn.bands import band_powers, to_bins
+from lightning_sep.storage.names import REST, checked_sources
+
+
+class Extractor(LocalSeparator):
+    """Gives a stem for each sound that it is pointed at, and `rest`. See `docs/extraction.md`.
+
+    Args:
+        prompts: Each sound's prompts, by its name. They are read at once.
+        network: A network to use in place of the shipped one.
+    """
+
+    def __init__(
+        self, prompts: Mapping[str, Sequence[Prompt]], network: ExtractionNetwork | None = None
+    ) -> None:
+        self.sources = checked_sources([*prompts, REST])
+        for name, own in prompts.items():
+            if not any(prompt.is_present for prompt in own):
+                raise InputError(f"{name}: has no example of the sound; give a clip or a box of it")
+        self.excerpts, self.network = list(map(read_excerpts, prompts.values())), network
+        self._embeddings: dict[tuple[int, torch.device], list[Embedding]] = {}
+
+    def move_to(self, device: torch.device) -> None:
+        move_weights(self.network, device)
+
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
+        device = chunk.channels.device
+        network = self.network or shipped(ExtractionNetwork, device)
+        key = self.sample_rate, device
+        if key not in self._embeddings:  # Its copies for other recordings share these.
+            self._embeddings[key] = [
+                Embedding.join([self._embed(network, excerpt, device) for excerpt in own])
+                for own in self.excerpts
+            ]
+        mixture = encode(network, chunk.channels, self.stft)
+        logits = torch.cat([network(mixture, embedding) for embedding in self._embeddings[key]])
+        # Each sound's odds are against all else, so a softmax divides a bin that several claim.
+        masks = torch.cat([logits, torch.zeros_like(logits[:1])]).softmax(dim=0)
+        # Frames first, as `torch.stft` lays a spectrum out in memory.
+        masks = to_bins(masks, self.stft.bins).mT.contiguous().mT
+        return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
+
+    def _embed(
+        self, network: ExtractionNetwork, excerpt: Excerpt, device: torch.device
+    ) -> Embedding:
+        prompt, samples = excerpt.prompt, excerpt.at_rate(self.sample_rate).to(device)
+        box = [prompt.start_seconds, prompt.end_seconds, prompt.low_hz, prompt.high_hz]
+        boxes, is_present = (torch.tensor([x], device=device) for x in (box, prompt.is_present))
+        return network.embed(encode(network, samples, self.stft), boxes.float(), is_present)[0]
+
+
+def encode(network: ExtractionNetwork, channels: Tensor, stft: Stft) -> Encoded:
+    """Encode `(channel, time)` samples, as a batch of one. Their channels' powers are summed."""
+    channels = principal_channels(channels * level_gain(channels.flatten()))[None]
+    return network.encode(band_powers(channels, stft(channels), stft)[0])
