@@ -9,6 +9,7 @@ from lightning_sep.data.oscillators import Oscillators
 from lightning_sep.data.prompted_clips import PromptedClips
 from lightning_sep.data.recordings import Recordings
 from lightning_sep.data.remixes import ClipRemixes
+from lightning_sep.data.scenes import ClipScenes
 from lightning_sep.data.slakh2100 import Slakh2100
 from lightning_sep.data.solo_clips import SoloClips
 from lightning_sep.data.stem_folders import StemFolders
@@ -18,6 +19,7 @@ __all__ = [
     "DSD100",
     "MUSDB18",
     "ClipRemixes",
+    "ClipScenes",
     "MixtureFile",
     "NoisyClips",
     "Oscillators",

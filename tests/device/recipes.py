@@ -16,7 +16,10 @@ CLIPS |= {"data.rates": "[8000]", "data.stereo_share": 1.0}
 NOISY_CLIPS = CLIPS | {"data.kinds": "{hum: 1}", "data.backgrounds": "{hiss: 1}"}
 DENOISER = {"data": "NoisyClips", "data.backgrounds": "{hiss: 1}", "data.rates": "[8000]"}
 DENOISER |= {f"data.{role}": "{hum: 1}" for role in ("speech", "events", "callers", "music")}
-DENOISER |= {f"model.network.{kind}channels": 4 for kind in ("", "coarse_", "full_band_")}
+SHIPPED = {f"model.network.{kind}channels": 4 for kind in ("", "coarse_", "full_band_")}
+SHIPPED |= {"trainer.precision": "32-true"}
+EXTRACTOR = {"data": "PromptedClips", "data.foregrounds": "{hum: 1}", "data.rates": "[8000]"}
+EXTRACTOR |= {"data.backgrounds": "{hiss: 1}"}
 DAP = {"model.steps": 1}
 UNET = {"model.network.widths": "[2]", "model.n_fft": 62, "model.hop_length": 31}
 UNET |= {"model.sample_rate": 4000, "model.loss.binary_from": 0}
@@ -49,11 +52,15 @@ STAGES = {
 """These cannot separate alone."""
 OTHERS = {
     "auto/count": CLIPS | {"trainer.limit_val_batches": 1},
+    "auto/fine-tune": CLIPS
+    | {"data": "ClipScenes", "data.places": "{hiss: 1}", "model.split_share": 1.0}
+    | {"trainer.limit_val_batches": 1},
     "dap/generator-ensemble": DAP,
     "ddsp/comb-synth": TCN,
     "ddsp/paper ddsp/small ddsp/conv-tasnet": {"model.n_blocks": 1},
-    "denoise/denoiser": DENOISER,
+    "denoise/denoiser": DENOISER | SHIPPED,
     "denoise/train denoise/fine-tune": NOISY_CLIPS,
+    "extractor/train": EXTRACTOR | SHIPPED,
     "flowavenet/paper flowavenet/musdb18 flowavenet/small flowavenet/repaired": WAVEFORM_FLOW,
     "flowavenet/spectral-flow": CHAINS | {"model.flow.n_blocks": 1},
     "flowavenet/elbo flowavenet/elbo-small": {
