@@ -12,6 +12,7 @@ from lightning_sep.audio.band import Band
 from lightning_sep.compat.checkpoints import migrate
 from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, restore_filtering
+from lightning_sep.core.chosen_weights import LoadsChosenWeights
 from lightning_sep.core.registry import Named
 from lightning_sep.core.separating import SeparatingModule
 from lightning_sep.data.batches import Shape, check_training_batch
@@ -24,7 +25,7 @@ from lightning_sep.search.callback import CHECKPOINT_KEY
 from lightning_sep.storage.specs import Configurable, class_path_of
 
 
-class Method(SeparatingModule, Named, Configurable):
+class Method(SeparatingModule, LoadsChosenWeights, Named, Configurable):
     """Gives a method its logging, checkpoints, resuming, testing and prediction.
 
     A method sets `name`, `sample_rate` and `sources`, calls `save_hyperparameters()`, and writes
@@ -166,6 +167,7 @@ class Method(SeparatingModule, Named, Configurable):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         migrate(checkpoint)
+        super().on_load_checkpoint(checkpoint)
         self.batches_done = checkpoint[HEADER]["batches_done"]
         restore_filtering(self, checkpoint)
         if isinstance(self, SourcePrior):

@@ -13,6 +13,7 @@ from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data.batches import Batch, TrackBatch, recordings_in
+from lightning_sep.errors import InputError
 from lightning_sep.inference.batching import runs_in_batches
 from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.inference.ranks import wait_for_all_ranks
@@ -59,6 +60,11 @@ class SeparatingModule(LightningModule):
             The same shape with an axis of sources after the batch, in the order of `sources`.
             It has no gradient.
         """
+        if torch.jit.is_tracing():
+            raise InputError(
+                "forward: goes through NumPy, so a trace would give its example's stems for any "
+                "mixture; write an ONNX graph with `lightning-sep export`"
+            )
         if isinstance(mixture, Tensor) and mixture.ndim == 1:
             return self(mixture[None], sample_rate=sample_rate)[0]
         recordings = recordings_in({"mixture": mixture}, (), sample_rate or self.sample_rate)

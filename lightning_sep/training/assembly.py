@@ -10,7 +10,8 @@ from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar, TQDMProgre
 from lightning.pytorch.callbacks.early_stopping import EarlyStoppingReason
 from lightning.pytorch.loggers import WandbLogger
 
-from lightning_sep.core.checkpoints import load_module
+from lightning_sep.core.chosen_weights import load_chosen
+from lightning_sep.core.downloads import local_file
 from lightning_sep.data import Recordings
 from lightning_sep.inference.devices import pick_device
 from lightning_sep.inference.ranks import is_first_rank
@@ -47,7 +48,7 @@ def trainer_arguments(built: Any, start: Start, results: Results) -> dict[str, A
         if isinstance(callback, ModelCheckpoint):
             _save_in_run(callback, folder.checkpoint)
 
-    built.search.others = [(path, load_module(Path(path))[0]) for path in built.priors]
+    built.search.others = [(path, load_chosen(local_file(path))[0]) for path in built.priors]
     built.score.results = built.dashboard.results = results
     callbacks += [cluster.StopOtherRanks(), WorkingDevice()]
     callbacks += [results, built.search, ConfiguredPatience()]

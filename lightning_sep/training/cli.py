@@ -18,6 +18,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 from omegaconf.errors import OmegaConfBaseException
 
+from lightning_sep.core.chosen_weights import Weights
 from lightning_sep.core.config_files import PARSER_MODE, ConfigAction
 from lightning_sep.core.method import Method
 from lightning_sep.core.registry import method_classes
@@ -110,6 +111,7 @@ class SeparationCLI(LightningCLI):
         add = parser.add_argument
         add("--priors", type=list[str], default=[], help="Checkpoints of more sources to search.")
         add("--init_from", type=str | None, help="Fine-tune these weights, with a new optimiser.")
+        add("--ckpt_weights", type=Weights, default="best", help="Which of a checkpoint's to take.")
         add("--compile", type=bool, default=False, help="Run the networks through torch.compile.")
         parser.add_method_arguments(Trainer, self.command, skip={*self.subcommands()[self.command]})
 
@@ -181,7 +183,7 @@ class SeparationCLI(LightningCLI):
         if self.config.trainer.fast_dev_run:  # It leaves no trace.
             return RunFolder(Path(self.locks.enter_context(tempfile.TemporaryDirectory())))
         if root := self.config.trainer.default_root_dir:
-            return RunFolder(Path(root))
+            return RunFolder.at(Path(root), self.command)
         config = self._dump(self.config)
         if self.command != "fit":
             its_run = RunFolder((self.start.path or Path()).absolute().parent.parent)

@@ -53,6 +53,7 @@ class Scoreboard(Callback):
 
     def publish(self, trainer: Trainer, report: Report) -> None:
         """Print a report, and save it among the command's results."""
+        report.raw = trainer.lightning_module.raw  # type: ignore[assignment]
         if trainer.is_global_zero and (report.scores or report.notes):
             print("\n", report if report.scores else report.notes[0], sep="\n")
         if trainer.is_global_zero and report.scores:

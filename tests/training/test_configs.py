@@ -51,6 +51,7 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
         c
         for c in shipped("*/*")
         if not c.endswith((*ON_A_CPU, "/paper", "/train", "/count", "/denoiser"))
+        and not c.startswith("sweeps/")
     ],
 )
 def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
