@@ -10,7 +10,7 @@ from scipy.signal import butter, lfilter, sosfilt
 
 from lightning_sep import InputError, denoise
 from lightning_sep.audio.convert import rms
-from lightning_sep.models.denoiser import denoiser
+from lightning_sep.models import local
 from tests.signals import noise, read, save, snr, tone
 
 
@@ -128,7 +128,7 @@ def test_the_joins_of_chunks_change_nothing(monkeypatch):
     crickets = tone(3200, 20, level=0.03) * (tone(30, 20) > 0) * (tone(3, 20) > 0)
     mixture = torch.cat([talk(4), torch.zeros(128_000)]) + crickets + noise(160_000) / 10
     whole = denoise(mixture, 8000)["signal"]
-    monkeypatch.setattr(denoiser, "MAX_BLOCKS", 20)
+    monkeypatch.setattr(local, "MAX_BLOCKS", 20)
     joined = denoise(mixture, 8000)["signal"]
     assert not torch.equal(joined, whole)
     assert snr(joined, whole) > 60
@@ -136,7 +136,7 @@ def test_the_joins_of_chunks_change_nothing(monkeypatch):
 
 
 def test_a_whistle_that_repeats_is_treated_alike_in_every_chunk(monkeypatch):
-    monkeypatch.setattr(denoiser, "MAX_BLOCKS", 20)
+    monkeypatch.setattr(local, "MAX_BLOCKS", 20)
     whistle = tone(1800, 30) * tone(0.5, 30, level=8).clamp(0, 1).roll(4000).square() / 2
     kept = denoise(whistle + noise(240_000) / 3, 8000)["signal"]
     levels_db = 20 * rms(kept.view(-1, 16_000)).log10()
