@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from lightning_sep.applications.marks import Edits, Mark
     from lightning_sep.contracts import Separator, SourcePrior
     from lightning_sep.editor.serving import edit
+    from lightning_sep.inference.detections import Detection
+    from lightning_sep.inference.summaries import StemSummary
     from lightning_sep.metrics.report import Report
 
 imports.install()
@@ -28,6 +30,7 @@ del globals()["learn"]
 __version__ = "0.1.0"
 __all__ = [
     "Coseparation",
+    "Detection",
     "Edits",
     "InputError",
     "Mark",
@@ -35,6 +38,7 @@ __all__ = [
     "Separator",
     "SourcePrior",
     "StemFiles",
+    "StemSummary",
     "Stems",
     "coseparate",
     "denoise",
@@ -51,12 +55,14 @@ __all__ = [
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
     "Coseparation": "api.coseparation",
+    "Detection": "inference.detections",
     "Edits": "applications.marks",
     "Mark": "applications.marks",
     "Report": "metrics.report",
     "Separator": "contracts",
     "SourcePrior": "contracts",
     "StemFiles": "api.separation",
+    "StemSummary": "inference.summaries",
     "Stems": "api.separation",
     "coseparate": "api.coseparation",
     "denoise": "api.denoising",

@@ -1,7 +1,8 @@
 """Separating one recording, into memory or into files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,8 @@ def separate(
     stream = Runner(method, confidence, device, seed, raw).start(audio, progress, keep_spread=True)
     stems = torch.cat(list(stream.blocks), dim=-1)
     found = {"confidence": stream.confidence(), "uncertainty": stream.uncertainty()}
-    return Stems.like(mixture, stream.sources, stems, audio.rate, **found)
+    summaries = stream.summaries()
+    return Stems.like(mixture, stream.sources, stems, audio.rate, summaries=summaries, **found)
 
 
 def separate_to_folder(
@@ -79,6 +81,8 @@ def separate_to_folder(
     spectrograms: bool = False,
     pitch: bool = False,
     remux: str | bool = False,
+    detections: bool = False,
+    gains_db: Mapping[str, float] | None = None,
     audio_track: int | None = None,
     device: str | torch.device = "auto",
     seed: int = 0,
@@ -92,13 +96,18 @@ def separate_to_folder(
         spectrograms: Also draw `folder/spectrograms.png`.
         pitch: Also write each stem's pitch and loudness as `folder/<source>.csv`.
         remux: Also copy the video that is the mixture, with this source's stem as its sound.
-            With True, there is a copy for each source.
+            With True, there is a copy for each source, or else one with the remix.
+        detections: Also write where each stem but `rest` is heard, as a Raven selection table:
+            `folder/<source>.selections.txt`.
+        gains_db: Also write `folder/remix.<format>`: the sum of the stems, with these changed.
     """
     audio = open_mixture(mixture, sample_rate, audio_track)
     file = Path(mixture) if isinstance(mixture, str | os.PathLike) else None
     protected = {file_id(audio.name)}
     options = OutputOptions(format, overwrite, spectrograms, pitch, remux, protected=protected)
-    destination = Destination(audio, file, Path(folder), StemNames.of(separator), options)
+    options = replace(options, detections=detections, gains_db=gains_db or {})
+    names = StemNames.of(separator).for_recording(audio)
+    destination = Destination(audio, file, Path(folder), names, options)
     runner = Runner(separator, confidence, device, seed, raw)
     written = write_separation(destination, lambda: runner.start(audio, progress))
     assert written  # Only a batch skips a recording.

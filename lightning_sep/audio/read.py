@@ -35,6 +35,7 @@ class Audio:
         expected_samples: The length that the header claims. It may be wrong, or 0.
         decode: Starts a pass over the unchecked samples, as `(channel, time)` arrays.
         repairs: What was wrong with its file, once that has been read to its end.
+        file: Where it is read from, unless it is in memory.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Audio:
     decode: Callable[[], Iterator[np.ndarray]]
     metadata: Metadata = field(default_factory=Metadata)
     repairs: list[str] = field(default_factory=list)
+    file: Path | None = None
 
     def __post_init__(self) -> None:
         check_audio_format(self.name, self.rate, self.channels)
@@ -159,7 +161,7 @@ def _open_with_libsndfile(path: Path, name: str, header: riff.WavHeader) -> Audi
     if any(chunk != riff.ORIGIN for chunk, _ in header.chunks):
         with suppress(av.FFmpegError, InputError):
             tags = Stream(path, name, 0).metadata.tags
-    return _reporting(name, rate, channels, n_samples, decode, _with_chunks(tags, header))
+    return _reporting(path, name, rate, channels, n_samples, decode, _with_chunks(tags, header))
 
 
 def _open_container(path: Path, name: str, index: int | None, wav: riff.WavHeader | None) -> Audio:
@@ -180,10 +182,11 @@ def _open_container(path: Path, name: str, index: int | None, wav: riff.WavHeade
 
     metadata = _with_chunks(stream.metadata.tags, wav) if wav else stream.metadata
     n_samples = max(0, round(seconds * stream.rate))
-    return _reporting(name, stream.rate, stream.channels, n_samples, decode, metadata)
+    return _reporting(path, name, stream.rate, stream.channels, n_samples, decode, metadata)
 
 
 def _reporting(
+    path: Path,
     name: str,
     rate: int,
     channels: int,
@@ -202,7 +205,7 @@ def _reporting(
             audio.repairs.extend(repairs)
             log.warning("%s: %s", name, "; ".join(repairs))
 
-    audio = Audio(name, rate, channels, n_samples, checked, metadata)
+    audio = Audio(name, rate, channels, n_samples, checked, metadata, file=path)
     return audio
 
 

@@ -4,34 +4,39 @@ import argparse
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from tqdm import tqdm
 
+from lightning_sep.audio.remix import check_gains
 from lightning_sep.cli.messages import print_error, progress_bar
+from lightning_sep.cli.verdicts import verdict
 from lightning_sep.contracts import Separator
 from lightning_sep.errors import InputError, one_line
 from lightning_sep.inference.batch import BatchEngine
 from lightning_sep.inference.destinations import OutputOptions, StemNames
 from lightning_sep.inference.devices import pick_device
-from lightning_sep.inference.manifest import Entry, is_manifest, save_manifest, summary
+from lightning_sep.inference.manifest import (
+    Entry,
+    is_manifest,
+    save_manifest,
+    summary,
+    with_earlier_findings,
+)
 from lightning_sep.inference.outputs import file_id, reserved_report
 from lightning_sep.inference.plans import Plan
 from lightning_sep.inference.streams import Runner
-from lightning_sep.inference.writing import StemFiles
 from lightning_sep.models.separator.confidence import confidence
 
 STDIN = Path("-")
-AfterEach = Callable[[str, StemFiles], None]
 
 
 def separate_files(
     options: argparse.Namespace,
     separator: Separator,
-    after_each: AfterEach = lambda name, written: None,
     also_read: Sequence[Path] = (),
 ) -> int:
     """Check every input and destination, separate those that passed, and return the exit code.
@@ -40,6 +45,9 @@ def separate_files(
         also_read: Files besides the recordings that no output may replace.
     """
     names = StemNames.of(separator)
+    if len(gains_db := dict(options.gain)) < len(options.gain):
+        raise InputError("gain: a stem is given twice; give each one gain")
+    check_gains(gains_db, names.sources)
     runner = Runner(separator, confidence, pick_device(options.device), options.seed, options.raw)
     with ExitStack() as stack:
         plan = stack.enter_context(_planned(options, names))
@@ -57,16 +65,18 @@ def separate_files(
             options.remux,
             options.skip_existing,
             protected,
+            detections=options.detections,
+            gains_db=gains_db,
         )
-        entries = _run(plan, BatchEngine(names, output, options.audio_track), runner, after_each)
+        entries = _run(plan, BatchEngine(names, output, options.audio_track), runner)
         if len(entries) > 1 or entries[0].status == "skipped":
             print(summary(entries), file=sys.stderr)
         if report:
-            save_manifest(report, entries)
+            save_manifest(report, list(with_earlier_findings(entries, report)))
     return 1 if any(entry.status == "failed" for entry in entries) else 0
 
 
-def _run(plan: Plan, engine: BatchEngine, runner: Runner, after_each: AfterEach) -> list[Entry]:
+def _run(plan: Plan, engine: BatchEngine, runner: Runner) -> list[Entry]:
     entries = []
 
     def record(entry: Entry) -> None:
@@ -85,8 +95,10 @@ def _run(plan: Plan, engine: BatchEngine, runner: Runner, after_each: AfterEach)
             with tqdm.external_write_mode():
                 record(entry)
                 if written:
-                    print(*map(one_line, [*written.paths, *written.videos]), sep="\n")
-                    after_each(one_line(entry.path), written)
+                    files = [*written.paths, *written.tables, written.remix, *written.videos]
+                    print(*map(one_line, filter(None, files)), sep="\n")
+                    lines = verdict(one_line(entry.path), written, engine.names)
+                    print(*lines, sep="\n", file=sys.stderr)
     return entries
 
 

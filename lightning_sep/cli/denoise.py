@@ -33,7 +33,7 @@ def add_to(commands: Any) -> None:
         "but also more of the signal",
     )
     add_shared_options(parser, replaces="earlier stems")
-    parser.set_defaults(run=run, raw=False, spectrograms=False, pitch=False)
+    parser.set_defaults(run=run, raw=False, spectrograms=False, pitch=False, detections=False)
 
 
 def run(options: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 """The options that several commands have."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 from lightning_sep.audio.formats import FORMATS
@@ -41,7 +42,16 @@ def add_batch_options(parser: argparse.ArgumentParser) -> None:
         "--json",
         type=Path,
         metavar="FILE",
-        help="also write a report with the status of each input",
+        help="also write a report with the status of each input, and what each stem holds",
+    )
+    add(
+        "--gain",
+        type=named_gain,
+        action="append",
+        default=[],
+        metavar="NAME=DB",
+        help="also write remix.wav, the sum of the stems with this one louder or quieter, "
+        "such as dog=-12; -inf mutes it. Repeat it for more stems",
     )
     add(
         "--remux",
@@ -49,7 +59,8 @@ def add_batch_options(parser: argparse.ArgumentParser) -> None:
         const=True,
         default=False,
         metavar="STEM",
-        help="also copy a video, with this stem as its sound; by default, a copy for each stem",
+        help="also copy a video, with this stem as its sound; by default, a copy for each stem, "
+        "or with --gain one for the remix",
     )
 
 
@@ -59,3 +70,13 @@ def add_shared_options(parser: argparse.ArgumentParser, replaces: str) -> None:
     add("--device", default="auto", help="where to compute: auto (default), cpu, cuda, cuda:1, ...")
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result")
     add("--overwrite", action="store_true", help=f"replace {replaces}")
+
+
+def named_gain(text: str) -> tuple[str, float]:
+    """The value of `--gain`. It may be typed as `dog=-12 dB`, or with a decimal comma."""
+    name, _, number = text.rpartition("=")
+    number = number.strip().lower().removesuffix("db").replace(",", ".")
+    with suppress(ValueError):
+        if name.strip():
+            return name.strip(), float(number.replace("\N{MINUS SIGN}", "-"))
+    raise argparse.ArgumentTypeError(f"{text!r} is not a stem's name and a gain, such as dog=-12")

@@ -1,8 +1,6 @@
 """`lightning-sep separate`."""
 
 import argparse
-import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,6 @@ from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_batch_options, add_shared_options
 from lightning_sep.storage.files import check_writable
 
-LOW_CONFIDENCE = 0.5
 METHODS = (
     "auto (default) is our pretrained network. dap-paper is Deep Audio Prior as in its paper, "
     "which takes hours on a CPU; generator-ensemble and refined-vote are our faster variants "
@@ -53,6 +50,11 @@ def add_to(commands: Any) -> None:
         "--rest", action="store_true", help="add a stem for the sounds that the model does not know"
     )
     add("--edits", type=Path, metavar="FILE", help="apply the marks that `edit` saved")
+    add(
+        "--detections",
+        action="store_true",
+        help="write where each sound is heard, as a Raven table: NAME.selections.txt",
+    )
     add("--spectrograms", action="store_true", help="draw the stems in spectrograms.png")
     add("--pitch", action="store_true", help="write each stem's pitch and loudness as CSV")
     add(
@@ -65,7 +67,7 @@ def add_to(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Separate, and say how far to trust each blind separation."""
+    """Separate, and say how far to trust each stem."""
     if options.sources not in (None, "auto"):
         limits.check_source_count(options.sources)
     limits.check_seed(options.seed)
@@ -85,28 +87,9 @@ def run(options: argparse.Namespace) -> int:
         edits=options.edits,
     )
     also_read = [*options.checkpoint, options.edits] if options.edits else options.checkpoint
-    after_each = partial(_print_confidence, options.sources)
-    return separate_files(options, separator, after_each, also_read)
+    return separate_files(options, separator, also_read)
 
 
 def source_count(text: str) -> int | str:
     """The value of `--sources`."""
     return text if text == "auto" else int(text)
-
-
-def _print_confidence(asked: object, name: str, written: "lightning_sep.StemFiles") -> None:
-    if (confidence := written.confidence) is None:
-        return
-    if len(written.paths) == 1:
-        line = (
-            f"{name}: seems to hold one sound, so it was left whole (confidence {confidence:.2f})"
-        )
-    elif confidence >= LOW_CONFIDENCE:
-        line = f"{name}: the stems are probably useful (confidence {confidence:.2f} out of 1)"
-    else:
-        cure = "`edit` or `learn`" if asked == "auto" else "--sources auto, `edit` or `learn`"
-        line = (
-            f"warning: {name}: low confidence ({confidence:.2f} out of 1), so the stems may be "
-            f"poor; listen to them, and if they are, try {cure}"
-        )
-    print(line, file=sys.stderr)

@@ -38,7 +38,7 @@ class BatchEngine:
             destination = self.destination(job)
             if destination.is_done():
                 return Entry(job.name, "skipped", str(job.folder))
-            destination.check(self.names.sources)
+            destination.check(destination.names.sources)
         except Exception as error:  # A damaged file can make a decoder raise anything.
             return Entry.failed(job.name, error)
         self.seconds[job] = destination.audio.expected_samples / destination.audio.rate
@@ -59,7 +59,10 @@ class BatchEngine:
         if written is None:
             return Entry(job.name, "skipped", str(job.folder)), None
         warnings = [*destination.audio.repairs, *written.warnings]
-        return Entry(job.name, "done", str(job.folder), warnings=warnings), written
+        confidence = written.confidence and round(written.confidence, 3)
+        sources = {source: each.record() for source, each in written.summaries.items()} or None
+        entry = Entry(job.name, "done", str(job.folder), None, warnings, confidence, sources)
+        return entry, written
 
     def run_pending(self, runner: Runner, progress: Progress) -> Iterator[Outcome]:
         """Short files get a thread each. A long file's chunks keep all the threads busy.
@@ -86,7 +89,8 @@ class BatchEngine:
     def destination(self, job: Job) -> Destination:
         """Open a job's file. No header is kept, so that memory stays flat over many files."""
         audio = open_track(job.path, self.audio_track, job.name)
-        return Destination(audio, job.path, job.folder, self.names, self.options, job.path_id)
+        names = self.names.for_recording(audio)
+        return Destination(audio, job.path, job.folder, names, self.options, job.path_id)
 
 
 def _summing(show: Progress) -> Callable[[], Progress]:

@@ -19,7 +19,7 @@ MOST = 0.6
 
 
 class Diagnostics:
-    """A `Watcher` that keeps a blind method's confidence and, if asked, a sampler's spread."""
+    """A `Watcher` that keeps the confidence and, if asked, a sampler's spread."""
 
     def __init__(
         self, separator: Separator, rate: int, model: ConfidenceModel, keep_spread: bool = False
@@ -31,24 +31,19 @@ class Diagnostics:
         self._energies = torch.zeros(len(separator.sources), dtype=torch.float64)
 
     def __call__(self, stems: Tensor, spread: Tensor | None) -> None:
-        if not self.separator.named and len(stems) > 1:
-            energies = torch.stack([channel.square().sum() for channel in stems.unbind(dim=1)])
-            count = max(1, MAX_SCORED_SAMPLES // stems[:, 0].numel())
-            scored = stems if count >= len(energies) else stems[:, energies.topk(count).indices]
-            energy = float(energies.sum())
-            self._weighted += energy * self.model(scored, self.rate)
-            self._energy += energy
+        if len(stems) > 1:
+            self._score(stems)
         if self.separator.unwanted:
             deviations = stems.std(dim=-1, correction=0).cpu().double()  # A DC offset is no sound.
             self._energies += deviations.square().sum(dim=1) * stems.shape[-1]
         if self.keep_spread and spread is not None:
             self._spreads.append(spread)
 
-    def confidence(self) -> float | None:
-        """The mean over the chunks, by their energy. None for a method of named sources."""
+    def confidence(self) -> float:
+        """The mean over the chunks, by their energy."""
         if isinstance(self.separator, Whole):
             return self.separator.confidence
-        return None if self.separator.named else self._weighted / (self._energy or 1)
+        return self._weighted / (self._energy or 1)
 
     def warnings(self) -> list[str]:
         """What the user should check, with no name of the recording."""
@@ -68,3 +63,14 @@ class Diagnostics:
             return None
         joined = chunks.join(self._spreads, chunking(self.separator, self.rate)[1])
         return dict(zip(self.separator.sources, torch.cat(list(joined), dim=-1), strict=True))
+
+    def _score(self, stems: Tensor) -> None:
+        energies = torch.linalg.vector_norm(stems, dim=-1).square()
+        count = max(1, MAX_SCORED_SAMPLES // stems[:, 0].numel())
+        loudest = energies.sum(dim=0).topk(min(count, stems.shape[1])).indices
+        scored = stems if count >= stems.shape[1] else stems[:, loudest]
+        by_source = energies.sum(dim=1).sort().values
+        # Where a named sound is absent, leaving the chunk in one stem is no failure.
+        energy = float((by_source[:-1] if self.separator.named else by_source).sum())
+        self._weighted += energy * self.model(scored, self.rate)
+        self._energy += energy

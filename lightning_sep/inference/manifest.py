@@ -2,10 +2,10 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from lightning_sep.errors import InputError, cause_of
 from lightning_sep.storage.files import write_json
@@ -23,13 +23,21 @@ _IN_SHORT = {
 
 
 class Entry(NamedTuple):
-    """One input of a batch. `stems` is a folder, and `warnings` are those that were logged."""
+    """One input of a batch.
+
+    Attributes:
+        stems: A folder.
+        warnings: Those that were logged.
+        sources: The `record` of each stem's summary.
+    """
 
     path: str
     status: Literal["pending", "done", "skipped", "ignored", "failed"]
     stems: str | None = None
     cause: str | None = None
     warnings: list[str] | None = None
+    confidence: float | None = None
+    sources: dict[str, dict[str, Any]] | None = None
 
     @classmethod
     def failed(cls, path: str, error: Exception) -> "Entry":
@@ -55,6 +63,15 @@ def save_manifest(path: Path, entries: Iterable[Entry]) -> None:
     ]
     counts = Counter(file["status"] for file in files)
     write_json(path, {"format_version": FORMAT_VERSION, "counts": counts, "files": files})
+
+
+def with_earlier_findings(entries: Iterable[Entry], manifest: Path) -> Iterator[Entry]:
+    """Give each skipped entry what an earlier manifest, if there is one, says of its stems."""
+    files = json.loads(manifest.read_bytes())["files"] if is_manifest(manifest) else []
+    earlier = {file["path"]: file for file in files}
+    for entry in entries:
+        file = earlier.get(entry.path, {}) if entry.status == "skipped" else {}
+        yield entry._replace(**{key: file[key] for key in ("confidence", "sources") if key in file})
 
 
 def is_manifest(path: Path) -> bool:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.errors import InputError
+from lightning_sep.inference.summaries import StemSummary
 from lightning_sep.storage.files import StrPath
 
 Mixture = StrPath | Audio | Tensor | np.ndarray
@@ -20,8 +21,10 @@ class Stems(Mapping[str, Tensor]):
 
     Attributes:
         sample_rate: In Hz.
-        confidence: From 0 to 1, for a method that needs no examples. Below 0.5, expect little.
+        confidence: The estimated probability that the separation gained 4 dB. Below 0.5, expect
+            little. It does not say how clean the stems are.
         uncertainty: From a sampler: for each source, the deviation among its samples, `(time,)`.
+        summaries: Each stem's band, its detections, and whether to expect it to be clean.
     """
 
     def __init__(
@@ -30,9 +33,11 @@ class Stems(Mapping[str, Tensor]):
         sample_rate: int,
         confidence: float | None = None,
         uncertainty: Mapping[str, Tensor] | None = None,
+        summaries: Mapping[str, StemSummary] | None = None,
     ) -> None:
         self._samples, self.sample_rate = dict(samples), sample_rate
         self.confidence, self.uncertainty = confidence, uncertainty
+        self.summaries = dict(summaries or {})
 
     @classmethod
     def like(

@@ -1,6 +1,7 @@
 """The tag in each stem that says which recording it was made from."""
 
 import hashlib
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -26,6 +27,9 @@ class Origin(NamedTuple):
         n_stems: How many stems were written together.
         whole: A digest of all its bytes.
         modified: Its modification time. While that is the same, `whole` need not be computed.
+        sources: A digest of the names of the stems that were written together.
+        prompts: A digest of the prompts that chose their sounds, if any did.
+        gains: In a remix, whose `n_stems` is 0: a digest of its gains.
     """
 
     path: str = UNKNOWN
@@ -33,12 +37,15 @@ class Origin(NamedTuple):
     n_stems: str = UNKNOWN
     whole: str = UNKNOWN
     modified: str = UNKNOWN
+    sources: str = UNKNOWN
+    prompts: str = UNKNOWN
+    gains: str = UNKNOWN
 
     @classmethod
     def of(cls, file: Path, path_id: str) -> "Origin":
         """The origin of stems that are made from a file as it is now."""
         modified = str(file.stat().st_mtime_ns)
-        return cls(path_id, _sampled_digest(file), whole=_whole_digest(file), modified=modified)
+        return cls(path_id, _sampled_digest(file), whole=file_digest(file), modified=modified)
 
     @classmethod
     def in_stem(cls, stem: Path) -> "Origin | None":
@@ -60,7 +67,7 @@ class Origin(NamedTuple):
         if self.sampled not in (UNKNOWN, _sampled_digest(file), records.size_and_time(file)):
             return False
         is_untouched = self.modified == str(file.stat().st_mtime_ns)
-        return is_untouched or self.whole == UNKNOWN or self.whole == _whole_digest(file)
+        return is_untouched or self.whole == UNKNOWN or self.whole == file_digest(file)
 
 
 def possible_stems(folder: Path) -> Iterator[Path]:
@@ -70,16 +77,22 @@ def possible_stems(folder: Path) -> Iterator[Path]:
         yield from (path for path in paths if path.suffix[1:] in EXTENSIONS and path.is_file())
 
 
+def digest(values: object) -> str:
+    """Sixteen characters that stand for plain values."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def file_digest(file: Path) -> str:
+    """Sixteen characters that stand for all its bytes."""
+    with file.open("rb") as opened:
+        return hashlib.file_digest(opened, "sha256").hexdigest()[:16]
+
+
 def _sampled_digest(file: Path) -> str:
     size = file.stat().st_size
-    digest = hashlib.sha256(str(size).encode())
+    hashed = hashlib.sha256(str(size).encode())
     with file.open("rb") as opened:
         for offset in (0, size // 2, max(0, size - SAMPLED_BYTES)):
             opened.seek(offset)
-            digest.update(opened.read(SAMPLED_BYTES))
-    return digest.hexdigest()[:16]
-
-
-def _whole_digest(file: Path) -> str:
-    with file.open("rb") as opened:
-        return hashlib.file_digest(opened, "sha256").hexdigest()[:16]
+            hashed.update(opened.read(SAMPLED_BYTES))
+    return hashed.hexdigest()[:16]

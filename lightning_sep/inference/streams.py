@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import torch
@@ -14,6 +15,8 @@ from lightning_sep.inference.devices import pick_device
 from lightning_sep.inference.diagnostics import ConfidenceModel, Diagnostics
 from lightning_sep.inference.modes import eval_mode
 from lightning_sep.inference.pipeline import stream_stems
+from lightning_sep.inference.prompted import Prompted
+from lightning_sep.inference.summaries import StemSummary, Summarizer, absences
 from lightning_sep.limits import check_seed
 
 log = logging.getLogger(__name__)
@@ -22,8 +25,8 @@ log = logging.getLogger(__name__)
 class StemStream(NamedTuple):
     """A separation that runs as its `(source, channel, time)` blocks are read.
 
-    `confidence` and `uncertainty` are those of `Stems`, and `warnings` are logged too. Call them
-    after the last block.
+    `confidence`, `uncertainty` and `summaries` are those of `Stems`, and `warnings` are logged
+    too. Call them after the last block.
     """
 
     sources: Sequence[str]
@@ -31,6 +34,7 @@ class StemStream(NamedTuple):
     confidence: Callable[[], float | None] = lambda: None
     uncertainty: Callable[[], dict[str, Tensor] | None] = lambda: None
     warnings: Callable[[], list[str]] = list
+    summaries: Callable[[], dict[str, StemSummary]] = dict
 
 
 @dataclass(frozen=True)
@@ -60,11 +64,26 @@ class Runner:
             progress=progress,
             watch=diagnostics,
         )
-
-        def then_warn() -> Iterator[Tensor]:
-            yield from blocks
-            for warning in diagnostics.warnings():
-                log.warning("%s: %s", audio.name, warning)
-
         found = diagnostics.confidence, diagnostics.uncertainty, diagnostics.warnings
-        return StemStream(separator.sources, then_warn(), *found)
+        stream = StemStream(separator.sources, blocks, *found)
+        return summarized(stream, self.separator, audio, self.raw)
+
+
+def summarized(stream: StemStream, separator: Separator, audio: Audio, raw: bool) -> StemStream:
+    """The same stream with its `summaries`. It logs its warnings after the last block."""
+    summarizer = Summarizer(stream.sources, audio.rate, raw)
+
+    @cache
+    def summaries() -> dict[str, StemSummary]:
+        return summarizer.summaries(None if separator.named else stream.confidence())
+
+    def warnings() -> list[str]:
+        is_prompted = isinstance(separator, Prompted)
+        return stream.warnings() + (absences(summaries()) if is_prompted else [])
+
+    def then_warn() -> Iterator[Tensor]:
+        yield from summarizer.watching(stream.blocks)
+        for warning in warnings():
+            log.warning("%s: %s", audio.name, warning)
+
+    return stream._replace(blocks=then_warn(), warnings=warnings, summaries=summaries)

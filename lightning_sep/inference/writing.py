@@ -2,19 +2,24 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from lightning_sep.audio.labels import Label, raven_table
 from lightning_sep.audio.pitch_csv import write_pitch
 from lightning_sep.audio.read import open_file
+from lightning_sep.audio.remix import REMIX, write_remix
 from lightning_sep.audio.remux import remux
 from lightning_sep.audio.write import write_stems
-from lightning_sep.inference.destinations import PICTURE, Destination
+from lightning_sep.inference.destinations import PICTURE, SELECTIONS, Destination
 from lightning_sep.inference.locks import locked
+from lightning_sep.inference.origins import Origin
 from lightning_sep.inference.outputs import file_id
 from lightning_sep.inference.streams import StemStream
+from lightning_sep.inference.summaries import StemSummary
+from lightning_sep.storage.files import write_text
 
 PARTIAL_FILES = f".{'[0-9a-f]' * 32}.part"
 
@@ -23,12 +28,22 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class StemFiles:
-    """What `separate_to_folder` wrote: each stem, the `Stems.confidence`, any videos."""
+    """What `separate_to_folder` wrote.
+
+    Attributes:
+        paths: Each stem.
+        confidence: As for `Stems`.
+        summaries: As for `Stems`.
+        tables: The Raven table of each stem's detections, if they were asked for.
+    """
 
     paths: list[Path]
     confidence: float | None
     videos: Sequence[Path] = ()
     warnings: Sequence[str] = ()
+    summaries: Mapping[str, StemSummary] = field(default_factory=dict)
+    tables: Sequence[Path] = ()
+    remix: Path | None = None
 
 
 def write_separation(destination: Destination, start: Callable[[], StemStream]) -> StemFiles | None:
@@ -41,13 +56,22 @@ def write_separation(destination: Destination, start: Callable[[], StemStream]) 
             return None
         stream = start()
         workplace.check(stream.sources)
-        paths, tag = workplace.stems(stream.sources), workplace.origin().tag(len(stream.sources))
+        paths, origin = workplace.stems(stream.sources), workplace.origin(stream.sources)
+        earlier, tag = workplace.existing_stems(), origin.tag(len(paths))
         write_stems(paths, stream.blocks, workplace.audio, workplace.options.format, tag)
-        _remove_stale_stems(workplace, paths)
-        _write_extras(workplace, stream.sources)
-    videos = list(destination.videos(stream.sources).values())
-    stems = destination.stems(stream.sources)
-    return StemFiles(stems, stream.confidence(), videos, stream.warnings())
+        _remove_stale_stems(workplace, earlier, paths)
+        _warn_of_stale_extras(workplace, earlier, stream.sources)
+        _write_tables(workplace, stream.summaries())
+        _write_extras(workplace, stream.sources, origin)
+    return StemFiles(
+        destination.stems(stream.sources),
+        stream.confidence(),
+        list(destination.videos(stream.sources).values()),
+        stream.warnings(),
+        stream.summaries(),
+        list(destination.tables(stream.sources).values()),
+        next(iter(destination.remixes()), None),
+    )
 
 
 @contextmanager
@@ -68,24 +92,51 @@ def _workplace(destination: Destination) -> Iterator[Destination]:
         staged.rename(folder)
 
 
-def _remove_stale_stems(destination: Destination, written: Sequence[Path]) -> None:
+def _remove_stale_stems(
+    destination: Destination, earlier: Mapping[Path, Origin | None], written: Sequence[Path]
+) -> None:
     """Stems of an earlier separation would not add up with the new ones."""
     new = set(map(file_id, written))
-    for path, origin in destination.existing_stems().items():
+    for path, origin in earlier.items():
         if file_id(path) in new:
             continue
         if origin and file_id(path) not in destination.options.protected:
             path.unlink()
+            log.info("%s: was removed, since it does not add up with the new stems", path)
         else:
             log.warning("%s: was kept, but is not one of the new stems beside it", path)
 
 
-def _write_extras(destination: Destination, sources: Sequence[str]) -> None:
-    paths = destination.stems(sources)
-    if destination.options.pitch:
+def _warn_of_stale_extras(
+    destination: Destination, earlier: Mapping[Path, Origin | None], sources: Sequence[str]
+) -> None:
+    """They stay, since a table may have been corrected, and a remix is a result in itself."""
+    tagged = [path for path, origin in earlier.items() if origin]
+    made = {new for old in tagged for new in (old.with_suffix(SELECTIONS), old.with_stem(REMIX))}
+    for path in sorted(made - {*destination.stems(sources), *destination.extras(sources)}):
+        if path.exists():
+            log.warning("%s: was kept, but is from before the new stems beside it", path)
+
+
+def _write_tables(destination: Destination, summaries: Mapping[str, StemSummary]) -> None:
+    for source, path in destination.tables(list(summaries)).items():
+        labels = [
+            Label(source, d.start_seconds, d.end_seconds, "", d.low_hz, d.high_hz, score=d.score)
+            for d in summaries[source].detections
+        ]
+        write_text(path, raven_table(labels, destination.audio.rate / 2))
+
+
+def _write_extras(destination: Destination, sources: Sequence[str], origin: Origin) -> None:
+    paths, options = destination.stems(sources), destination.options
+    for path in destination.remixes():
+        by_source = dict(zip(sources, map(open_file, paths), strict=True))
+        tag = origin._replace(gains=destination.gains_digest()).tag(0)
+        write_remix(path, by_source, options.gains_db, options.format, tag)
+    if options.pitch:
         for path in paths:
             write_pitch(path.with_suffix(".csv"), open_file(path))
-    if destination.options.spectrograms:
+    if options.spectrograms:
         from lightning_sep.audio.pictures import draw_spectrograms  # matplotlib is slow to import.
 
         stems = {path.stem: open_file(path) for path in paths}

@@ -9,15 +9,17 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
+from lightning_sep.audio.read import Audio
 from lightning_sep.audio.write import write_audio
+from lightning_sep.contracts import Progress
 from lightning_sep.data import Recordings, TrackDataModule
 from lightning_sep.errors import InputError, one_line
 from lightning_sep.inference.batch import BatchEngine
 from lightning_sep.inference.destinations import OutputOptions, StemNames
-from lightning_sep.inference.manifest import Entry, save_manifest, summary
+from lightning_sep.inference.manifest import Entry, save_manifest, summary, with_earlier_findings
 from lightning_sep.inference.plans import Plan
 from lightning_sep.inference.ranks import gather, wait_for_all_ranks
-from lightning_sep.inference.streams import StemStream
+from lightning_sep.inference.streams import StemStream, summarized
 from lightning_sep.inference.track_records import read_records, save_record
 from lightning_sep.metrics.tracks import Score
 from lightning_sep.training.results import Results
@@ -25,10 +27,14 @@ from lightning_sep.training.results import Results
 log = logging.getLogger(__name__)
 
 
-def batch_callbacks(command: str, data: TrackDataModule, results: Results) -> list[Callback]:
+def batch_callbacks(
+    command: str, data: TrackDataModule, results: Results, detections: bool = False
+) -> list[Callback]:
     """They go after the callbacks that write a track's other files."""
     if isinstance(data, Recordings):
-        return [ArchiveCallback(data, results)] if command == "predict" else []
+        return [ArchiveCallback(data, results, detections)] if command == "predict" else []
+    if detections:
+        raise InputError("detections: are for a tree of recordings; add --data Recordings")
     return [DatasetCallback(data, results)] if command in ("test", "predict") else []
 
 
@@ -59,7 +65,8 @@ class BatchCallback(Callback):
         gathered = sorted(gather(self.entries), key=lambda entry: entry.status != "pending")
         entries = list({entry.path: entry for entry in gathered}.values())  # Outcomes win.
         if trainer.is_global_zero:
-            save_manifest(self.results.folder / "manifest.json", map(self._stored, entries))
+            manifest = self.results.folder / "manifest.json"
+            save_manifest(manifest, map(self._stored, with_earlier_findings(entries, manifest)))
         return entries
 
     def note_resuming(self, trainer: Trainer, entries: list[Entry]) -> None:
@@ -89,9 +96,9 @@ class BatchCallback(Callback):
 class ArchiveCallback(BatchCallback):
     """Streams each recording of a tree to disk. Rank 0 plans, and all ranks share the rest."""
 
-    def __init__(self, data: Recordings, results: Results) -> None:
+    def __init__(self, data: Recordings, results: Results, detections: bool) -> None:
         super().__init__(results)
-        self.data = data
+        self.data, self.detections = data, detections
 
     def setup(self, trainer: Trainer, module: Any, stage: str) -> None:
         self.stems, self.scratch = self.results.folder / "stems", self.results.folder / ".partial"
@@ -104,7 +111,11 @@ class ArchiveCallback(BatchCallback):
         wait_for_all_ranks()
         (plan,) = gather(plans)
         options = OutputOptions(
-            overwrite=True, skip_existing=True, protected=plan.protected, scratch=self.scratch
+            overwrite=True,
+            skip_existing=True,
+            protected=plan.protected,
+            scratch=self.scratch,
+            detections=self.detections,
         )
         self.engine = BatchEngine(StemNames.of(module.separator()), options)
         self.jobs = {job.name: job for job in plan.jobs}
@@ -119,8 +130,17 @@ class ArchiveCallback(BatchCallback):
         if not batch:
             return
         job = self.jobs[self.data.name_of(Path(batch["path"]))]
+
+        def start(audio: Audio, progress: Progress) -> StemStream:
+            stream = StemStream(*module.stream(audio))
+            # Summaries are made on the CPU, and would hold a GPU back for nothing.
+            is_wanted = self.detections or self.engine.names.prompted
+            return (
+                summarized(stream, module.separator(), audio, module.raw) if is_wanted else stream
+            )
+
         with trainer.precision_plugin.predict_step_context():
-            entry = self.engine.run(job, lambda audio, _: StemStream(*module.stream(audio)))[0]
+            entry = self.engine.run(job, start)[0]
         self.entries.append(entry)
         if entry.cause:
             print(f"\nFailed: {one_line(entry.cause)}", flush=True)

@@ -1,0 +1,57 @@
+"""Finding the stretches in which a stem holds its sound, and not just what leaks from others."""
+
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from lightning_sep.audio.activity import Frames
+
+MIN_PURITY = 0.2
+"""A stretch lasts while the stem's purity is above this."""
+MIN_SCORE = 0.4
+RANGE_DB = 40
+"""Frames that are this far below the stem's loudest count as silent."""
+MAX_GAP_SECONDS = 0.5
+BAND_RANGE_DB = 10
+"""A stretch's band spans those of its frames that are within this of its loudest."""
+
+
+@dataclass(frozen=True, slots=True)
+class Detection:
+    """A box in time and frequency in which a sound is heard.
+
+    Attributes:
+        score: From 0 to 1: how much of the mixture is this sound, where the sound's energy lies.
+            It ranks detections, and is not a probability.
+    """
+
+    start_seconds: float
+    end_seconds: float
+    low_hz: float
+    high_hz: float
+    score: float
+
+
+def purity(energy: Tensor, overlap: Tensor) -> Tensor:
+    """`<s, s> / <s, x>`: the mean of a stem's mask, weighted by the stem's share of the energy.
+
+    What leaks into a stem comes through masks near 0, however loud it is.
+    """
+    return (energy / (energy + overlap.clamp_min(0))).nan_to_num()
+
+
+def detect(frames: Frames, frame_seconds: float, seconds: float) -> list[Detection]:
+    """The detections in one stem of that many seconds, in order."""
+    is_audible = frames.energy > frames.energy.max() * 10 ** (-RANGE_DB / 10)
+    active = (is_audible & (purity(frames.energy, frames.overlap) > MIN_PURITY)).nonzero()[:, 0]
+    after_gaps = (active.diff() - 1 > MAX_GAP_SECONDS / frame_seconds).nonzero()[:, 0] + 1
+    detections = []
+    for run in active.tensor_split(after_gaps) if len(active) else ():
+        energy = frames.energy[run]
+        score = float(purity(energy.sum(), frames.overlap[run].sum()))
+        if score >= MIN_SCORE:
+            loud = run[energy >= energy.max() * 10 ** (-BAND_RANGE_DB / 10)]
+            span = int(run[0]) * frame_seconds, min(seconds, (int(run[-1]) + 1) * frame_seconds)
+            band = float(frames.low_hz[loud].min()), float(frames.high_hz[loud].max())
+            detections.append(Detection(*span, *band, score))
+    return detections
