@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Literal
 
 import torch
@@ -32,6 +31,7 @@ def load(
     checkpoint: StrPath | Sequence[StrPath] = (),
     rest: bool = False,
     edits: Edits | StrPath | None = None,
+    weights: Literal["best", "last"] = "best",
 ) -> Separator:
     """Make a Separator, to pass to `separate` for any number of recordings.
 
@@ -40,12 +40,14 @@ def load(
         sources: How many sources it finds. The default is 2. `auto` counts from 1 to 8 in each
             recording.
         quality: For the `auto` method: `best`, the default, or `fast`.
-        checkpoint: What `learn` or `lightning fit` saved. It states its method and its sources.
-            Several that hold priors are searched together, with the first one's search.
-            One more may give them their start. Others run one by one, each against its rest.
+        checkpoint: What `learn` or `lightning fit` saved, as a path or an https URL. It states its
+            method and its sources. Several that hold priors are searched together, with the first
+            one's search. One more may give them their start. Others run one by one, each against
+            its rest.
         rest: Add a source `rest`, for all that the checkpoint does not know. A checkpoint of one
             source implies it.
         edits: Marks that correct Deep Audio Prior's separation, or the file that `edit` saved.
+        weights: Of a run's checkpoint: those that validated `best`, or the `last`.
     """
     note_method_name(method)
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
@@ -56,6 +58,7 @@ def load(
     # These import Lightning, which takes longer than the default method does on a short file.
     from lightning_sep.api.trained import from_checkpoints
     from lightning_sep.applications.edited import Edited
+    from lightning_sep.core.downloads import local_file
     from lightning_sep.methods.dap import GeneratorEnsemble, RefinedVote
 
     owner = "edits file" if edits else "checkpoint"
@@ -65,7 +68,7 @@ def load(
     if edits:
         separator: Separator = Edited(edits if isinstance(edits, Edits) else Edits.read(edits))
     else:
-        separator = from_checkpoints([Path(path) for path in paths], method, rest)
+        separator = from_checkpoints([*map(local_file, paths)], method, rest, weights)
     if isinstance(separator, SeparatorFactory):
         return _for_count(partial(separator.for_sources, quality), sources)
     if quality:

@@ -43,6 +43,7 @@ def separate(
 
     Args:
         mixture: The path of an audio file, or samples as `(time,)` or `(channel, time)`.
+            `(time, channel)` serves too, if there are more than 16 samples.
         sample_rate: The rate of the samples, in Hz. A file states its own.
         method: As for `load`, or a Separator. A module runs in eval mode, and keeps its own mode.
         sources: As for `load`.

@@ -7,7 +7,7 @@ from typing import Any
 
 from lightning_sep.audio.band import Band
 from lightning_sep.contracts import Separator, SourcePrior
-from lightning_sep.core.checkpoints import load_module
+from lightning_sep.core.chosen_weights import Weights, load_chosen
 from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
 from lightning_sep.inference.combined import Combined
@@ -16,9 +16,11 @@ from lightning_sep.search import LatentSearch
 from lightning_sep.storage.names import REST
 
 
-def from_checkpoints(paths: Sequence[Path], method: str | None, rest: bool) -> Separator:
+def from_checkpoints(
+    paths: Sequence[Path], method: str | None, rest: bool, weights: Weights = "best"
+) -> Separator:
     """Search priors together where they can be, and otherwise combine what each separates."""
-    modules, checkpoints = zip(*map(load_module, paths), strict=True)
+    modules, checkpoints = zip(*(load_chosen(path, weights) for path in paths), strict=True)
     if method and not isinstance(modules[0], method_class(method) or ()):
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {method}; leave it out")
     named = list(zip(map(str, paths), modules, strict=True))

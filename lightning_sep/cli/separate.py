@@ -40,11 +40,16 @@ def add_to(commands: Any) -> None:
     add("--quality", choices=["fast", "best"], help="fast is a little quicker, and a little worse")
     add(
         "--checkpoint",
-        type=Path,
         action="append",
         default=[],
         metavar="FILE",
-        help="a model that `learn` or `fit` saved; repeat it to combine models",
+        help="a model that `learn` or `fit` saved, or its https URL; repeat it to combine models",
+    )
+    add(
+        "--weights",
+        choices=["best", "last"],
+        default="best",
+        help="of a model that `fit` saved: those that scored best (default), or the last",
     )
     add(
         "--rest", action="store_true", help="add a stem for the sounds that the model does not know"
@@ -85,6 +90,7 @@ def run(options: argparse.Namespace) -> int:
         checkpoint=options.checkpoint,
         rest=options.rest,
         edits=options.edits,
+        weights=options.weights,
     )
     also_read = [*options.checkpoint, options.edits] if options.edits else options.checkpoint
     return separate_files(options, separator, also_read)

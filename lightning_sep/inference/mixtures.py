@@ -11,6 +11,7 @@ from torch import Tensor
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.errors import InputError
 from lightning_sep.inference.summaries import StemSummary
+from lightning_sep.limits import MAX_CHANNELS
 from lightning_sep.storage.files import StrPath
 
 Mixture = StrPath | Audio | Tensor | np.ndarray
@@ -43,8 +44,8 @@ class Stems(Mapping[str, Tensor]):
     def like(
         cls, mixture: Mixture, sources: Sequence[str], stems: Tensor, rate: int, **diagnostics: Any
     ) -> "Stems":
-        """Name `(source, channel, time)` stems. A mixture with no axis of channels gets none."""
-        shaped = stems[:, 0] if getattr(mixture, "ndim", None) == 1 else stems
+        """Name `(source, channel, time)` stems. Each gets the shape of the mixture."""
+        shaped = [shaped_like(mixture, stem) for stem in stems]
         return cls(dict(zip(sources, shaped, strict=True)), rate, **diagnostics)
 
     def __getitem__(self, source: str) -> Tensor:
@@ -58,6 +59,26 @@ class Stems(Mapping[str, Tensor]):
 
     def __repr__(self) -> str:
         return f"Stems({', '.join(self)}; {self.sample_rate} Hz)"
+
+    def _repr_html_(self) -> str:
+        """What Jupyter shows: a player and a spectrogram for each stem."""
+        from lightning_sep.audio.players import players_html  # It is slow to import.
+
+        stems = {name: stem.T if is_time_first(stem) else stem for name, stem in self.items()}
+        return players_html(stems, self.sample_rate)
+
+
+def is_time_first(mixture: Mixture) -> bool:
+    """Whether samples can only be `(time, channel)`, as soundfile gives them."""
+    shape = getattr(mixture, "shape", ())
+    return len(shape) == 2 and shape[0] > MAX_CHANNELS >= shape[1] > 0
+
+
+def shaped_like(mixture: Mixture, samples: Tensor) -> Tensor:
+    """Give `(channel, time)` samples the axes of a mixture."""
+    if getattr(mixture, "ndim", None) == 1:
+        return samples[0]
+    return samples.T if is_time_first(mixture) else samples
 
 
 def open_track(path: Path, audio_track: int | None, name: str | None = None) -> Audio:
@@ -80,4 +101,4 @@ def open_mixture(
     if sample_rate is None:
         raise InputError("sample_rate: samples do not state their rate; pass it in Hz")
     samples = mixture if isinstance(mixture, Tensor) else np.asarray(mixture)
-    return from_samples(samples, sample_rate)
+    return from_samples(samples.T if is_time_first(mixture) else samples, sample_rate)
