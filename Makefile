@@ -49,7 +49,8 @@ weights: .venv/installed
 	$(FIT) runs/denoise-2 --config configs/denoise/train.yaml --config configs/denoise/fine-tune.yaml \
 		--init_from runs/denoise/checkpoints/last.ckpt
 	$(FIT) runs/denoiser --config configs/denoise/denoiser.yaml
-	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser)
+	$(FIT) runs/extractor --config configs/extractor/train.yaml
+	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser extractor)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
