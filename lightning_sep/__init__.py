@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from lightning_sep.api.resynthesis import resynthesize
     from lightning_sep.api.separation import StemFiles, Stems, separate, separate_to_folder
     from lightning_sep.applications.marks import Edits, Mark
+    from lightning_sep.audio.labels import Label
     from lightning_sep.contracts import Separator, SourcePrior
     from lightning_sep.editor.serving import edit
     from lightning_sep.inference.detections import Detection
@@ -33,6 +34,7 @@ __all__ = [
     "Detection",
     "Edits",
     "InputError",
+    "Label",
     "Mark",
     "Report",
     "Separator",
@@ -57,6 +59,7 @@ _MODULES = {
     "Coseparation": "api.coseparation",
     "Detection": "inference.detections",
     "Edits": "applications.marks",
+    "Label": "audio.labels",
     "Mark": "applications.marks",
     "Report": "metrics.report",
     "Separator": "contracts",

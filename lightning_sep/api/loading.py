@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 
@@ -14,6 +14,8 @@ from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
 from lightning_sep.inference.counting import Counting
+from lightning_sep.models.extractor.examples import Labels, Like
+from lightning_sep.models.extractor.prompting import Prompting
 from lightning_sep.models.separator.counting import count_sources
 from lightning_sep.storage.files import StrPath
 
@@ -32,6 +34,9 @@ def load(
     rest: bool = False,
     edits: Edits | StrPath | None = None,
     weights: Literal["best", "last"] = "best",
+    like: Like | None = None,
+    labels: Labels | None = None,
+    only: Sequence[str] = (),
 ) -> Separator:
     """Make a Separator, to pass to `separate` for any number of recordings.
 
@@ -48,9 +53,25 @@ def load(
             source implies it.
         edits: Marks that correct Deep Audio Prior's separation, or the file that `edit` saved.
         weights: Of a run's checkpoint: those that validated `best`, or the `last`.
+        like: Take out what sounds like these clips, and give `rest` too. Each name has a path, a
+            folder, a pair of samples and rate, or a list of those. The name `not dog` is for clips
+            that lack the dog, and `rest` for those that lack all the sounds.
+        labels: The same, from boxes: a label file beside its recording, or a folder of both. A
+            recording that has labels gets its own, and any other gets them all. A list of `Label`
+            is on whichever recording is separated.
+        only: The sounds to take out, if not all that `like` and `labels` name.
     """
     note_method_name(method)
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
+    if like is not None or labels is not None:
+        for name, value in {"method": method, "sources": sources, "quality": quality}.items():
+            if value:
+                raise InputError(f"{name}: clips and labels say what to take out; leave it out")
+        return Prompting(
+            like, labels, [only] if isinstance(only, str) else only, _network(paths, weights)
+        )
+    if only:
+        raise InputError("only: chooses among the sounds of clips or labels; add --labels FILE")
     if rest and not paths:
         raise InputError("rest: needs a sound to leave out; add --checkpoint from `learn`")
     if not (paths or edits):
@@ -78,6 +99,15 @@ def load(
             f"sources: the {owner} gives {len(separator.sources)}, not {sources}; leave it out"
         )
     return separator
+
+
+def _network(paths: Sequence[StrPath], weights: Literal["best", "last"]) -> Any:
+    """The network of an extractor that a user has trained, if one is given."""
+    if not paths:
+        return None
+    from lightning_sep.api.trained import extraction_network  # It imports Lightning.
+
+    return extraction_network(paths, weights)
 
 
 def _for_count(build: Callable[[int], Separator], sources: SourceCount | None) -> Separator:

@@ -17,6 +17,7 @@ from lightning_sep.inference.mixtures import Mixture, Stems, open_mixture
 from lightning_sep.inference.outputs import file_id
 from lightning_sep.inference.streams import Runner
 from lightning_sep.inference.writing import StemFiles, write_separation
+from lightning_sep.models.extractor.examples import SAMPLES, Labels, Like, find_labels
 from lightning_sep.models.separator.confidence import confidence
 from lightning_sep.storage.files import StrPath
 
@@ -33,6 +34,9 @@ def separate(
     checkpoint: StrPath | Sequence[StrPath] = (),
     rest: bool = False,
     edits: Edits | StrPath | None = None,
+    like: Like | None = None,
+    labels: Labels | None = None,
+    only: Sequence[str] = (),
     audio_track: int | None = None,
     device: str | torch.device = "auto",
     seed: int = 0,
@@ -51,6 +55,9 @@ def separate(
         checkpoint: As for `load`.
         rest: As for `load`.
         edits: As for `load`.
+        like: As for `load`.
+        labels: As for `load`, but a label file is about this mixture, wherever it lies.
+        only: As for `load`.
         audio_track: Of a file that has several, from 1. By default, the one that a player takes.
         device: Where the method runs. The stems are on the CPU.
         seed: The same seed gives the same stems.
@@ -59,7 +66,9 @@ def separate(
     """
     audio = open_mixture(mixture, sample_rate, audio_track)
     choices: dict[str, Any] = {"sources": sources, "quality": quality, "checkpoint": checkpoint}
-    choices |= {"rest": rest, "edits": edits}
+    if isinstance(labels, str | os.PathLike):
+        labels = find_labels(Path(labels), [audio.file or SAMPLES])
+    choices |= {"rest": rest, "edits": edits, "like": like, "labels": labels, "only": only}
     if not isinstance(method, Separator):
         method = load(method, **choices)
     elif given := [name for name, value in choices.items() if value]:
@@ -104,11 +113,11 @@ def separate_to_folder(
     """
     audio = open_mixture(mixture, sample_rate, audio_track)
     file = Path(mixture) if isinstance(mixture, str | os.PathLike) else None
-    protected = {file_id(audio.name)}
+    names = StemNames.of(separator)
+    protected = set(map(file_id, [audio.name, *names.prompt_files()]))
     options = OutputOptions(format, overwrite, spectrograms, pitch, remux, protected=protected)
     options = replace(options, detections=detections, gains_db=gains_db or {})
-    names = StemNames.of(separator).for_recording(audio)
-    destination = Destination(audio, file, Path(folder), names, options)
+    destination = Destination(audio, file, Path(folder), names.for_recording(audio), options)
     runner = Runner(separator, confidence, device, seed, raw)
     written = write_separation(destination, lambda: runner.start(audio, progress))
     assert written  # Only a batch skips a recording.

@@ -8,11 +8,15 @@ from typing import Any
 from lightning_sep.audio.band import Band
 from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.chosen_weights import Weights, load_chosen
+from lightning_sep.core.downloads import local_file
 from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
 from lightning_sep.inference.combined import Combined
 from lightning_sep.inference.processing import lowest_hz
+from lightning_sep.models.extractor.module import PromptedMasks
+from lightning_sep.models.extractor.network import ExtractionNetwork
 from lightning_sep.search import LatentSearch
+from lightning_sep.storage.files import StrPath
 from lightning_sep.storage.names import REST
 
 
@@ -23,6 +27,8 @@ def from_checkpoints(
     modules, checkpoints = zip(*(load_chosen(path, weights) for path in paths), strict=True)
     if method and not isinstance(modules[0], method_class(method) or ()):
         raise InputError(f"method: {paths[0]} holds {modules[0].name}, not {method}; leave it out")
+    if isinstance(modules[0], PromptedMasks):
+        raise InputError(f"{paths[0]}: has to be told what to take out; add --like or --labels")
     named = list(zip(map(str, paths), modules, strict=True))
     if len(modules) == 1 and isinstance(modules[0], Separator):
         needs_rest = rest or len(modules[0].sources) == 1
@@ -32,6 +38,17 @@ def from_checkpoints(
         members = [_with_rest(*pair, saved) for pair, saved in zip(named, checkpoints, strict=True)]
         return Combined(members, rest)
     return LatentSearch.of(ChainMap(*checkpoints)).separator(named, rest)
+
+
+def extraction_network(names: Sequence[StrPath], weights: Weights) -> ExtractionNetwork:
+    """The network of a checkpoint that takes prompts."""
+    module = load_chosen(local_file(names[0]), weights)[0]
+    if len(names) > 1 or not isinstance(module, PromptedMasks):
+        raise InputError(
+            f"{names[-1]}: cannot be combined with clips or labels, which take only one "
+            f"checkpoint, of {PromptedMasks.name}; leave it out"
+        )
+    return module.network.eval()
 
 
 def _with_rest(path: str, module: Any, checkpoint: dict[str, Any]) -> Separator:

@@ -30,6 +30,7 @@ from lightning_sep.inference.outputs import file_id, reserved_report
 from lightning_sep.inference.plans import Plan
 from lightning_sep.inference.streams import Runner
 from lightning_sep.models.separator.confidence import confidence
+from lightning_sep.storage.files import StrPath
 
 STDIN = Path("-")
 
@@ -37,7 +38,7 @@ STDIN = Path("-")
 def separate_files(
     options: argparse.Namespace,
     separator: Separator,
-    also_read: Sequence[Path] = (),
+    also_read: Sequence[StrPath] = (),
 ) -> int:
     """Check every input and destination, separate those that passed, and return the exit code.
 
@@ -51,7 +52,7 @@ def separate_files(
     runner = Runner(separator, confidence, pick_device(options.device), options.seed, options.raw)
     with ExitStack() as stack:
         plan = stack.enter_context(_planned(options, names))
-        protected = plan.protected | set(map(file_id, also_read))
+        protected = plan.protected | set(map(file_id, [*also_read, *names.prompt_files()]))
         if report := options.json:
             # A batch that is resumed brings its own report up to date.
             replaceable = options.overwrite or (options.skip_existing and is_manifest(report))

@@ -1,6 +1,7 @@
 """`lightning-sep separate`."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,30 @@ def add_to(commands: Any) -> None:
         type=source_count,
         metavar="N",
         help=f"how many sounds to find: 2 (default) to {limits.MAX_SOURCES}, or auto to count them",
+    )
+    add(
+        "--like",
+        type=named_clip,
+        action="append",
+        default=[],
+        metavar="NAME=CLIP",
+        help="take out what sounds like this clip, or folder of clips, as NAME.wav and rest.wav; "
+        "repeat it for more clips or more sounds",
+    )
+    add(
+        "--labels",
+        type=Path,
+        metavar="FILE",
+        help="the same, from the boxes of an Audacity, Raven, BirdNET or Praat file, or a folder "
+        "of them; the label `not NAME` marks where a sound is absent. An input with no labels "
+        "of its own gets those of the others",
+    )
+    add(
+        "--only",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="take out only this one of the labelled sounds; repeat it for more",
     )
     add("--method", metavar="NAME", help=METHODS)
     add("--quality", choices=["fast", "best"], help="fast is a little quicker, and a little worse")
@@ -82,7 +107,11 @@ def run(options: argparse.Namespace) -> int:
         preload("lightning_sep.api.trained")
 
     from lightning_sep.cli.batch import separate_files
+    from lightning_sep.models.extractor.examples import find_labels
 
+    like: dict[str, list[str]] = {}
+    for name, clip in options.like:
+        like.setdefault(name, []).append(clip)
     separator = lightning_sep.load(
         options.method,
         sources=options.sources,
@@ -91,9 +120,22 @@ def run(options: argparse.Namespace) -> int:
         rest=options.rest,
         edits=options.edits,
         weights=options.weights,
+        like=like or None,
+        labels=options.labels and find_labels(options.labels, options.inputs),
+        only=options.only,
     )
-    also_read = [*options.checkpoint, options.edits] if options.edits else options.checkpoint
+    also_read = [*options.checkpoint, *filter(None, [options.edits, options.labels])]
     return separate_files(options, separator, also_read)
+
+
+def named_clip(text: str) -> tuple[str, str]:
+    """The value of `--like`. A path alone gives the sound its own name."""
+    name, equals, clip = text.partition("=")
+    if not equals or os.path.exists(text):
+        name, clip = Path(text).stem, text
+    if not (name.strip() and clip):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a clip, such as dog=bark.wav")
+    return name.strip(), clip
 
 
 def source_count(text: str) -> int | str:

@@ -56,6 +56,10 @@ class StemNames:
         sources, prompts = self.prompted.request_for(audio)
         return StemNames(sources, prompts=prompts)
 
+    def prompt_files(self) -> Sequence[Path]:
+        """What the separator reads besides the recording."""
+        return self.prompted.files if self.prompted else ()
+
     def matches(self, path: Path) -> bool:
         """Whether the file is named like one of them, for any number of sources."""
         if self.named:

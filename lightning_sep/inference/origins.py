@@ -45,7 +45,7 @@ class Origin(NamedTuple):
     def of(cls, file: Path, path_id: str) -> "Origin":
         """The origin of stems that are made from a file as it is now."""
         modified = str(file.stat().st_mtime_ns)
-        return cls(path_id, _sampled_digest(file), whole=file_digest(file), modified=modified)
+        return cls(path_id, sampled_digest(file), whole=file_digest(file), modified=modified)
 
     @classmethod
     def in_stem(cls, stem: Path) -> "Origin | None":
@@ -64,7 +64,7 @@ class Origin(NamedTuple):
 
     def matches(self, file: Path) -> bool:
         """Whether the file has the contents that the stems were made from, wherever it is now."""
-        if self.sampled not in (UNKNOWN, _sampled_digest(file), records.size_and_time(file)):
+        if self.sampled not in (UNKNOWN, sampled_digest(file), records.size_and_time(file)):
             return False
         is_untouched = self.modified == str(file.stat().st_mtime_ns)
         return is_untouched or self.whole == UNKNOWN or self.whole == file_digest(file)
@@ -88,7 +88,8 @@ def file_digest(file: Path) -> str:
         return hashlib.file_digest(opened, "sha256").hexdigest()[:16]
 
 
-def _sampled_digest(file: Path) -> str:
+def sampled_digest(file: Path) -> str:
+    """The same for its length, its start, its middle and its end."""
     size = file.stat().st_size
     hashed = hashlib.sha256(str(size).encode())
     with file.open("rb") as opened:

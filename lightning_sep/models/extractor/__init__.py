@@ -8,6 +8,7 @@ from lightning_sep.models.extractor.prompts import Prompt
 
 if TYPE_CHECKING:
     from lightning_sep.models.extractor.module import PromptedMasks
+    from lightning_sep.models.extractor.predicting import Extraction
 
-__all__ = ["Extractor", "Prompt", "PromptedMasks"]
-__getattr__ = lazy_attributes(__name__, {"PromptedMasks": "module"})
+__all__ = ["Extraction", "Extractor", "Prompt", "PromptedMasks"]
+__getattr__ = lazy_attributes(__name__, {"Extraction": "predicting", "PromptedMasks": "module"})
