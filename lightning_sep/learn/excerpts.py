@@ -1,17 +1,23 @@
 """Cutting stretches out of long recordings into small mono files, in one pass over each."""
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from lightning_sep.audio.convert import to_mono
+from lightning_sep.audio.convert import level_gain, rms, to_mono
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.write import write_audio
+from lightning_sep.contracts import Progress, no_progress
+from lightning_sep.data.cache import SILENT_RMS
 
+Item = TypeVar("Item")
 PIECE_SECONDS = 20.0
 FADE_SECONDS = 0.003
 
@@ -49,6 +55,24 @@ class Excerpt:
             start = self.start + index * self.seconds / count
             yield replace(self, start=start, end=start + self.seconds / count)
 
+    def cut(self, samples: Tensor) -> Tensor:
+        """Its channel and its frequencies of its `(channel, time)` samples, with faded ends."""
+        is_one = self.channel and self.channel <= len(samples)
+        mono = samples[(self.channel or 1) - 1] if is_one else to_mono(samples)
+        length, rate = len(mono), self.audio.rate
+        edges = torch.arange(length).minimum(torch.arange(length).flip(0)) / (FADE_SECONDS * rate)
+        mono = (mono - mono.mean()) * edges.clamp_max(1)
+        if not self.low_hz and self.high_hz >= rate / 2:
+            return mono
+        size = 2 ** math.ceil(math.log2(1.25 * length))
+        hz, slope_hz = (
+            torch.fft.rfftfreq(size, 1 / rate),
+            min(self.high_hz - self.low_hz, rate) / 50,
+        )
+        inside = (hz - self.low_hz).minimum(self.high_hz - hz)
+        gains = (1 + inside / slope_hz).clamp(0, 1)  # A hard edge would ring.
+        return torch.fft.irfft(torch.fft.rfft(mono, size) * gains, size)[:length]
+
     def _touches(self, other: "Excerpt") -> bool:
         in_time = other.start < self.end and self.start < other.end
         return in_time and other.low_hz < self.high_hz and self.low_hz < other.high_hz
@@ -65,18 +89,45 @@ def spread_over(excerpts: Sequence[Excerpt], max_samples: float) -> list[Excerpt
     ]
 
 
-def write_excerpts(excerpts: Sequence[tuple[Excerpt, Path]]) -> None:
-    """Write each as `<its folder>/<its index>.wav`."""
-    by_recording: dict[str, list[tuple[int, Excerpt, Path]]] = {}
-    for index, (excerpt, folder) in enumerate(excerpts):
-        by_recording.setdefault(excerpt.audio.name, []).append((index, excerpt, folder))
-    for jobs in by_recording.values():
-        jobs.sort(key=lambda job: job[1].start)
-        read = _read([excerpt for _, excerpt, _ in jobs])
-        for (index, excerpt, folder), samples in zip(jobs, read, strict=True):
-            if samples.shape[-1] > 1:
-                boxed = _boxed(samples, excerpt)[None]
-                write_audio(folder, {f"{index:07d}": boxed}, excerpt.audio.rate)
+def evenly_spaced(items: Sequence[Item], count: int) -> list[Item]:
+    """At most `count` of them, from first to last."""
+    places = torch.linspace(0, len(items) - 1, min(count, len(items))).round().long()
+    return [items[place] for place in places.tolist()]
+
+
+def write_excerpts(
+    excerpts: Sequence[tuple[Excerpt, Path]], progress: Progress = no_progress
+) -> None:
+    """Write each into its folder, at one level. Short ones share a file, one after another."""
+    waiting: dict[tuple[Path, int], list[Tensor]] = {}
+    lengths, names = Counter[tuple[Path, int]](), (f"{n:07d}" for n in itertools.count())
+
+    def write(key: tuple[Path, int]) -> None:
+        folder, rate = key
+        write_audio(folder, {next(names): torch.cat(waiting.pop(key))[None]}, rate)
+        del lengths[key]
+
+    for done, (index, samples) in enumerate(read_excerpts([e for e, _ in excerpts]), 1):
+        excerpt, folder = excerpts[index]
+        mono, key = excerpt.cut(samples), (folder, excerpt.audio.rate)
+        if key in waiting and lengths[key] + len(mono) > PIECE_SECONDS * excerpt.audio.rate:
+            write(key)
+        waiting.setdefault(key, []).append(mono * level_gain(mono) * (rms(mono) > SILENT_RMS))
+        lengths[key] += len(mono)
+        progress(done / len(excerpts))
+    for key in list(waiting):
+        write(key)
+
+
+def read_excerpts(excerpts: Sequence[Excerpt]) -> Iterator[tuple[int, Tensor]]:
+    """Each one's index and all its `(channel, time)` samples, unless its recording ends first."""
+    by_recording: dict[str, list[int]] = {}
+    for index, excerpt in enumerate(excerpts):
+        by_recording.setdefault(excerpt.audio.name, []).append(index)
+    for indices in by_recording.values():
+        indices.sort(key=lambda index: excerpts[index].start)
+        read = zip(indices, _read([excerpts[index] for index in indices]), strict=True)
+        yield from ((index, samples) for index, samples in read if samples.shape[-1] > 1)
 
 
 def _read(excerpts: Sequence[Excerpt]) -> Iterator[Tensor]:
@@ -92,21 +143,3 @@ def _read(excerpts: Sequence[Excerpt]) -> Iterator[Tensor]:
                 break
             held = torch.cat([held, block], dim=-1)
         yield held[:, : end - first]
-
-
-def _boxed(samples: Tensor, excerpt: Excerpt) -> Tensor:
-    is_one = excerpt.channel and excerpt.channel <= len(samples)
-    mono = samples[(excerpt.channel or 1) - 1] if is_one else to_mono(samples)
-    length, rate = len(mono), excerpt.audio.rate
-    edges = torch.arange(length).minimum(torch.arange(length).flip(0)) / (FADE_SECONDS * rate)
-    mono = (mono - mono.mean()) * edges.clamp_max(1)
-    if not excerpt.low_hz and excerpt.high_hz >= rate / 2:
-        return mono
-    size = 2 ** math.ceil(math.log2(1.25 * length))
-    hz, slope_hz = (
-        torch.fft.rfftfreq(size, 1 / rate),
-        min(excerpt.high_hz - excerpt.low_hz, rate) / 50,
-    )
-    inside = (hz - excerpt.low_hz).minimum(excerpt.high_hz - hz)
-    gains = (1 + inside / slope_hz).clamp(0, 1)  # A hard edge would ring.
-    return torch.fft.irfft(torch.fft.rfft(mono, size) * gains, size)[:length]

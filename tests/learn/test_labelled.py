@@ -1,10 +1,14 @@
 """From labels to the examples of each sound."""
 
 import math
+import tempfile
 from pathlib import Path
 
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 
+from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.read import from_samples
 from lightning_sep.learn.excerpts import Excerpt, spread_over, write_excerpts
 from lightning_sep.learn.labelled import read_labelled
@@ -37,9 +41,38 @@ def test_an_excerpt_has_its_stretch_its_channel_and_its_frequencies():
     call, hum = tone(2000, 30) * torch.linspace(0, 1, 240_000), tone(200, 30)
     audio = from_samples(torch.stack([noise(240_000), call + hum]), 8000)
     late, early = (Excerpt(audio, at, at + 10, 1500, 2500, channel=2) for at in (12, 9))
-    write_excerpts([(late, Path("out")), (early, Path("out"))])
-    assert snr(read("out/0000000.wav")[0][0], call[96_000:176_000]) > 30
-    assert snr(read("out/0000001.wav")[0][0], call[72_000:152_000]) > 30
+    write_excerpts([(late, Path("late")), (early, Path("early"))])
+    for folder, true in (("late", call[96_000:176_000]), ("early", call[72_000:152_000])):
+        (path,) = Path(folder).iterdir()
+        assert snr(read(path)[0][0], true * level_gain(true)) > 30
+
+
+def test_many_rows_share_a_few_files_and_report_their_progress():
+    save(Path("a.wav"), noise(60 * 8000))
+    rows = [f"{n / 10}\t{(n + 0.5) / 10}\t{'ab'[n % 2]}" for n in range(600)]
+    Path("a.txt").write_text(
+        "\n".join(["0\t60\twind\n\\\t0\t1", *rows]).replace("\ta", "\ta\n\\\t5\t-1")
+    )
+    boxes, reported = read_labelled(Path("a.txt"), ["a"]).marked["a"], []
+    write_excerpts([(box, Path("out")) for box in 2 * boxes], reported.append)
+    assert [read(path)[0].shape[-1] for path in sorted(Path("out").iterdir())] == [160_000, 80_000]
+    assert reported == [n / 600 for n in range(1, 601)]
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 17), st.integers(1, 3), st.sampled_from("abc")), min_size=1)
+)
+def test_an_example_is_each_second_of_a_label_that_no_other_has(rows):
+    with tempfile.TemporaryDirectory() as folder:
+        save(Path(folder, "a.wav"), noise(20 * 8000))
+        Path(folder, "a.txt").write_text(
+            "".join(f"{at}\t{at + n}\t{text}\n" for at, n, text in rows)
+        )
+        marked = read_labelled(Path(folder, "a.txt")).marked
+    heard = [{text for at, n, text in rows if at <= second < at + n} for second in range(20)]
+    for name, boxes in marked.items():
+        seconds = {second for box in boxes for second in range(int(box.start), int(box.end))}
+        assert seconds == {second for second in range(20) if heard[second] == {name}}
 
 
 def test_hours_of_recordings_are_sampled_from_end_to_end():
