@@ -27,6 +27,11 @@ table { width: 100%; table-layout: fixed; border-collapse: collapse } audio { wi
 th, td { text-align: left; padding: .3rem .4rem } tr > :first-child { width: 22% }
 .warning { border-left: 4px solid #d97706; padding-left: .8rem }
 """
+ONE_PLAYER_AT_A_TIME = """
+addEventListener("play", ({target}) => {
+  for (const player of document.querySelectorAll("audio")) if (player !== target) player.pause();
+}, true);
+"""
 
 
 def page_of(checkpoint: Path) -> Path:
@@ -70,7 +75,8 @@ def write_page(
         f'{START}<html lang="en"><meta charset="utf-8"><title>{escape(checkpoint.name)}</title>'
     ]
     parts += ['<meta name="viewport" content="width=device-width, initial-scale=1">']
-    parts += [f"<style>{STYLE}</style><h1>{escape(checkpoint.name)}</h1>"]
+    parts += [f"<style>{STYLE}</style><script>{ONE_PLAYER_AT_A_TIME}</script>"]
+    parts += [f"<h1>{escape(checkpoint.name)}</h1>"]
     parts += [f'<p class="warning">{escape(text)}</p>' for text in warnings]
     parts += [f"<p>{escape(text)}</p>" for text in notes]
     for index, (recording, stems) in enumerate(
