@@ -34,7 +34,8 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     if header["method"] not in method_classes():
         raise InputError(
             f"{path}: holds the method {header['method']}, which is not known here; "
-            "upgrade lightning-sep, install its plugin, or import the code that defines it"
+            "upgrade lightning-sep, install its plugin, or import the code that defines it "
+            "with --import MODULE"
         )
     migrate(checkpoint)
     return checkpoint
@@ -61,7 +62,8 @@ def class_of(checkpoint: dict[str, Any]) -> Any:
     if own and settings_of(checkpoint).keys() - parameters_of(named):
         raise InputError(
             f"checkpoint: holds a {own}, which is not known here; "
-            "import the code that defines it, as its config does"
+            "if you trust it, import the code that defines it "
+            f"with --import {own.rpartition('.')[0]}"
         )
     return named
 
