@@ -5,6 +5,9 @@ from lightning_sep.search.langevin import AnnealedLangevin
 from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss, SquaredError
 from lightning_sep.search.multi_start import MultiStartLangevin
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
+from lightning_sep.search.posterior import Posterior
+from lightning_sep.search.priors import ScorePrior
+from lightning_sep.search.problem import Problem, SearchStep
 
 __all__ = [
     "AdamSearch",
@@ -12,7 +15,11 @@ __all__ = [
     "GeneralizedKL",
     "LatentSearch",
     "MultiStartLangevin",
+    "Posterior",
+    "Problem",
     "ReconstructionLoss",
+    "ScorePrior",
     "SearchOptimizer",
+    "SearchStep",
     "SquaredError",
 ]

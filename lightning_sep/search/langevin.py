@@ -1,4 +1,4 @@
-"""Langevin dynamics with annealed noise, over waveform priors."""
+"""Langevin dynamics with annealed noise, over waveform priors or score priors."""
 
 from dataclasses import dataclass
 
@@ -50,7 +50,8 @@ class AnnealedLangevin(SearchOptimizer):
 
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         posterior = Posterior.of(problem)
-        chains = torch.cat(problem.start(), dim=1).detach().expand(self.samples, -1, -1, -1)
+        start = torch.cat(problem.start(), dim=1).detach()
+        chains = start.expand(self.samples, *start.shape)
         if steps:
             chains = chains + self.sigma_max * posterior.noise_like(chains)
         for step, sigma in enumerate(self.sigmas(steps), start=1):
@@ -58,6 +59,7 @@ class AnnealedLangevin(SearchOptimizer):
             score = clipped_score(posterior, chains, sigma) + posterior.residual(chains) / sigma**2
             chains = chains + eta * score + (2 * eta) ** 0.5 * posterior.noise_like(chains)
             progress(step / steps)
+            posterior.report(problem, step, chains)
         return posterior.by_prior(chains)
 
     def sigmas(self, steps: int) -> list[float]:

@@ -33,6 +33,7 @@ class MultiStartLangevin(AnnealedLangevin):
         guided_sigma: The noise level at which they start.
     """
 
+    needs_density = True
     hard_constraint: bool = True
     temperature: float = 1.0
     starts: int = 1
@@ -62,10 +63,13 @@ class MultiStartLangevin(AnnealedLangevin):
             later = [sigma for sigma in sigmas if sigma <= self.resample_sigma]
             stages = [(self.starts, sigmas, True), (self.samples, later, False)]
         done, total = count_up(1), sum(len(levels) for _, levels, _ in stages)
+
+        def after_step(chains: Tensor) -> None:
+            progress((step := next(done)) / total)
+            posterior.report(problem, step, chains)
+
         for stage in stages:
-            chains = sampler._anneal(
-                posterior, chains, *stage, lambda: progress(next(done) / total)
-            )
+            chains = sampler._anneal(posterior, chains, *stage, after_step)
         return posterior.by_prior(chains)
 
     def _anneal(
@@ -75,7 +79,7 @@ class MultiStartLangevin(AnnealedLangevin):
         n_chains: int,
         sigmas: Sequence[float],
         halve: bool,
-        after_step: Callable[[], None],
+        after_step: Callable[[Tensor], None],
     ) -> Tensor:
         """Run some chains from a start. With `halve`, only the likeliest is left at the end."""
         if not sigmas:
@@ -102,7 +106,7 @@ class MultiStartLangevin(AnnealedLangevin):
             for _ in range(halve_at.count(step)):
                 chains = likelier_half(posterior, chains, sigma)
                 noise = posterior.noise_like(chains)
-            after_step()
+            after_step(chains)
         return chains
 
     def _project(self, posterior: Posterior, chains: Tensor) -> Tensor:

@@ -19,15 +19,18 @@ class SearchOptimizer(ABC, Configurable):
         takes_batches: Each mixture of a batch gets the result that it would get alone. A line
             search over the whole loss would break that, and so would noise that is not drawn in
             the problem's `random_states`.
+        needs_density: It cannot search a `ScorePrior`.
     """
 
     takes_batches = False
+    needs_density = False
 
     @abstractmethod
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         """Take `steps` steps, and return each prior's latent.
 
         A sampler returns several for each mixture, along `(sample batch)`, which are then averaged.
+        After each step, it calls `progress`, and `problem.report` for anyone who watches.
         """
 
 
@@ -41,6 +44,7 @@ class AdamSearch(SearchOptimizer):
     """
 
     takes_batches = True
+    needs_density = True
     learning_rate: float = 0.01
     momentum: float = 0.9
 
@@ -59,4 +63,5 @@ class AdamSearch(SearchOptimizer):
             problem.loss(latents).backward(inputs=latents)
             optimizer.step()
             progress((step + 1) / steps)
+            problem.report(step + 1, latents)
         return [latent.detach() for latent in latents]

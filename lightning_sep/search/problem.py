@@ -1,6 +1,6 @@
 """One mixture's objective, over the latents of any number of priors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -10,10 +10,27 @@ from torch import Tensor
 from lightning_sep.audio.estimates import Estimates
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.errors import InputError
-from lightning_sep.inference.seeding import RandomState, map_examples
+from lightning_sep.inference.seeding import RandomState, map_examples, seeded
 from lightning_sep.search.losses import ReconstructionLoss
 
 PriorTerm = Literal["latent", "source"]
+
+
+@dataclass(frozen=True)
+class SearchStep:
+    """The state of a search after one of its steps.
+
+    Attributes:
+        step: From 1, in each chunk.
+        loss: What the optimiser minimises. For our samplers, the squared error of the sources' sum.
+        estimates: `(batch, source, ...)`, or for a sampler `((sample batch), source, ...)`.
+        latents: A copy of each prior's.
+    """
+
+    step: int
+    loss: float
+    estimates: Estimates
+    latents: list[Tensor]
 
 
 @dataclass
@@ -30,6 +47,7 @@ class Problem:
         prior_term: `source` for p(s_i), or `latent` for p(z_i) in its place.
         random_states: One for each mixture, so that what it draws does not depend on the others.
             With none, they all draw from the caller's.
+        watch: Takes each step that the optimiser reports.
     """
 
     priors: Sequence[SourcePrior]
@@ -38,17 +56,36 @@ class Problem:
     prior_weight: float
     prior_term: PriorTerm
     random_states: Sequence[RandomState] = ()
+    watch: Callable[[SearchStep], object] | None = None
     _observations: dict[type[Estimates], Tensor] = field(default_factory=dict, init=False)
 
     def with_fixed_weights(self) -> "Problem":
         """The same problem, for an optimiser that needs only the gradients of the latents."""
         return replace(self, priors=[prior.with_fixed_weights() for prior in self.priors])
 
-    def start(self) -> list[Tensor]:
-        """Each prior's starting latent."""
-        return [
-            map_examples(prior.start, self.mixture, self.random_states) for prior in self.priors
-        ]
+    def start(self, samples: int = 1) -> list[Tensor]:
+        """Each prior's starting latent, repeated along `(sample batch)`."""
+        starts = (map_examples(p.start, self.mixture, self.random_states) for p in self.priors)
+        return [torch.cat([start] * samples) for start in starts]
+
+    def report(self, step: int, latents: Sequence[Tensor], loss: Tensor | None = None) -> None:
+        """Show a step to the watcher, if there is one. By default, its loss is `self.loss`."""
+        if self.watch is None:
+            return
+        latents = [latent.detach().clone() for latent in latents]
+        # A synthesiser draws noise as it decodes, which must not change the search's own draws.
+        with torch.no_grad(), seeded(0, self.mixture.device):
+            value = self.loss(latents) if loss is None else loss
+            self.watch(SearchStep(step, float(value), self.estimates(latents), latents))
+
+    def domain(self, raw: bool = False) -> type[Estimates]:
+        """What all the priors give."""
+        domain, *others = {prior.rendered_output if raw else prior.output for prior in self.priors}
+        if others:
+            raise InputError(
+                "checkpoint: some give waveforms and some magnitudes; use one kind, or drop --raw"
+            )
+        return domain
 
     def estimates(self, latents: Sequence[Tensor], raw: bool = False) -> Estimates:
         """The estimates of all sources, `(batch, source, ...)`, as long as the mixture."""
@@ -56,12 +93,7 @@ class Problem:
         return self._joined([p.render(z) if raw else p.decode(z) for p, z in pairs], raw)
 
     def _joined(self, decoded: Sequence[Tensor], raw: bool = False) -> Estimates:
-        domains = {prior.rendered_output if raw else prior.output for prior in self.priors}
-        domain, *others = domains
-        if others:
-            raise InputError(
-                "checkpoint: some give waveforms and some magnitudes; use one kind, or drop --raw"
-            )
+        domain = self.domain(raw)
         trimmed = [values[..., : self.observed(domain).shape[-1]] for values in decoded]
         return domain(trimmed[0] if len(trimmed) == 1 else torch.cat(trimmed, dim=1))
 
@@ -86,7 +118,10 @@ class Problem:
             estimates = self.estimates(latents)
             if self.prior_weight:
                 log_priors = [prior.log_prob(latent) for prior, latent in pairs]
-        loss = self.reconstruction(estimates.values, self.observed(type(estimates))).sum()
+        observed = self.observed(type(estimates))
+        if (samples := len(estimates.values) // len(observed)) > 1:
+            observed = torch.cat([observed] * samples)
+        loss = self.reconstruction(estimates.values, observed).sum()
         for log_prior in log_priors:
             loss = loss - self.prior_weight * log_prior.sum()
         return loss

@@ -1,6 +1,6 @@
 """The Separator that a search makes of some priors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ from lightning_sep.contracts import (
     no_progress,
 )
 from lightning_sep.inference.seeding import RandomState
-from lightning_sep.search.problem import Problem
+from lightning_sep.search.problem import Problem, SearchStep
 from lightning_sep.search.rest import LowRankRest
 from lightning_sep.storage.names import checked_sources
 
@@ -27,7 +27,13 @@ if TYPE_CHECKING:
 
 
 class SearchedPriors(Separator):
-    """The Separator that searches the latents of a set of priors."""
+    """The Separator that searches the latents of a set of priors.
+
+    Attributes:
+        watch: If set, it is called with a `SearchStep` after each step. The result is the same.
+    """
+
+    watch: Callable[[SearchStep], object] | None = None
 
     def __init__(self, priors: Sequence[SourcePrior], search: "LatentSearch") -> None:
         self.priors, self.search = priors, search
@@ -61,6 +67,7 @@ class SearchedPriors(Separator):
                 search.rest_prior_weight if self.rest else search.prior_weight,
                 search.prior_term,
                 random_states,
+                self.watch,
             )
             return problem, search.optimizer(problem, search.steps, progress)
 
@@ -96,10 +103,15 @@ class SearchedPriors(Separator):
         """The mean and the standard deviation of the optimiser's solutions."""
         decoded = problem.estimates(latents, raw)
         values = decoded.values / self.gain
+        domain, mixtures = type(decoded), list(mixture) * (len(values) // len(mixture))
         if self.rest and not raw:
-            values = torch.stack(list(map(self.rest.blend_with_nmf, values, mixture)))
-        samples = values.unflatten(0, (-1, len(mixture)))
-        return type(decoded)(samples.mean(dim=0), samples.std(dim=0) if len(samples) > 1 else None)
+            values = torch.stack(list(map(self.rest.blend_with_nmf, values, mixtures)))
+        mean = values.unflatten(0, (-1, len(mixture))).mean(dim=0)
+        if len(values) == len(mixture):
+            return domain(mean)
+        pairs = zip(values.float(), mixtures, strict=True)
+        waveforms = torch.stack([domain(one).waveforms(self.stft, own) for one, own in pairs])
+        return domain(mean, waveforms.unflatten(0, (-1, len(mixture))).std(dim=0))
 
     def move_to(self, device: torch.device) -> None:
         for prior in self.priors:
