@@ -100,6 +100,13 @@ def recordings_in(
     ]
 
 
+def example_stems(
+    stems: Mapping[str, Tensor], index: int, recording: Recording
+) -> dict[str, Tensor]:
+    """One example's `(channel, time)` stems, of those that a step gave for its whole batch."""
+    return {name: stem.reshape(-1, *recording.mixture.shape)[index] for name, stem in stems.items()}
+
+
 def _is_audio(value: Any) -> bool:
     return isinstance(value, Tensor) and value.is_floating_point()
 

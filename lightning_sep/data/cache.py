@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -12,7 +13,14 @@ from torch import Tensor
 from torch.nn.functional import max_pool1d
 
 from lightning_sep.audio.band import to_baseband
-from lightning_sep.audio.convert import level_gain, resample_blocks, rms, to_length, to_mono
+from lightning_sep.audio.convert import (
+    level_gain,
+    resample_blocks,
+    rms,
+    to_channels,
+    to_length,
+    to_mono,
+)
 from lightning_sep.audio.features import track_pitch
 from lightning_sep.data.cache_files import (
     SAMPLE,
@@ -27,6 +35,17 @@ FORMAT_VERSION = 2
 SILENT_BELOW_PEAK_DB = 40
 SILENT_RMS = 1e-4
 """-80 dB: above the dither of a 16-bit file."""
+
+
+class Channel(NamedTuple):
+    """One of the channels of audio that has been brought to `total` of them."""
+
+    number: int
+    total: int
+
+    def of(self, samples: Tensor) -> Tensor:
+        """Map `(channel, time)` to `(time,)`."""
+        return to_channels(samples, self.total)[self.number].contiguous()
 
 
 @dataclass(frozen=True)
@@ -69,6 +88,7 @@ def cached_clip(
     folder: Path,
     track: Sequence[Sequence[Part]] = (),
     lowest_hz: int = 0,
+    channel: Channel | None = None,
 ) -> Clip:
     """The sum of some parts, decoded now unless it is cached and their files are unchanged.
 
@@ -76,6 +96,7 @@ def cached_clip(
         track: All the stems of their track. If given, their sum decides the silences and the
             level, so that the stems keep their balance, their rests and their timing.
         lowest_hz: The audio is shifted down by this much.
+        channel: The one to keep, in place of a mono downmix. All have its silences and its gain.
     """
     whole = [part for stem in track for part in stem]
     key: tuple[object, ...] = (
@@ -86,10 +107,12 @@ def cached_clip(
     )
     if lowest_hz > 0:
         key += (lowest_hz,)
+    if channel:
+        key += (tuple(channel),)
     path = folder / f"{hashlib.sha256(ascii(key).encode()).hexdigest()}.f32"
     if not is_whole(path):
-        samples = _decoded(parts, rate, lowest_hz)
-        reference = _decoded(whole, rate, lowest_hz) if whole else samples
+        samples = _decoded(parts, rate, lowest_hz, channel)
+        reference = _decoded(whole or parts, rate, lowest_hz) if whole or channel else samples
         samples, reference = drop_silence(to_length(samples, len(reference)), reference, rate)
         gain = level_gain(reference) * max(1, len(track)) ** 0.5  # An average stem is at `LEVEL`.
         write_samples(path, samples * gain)
@@ -114,7 +137,12 @@ def _identity(parts: Sequence[Part]) -> list[tuple[str, int | None, int, int]]:
     return [(path, stream, status.st_size, status.st_mtime_ns) for path, stream, status in files]
 
 
-def _decoded(parts: Sequence[Part], rate: int, lowest_hz: int) -> Tensor:
+def _decoded(
+    parts: Sequence[Part], rate: int, lowest_hz: int, channel: Channel | None = None
+) -> Tensor:
+    if not parts:
+        return torch.zeros(0)
+    mono = channel.of if channel else to_mono
     audios, wide = [part.open() for part in parts], rate + 2 * lowest_hz
-    total = add([resample_blocks(map(to_mono, a.blocks()), a.rate, wide) for a in audios])
+    total = add([resample_blocks(map(mono, a.blocks()), a.rate, wide) for a in audios])
     return to_baseband(total, wide, lowest_hz, rate)

@@ -1,6 +1,7 @@
 """Splitting the training audio: some for validation, and some to serve only as mixtures."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from lightning_sep.data.cache import Clip
 from lightning_sep.data.pools import ClipPool
@@ -28,6 +29,12 @@ def hold_out(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
         train += group[:kept]
         valid += group[kept:]
     return train, valid
+
+
+def cut_for_testing(clips: list[Path]) -> tuple[list[Path], list[Path]]:
+    """Split off the last tenth of a source's clips, and at least one if that leaves another."""
+    kept = max(1, len(clips) - max(1, len(clips) // ONE_IN))
+    return clips[:kept], clips[kept:]
 
 
 def split_unpaired(

@@ -4,12 +4,13 @@ import logging
 import sys
 from abc import abstractmethod
 from collections.abc import Callable, Container, Sequence
+from copy import copy
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from inspect import signature
 from math import ceil
 from pathlib import Path
-from typing import Any, ClassVar, Literal, TypeVar, cast
+from typing import Any, ClassVar, Literal, Self, TypeVar, cast
 
 import torch
 from lightning import LightningDataModule
@@ -22,6 +23,7 @@ from lightning_sep.data import cache
 from lightning_sep.data.augment import Augmentation
 from lightning_sep.data.batches import TrackBatch
 from lightning_sep.data.holdout import hold_out, split_solos, split_unpaired
+from lightning_sep.data.multichannel import MultichannelBatches, load_channels
 from lightning_sep.data.pitch import expand_pitch
 from lightning_sep.data.pools import ClipPool
 from lightning_sep.data.remixer import SoloRemixer
@@ -78,6 +80,7 @@ class TrackDataModule(LightningDataModule):
     on_bad_track: Callable[[str, InputError], None] | None = None
     """If set, they call it for a track that cannot be read, and continue with the others."""
     _is_in_setup = False
+    _channel: cache.Channel | None = None
 
     def __init__(
         self,
@@ -270,6 +273,9 @@ class TrackDataModule(LightningDataModule):
             raise InputError(
                 f"model.sample_rate: {rate} is too low to validate at; give at least {MIN_RATE_HZ}"
             )
+        if channels := self._by_channel(learner):
+            loaders = zip(*(channel.remixes(learner) for channel in channels), strict=True)
+            return [partial(load_channels, of_one_remix) for of_one_remix in loaders]
         pools = self.solos(rate, learner.sources, learner.needs_mixtures)[1]
         remixer = SoloRemixer(*self._remixer_settings(rate), pools, self.crops == "aligned")
         return remixer.remixes(self.valid_remixes, self.valid_seconds)
@@ -296,10 +302,20 @@ class TrackDataModule(LightningDataModule):
 
     def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
         stems = [] if self.crops == "solo" else list(track.stems.values())
-        return cache.cached_clip(track.stems[source], rate, self.cache_dir, stems)
+        return cache.cached_clip(track.stems[source], rate, self.cache_dir, stems, 0, self._channel)
 
     def _mixture_clip(self, track: Track, rate: int) -> cache.Clip:
-        return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir)
+        return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir, channel=self._channel)
+
+    def _by_channel(self, learner: Learner) -> list[Self]:
+        """For a method that trains on several channels: a copy that serves each of them."""
+        count = getattr(learner, "solo_channels", 1)
+        if count == 1 or self._channel:
+            return []
+        copies = [copy(self) for _ in range(count)]
+        for number, each in enumerate(copies):
+            each._channel = cache.Channel(number, count)  # noqa: SLF001
+        return copies
 
     def _warn_unused(self, *names: str) -> None:
         """Warn about each of these settings that is not at its default."""
@@ -415,8 +431,10 @@ class TrackDataModule(LightningDataModule):
 
     def _batches_for_learner(self) -> Dataset[Any]:
         learner = self._learner
-        needs = learner.needs_mixtures, learner.needs_pitch
-        return self.training_batches(learner.sample_rate, learner.sources, *needs)
+        needs = learner.sample_rate, learner.sources, learner.needs_mixtures, learner.needs_pitch
+        if channels := self._by_channel(learner):
+            return MultichannelBatches([channel.training_batches(*needs) for channel in channels])
+        return self.training_batches(*needs)
 
     @property
     def _ranks(self) -> tuple[int, int]:

@@ -6,9 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lightning_sep.audio.find import audio_files
+from lightning_sep.audio.find import audio_files, subfolders
 from lightning_sep.audio.read import open_file
 from lightning_sep.data import cache
+from lightning_sep.data.clip_sums import sums_of
+from lightning_sep.data.holdout import cut_for_testing
 from lightning_sep.data.module import Split, TrackDataModule
 from lightning_sep.data.tracks import Part, Track
 from lightning_sep.errors import InputError
@@ -17,30 +19,61 @@ log = logging.getLogger(__name__)
 
 
 class SoloClips(TrackDataModule):
-    """Clips in any format, rate and length. There is no test split.
+    """Clips in any format, rate and length. A test track is a sum of one clip of each source.
+
+    Each folder in the root is a source, and the last tenth of its clips is kept for testing. Or
+    else the root has `train`, `test` and optionally `valid`, each with those folders.
 
     Args:
-        folders: Each source's folder, or its one file, under `root`.
+        folders: In place of those: each source's folder, or its one file, all for training.
     """
 
-    layout = "a folder that holds each source's folder of clips"
+    layout = "a folder of <source>/<clip>.wav, or of {train,valid,test}/<source>/<clip>.wav"
 
     def __init__(
-        self, folders: Mapping[str, str | Path], root: str | Path = ".", **kwargs: Any
+        self, folders: Mapping[str, str | Path] | None = None, root: str | Path = ".", **kwargs: Any
     ) -> None:
         super().__init__(root, **kwargs)
-        self.folders = {name: self.root / Path(path).expanduser() for name, path in folders.items()}
+        self._finds_folders = folders is None
+        self._has_splits = folders is None and (self.root / "train").is_dir()
+        if folders is None:
+            self.folders = self._folders_in(self.root / "train" if self._has_splits else self.root)
+        else:
+            self.folders = {n: self.root / Path(path).expanduser() for n, path in folders.items()}
 
     @cached_property
     def files(self) -> dict[str, list[Path]]:
         """Each source's clips."""
-        return {
-            name: readable_files(path, f"clips of {name}") for name, path in self.folders.items()
-        }
+        return _files_in(self.folders)
 
     def find(self, split: Split) -> list[Track]:
-        clips = [(source, path) for source, paths in self.files.items() for path in paths]
-        return [Track(str(path), {name: [Part(path)]}) for name, path in clips if split == "train"]
+        files = self._files_of(split)
+        clips = [(name, path) for name, paths in files.items() for path in paths]
+        solos = [Track(str(path), {name: [Part(path)]}) for name, path in clips]
+        return sums_of(solos, self.groups) if split == "test" else solos
+
+    def _files_of(self, split: Split) -> dict[str, list[Path]]:
+        if self._has_splits and split != "train":
+            return _files_in(self._folders_in(self.root / split))
+        if self._has_splits or not self._finds_folders:
+            return self.files if split == "train" else {}
+        cuts = {name: cut_for_testing(paths) for name, paths in self.files.items()}
+        if split == "test" and (few := [name for name, (_, test) in cuts.items() if not test]):
+            raise InputError(f"{self.folders[few[0]]}: has one clip, so none to test; add another")
+        return {} if split == "valid" else {n: cut[split == "test"] for n, cut in cuts.items()}
+
+    def _folders_in(self, parent: Path) -> dict[str, Path]:
+        """By their names in lower case. If some sources are chosen, no others are read."""
+        folders: dict[str, Path] = {}
+        for path in subfolders(parent):
+            if (twin := folders.setdefault(path.name.lower(), path)) != path:
+                raise InputError(f"{path}: {twin.name} beside it is the same source; merge them")
+        chosen = {member.lower() for members in self.groups.values() for member in members}
+        return (
+            {name: folders[name] for name in sorted(chosen)}
+            if chosen and chosen <= folders.keys()
+            else folders
+        )
 
 
 class BandClips(SoloClips):
@@ -64,6 +97,10 @@ class BandClips(SoloClips):
     def _mixture_clip(self, track: Track, rate: int) -> cache.Clip:
         shift_hz = max(self.shifts_hz.values())
         return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir, lowest_hz=shift_hz)
+
+
+def _files_in(folders: Mapping[str, Path]) -> dict[str, list[Path]]:
+    return {name: readable_files(path, f"clips of {name}") for name, path in folders.items()}
 
 
 def readable_files(path: Path, wanted: str) -> list[Path]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import resample, to_channels, to_length
@@ -36,7 +37,7 @@ class Track:
     """Where a track's audio is.
 
     Attributes:
-        stems: The parts that add up to each source.
+        stems: The parts that add up to each source. With none, the source is silent.
         mixture: The mixture's own file. With none, it is the sum of the stems.
     """
 
@@ -68,7 +69,9 @@ class Track:
         taken = {member.lower() for members in groups.values() for member in members}
         return replace(
             self,
-            stems={name: parts for name, parts in stems.items() if parts},
+            stems={
+                name: parts for name, parts in stems.items() if parts or name.lower() in self.stems
+            },
             mixture=self.mixture if taken.issuperset(self.stems) else None,
         )
 
@@ -89,7 +92,7 @@ def read_folder(folder: Path, name: str | None = None) -> Track:
 
 def read_sum(parts: Sequence[Part], rate: int, channels: int) -> Tensor:
     """Read parts and add them up."""
-    return add([part.read(rate, channels) for part in parts])
+    return add([part.read(rate, channels) for part in parts] or [torch.zeros(channels, 0)])
 
 
 def add(signals: Sequence[Tensor]) -> Tensor:

@@ -46,6 +46,12 @@ def portable_name(name: str) -> str:
     return f"_{name}" if _DEVICE.fullmatch(name) or not name else name
 
 
+def relative_name(text: str) -> str:
+    """Any text as a path that stays inside the folder that it is joined to."""
+    parts = [portable_name(part) for part in re.split(r"[/\\]", text) if part]
+    return "/".join(parts) or "_"
+
+
 def legal_name(text: str) -> str:
     """Any text as a source's name."""
     printable = "".join(letter if letter.isprintable() else "_" for letter in text)
