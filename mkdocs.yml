@@ -64,6 +64,8 @@ nav:
       - lightning.md
       - gpus.md
       - clusters.md
+      - own-model.md
+      - own-data.md
       - adding-a-method.md
   - Results: [results.md, papers.md, metrics.md, experiments.md, data.md]
   - Reference:

@@ -14,7 +14,8 @@ class Estimates(ABC):
 
     Attributes:
         values: `(..., source, freq, frame)` or `(..., source, time)`, as the subclass says.
-        spread: If they are a mean of sampled waveforms, the standard deviation among those.
+        spread: If they are a mean of samples, the standard deviation among those as waveforms,
+            `(..., source, time)`.
     """
 
     values: Tensor
@@ -32,6 +33,10 @@ class Estimates(ABC):
     @abstractmethod
     def waveforms(self, stft: Stft, mixture: Tensor) -> Tensor:
         """`(..., source, time)`, for a `(time,)` mixture."""
+
+    def by_channel(self, stft: Stft, mixture: Tensor) -> Tensor:
+        """The raw output, `(..., source, channel, time)`. One channel stands for all."""
+        return self.waveforms(stft, mixture).unsqueeze(-2)
 
 
 class Magnitudes(Estimates):
@@ -63,14 +68,18 @@ class Waveforms(Estimates):
         return self.values
 
 
-class Images(Waveforms):
-    """Each source in every channel, `(source, channel, time)`, at the method's rate.
-
-    They come from a method that has masked the channels itself, and are the stems as they are.
-    """
+class MultichannelWaveforms(Waveforms):
+    """Each source in every channel, `(source, channel, time)`, at the method's rate."""
 
     def magnitudes(self, stft: Stft) -> Tensor:
         return stft(self.values.mean(dim=-2)).abs()
 
     def waveforms(self, stft: Stft, mixture: Tensor) -> Tensor:
         return self.values.mean(dim=-2)
+
+    def by_channel(self, stft: Stft, mixture: Tensor) -> Tensor:
+        return self.values
+
+
+class Images(MultichannelWaveforms):
+    """From a method that has masked the channels itself. They are the stems as they are."""

@@ -20,6 +20,7 @@ from lightning_sep.cli import (
     separate,
 )
 from lightning_sep.cli.allocator import preload, reuse_freed_memory
+from lightning_sep.cli.imports import add_import_option, import_named
 from lightning_sep.cli.messages import print_error, printed_log
 from lightning_sep.errors import InputError, is_out_of_memory
 from lightning_sep.inference.launching import first_rank_pid
@@ -53,6 +54,7 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in COMMANDS:
         command.add_to(commands)
+    add_import_option(commands)
     for name, summary in LIGHTNING_COMMANDS.items():
         commands.add_parser(name, help=summary)
     return parser
@@ -73,6 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 run(with_yaml_nulls(argv))
             return 0
         options = build_parser().parse_args(argv or ["--help"])
+        import_named(options)
         # Leave by an exception, so that partial files are cleared away.
         before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
         try:

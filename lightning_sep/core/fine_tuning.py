@@ -10,6 +10,7 @@ from torch import Tensor
 
 from lightning_sep.core.checkpoints import HEADER, best_weights, settings_of
 from lightning_sep.core.method import Method
+from lightning_sep.core.plain_networks import for_sources
 from lightning_sep.errors import InputError
 from lightning_sep.inference.seeding import seeded
 from lightning_sep.limits import MAX_SOURCES
@@ -48,7 +49,7 @@ def _by_source(module: Method, old: Weights, old_sources: Sequence[str]) -> dict
     other_count = count + 1 if count < MAX_SOURCES else count - 1
     with seeded(0):
         names = [f"source{index}" for index in range(other_count)]
-        other = type(module)(**{**module.hparams, "sources": names}).state_dict()
+        other = type(module)(**for_sources(module.hparams, names)).state_dict()
     new = module.state_dict()
     lists = _lists_of_sources(new, other, min(count, other_count))
     kept = {

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 import torch
+from lightning.pytorch.callbacks import LearningRateFinder
 from torch import Tensor
 
 from lightning_sep.audio.band import Band
@@ -19,7 +20,7 @@ from lightning_sep.data.batches import Shape, check_training_batch
 from lightning_sep.errors import InputError
 from lightning_sep.inference.seeding import run_seed
 from lightning_sep.nn.compiling import Compiler
-from lightning_sep.nn.optimizers import adam
+from lightning_sep.nn.optimizers import adam, rebase_schedule
 from lightning_sep.search import LatentSearch
 from lightning_sep.search.callback import CHECKPOINT_KEY
 from lightning_sep.storage.specs import Configurable, class_path_of
@@ -33,6 +34,8 @@ class Method(SeparatingModule, LoadsChosenWeights, Named, Configurable):
     decorator `configurable` in place of that call, it may take networks and losses too.
 
     Attributes:
+        solo_channels: With more than 1, the audio of its training batches has an axis of channels.
+        is_pretrained: It was built with trained weights, so `test` needs no checkpoint.
         own_optimizers: Why `--optimizer` and `--lr_scheduler` do not apply, and what to do instead.
         time_share: The fraction of a time limit that has passed. A schedule may follow this.
         compiler: Under `--compile true`, what compiles any networks that it builds as it runs.
@@ -42,6 +45,8 @@ class Method(SeparatingModule, LoadsChosenWeights, Named, Configurable):
     needs_training = True
     needs_mixtures = False
     needs_pitch = False
+    solo_channels = 1
+    is_pretrained = False
     own_optimizers: str | None = None
     batches_done = 0
     time_share = 0.0
@@ -57,9 +62,10 @@ class Method(SeparatingModule, LoadsChosenWeights, Named, Configurable):
 
     def batch_shapes(self) -> dict[str, Shape]:
         """The tensors that `loss_terms` takes."""
-        shapes: dict[str, Shape] = {"solos": ("batch", len(self.sources), "time")}
+        audio: Shape = (self.solo_channels, "time") if self.solo_channels > 1 else ("time",)
+        shapes: dict[str, Shape] = {"solos": ("batch", len(self.sources), *audio)}
         if self.needs_mixtures:
-            shapes["mixtures"] = ("batch", "time")
+            shapes["mixtures"] = ("batch", *audio)
         if self.needs_pitch:
             shapes["pitch"] = ("batch", len(self.sources), 2, "time")
         return shapes
@@ -118,6 +124,13 @@ class Method(SeparatingModule, LoadsChosenWeights, Named, Configurable):
         # In mixed precision, a fused optimiser cannot be clipped.
         unfused = {} if self.trainer.precision == "32-true" else {"fused": False}
         return adam(groups, **settings | unfused)
+
+    def on_fit_start(self) -> None:
+        """`LearningRateFinder` has set the optimiser's rate, which a schedule would overwrite."""
+        callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
+        if any(isinstance(one, LearningRateFinder) and one.optimal_lr for one in callbacks):
+            for config in self.trainer.lr_scheduler_configs:
+                rebase_schedule(config.scheduler, self.hparams.get("learning_rate"))
 
     def training_step(self, batch: Any, index: int) -> dict[str, Any]:
         terms = self.loss_terms(batch)

@@ -98,6 +98,13 @@ class SeparatingModule(LightningModule):
                 return [dict(zip(separator.sources, stems, strict=True)) for stems in found]
         return [self.stems_of(recording) for recording in recordings]
 
+    def recordings_of(
+        self, batch: Batch, index: int = 0, dataloader_idx: int = 0, needs_references: bool = False
+    ) -> list[Recording]:
+        """A batch's examples. Those with no names are named by their rank, loader and batch."""
+        sources, name = self.separator().sources, f"{self.global_rank}-{dataloader_idx}-{index}"
+        return recordings_in(batch, sources, self.sample_rate, name, needs_references)
+
     def predict_step(self, batch: Batch, index: int = 0, dataloader_idx: int = 0) -> dict[str, Any]:
         """Give `stems`, by source. Of a file that nobody keeps in memory, give its `stream`."""
         if isinstance(batch, dict) and batch.keys() == {"path"}:
@@ -108,13 +115,14 @@ class SeparatingModule(LightningModule):
                 **batch,
                 "stems": self.stems_of(Recording(audio.name, audio.rate, audio.read(), {})),
             }
-        recordings = recordings_in(batch, self.sources, self.sample_rate)
-        return _stems_like(batch, self.stems_of_all(recordings))
+        return _stems_like(batch, self.stems_of_all(self.recordings_of(batch)))
 
     def validation_step(self, batch: Batch, index: int, dataloader_idx: int = 0) -> dict[str, Any]:
         """Give `stems` as `predict_step` does, and `tracks`: a `ScoredTrack` for each example."""
-        separator, name = self.separator(), f"{self.global_rank}-{dataloader_idx}-{index}"
-        recordings = recordings_in(batch, separator.sources, self.sample_rate, name, True)
+        separator, recordings = (
+            self.separator(),
+            self.recordings_of(batch, index, dataloader_idx, True),
+        )
         protocols = ("global",) if self.trainer.state.fn == "fit" else self.protocols
         # The bounds come first, so that their stems and the method's are never in memory together.
         bounds = [score_bounds(r, protocols, own_stft(separator, r.rate)) for r in recordings]

@@ -56,9 +56,9 @@ def to_stems(
     estimates = replace(estimates, values=estimates.values.detach().to(samples.device, torch.float))
     mixture, stft = chunk.mixture.to(samples.device), separator.stft
     if raw:
-        waveforms = estimates.waveforms(stft, mixture) / chunk.gain
+        waveforms = estimates.by_channel(stft, mixture) / chunk.gain
         waveforms = from_baseband(waveforms, separator.sample_rate, lowest_hz(separator), rate)
-        return to_length(waveforms, samples.shape[-1]).unsqueeze(1).repeat(1, len(samples), 1)
+        return to_length(waveforms, samples.shape[-1]).expand(-1, len(samples), -1).contiguous()
     if isinstance(estimates, Images):  # The last source gets all the rest, and so any DC offset.
         stems = estimates.values.div_(chunk.gain)
         if rate != separator.sample_rate:

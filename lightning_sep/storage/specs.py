@@ -1,7 +1,7 @@
 """A spec is an object as plain values, `{"class_path": ..., "init_args": {...}}`, as in a config.
 
 Checkpoints store specs, so they load with `weights_only=True`. A class is looked up among those
-that are defined, and never imported, so a checkpoint cannot run code.
+that are defined, or in a module that the user has named, so a checkpoint cannot run other code.
 """
 
 import inspect
@@ -10,10 +10,13 @@ from functools import cache, wraps
 from typing import Any, TypeVar
 
 from lightning_sep.errors import InputError
+from lightning_sep.storage.imports import network_class
 
 Spec = dict[str, Any]
 Class = TypeVar("Class", bound=type)
 PACKAGE = "lightning_sep."
+SPEC_ATTRIBUTE = "lightning_sep_spec"
+"""Where a plain `nn.Module` keeps the spec that it was built from."""
 
 _classes: dict[str, type] = {}
 
@@ -52,9 +55,12 @@ def is_defined(class_path: str) -> bool:
 
 
 def find_class(class_path: str) -> Any:
-    """The `Configurable` of this path or, for one of ours, of this name."""
+    """The `Configurable` of this path or, for one of ours, of this name. Or a `network_class`."""
     if (cls := _look_up(class_path)) is None:
-        raise InputError(f"{class_path}: is not known here; import the code that defines it first")
+        raise InputError(
+            f"{class_path}: is not known here; if you trust it, import the code that defines it "
+            f"with --import {class_path.rpartition('.')[0] or 'MODULE'}, or with import_modules"
+        )
     return cls
 
 
@@ -62,6 +68,8 @@ def _look_up(class_path: str) -> type | None:
     name = short_name(class_path)
     if cls := _classes.get(name if class_path.startswith(PACKAGE) else class_path):
         return cls
+    if network := network_class(class_path):
+        return network
     # A user's class may have moved, as from a script's `__main__` into a module.
     namesakes = users_classes(name)
     return namesakes[-1] if namesakes else None
@@ -88,7 +96,7 @@ def is_spec(value: Any) -> bool:
 def to_plain(value: Any) -> Any:
     """Replace an object by its spec. Any other value is left as it is."""
     if not isinstance(value, Configurable):
-        return value
+        return getattr(value, SPEC_ATTRIBUTE, value)
     cls: type = type(value)
     arguments = {name: to_plain(getattr(value, name)) for name in parameters_of(cls)}
     return {"class_path": class_path_of(cls), "init_args": arguments}
@@ -99,7 +107,10 @@ def from_plain(value: Any) -> Any:
     if not is_spec(value):
         return value
     arguments = {name: from_plain(given) for name, given in value.get("init_args", {}).items()}
-    return find_class(value["class_path"])(**arguments)
+    built = find_class(value["class_path"])(**arguments)
+    if not isinstance(built, Configurable):
+        setattr(built, SPEC_ATTRIBUTE, dict(value))
+    return built
 
 
 def configurable(kind: Class) -> Class:
@@ -126,6 +137,6 @@ def configurable(kind: Class) -> Class:
 
 
 def _stored(argument: Any) -> Any:
-    """A function that makes an optimiser is no plain value, and separating needs none."""
+    """A function that makes an optimiser is no plain value, nor is a network with no spec."""
     plain = to_plain(argument)
     return None if callable(plain) else plain

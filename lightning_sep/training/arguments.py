@@ -4,10 +4,8 @@ A checkpoint supplies the defaults of the model and of the search, so it has to 
 """
 
 import json
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +18,7 @@ from lightning_sep.core.config_files import flatten, load_config, load_flag
 from lightning_sep.core.configs import shipped_configs
 from lightning_sep.core.nesting import check_nesting
 from lightning_sep.errors import InputError, suggest
+from lightning_sep.storage.imports import import_modules, search_working_folder
 
 ROOT = "trainer.default_root_dir"
 SECTIONS = ("trainer", "search", "score", "dashboard", "checkpoint")
@@ -31,6 +30,7 @@ class Arguments:
     Attributes:
         argv: What the parser is given.
         model_argv: Those of them that are flags for the model's arguments.
+        imports: The modules that `--import` names.
         flags: The keys that were given as flags.
         given: What the configs and the flags say, unchecked, by dotted key. The last one wins.
     """
@@ -38,6 +38,7 @@ class Arguments:
     def __init__(self, argv: Sequence[str]) -> None:
         self.argv: list[str] = []
         self.model_argv: list[str] = []
+        self.imports: list[str] = []
         self.flags: set[str] = set()
         self.given: dict[str, Any] = {}
         pending = [{"-c": "--config", "-h": "--help"}.get(arg, arg) for arg in reversed(argv)]
@@ -51,19 +52,22 @@ class Arguments:
         return None if self.given.get(key) in (None, "null") else Path(str(self.given[key]))
 
     def import_model_classes(self) -> None:
-        """Import the modules of the user's own classes, which the checkpoint may need."""
-        if str(Path.cwd()) not in sys.path:
-            sys.path.append(str(Path.cwd()))  # In full: the parser moves to each config's folder.
+        """Import the modules that the user has named, which the checkpoint may need."""
+        search_working_folder()
+        import_modules(self.imports)
         for key, value in self.given.items():
             module, _, name = str(value).rpartition(".")
             if key.startswith(("model", "search")) and module and name[:1].isupper():
-                with suppress(ImportError):  # The parser will say why.
-                    import_module(module)
+                with suppress(InputError):  # The parser will say why.
+                    import_modules([module])
 
     def _add(self, option: str, value: str | None) -> None:
         key = option.removeprefix("--")
         if key == "config" and value:
             self._add_config(Path(value))
+            return
+        if key == "import" and value:
+            self.imports.append(value)
             return
         for text in (key, value or ""):
             check_nesting(key[:60], text)

@@ -6,13 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import ModelCheckpoint, ProgressBar, TQDMProgressBar
+from lightning.pytorch.callbacks import (
+    LearningRateFinder,
+    ModelCheckpoint,
+    ProgressBar,
+    TQDMProgressBar,
+)
 from lightning.pytorch.callbacks.early_stopping import EarlyStoppingReason
 from lightning.pytorch.loggers import WandbLogger
 
+from lightning_sep.core.checkpoints import settings_of
 from lightning_sep.core.chosen_weights import load_chosen
 from lightning_sep.core.downloads import local_file
-from lightning_sep.data import Recordings
+from lightning_sep.data import Recordings, TrackDataModule
 from lightning_sep.inference.devices import pick_device
 from lightning_sep.inference.ranks import is_first_rank
 from lightning_sep.search import LatentSearch
@@ -26,6 +32,7 @@ from lightning_sep.training.dashboard import Dashboard
 from lightning_sep.training.finite_loss import FiniteLoss
 from lightning_sep.training.metrics_file import MetricsFile
 from lightning_sep.training.mixture_fits import MixtureFits
+from lightning_sep.training.plain_batches import PlainBatches
 from lightning_sep.training.results import Results
 from lightning_sep.training.scoreboard import Scoreboard
 from lightning_sep.training.start import Start
@@ -47,7 +54,10 @@ def trainer_arguments(built: Any, start: Start, results: Results) -> dict[str, A
     for callback in callbacks:
         if isinstance(callback, ModelCheckpoint):
             _save_in_run(callback, folder.checkpoint)
+    if start.path:
+        callbacks = _without_finder(callbacks, built.model, start.checkpoint)
 
+    built.model.raw = built.score.raw
     built.search.others = [(path, load_chosen(local_file(path))[0]) for path in built.priors]
     built.score.results = built.dashboard.results = results
     callbacks += [cluster.StopOtherRanks(), WorkingDevice()]
@@ -60,7 +70,10 @@ def trainer_arguments(built: Any, start: Start, results: Results) -> dict[str, A
         callbacks.append(MixtureFits(built.data, built.score) if is_fitted else BestWeights())
     if not isinstance(built.data, Recordings):
         callbacks += [built.score, built.dashboard]
-    callbacks += batch_callbacks(command, built.data, results)
+    if isinstance(built.data, TrackDataModule):
+        callbacks += batch_callbacks(command, built.data, results, built.get("detections", False))
+    elif command in ("test", "predict"):
+        callbacks.append(PlainBatches(results))
     requeue = cluster.Requeue.listening(plugins, results.locks)
     if settings.enable_checkpointing is not False:
         built.checkpoint.attach(folder.checkpoint, comparison.limits(results.config), requeue)
@@ -113,6 +126,14 @@ class BatchProgressBar(TQDMProgressBar):
         """The batches that this epoch will take."""
         batches = super().total_train_batches * self.trainer.accumulate_grad_batches
         return min(batches, self.trainer.num_training_batches)
+
+
+def _without_finder(callbacks: list[Callback], model: Any, checkpoint: Any) -> list[Callback]:
+    """A run that resumes keeps the rate that it found. To search again would restart its steps."""
+    others = [one for one in callbacks if not isinstance(one, LearningRateFinder)]
+    if len(others) < len(callbacks) and "learning_rate" in model.hparams:
+        model.hparams["learning_rate"] = settings_of(checkpoint)["learning_rate"]
+    return others
 
 
 def _save_in_run(callback: ModelCheckpoint, last: Path) -> None:

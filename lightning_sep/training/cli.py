@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from jsonargparse import Namespace
-from lightning import Trainer
+from lightning import LightningDataModule, Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
@@ -23,8 +23,11 @@ from lightning_sep.core.config_files import PARSER_MODE, ConfigAction
 from lightning_sep.core.method import Method
 from lightning_sep.core.registry import method_classes
 from lightning_sep.data import Recordings, TrackDataModule
+from lightning_sep.errors import InputError
 from lightning_sep.inference.ranks import exit_with_first_rank, is_first_rank
-from lightning_sep.training import cluster, mistakes
+from lightning_sep.search import LatentSearch
+from lightning_sep.storage.untrusted import checked_settings
+from lightning_sep.training import cluster, comparison, mistakes, networks
 from lightning_sep.training.arguments import Arguments
 from lightning_sep.training.assembly import SHARED_CALLBACKS, trainer_arguments
 from lightning_sep.training.comparison import class_named
@@ -85,7 +88,7 @@ class SeparationCLI(LightningCLI):
         self.command, self.arguments, self.locks = command, arguments, locks
         super().__init__(
             Method,
-            TrackDataModule,
+            LightningDataModule,
             subclass_mode_model=True,
             subclass_mode_data=True,
             save_config_callback=None,
@@ -113,20 +116,26 @@ class SeparationCLI(LightningCLI):
         add("--init_from", type=str | None, help="Fine-tune these weights, with a new optimiser.")
         add("--ckpt_weights", type=Weights, default="best", help="Which of a checkpoint's to take.")
         add("--compile", type=bool, default=False, help="Run the networks through torch.compile.")
+        if self.command == "predict":
+            add("--detections", type=bool, default=False, help="Also write Raven tables of sounds.")
+        add("--import", metavar="MODULE", help="A module of yours that the checkpoint needs.")
         parser.add_method_arguments(Trainer, self.command, skip={*self.subcommands()[self.command]})
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
         self.arguments.import_model_classes()
         self.start = Start.of(self.command, self.arguments)
-        self.config = self._parse(self.start.default_sections(), *self.arguments.argv)
+        self.config = self._parse(_checked(self.start.default_sections()), *self.arguments.argv)
         if self.start.path:  # Its model's settings beat a config's, and a flag beats both.
             self.start.requested = self._dump(self.config)["model"]
-            sections = self.start.model_section()
+            chosen = comparison.optimization({"model": self.start.requested})
+            sections = _checked(self.start.model_section(), [key[6:] for key in chosen])
             self.config.model = self._parse(sections, *self.arguments.model_argv).model
         check_ranges(self.config.as_dict())
 
     def before_instantiate_classes(self) -> None:
         self._complete_from_data()
+        if self.config.score.raw is None:
+            self.config.score.raw = class_named(self.config.model.class_path).raw
         self.folder = self._choose_folder()
         self.folder.check_ours()
         self.config.trainer.default_root_dir = str(self.folder.root.absolute())
@@ -137,6 +146,7 @@ class SeparationCLI(LightningCLI):
 
     def instantiate_classes(self) -> None:
         try:
+            networks.build_networks(self.config.model.get("init_args", Namespace()))
             super().instantiate_classes()
         except (MisconfigurationException, RuntimeError, TypeError, ValueError) as error:
             raise mistakes.in_one_line(error) from error
@@ -165,19 +175,28 @@ class SeparationCLI(LightningCLI):
 
     def _complete_from_data(self) -> None:
         """Give the model the data's sources. Let `predict` take a folder that is no dataset."""
-        model, arguments = self.config.model.init_args, self.config.data.init_args
-        if arguments.get("root") is not None:
+        model, arguments = (
+            self.config[key].get("init_args", Namespace()) for key in ("model", "data")
+        )
+        is_ours = issubclass(class_named(self.config.data.class_path), TrackDataModule)
+        if is_ours and arguments.get("root") is not None:
             arguments.root = str(Path(arguments.root).expanduser().absolute())
-        data = class_named(self.config.data.class_path)(**arguments.as_dict())
+        section = Namespace(data=self.config.data)
+        try:
+            data = self.parser.instantiate(section, instantiate_groups=False).data
+        except ValueError as error:
+            raise mistakes.in_one_line(error) from error
         if self.command == "predict" and _has_no_tracks(data):
             log.info("%s has no train or test tracks, so all its audio is separated", data.root)
-            section = {"class_path": Recordings.__name__, "init_args": {"root": arguments.root}}
-            self.config.data = self._parse({"model": "Blind", "data": section}).data
+            spec = {"class_path": Recordings.__name__, "init_args": {"root": arguments.root}}
+            self.config.data = self._parse({"model": "Blind", "data": spec}).data
             data = Recordings(arguments.root)
         if model.get("sources", False) is None:
-            model.sources = data.source_names()
+            model.sources = _source_names(data, model)
         if model.get("n_sources", False) is None:
-            model.n_sources = max(2, data.source_count())
+            model.n_sources = max(2, _source_count(data))
+        if model.get("sources"):
+            networks.give_sources(model, model.sources)
 
     def _choose_folder(self) -> RunFolder:
         if self.config.trainer.fast_dev_run:  # It leaves no trace.
@@ -210,7 +229,40 @@ class SeparationCLI(LightningCLI):
         return {key: config.get(key) for key in STORED_KEYS}
 
 
-def _has_no_tracks(data: TrackDataModule) -> bool:
-    if isinstance(data, Recordings) or data.download or not data.needs_root:
+def _checked(sections: dict[str, Any], users_own: Sequence[str] = ()) -> dict[str, Any]:
+    """Sections that come from a checkpoint, in which the parser will find nothing to import."""
+    if isinstance(model := sections.get("model"), dict):
+        own = {key: model["init_args"].pop(key) for key in users_own}
+        settings = checked_settings(model["init_args"], class_named(model["class_path"]))
+        model["init_args"] = settings | own
+    if "search" in sections:
+        sections["search"] = checked_settings(sections["search"], LatentSearch)
+    return sections
+
+
+def _source_names(data: Any, model: Namespace) -> list[str]:
+    if model.get("pretrained"):
+        raise InputError(
+            "model.sources: is not set; name the outputs of the pretrained network in their order, "
+            "as in --model.sources '[drums,bass,other,vocals]'"
+        )
+    if not hasattr(data, "source_names"):
+        raise InputError(
+            f"model.sources: is not set; pass --model.sources '[a,b]', "
+            f"or give {type(data).__name__} a method source_names"
+        )
+    return list(data.source_names())
+
+
+def _source_count(data: Any) -> int:
+    if isinstance(data, TrackDataModule):
+        return data.source_count()
+    return len(data.source_names()) if hasattr(data, "source_names") else 2
+
+
+def _has_no_tracks(data: LightningDataModule) -> bool:
+    if not isinstance(data, TrackDataModule) or isinstance(data, Recordings):
+        return False
+    if data.download or not data.needs_root:
         return False
     return data.root.is_dir() and not (data.find("test") or data.find("train"))

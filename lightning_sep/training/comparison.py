@@ -72,6 +72,7 @@ def changes(stored: Config, config: Config, validated: bool) -> list[str]:
         f"{key} ({old.get(key)} -> {new.get(key)})"
         for key in differences(old, new)
         if (validated or not key.startswith(VALIDATION_KEYS))
+        and not (key == "model.pretrained" and new[key] is None)  # No checkpoint stores it.
         and not (key in LENGTH_KEYS and _length(new[key]) >= _length(old[key]))
     ]
 

@@ -15,7 +15,7 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.stft import Stft
 from lightning_sep.audio.write import write_audio
-from lightning_sep.data.batches import recordings_in
+from lightning_sep.data.batches import example_stems
 from lightning_sep.errors import require_positive
 from lightning_sep.metrics.report import SYSTEMS, Report, score_name
 from lightning_sep.metrics.tracks import ScoredTrack, system_key
@@ -59,7 +59,8 @@ class Dashboard(Callback):
         self, trainer: Trainer, module: Any, outputs: Any, batch: Any, *_: Any
     ) -> None:
         if outputs.get("stems") and not self._example:
-            track = ScoredTrack(recordings_in(batch, (), 0)[0], outputs["stems"])
+            recording = module.recordings_of(batch)[0]
+            track = ScoredTrack(recording, example_stems(outputs["stems"], 0, recording))
             self._example = _middle_of(track, self.seconds)
 
     def on_train_end(self, trainer: Trainer, module: Any) -> None:

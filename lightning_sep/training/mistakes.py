@@ -7,18 +7,17 @@ from difflib import get_close_matches
 from typing import Any
 
 from jsonargparse import ArgumentParser
-from lightning import Callback
+from lightning import Callback, LightningDataModule
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.strategies import Strategy
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler
 
 from lightning_sep.compat.command_line import RELEASED_NAMES
-from lightning_sep.data import TrackDataModule
 from lightning_sep.errors import InputError
 from lightning_sep.storage.specs import Configurable
 
-BASES = (Configurable, TrackDataModule, Callback, Logger, Strategy, Optimizer, LRScheduler)
+BASES = (Configurable, LightningDataModule, Callback, Logger, Strategy, Optimizer, LRScheduler)
 """A config may name any subclass of these."""
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from lightning import Trainer
 
+from lightning_sep.data import TrackDataModule
 from lightning_sep.training.metrics_file import MetricsFile
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,9 @@ def change_ranks(trainer: Trainer, module: Any, before: int) -> None:
         rounds = module.batches_done // steps * before // ranks
         module.batches_done = rounds * steps
         effect = f"the fits start again from mixture {rounds * ranks + 1}"
-    else:
-        each = trainer.datamodule.batch_size * trainer.accumulate_grad_batches  # type: ignore[attr-defined]
+    elif isinstance(data := trainer.datamodule, TrackDataModule):  # type: ignore[attr-defined]
+        each = data.batch_size * trainer.accumulate_grad_batches
         effect = f"a step's batch is now {each * ranks} examples, and was {each * before}"
+    else:
+        effect = f"a step's batch is {ranks / before:g} times as large"
     log.info("the number of ranks has changed from %d to %d, so %s", before, ranks, effect)

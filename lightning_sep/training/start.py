@@ -141,7 +141,7 @@ class Start:
             fresh = init_from(model, checkpoint, self.init_path)
             rest = f"; {', '.join(fresh)} will start fresh" if fresh else ""
             log.info("fine-tuning the weights of %s%s", self.init_path, rest)
-        elif self.command != "fit" and model.needs_training:
+        elif self.command != "fit" and model.needs_training and not model.is_pretrained:
             raise InputError(
                 f"ckpt_path: {model.name} has to be trained before `{self.command}`; "
                 "pass --ckpt_path, or the run's folder as --trainer.default_root_dir"

@@ -34,6 +34,13 @@ TCN = {"model.encoder.n_blocks": 1}
 DECODERS = {"model.decoder_loss.n_ffts": "[256]"}
 GROUPING = {"model.network.n_layers": 1, "model.network.nmf_steps": 2, "model.nmf_runs": 1}
 CHAINS = {f"search.optimizer.{key}": value for key, value in FEW_CHAINS.items()}
+HDEMUCS = {"model.network.channels": 8, "model.network.depth": 2, "model.network.nfft": 64}
+HDEMUCS |= {"model.sample_rate": 8000}
+OPEN_UNMIX = {
+    "model.network.hidden_size": 4,
+    "model.network.n_layers": 1,
+    "model.sample_rate": 8000,
+}
 PRIORS = "model.priors"
 """Its value names the recipe whose checkpoint it takes."""
 
@@ -79,6 +86,9 @@ OTHERS = {
     "ssgan/mask-gan": GAN,
     "ssgan/paper ssgan/small ssgan/vocals": GAN
     | {"data.groups": "{vocals: [hum], accompaniment: [hiss]}"},
+    "supervised/conv-tasnet supervised/conv-tasnet-small": {"model.network.msk_num_layers": 1},
+    "supervised/hdemucs": HDEMUCS,
+    "supervised/open-unmix": OPEN_UNMIX,
     "unet-masks/cpu": {},
 }
 RECIPES = PAPERS | DEFAULT_SEPARATOR | STAGES | OTHERS

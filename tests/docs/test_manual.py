@@ -26,6 +26,7 @@ from tests.system.jobs import CONFIGS
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 ADDING, TUTORIAL = (CHECKOUT / "docs" / name for name in ("adding-a-method.md", "tutorial.md"))
+OWN_PAGES = [CHECKOUT / "docs" / name for name in ("own-model.md", "own-data.md")]
 SOUNDS = {"violin": (200, 600), "dog": (2000, 3500), "vocals": (200, 600)}
 SHORTER = {
     r": fit ": QUICK,
@@ -65,9 +66,9 @@ def commands(page):
 PAGES_WITH_EXAMPLES = [
     page
     for page in PAGES
-    if page not in (ADDING, TUTORIAL) and (commands(page) or blocks(page, "python"))
+    if page not in (ADDING, TUTORIAL, *OWN_PAGES) and (commands(page) or blocks(page, "python"))
 ]
-"""Those two have tests of their own, below."""
+"""Those have tests of their own, below and in `test_own_work.py`."""
 
 
 def shortened(page, argv):
@@ -138,7 +139,7 @@ def test_no_example_escapes_the_tests():
     """
     missed = []
     for page in PAGES:
-        run = commands(page) if page in PAGES_WITH_EXAMPLES else []
+        run = commands(page) if page in PAGES_WITH_EXAMPLES + OWN_PAGES else []
         if page == TUTORIAL:
             run = [shlex.split(line)[1:] for line in tutorial.commands()]
             missed += [(page.name, block) for block in blocks(page, "python")]

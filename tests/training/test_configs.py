@@ -51,6 +51,7 @@ def test_a_cpu_config_fits_tests_predicts_and_separates(command, dataset, config
         c
         for c in shipped("*/*")
         if not c.endswith((*ON_A_CPU, "/paper", "/train", "/count", "/denoiser"))
+        and c not in ("supervised/conv-tasnet", "supervised/hdemucs", "supervised/open-unmix")
         and not c.startswith("sweeps/")
     ],
 )
@@ -61,6 +62,7 @@ def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     base = CONFIGS / ("instglow" if folder in ("data", "trainer") else folder) / "paper.yaml"
     base = base.with_stem("train") if folder == "denoise" else base
     base = base.with_stem("elbo") if overlay.endswith("elbo-small") else base
+    base = base.with_stem("conv-tasnet") if folder == "supervised" else base
     plain = command("fit", "--config", base, "--print_config")
     overlaid = command("fit", "--config", base, "-c", CONFIGS / f"{overlay}.yaml", "--print_config")
     assert overlaid.code == 0

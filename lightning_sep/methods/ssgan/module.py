@@ -5,6 +5,7 @@ from itertools import cycle, islice
 from typing import Any
 
 import torch
+from lightning import Callback
 from lightning.pytorch.cli import LRSchedulerCallable, OptimizerCallable
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau
@@ -166,6 +167,22 @@ class SSGAN(Method, Separator):
         """Patches of mixtures and of solos. If the batch is too small, they repeat."""
         parts = (self._patches(batch[key]).chunk(count) for key in ("mixtures", "solos"))
         return list(islice(cycle(zip(*parts, strict=True)), count))
+
+    def configure_callbacks(self) -> list[Callback]:
+        """None. It is the last hook before Lightning would refuse these settings with no cure."""
+        trainer = self.trainer
+        if trainer.state.fn == "fit" and (count := trainer.accumulate_grad_batches) != 1:
+            raise InputError(
+                f"trainer.accumulate_grad_batches: {self.name} takes several updates on each "
+                f"batch; set it to 1, and multiply data.batch_size by {count}"
+            )
+        if trainer.state.fn == "fit" and (trainer.gradient_clip_val or 0) > 0:
+            raise InputError(
+                f"trainer.gradient_clip_val: {self.name} steps its two optimisers itself; set it "
+                "to null, and for smaller steps lower model.critic_learning_rate and "
+                "model.generator_learning_rate"
+            )
+        return []
 
     def configure_optimizers(self) -> Any:
         networks = self.generator, self.critics

@@ -116,7 +116,7 @@ class MaskGAN(SSGAN):
 
     def configure_callbacks(self) -> list[Callback]:
         is_averaged = self.ema_decay and self.trainer.state.fn == "fit"
-        return [WarmupEMA(self.ema_decay)] if is_averaged else []
+        return super().configure_callbacks() + ([WarmupEMA(self.ema_decay)] if is_averaged else [])
 
     def critic_input(self, sources: Tensor) -> Tensor:
         decibels = self.critic_gain_db * (2 * torch.rand_like(sources[:, :, :1, :1]) - 1)
