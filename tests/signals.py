@@ -22,6 +22,13 @@ def bursts(seconds=1.0, rate=RATE, seed=0):
     return noise(frames, seed=seed, level=0.3) * ((torch.arange(frames) / rate + 0.1) % 0.25 < 0.03)
 
 
+def calls(hz, rate, seconds=2):
+    """Three falling chirps a second."""
+    time = torch.arange(seconds * rate, dtype=torch.float64) / rate % (1 / 3)
+    envelope = (torch.pi * time / 0.1).sin() * (time < 0.1)
+    return (0.3 * envelope * torch.sin(2 * torch.pi * hz * (time - time**2))).float()
+
+
 def band(low_hz, high_hz, seconds=1.0, rate=RATE, seed=0):
     """Noise between two frequencies."""
     frames = round(seconds * rate)

@@ -11,14 +11,7 @@ from scipy.signal import butter, lfilter, sosfilt
 from lightning_sep import InputError, denoise
 from lightning_sep.audio.convert import rms
 from lightning_sep.models import local
-from tests.signals import noise, read, save, snr, tone
-
-
-def calls(hz, rate, seconds=2):
-    """Three falling chirps a second."""
-    time = torch.arange(seconds * rate, dtype=torch.float64) / rate % (1 / 3)
-    envelope = (torch.pi * time / 0.1).sin() * (time < 0.1)
-    return (0.3 * envelope * torch.sin(2 * torch.pi * hz * (time - time**2))).float()
+from tests.signals import calls, noise, read, save, snr, tone
 
 
 def talk(seconds, rate=8000, seed=0, f0_hz=130):
