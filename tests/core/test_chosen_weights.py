@@ -62,7 +62,9 @@ def test_the_commands_take_the_chosen_weights_and_scores_say_what_was_scored(
     assert "using the last weights" in last.notes[0]
     assert "Scored: the masked stems" in best.out
     assert "Scored: the method's own output" in last.out
-    scores = [json.loads(Path(f"run/{name}/scores.json").read_text()) for name in ("test", "test-2")]
+    scores = [
+        json.loads(Path(f"run/{name}/scores.json").read_text()) for name in ("test", "test-2")
+    ]
     assert [score["raw"] for score in scores] == [False, True]
     assert scores[0]["all"]["estimate"]["sdr"] != pytest.approx(
         scores[1]["all"]["estimate"]["sdr"], abs=1e-4

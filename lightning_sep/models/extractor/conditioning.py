@@ -7,13 +7,15 @@ from typing import Self
 import torch
 from einops import rearrange, reduce
 from torch import Tensor, nn
-from torch.nn.functional import scaled_dot_product_attention
+from torch.nn.functional import avg_pool2d, normalize, scaled_dot_product_attention
 
 from lightning_sep.nn.local_unet import COARSE_BANDS
 from lightning_sep.nn.patch_unet import zero_linear
+from lightning_sep.nn.precision import in_full_precision
 
 N_HEADS, HEAD_SIZE = 4, 16
-N_SPECTRA = 3
+N_SPECTRA, N_MATCHES = 3, 4
+MATCH_SHARPNESS = 20
 
 
 @dataclass
@@ -45,6 +47,26 @@ class Embedding:
         spectra = torch.stack([present.sum(-1), present.amax(-1), absent.sum(-1)], dim=1)
         return (256 * spectra / (spectra.sum(dim=-1, keepdim=True) + 1e-20) + 1e-4).log() / 4 + 1
 
+    @in_full_precision
+    def matches(self, mixture: Tensor) -> Tensor:
+        """The sound's spectra that are most like each column, `(batch, N_MATCHES, band, column)`.
+
+        Convolutions cannot compare whole spectra in detail. This does so by cosine similarity, once
+        by their shapes and once by their peaks, and gives both results and then both similarities.
+
+        Args:
+            mixture: The roots of its magnitudes, and its levels above the floor, both by column.
+        """
+        roots = self.power[:, :1] ** 0.25
+        norms = roots.norm(dim=2, keepdim=True)
+        roots = roots / (norms + 0.2 * norms.amax(dim=3, keepdim=True) + 1e-9)  # Pauses count less.
+        peaks = _peaks(roots)
+        keys = torch.cat([roots, peaks / (peaks.norm(dim=2, keepdim=True) + 0.05)], dim=1)
+        queries = normalize(torch.cat([mixture[:, :1], _peaks(mixture[:, 1:])], dim=1), dim=2)
+        similarities = keys.mT @ queries
+        spectra = (16 * roots @ (MATCH_SHARPNESS * similarities).softmax(dim=2) + 0.1).log() / 2
+        return torch.cat([spectra, 3 * similarities.amax(2, True).expand_as(spectra) - 1], dim=1)
+
     def means(self) -> Tensor:
         """The sound's mean token in each row, and in all rows: `(batch, row, 1, 2 * channel)`."""
         pattern = "batch (row band) column -> batch row column ()"
@@ -52,6 +74,10 @@ class Embedding:
         sums, totals = (self.tokens * weights).sum(2, True), weights.sum(2, True) + 1e-6
         whole = sums.sum(1, True) / totals.sum(1, True)
         return torch.cat([sums / totals, whole.expand_as(sums)], dim=-1)
+
+
+def _peaks(spectra: Tensor) -> Tensor:
+    return spectra - avg_pool2d(spectra, (15, 1), 1, (7, 0), count_include_pad=False)
 
 
 class RowAttention(nn.Module):

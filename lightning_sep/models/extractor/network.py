@@ -9,6 +9,7 @@ from torch.nn.functional import silu
 
 from lightning_sep.errors import require_positive
 from lightning_sep.models.extractor.conditioning import (
+    N_MATCHES,
     N_SPECTRA,
     Conditioning,
     Embedding,
@@ -33,7 +34,7 @@ from lightning_sep.nn.network import Network
 from lightning_sep.nn.patch_unet import PATCH, PATCH_BANDS, PATCH_FRAMES, Conv, zero_linear
 
 N_SLOPES = 5
-"""The logits are linear in the first this many of a bin's features."""
+"""The logits are linear in the first this many of a bin's features, and in two from the prompts."""
 
 
 @dataclass
@@ -42,12 +43,14 @@ class Encoded:
 
     Attributes:
         power: `(batch, band, frame)`.
-        patches: The `patches_of` their features.
+        patches: The `patches_of` their first features.
+        spectra: What `Embedding.matches` takes, `(batch, 2, band, column)`.
         fine: `(batch, row, column, channel)`, and so is `coarse`.
     """
 
     power: Tensor
     patches: Tensor
+    spectra: Tensor
     fine: Tensor
     coarse: Tensor
 
@@ -104,6 +107,7 @@ class ExtractionNetwork(Network):
         )
         self.token_norm = nn.LayerNorm(coarse)
         self.spectra_input = SideInput(N_SPECTRA * PATCH_BANDS, fine, coarse)
+        self.matches_input = SideInput(N_MATCHES * PATCH_BANDS, fine, coarse)
         self.conditioning = nn.ModuleList(Conditioning(coarse) for _ in range(3))
         self.stages = nn.ModuleList(
             [
@@ -113,7 +117,7 @@ class ExtractionNetwork(Network):
             ]
         )
         self.up = nn.Linear(coarse, ROWS_A_COARSE_ROW * fine)
-        self.last, self.head = GatedConv(fine, (1, 1)), zero_linear(fine, PATCH + N_SLOPES)
+        self.last, self.head = GatedConv(fine, (1, 1)), zero_linear(fine, PATCH + N_SLOPES + 2)
 
     def encode(self, powers: Tensor) -> Encoded:
         """Encode `band_powers`, `(window, batch, band, frame)`."""
@@ -122,7 +126,9 @@ class ExtractionNetwork(Network):
         fine = self.input(patches.flatten(1, 2).mT).unflatten(1, (-1, columns))
         fine = fine + first_rows(self.position, fine.shape[1]).to(fine.dtype)
         fine = fine + self.first(silu(fine))
-        return Encoded(powers[0], patches, fine, self.encoder(self.down(join_rows(silu(fine)))))
+        coarse = self.encoder(self.down(join_rows(silu(fine))))
+        spectra = to_whole_rows(torch.stack([bins[:, 0].exp(), bins[:, 2].relu()], dim=1))
+        return Encoded(powers[0], patches[:, :N_SLOPES], _by_column(spectra), fine, coarse)
 
     def embed(self, prompt: Encoded, boxes: Tensor, is_present: Tensor) -> tuple[Embedding, Tensor]:
         """One prompt for each example: its embedding, and the logits of the sound in it.
@@ -134,32 +140,39 @@ class ExtractionNetwork(Network):
         during, inside = _box_masks(boxes, *prompt.power.shape[1:])
         is_present = is_present[:, None, None]
         marks = torch.stack([during, inside, ~is_present.expand_as(inside)], dim=1).float()
-        values = patches_of(to_whole_blocks(marks)).flatten(1, 2).mT
+        marks = patches_of(to_whole_blocks(marks))
+        values = marks.flatten(1, 2).mT
         prompt = self.box_input(prompt, values.unflatten(1, prompt.fine.shape[1:3]))
         coarse = self.prompt_encoder(prompt.coarse)
-        logits = self._decode(prompt, coarse)
+        logits = self._decode(prompt, coarse, marks[:, :2])
 
         masks = torch.stack([logits.detach().sigmoid() * during, inside.float()], dim=1)
         power = masks.square() * prompt.power[:, None] * torch.stack([is_present, ~is_present], 1)
-        power = to_whole_rows(to_whole_blocks(power))
-        power = reduce(power, "... (column frame) -> ... column", "sum", frame=PATCH_FRAMES)
+        power = _by_column(to_whole_rows(to_whole_blocks(power)))
         mean = power.sum(dim=(1, 2, 3)) / (during[:, 0].sum(dim=-1) / PATCH_FRAMES + 1)
         return Embedding(self.token_norm(coarse), power / (mean.view(-1, 1, 1, 1) + 1e-20)), logits
 
     def forward(self, mixture: Encoded, embedding: Embedding) -> Tensor:
         """The logits, `(batch, band, frame)`."""
-        pattern = "batch n (row band) -> batch row () (n band)"
-        spectra = rearrange(embedding.spectra(), pattern, band=PATCH_BANDS)
-        mixture, means = self.spectra_input(mixture, spectra), embedding.means()
-        coarse = mixture.coarse
+        spectra, matches = embedding.spectra()[..., None], embedding.matches(mixture.spectra)
+        pattern = "batch n (row band) column -> batch row column (n band)"
+        for side_input, values in ((self.spectra_input, spectra), (self.matches_input, matches)):
+            mixture = side_input(mixture, rearrange(values, pattern, band=PATCH_BANDS))
+        coarse, means = mixture.coarse, embedding.means()
         for conditioning, stage in zip(self.conditioning, self.stages, strict=True):
             coarse = stage(conditioning(coarse, embedding.tokens, means))
-        return self._decode(mixture, coarse)
+        expected = matches[:, :2].repeat_interleave(PATCH_FRAMES, dim=-1)
+        return self._decode(mixture, coarse, patches_of(expected))
 
-    def _decode(self, encoded: Encoded, coarse: Tensor) -> Tensor:
+    def _decode(self, encoded: Encoded, coarse: Tensor, from_prompts: Tensor) -> Tensor:
+        patches = torch.cat([encoded.patches, from_prompts], dim=1)
         fine = self.last(encoded.fine + split_rows(self.up(coarse)))
         bands, frames = encoded.power.shape[1:]
-        return bin_logits(self.head(fine), encoded.patches, 1)[:, 0, :bands, :frames]
+        return bin_logits(self.head(fine), patches, 1)[:, 0, :bands, :frames]
+
+
+def _by_column(values: Tensor) -> Tensor:
+    return reduce(values, "... (column frame) -> ... column", "sum", frame=PATCH_FRAMES)
 
 
 def _box_masks(boxes: Tensor, n_bands: int, n_frames: int) -> tuple[Tensor, Tensor]:
