@@ -57,11 +57,11 @@ class Denoiser(LocalSeparator):
                 if original < index:
                     images[0, index] = gain * images[0, original]
                 else:
-                    images[0, index] = self._signal(channels[index], profile[index].to(channels))
+                    images[0, index] = self.signal_of(channels[index], profile[index].to(channels))
         torch.sub(channels, images[0], out=images[1])
         return Images(images)
 
-    def _signal(self, samples: Tensor, profile: Tensor) -> Tensor:
+    def signal_of(self, samples: Tensor, profile: Tensor) -> Tensor:
         """What is kept of one channel's `(time,)` samples."""
         if not self.strength:
             return samples
@@ -77,7 +77,7 @@ class Denoiser(LocalSeparator):
         subtract_tones(spectrum, logits)
         # Frames first, as `torch.stft` lays a spectrum out in memory.
         mask = to_bins(logits.sigmoid(), self.stft.bins).mT.contiguous().mT
-        return self.stft.inverse(spectrum * mask, len(samples)) / gain
+        return self.stft.inverse(spectrum * mask, samples.shape[-1]) / gain
 
 
 def _originals(channels: Tensor) -> list[tuple[int, float]]:
