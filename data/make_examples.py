@@ -16,9 +16,11 @@ from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.write import write_stems
 from lightning_sep.data import Oscillators, synthetic
 from lightning_sep.data.synthetic import RATE
-from lightning_sep.storage.files import check_writable
+from lightning_sep.storage.files import check_writable, write_text
 
 DUET = {"violin": violin, "dog": dog}
+LABELS = "0.1\t1.0\tdog\n\\\t300\t3500\n"
+"""An Audacity label track, with a box around the first barks of `song.mp3`."""
 Example = tuple[str, Tensor]
 """A file's path, and its `(time,)` samples."""
 
@@ -68,7 +70,10 @@ def make_examples(folder: Path, solos: int = 20, mixtures: int = 4) -> tuple[int
     ]
     for path, samples in missing:
         write_stems([path], [samples[None, None]], from_samples(samples, RATE))
-    return len(missing), len(examples) - len(missing)
+    if lacks_labels := not (folder / "song.txt").exists():
+        write_text(folder / "song.txt", LABELS)
+    written = len(missing) + lacks_labels
+    return written, len(examples) + 1 - written
 
 
 if __name__ == "__main__":

@@ -14,6 +14,9 @@ ConfidenceModel = Callable[[Tensor, int], float]
 """Takes `(source, channel, time)` stems and their rate, and gives a probability."""
 MAX_SCORED_SAMPLES = 2**25
 """Of stems that hold more, only the loudest channels are scored, which bounds the memory."""
+MIN_NEW_WEIGHT = 0.2
+"""Named stems are scored again when their energy has grown by this fraction. Methods that make them
+may be nearly as quick as the scoring."""
 MOST = 0.6
 """A warning says if the unwanted stem has more than this fraction of the energy."""
 
@@ -26,7 +29,7 @@ class Diagnostics:
     ) -> None:
         self.separator, self.rate, self.model = separator, rate, model
         self.keep_spread = keep_spread
-        self._weighted = self._energy = 0.0
+        self._weighted = self._energy = self._unscored = 0.0
         self._spreads: list[Tensor] = []
         self._energies = torch.zeros(len(separator.sources), dtype=torch.float64)
 
@@ -66,11 +69,13 @@ class Diagnostics:
 
     def _score(self, stems: Tensor) -> None:
         energies = torch.linalg.vector_norm(stems, dim=-1).square()
-        count = max(1, MAX_SCORED_SAMPLES // stems[:, 0].numel())
-        loudest = energies.sum(dim=0).topk(min(count, stems.shape[1])).indices
-        scored = stems if count >= stems.shape[1] else stems[:, loudest]
         by_source = energies.sum(dim=1).sort().values
         # Where a named sound is absent, leaving the chunk in one stem is no failure.
-        energy = float((by_source[:-1] if self.separator.named else by_source).sum())
-        self._weighted += energy * self.model(scored, self.rate)
-        self._energy += energy
+        self._unscored += float((by_source[:-1] if self.separator.named else by_source).sum())
+        if self.separator.named and self._unscored <= MIN_NEW_WEIGHT * self._energy:
+            return
+        count = max(1, MAX_SCORED_SAMPLES // stems[:, 0].numel())
+        if count < stems.shape[1]:
+            stems = stems[:, energies.sum(dim=0).topk(count).indices]
+        self._weighted += self._unscored * self.model(stems, self.rate)
+        self._energy, self._unscored = self._energy + self._unscored, 0.0

@@ -11,7 +11,7 @@ from lightning_sep.inference.detections import Detection, detect, purity
 from lightning_sep.storage.names import REST
 
 Quality = Literal["clean", "fair", "poor"]
-CLEAN_PURITY, FAIR_PURITY = 0.9, 0.7
+CLEAN_PURITY, FAIR_PURITY = 0.9, 0.75
 LOW_CONFIDENCE = 0.5
 MAX_REPORTED_SPANS = 20
 

@@ -240,6 +240,7 @@ def test_predict_takes_prompts_and_redoes_what_a_changed_one_affects(command, gi
     labels("site/b.txt", ("owl", 0.6, 1.5, 250, 750))
     argv = ["predict", "--data.root", "site", "--trainer.default_root_dir", "run"]
     argv += ["--model", "Extraction", "--model.labels", "site", "--model.like.wren", "wren.wav"]
+    argv += ["--detections", "true"]
     assert command(*argv).code == 0
     assert given["b"] == {"wren": [("wren", 0, True)], "owl": [("b", 0.6, True)]}
     given.clear()
@@ -249,3 +250,4 @@ def test_predict_takes_prompts_and_redoes_what_a_changed_one_affects(command, gi
     files = json.loads(Path("run/predict/manifest.json").read_text())["files"]
     found = [[s["found"] for s in f["sources"].values()] for f in files if f["status"] == "done"]
     assert found == [[False, True, True]] * 3
+    assert len(list(Path("run/predict/stems").glob("*/owl.selections.txt"))) == 3

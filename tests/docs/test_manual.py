@@ -109,6 +109,7 @@ def write_example_files():
         save(Path(f"{name}.wav"), mixture)
     for name in ("song", "dog_and_violin", "friday"):
         encode(Path(f"{name}.mp3"), [mixture[None]], "libmp3lame", 8000)
+    Path("song.txt").write_text("0.2\t1.0\tdog\n\\\t2000\t3500\n")
     shutil.copytree(CONFIGS, "configs")
     Path("examples").symlink_to(".")
     Path("duets").symlink_to("DIR")
