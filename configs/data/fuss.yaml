@@ -1,5 +1,6 @@
 # FUSS's mixtures of two to four sounds. Goes after any method's config.
 # The sounds have no fixed order, so a Supervised model needs --model.permutation_invariant true.
+# With --data.crops aligned it learns from the true mixtures, and so from any number of sounds.
 data:
   class_path: Manifest
   init_args:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
+from unicodedata import normalize
 
 from lightning_sep.data.clip_sums import sums_of
 from lightning_sep.data.manifest_rows import Row, is_audio_path, read_rows
@@ -157,7 +158,9 @@ class Table:
 
     def _part(self, row: Row, column: str) -> Part:
         cell = row.cells[column]
-        for spelling in (cell, cell.replace("\\", "/")):  # Windows may have written it.
+        # Windows writes backslashes, and macOS writes accents as letters of their own.
+        respelt = (normalize(form, cell.replace("\\", "/")) for form in ("NFC", "NFD"))
+        for spelling in (cell, *respelt):
             if os.path.isfile(path := self.folder / os.path.expanduser(spelling)):
                 return Part(path)
         raise self._error(

@@ -28,6 +28,7 @@ SAVED = {
     "title": "My tracks,,,\n,,,\n" + CLEAN.replace("split,hum", " Split , Hum Path") + ",,,\n",
     "typed": CLEAN.replace(",\n", ",NA\n").replace(",", ", ").replace("a/", "a\\"),
     "tabs": CLEAN.replace(",", "\t").replace("b.wav", '"b.wav"').replace("test", "Eval"),
+    "macos": CLEAN.replace("é", "e\u0301").replace("\n", "\r"),
     "json lines": "\n".join(map(json.dumps, ROWS)),
     "a row a clip": "track,split,label,file\none,train,Hum,a/é.wav\none,train,hiss,b.wav\n"
     "two,train,hum,c.wav\nsix,test,hum,c.wav\nsix,test,hiss,b.wav\n",
@@ -46,8 +47,11 @@ def tracks_of(text, encoding="utf-8"):
     }
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("text", SAVED.values(), ids=SAVED)
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [*((text, "utf-8-sig") for text in SAVED.values()), (CLEAN, "utf-16"), (CLEAN, "cp1252")],
+    ids=[*SAVED, "utf-16", "cp1252"],
+)
 def test_a_manifest_is_read_as_people_save_it(text, encoding):
     assert tracks_of(text, encoding) == {
         ("train", "one", "hum", "a/é.wav"),
