@@ -27,7 +27,7 @@ from lightning_sep.errors import InputError
 from lightning_sep.inference.ranks import exit_with_first_rank, is_first_rank
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.untrusted import checked_settings
-from lightning_sep.training import cluster, comparison, mistakes, networks
+from lightning_sep.training import cluster, comparison, from_data, mistakes, networks
 from lightning_sep.training.arguments import Arguments
 from lightning_sep.training.assembly import SHARED_CALLBACKS, trainer_arguments
 from lightning_sep.training.comparison import class_named
@@ -130,6 +130,11 @@ class SeparationCLI(LightningCLI):
             chosen = comparison.optimization({"model": self.start.requested})
             sections = _checked(self.start.model_section(), [key[6:] for key in chosen])
             self.config.model = self._parse(sections, *self.arguments.model_argv).model
+            if self.command != "fit" and "model.pretrained" in self.arguments.flags:
+                raise InputError(
+                    f"model.pretrained: {self.start.path} has weights of its own; "
+                    "leave one of them out, or choose another --trainer.default_root_dir"
+                )
         check_ranges(self.config.as_dict())
 
     def before_instantiate_classes(self) -> None:
@@ -186,15 +191,15 @@ class SeparationCLI(LightningCLI):
             data = self.parser.instantiate(section, instantiate_groups=False).data
         except ValueError as error:
             raise mistakes.in_one_line(error) from error
-        if self.command == "predict" and _has_no_tracks(data):
+        if self.command == "predict" and from_data.has_no_tracks(data):
             log.info("%s has no train or test tracks, so all its audio is separated", data.root)
             spec = {"class_path": Recordings.__name__, "init_args": {"root": arguments.root}}
             self.config.data = self._parse({"model": "Blind", "data": spec}).data
             data = Recordings(arguments.root)
         if model.get("sources", False) is None:
-            model.sources = _source_names(data, model)
+            model.sources = from_data.source_names(data, model)
         if model.get("n_sources", False) is None:
-            model.n_sources = max(2, _source_count(data))
+            model.n_sources = max(2, from_data.source_count(data))
         if model.get("sources"):
             networks.give_sources(model, model.sources)
 
@@ -238,31 +243,3 @@ def _checked(sections: dict[str, Any], users_own: Sequence[str] = ()) -> dict[st
     if "search" in sections:
         sections["search"] = checked_settings(sections["search"], LatentSearch)
     return sections
-
-
-def _source_names(data: Any, model: Namespace) -> list[str]:
-    if model.get("pretrained"):
-        raise InputError(
-            "model.sources: is not set; name the outputs of the pretrained network in their order, "
-            "as in --model.sources '[drums,bass,other,vocals]'"
-        )
-    if not hasattr(data, "source_names"):
-        raise InputError(
-            f"model.sources: is not set; pass --model.sources '[a,b]', "
-            f"or give {type(data).__name__} a method source_names"
-        )
-    return list(data.source_names())
-
-
-def _source_count(data: Any) -> int:
-    if isinstance(data, TrackDataModule):
-        return data.source_count()
-    return len(data.source_names()) if hasattr(data, "source_names") else 2
-
-
-def _has_no_tracks(data: LightningDataModule) -> bool:
-    if not isinstance(data, TrackDataModule) or isinstance(data, Recordings):
-        return False
-    if data.download or not data.needs_root:
-        return False
-    return data.root.is_dir() and not (data.find("test") or data.find("train"))

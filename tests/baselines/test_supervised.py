@@ -94,6 +94,8 @@ def test_a_librarys_network_is_scored_raw_and_its_checkpoint_stands_alone(comman
     assert "model.sources" in command(*tuned).errors[0]
     tuned += ["--model.sources", "[hiss, hum]", "--trainer.default_root_dir", "tuned"]
     assert command(*tuned, "--trainer.limit_val_batches", 0).code == 0
+    both = command("test", "--config", "tuned/config.yaml", "--model.pretrained", "net.pt")
+    assert "weights of its own" in both.errors[0]
     Path("net.pt").unlink()
 
     def sdr(folder, *flags):
