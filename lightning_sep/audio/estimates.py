@@ -51,7 +51,7 @@ class Magnitudes(Estimates):
 
     def waveforms(self, stft: Stft, mixture: Tensor) -> Tensor:
         """The inverse STFT, with the mixture's phase."""
-        return stft.inverse(self.values * stft(mixture).sgn(), len(mixture))
+        return stft.inverse(self.values * stft(mixture).sgn(), mixture.shape[-1])
 
 
 class Waveforms(Estimates):

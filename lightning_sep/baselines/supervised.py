@@ -88,7 +88,10 @@ class Supervised(Method, Separator):
     def apply_network(self, mixture: Tensor) -> Tensor:
         """Map `(batch, channel, time)` to `(batch, source, channel, time)`."""
         batch, channels, n_samples = mixture.shape
-        padded = to_length(mixture, max(n_samples, MIN_SAMPLES))
+        # Unlike `max`, this holds for every length in an exported graph.
+        padded = to_length(
+            mixture, n_samples + (MIN_SAMPLES - n_samples) * (n_samples < MIN_SAMPLES)
+        )
         output = self.network(padded if self.channel_axis else padded[:, 0])
         wanted = batch, len(self.sources), channels
         found = tuple(output.shape) if isinstance(output, Tensor) else ()
