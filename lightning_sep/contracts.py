@@ -60,6 +60,7 @@ class Chunk:
         start_seconds: Where it begins in the recording.
         seed: For the random choices of a method that `is_thread_safe` or `takes_batches`.
         gain: What the recording was multiplied by.
+        recording_seed: For the random choices that all chunks of the recording share.
     """
 
     mixture: Tensor
@@ -67,6 +68,7 @@ class Chunk:
     start_seconds: float = 0.0
     seed: int = 0
     gain: float = 1.0
+    recording_seed: int = 0
 
 
 class Separator(ABC):
@@ -80,6 +82,7 @@ class Separator(ABC):
         stft: The grid of its magnitudes, and of the masks that are made from its estimates.
         output: What `estimate` gives: `Magnitudes`, the default, or `Waveforms`.
         named: False if the names are mere numbers, and the order is arbitrary.
+        keeps_order: Its unnamed sources come in one order in all chunks, so none are matched.
         unwanted: The source that is to be removed. A warning says if it gets most of a recording.
         mask_power: 1 for ratio masks, 2 for Wiener masks.
         chunk_seconds: How much of a long recording it takes at once.
@@ -98,6 +101,7 @@ class Separator(ABC):
     stft: Stft
     output: type[Estimates] = Magnitudes
     named: bool = True
+    keeps_order: bool = False
     unwanted: str | None = None
     mask_power: float = 1.0
     chunk_seconds: float = 12.0

@@ -12,7 +12,6 @@ import pytest
 import torch
 
 from lightning_sep import Edits, InputError, Mark, Separator, load, separate, separate_to_folder
-from lightning_sep.audio.context import CHUNKS_AHEAD
 from lightning_sep.audio.read import Audio
 from lightning_sep.core.blind import blind_methods
 from lightning_sep.core.configs import cpu_config
@@ -22,7 +21,6 @@ from lightning_sep.methods.dap import DAP, GeneratorEnsemble, RefinedVote, UNet
 from lightning_sep.methods.flowavenet import DistilledPosterior
 from lightning_sep.models.denoiser.denoiser import Denoiser
 from lightning_sep.models.masks import UNetMasks
-from lightning_sep.models.separator import Auto
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.specs import from_plain
 from tests.runs import FEW_CHAINS
@@ -104,7 +102,7 @@ def an_endless_recording_streams(separator):
             yield noise(1, 8000).numpy()
 
     next(stream_stems(separator, Audio("long", 8000, 1, 0, decode)))
-    assert next(seconds) <= 3 + CHUNKS_AHEAD * isinstance(separator, Auto)
+    assert next(seconds) <= 3
 
 
 def files_are_read_whole_and_never_lost(separator):

@@ -41,6 +41,7 @@ class Job:
         start: The sample of the recording at which the chunk begins.
         end: Where it ends.
         done: Where the chunk before it ends.
+        seed: Its own, which differs from the `recording_seed` in all chunks but the first.
     """
 
     audio: Audio
@@ -49,6 +50,7 @@ class Job:
     end: int
     done: int
     seed: int
+    recording_seed: int = 0
 
 
 class Separated(NamedTuple):
@@ -115,7 +117,7 @@ def jobs_of(separator: Separator, audio: Audio, seed: int) -> Iterator[Job]:
     for index, (samples, context) in enumerate(separator.with_context(pieces, audio.rate)):
         start = index * (length - overlap)
         end = start + samples.shape[-1]
-        yield Job(audio, torch.cat([samples, context], dim=1), start, end, done, seed + index)
+        yield Job(audio, torch.cat([samples, context], dim=1), start, end, done, seed + index, seed)
         done = end
 
 
@@ -160,7 +162,7 @@ def separate_in_batches(
 
 def _chunk_of(separator: Separator, job: Job, device: torch.device) -> Chunk:
     chunk = to_chunk(separator, job.samples, job.audio.rate, device, job.start)
-    return replace(chunk, seed=job.seed)
+    return replace(chunk, seed=job.seed, recording_seed=job.recording_seed)
 
 
 def _in_seconds(progress: Progress, first: Job, last: Job) -> Progress:
@@ -190,7 +192,7 @@ def _masked(
 def joined(separator: Separator, audio: Audio, stems: Iterable[Tensor]) -> Iterator[Tensor]:
     """Order and cross-fade the stems of consecutive chunks, into blocks on the CPU."""
     overlap = chunking(separator, audio.rate)[1]
-    if not separator.named:
+    if not (separator.named or separator.keeps_order):
         stft = separator.stft.scaled(audio.rate / separator.sample_rate)
         stems = map(partial(_reordered, chunks.StemOrder(overlap, stft)), stems)
     block_length = max(1, MAX_SAMPLES_AT_ONCE // (audio.channels * len(separator.sources)))

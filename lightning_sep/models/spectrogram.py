@@ -1,19 +1,14 @@
-"""The input of the shipped networks, and the base class of the Separators that run them."""
+"""The input of the shipped networks."""
 
-from abc import abstractmethod
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from lightning_sep.audio.estimates import Estimates, Magnitudes
-from lightning_sep.audio.read import Audio
-from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
 from lightning_sep.nn.bands import BandFeatures, stft_at, to_bins
-from lightning_sep.nn.precision import in_full_precision
+from lightning_sep.nn.precision import full_precision, in_full_precision
 
 SAME_SIGNAL = 3e-5
 """Channels count as one if the second principal component has at most this relative power."""
@@ -30,20 +25,37 @@ class Spectrogram:
     Attributes:
         spectra: Of one or two channels, `(channel, freq, frame)`.
         frames: For each frame of the uncut mixture, the nearest of these.
+        axes: The `principal_axes` that gave the channels of `spectra`.
     """
 
     spectra: Tensor
     bands: BandFeatures
     frames: Tensor
+    rate: int
+    axes: Tensor | None
 
     @classmethod
     def of(cls, channels: Tensor, rate: int) -> Self:
         """Analyse `(channel, time)` samples."""
+        mixture = cls._along(principal_axes(channels), channels, rate)
+        return replace(mixture, bands=mixture.bands.without_empty_top())
+
+    def of_another(self, channels: Tensor) -> Self:
+        """Analyse another part of the same recording, in the same channels and bands."""
+        mixture, count = self._along(self.axes, channels, self.rate), self.bands.power.shape[1]
+        bands = mixture.bands
+        images = None if bands.images is None else bands.images[:, :, :count]
+        lowest = BandFeatures(bands.power[:, :count], bands.features[:, :count], images)
+        return replace(mixture, bands=lowest)
+
+    @classmethod
+    def _along(cls, axes: Tensor | None, channels: Tensor, rate: int) -> Self:
         stft = stft_at(rate)
-        channels, frames = without_silence(principal_channels(channels), stft.hop_length)
+        channels, frames = without_silence(_projected(axes, channels), stft.hop_length)
         spectra = stft(channels)
-        bands = BandFeatures.of(channels[None], spectra[None], stft)
-        return cls(spectra, bands.without_empty_top(), frames)
+        return cls(
+            spectra, BandFeatures.of(channels[None], spectra[None], stft), frames, rate, axes
+        )
 
     def expand(self, masks: Tensor) -> Tensor:
         """Give `(source, band, frame)` masks every bin, and every frame of the uncut mixture."""
@@ -59,45 +71,30 @@ def without_silence(channels: Tensor, hop_length: int) -> tuple[Tensor, Tensor]:
     audible = power >= SILENCE * power.mean()
     if not audible.all():
         channels = torch.cat([hops[:, audible].flatten(1), channels[:, whole:]], dim=1)
-    has_partial_hop = channels.shape[1] % hop_length > 0
-    audible = pad(audible, (0, int(has_partial_hop)), value=True)
+    # 0 or 1, by arithmetic, which an exported graph repeats for each length.
+    partial_hops = (channels.shape[1] % hop_length + hop_length - 1) // hop_length
+    audible = pad(audible, (0, partial_hops), value=True)
     return channels, pad(audible.cumsum(dim=0), (1, 0))
 
 
-@in_full_precision
 def principal_channels(channels: Tensor) -> Tensor:
     """The one or two principal components of the channels. True stereo is returned unchanged.
 
     Unlike a sum of the channels, these keep a sound that is inverted in one of them.
     """
+    return _projected(principal_axes(channels), channels)
+
+
+@in_full_precision
+def principal_axes(channels: Tensor) -> Tensor | None:
+    """The weights of the `principal_channels`, `(component, channel)`, unless those are these."""
     if len(channels) == 1:
-        return channels
+        return None
     powers, axes = torch.linalg.eigh(channels @ channels.T)
     count = 1 if powers[-2] <= SAME_SIGNAL * powers[-1] else 2
-    return channels if len(channels) == count else axes[:, -count:].T @ channels
+    return None if len(channels) == count else axes[:, -count:].T
 
 
-class MaskSeparator(Separator):
-    """A Separator whose network gives masks, at each recording's own rate."""
-
-    takes_channels = is_thread_safe = True
-    sample_rate, stft = 44_100, stft_at(44_100)
-
-    @abstractmethod
-    def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
-        """The masks of one mixture, `(source, freq, frame)`."""
-
-    def for_recording(self, audio: Audio) -> Separator:
-        separator = copy(self)
-        separator.sample_rate, separator.stft = audio.rate, stft_at(audio.rate)
-        return separator
-
-    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
-        chunks = [Chunk(mono, mono[None]) for mono in mixture]
-        return torch.stack([self.estimate_chunk(chunk, raw=True).values for chunk in chunks])
-
-    def estimate_chunk(
-        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
-    ) -> Estimates:
-        masks = self.masks(Spectrogram.of(chunk.channels, self.sample_rate), chunk.seed)
-        return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
+def _projected(axes: Tensor | None, channels: Tensor) -> Tensor:
+    with full_precision(channels):
+        return channels if axes is None else axes @ channels

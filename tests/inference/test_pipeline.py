@@ -149,3 +149,16 @@ def test_many_channels_and_sources_are_held_only_once_and_give_the_same_stems(mo
     sizes = [storage.nbytes() / expected.nbytes for storage in allocations.storages.values()]
     assert [size for size in sizes if size > 0.4] == [1]
     torch.testing.assert_close(read_stems(Path("out")), expected)
+
+
+def test_a_method_gets_the_context_that_it_adds_and_the_stems_do_not():
+    class WithContext(Crossover):
+        def with_context(self, chunks, rate):
+            return ((samples, tone(3000, 0.5, rate)[None]) for samples in chunks)
+
+        def estimate(self, mixture, progress=None):
+            assert mixture.shape[-1] == 1.5 * self.sample_rate
+            return super().estimate(mixture)
+
+    stems = separate(tone(440), 8000, method=WithContext())
+    assert snr(stems["source1"], tone(440)) > 25

@@ -1,29 +1,41 @@
 """The default Separator, which runs the shipped `GroupingNetwork`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from copy import copy
+from itertools import islice
 
 import torch
 from torch import Tensor
 
-from lightning_sep.audio import context
+from lightning_sep.audio.chunks import split
 from lightning_sep.audio.estimates import Estimates, Magnitudes
-from lightning_sep.contracts import Chunk, Progress, map_by_shape, move_weights, no_progress
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.summary import summarize
+from lightning_sep.contracts import (
+    Chunk,
+    Progress,
+    Separator,
+    map_by_shape,
+    move_weights,
+    no_progress,
+)
 from lightning_sep.core.registry import Named
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.models.separator.directions import masks_by_direction
-from lightning_sep.models.separator.networks import GroupingNetwork
-from lightning_sep.models.spectrogram import MaskSeparator, Spectrogram
+from lightning_sep.inference.pipeline import chunking
+from lightning_sep.models.separator.directions import find_directions, masks_toward
+from lightning_sep.models.separator.first_pass import FirstPass, concatenated
+from lightning_sep.models.separator.networks import GroupingNetwork, by_centroid
+from lightning_sep.models.spectrogram import Spectrogram
 from lightning_sep.models.weights import shipped, shipped_copy
-from lightning_sep.nn.bands import BandFeatures
+from lightning_sep.nn.bands import stft_at
 from lightning_sep.nn.compiling import Compiler
-from lightning_sep.nn.precision import in_full_precision
 from lightning_sep.storage.names import numbered_sources
 
 QUALITIES = {"fast": 1, "best": 3}
 """How many times NMF runs. More runs, or a second U-Net pass, gain nothing in validation."""
 
 
-class Auto(MaskSeparator, Named):
+class Auto(Separator, Named):
     """Groups NMF components into sources with a trained network. See `docs/auto.md`.
 
     Args:
@@ -32,7 +44,9 @@ class Auto(MaskSeparator, Named):
 
     name = "auto"
     named = False
-    takes_batches = True
+    takes_batches = takes_channels = is_thread_safe = True
+    sample_rate, stft = 44_100, stft_at(44_100)
+    first_pass: FirstPass | None = None
 
     def __init__(
         self, n_sources: int = 2, quality: str = "best", network: GroupingNetwork | None = None
@@ -42,8 +56,16 @@ class Auto(MaskSeparator, Named):
         self.sources = numbered_sources(n_sources)
         self.runs, self.network = QUALITIES[quality], network
 
-    def with_context(self, chunks: Iterable[Tensor], rate: int) -> Iterator[tuple[Tensor, Tensor]]:
-        return context.with_context(chunks, rate)
+    def for_recording(self, audio: Audio) -> Separator:
+        """A recording of several chunks is read once, for the summary that decides its sources."""
+        auto = copy(self)
+        auto.sample_rate, auto.stft = audio.rate, stft_at(audio.rate)
+        pieces = split(audio.blocks(), *chunking(auto, audio.rate))
+        auto.keeps_order, auto.first_pass = sum(1 for _ in islice(pieces, 2)) > 1, None
+        if auto.keeps_order:
+            summary = summarize(audio.blocks(), audio.rate)
+            auto.first_pass = FirstPass(summary, audio.rate, len(self.sources), self.runs)
+        return auto
 
     def move_to(self, device: torch.device) -> None:
         move_weights(self.network, device)
@@ -53,14 +75,25 @@ class Auto(MaskSeparator, Named):
         self.network = self.network or shipped_copy(GroupingNetwork).requires_grad_(False).eval()
         compiler.compile_inside(self.network)
 
-    def masks(self, mixture: Spectrogram, seed: int) -> Tensor:
-        return self._masks_of_all([mixture], [seed])[0]
+    def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
+        chunks = [Chunk(mono, mono[None]) for mono in mixture]
+        return torch.stack([self.estimate_chunk(chunk, raw=True).values for chunk in chunks])
+
+    def estimate_chunk(
+        self, chunk: Chunk, raw: bool = False, progress: Progress = no_progress
+    ) -> Estimates:
+        return self.estimate_chunks([chunk], raw)[0]
 
     def estimate_chunks(
         self, chunks: Sequence[Chunk], raw: bool = False, progress: Progress = no_progress
     ) -> list[Estimates]:
-        mixtures = [Spectrogram.of(chunk.channels, self.sample_rate) for chunk in chunks]
-        found = self._masks_of_all(mixtures, [chunk.seed for chunk in chunks])
+        channels = [chunk.channels for chunk in chunks]
+        if self.first_pass:
+            network = self._network_on(channels[0].device)
+            found = self.first_pass.masks(channels, network, chunks[0].recording_seed)
+        else:
+            mixtures = [Spectrogram.of(samples, self.sample_rate) for samples in channels]
+            found = self._masks_of_all(mixtures, [chunk.seed for chunk in chunks])
         return [
             Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
             for chunk, masks in zip(chunks, found, strict=True)
@@ -70,8 +103,9 @@ class Auto(MaskSeparator, Named):
         """Clear directions settle a mixture. The network takes the others, by their shapes."""
         masks = {}
         for index, mixture in enumerate(mixtures):
-            located = masks_by_direction(mixture.spectra, self.sample_rate, len(self.sources))
-            if located is not None:
+            directions = find_directions(mixture.spectra, self.sample_rate, len(self.sources))
+            if directions is not None:
+                located = masks_toward(directions, mixture.spectra, self.sample_rate)
                 masks[index] = located[..., mixture.frames]
         others = [index for index in range(len(mixtures)) if index not in masks]
         grouped = map_by_shape(
@@ -85,31 +119,15 @@ class Auto(MaskSeparator, Named):
     def _grouped(self, mixtures: Sequence[Spectrogram], seeds: Sequence[int]) -> list[Tensor]:
         """The network's masks, for mixtures of one shape."""
         device = mixtures[0].spectra.device
-        network = self.network or shipped(GroupingNetwork, device)
-        bands = _concatenated([mixture.bands for mixture in mixtures])
+        network = self._network_on(device)
+        bands = concatenated([mixture.bands for mixture in mixtures])
         generators = [torch.Generator(device).manual_seed(seed) for seed in seeds]
         analysis = network.analyze(bands, self.runs, generators)
         masks = network.refine(analysis, network.group(analysis, len(self.sources)))
         return [
-            mixture.expand(_sorted_by_centroid(own, power))
+            mixture.expand(own[by_centroid(own, power)])
             for mixture, own, power in zip(mixtures, masks, bands.power, strict=True)
         ]
 
-
-def _concatenated(batches: Sequence[BandFeatures]) -> BandFeatures:
-    if len(batches) == 1:
-        return batches[0]
-    images = [bands.images for bands in batches if bands.images is not None]
-    return BandFeatures(
-        torch.cat([bands.power for bands in batches]),
-        torch.cat([bands.features for bands in batches]),
-        torch.cat(images) if images else None,
-    )
-
-
-@in_full_precision
-def _sorted_by_centroid(masks: Tensor, power: Tensor) -> Tensor:
-    """Order `(source, band, frame)` masks from the lowest sound to the highest."""
-    spectra = (masks * power.sqrt()).sum(dim=-1) + 1e-20
-    log_frequencies = torch.arange(len(power), device=power.device).div(8).log1p()
-    return masks[(spectra @ log_frequencies / spectra.sum(dim=1)).argsort()]
+    def _network_on(self, device: torch.device) -> GroupingNetwork:
+        return self.network or shipped(GroupingNetwork, device)

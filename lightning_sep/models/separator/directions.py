@@ -22,18 +22,21 @@ CLEAR_NATS = 1.0
 """The log-likelihood that one more direction must add. Chance and reverberation add about 0.6."""
 
 
-def masks_by_direction(spectra: Tensor, rate: int, count: int) -> Tensor | None:
-    """Wiener masks, `(source, freq, frame)`, which are exact for two point sources in a dead room.
+def find_directions(spectra: Tensor, rate: int, count: int) -> Tensor | None:
+    """Each source's level difference and delay, `(source, 2)`.
 
     Returns:
         None unless the `(channel, freq, frame)` spectra are stereo, with `count` clear directions.
     """
     if len(spectra) != 2:
         return None
+    directions, gains = _locate(*_images(spectra, rate), count)
+    return directions if gains.min() > CLEAR_NATS else None
+
+
+def masks_toward(directions: Tensor, spectra: Tensor, rate: int) -> Tensor:
+    """Wiener masks, `(source, freq, frame)`, exact for two point sources in a dead room."""
     images, hz = _images(spectra, rate)
-    directions, gains = _locate(images, hz, count)
-    if gains.min() <= CLEAR_NATS:
-        return None
     nearness = 1 / (_distances(directions, images[1:] / (images[0] + 1e-20), hz) + CLOSE)
     return nearness / nearness.sum(dim=0)
 

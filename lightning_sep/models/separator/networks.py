@@ -14,6 +14,7 @@ from lightning_sep.nn.bands import EPS, BandFeatures
 from lightning_sep.nn.network import Network
 from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.patch_unet import MixtureEncoder, PatchUNet, to_patches
+from lightning_sep.nn.precision import in_full_precision
 
 N_COMPONENTS = 24
 
@@ -94,8 +95,7 @@ class GroupingNetwork(Network):
     def group(self, analysis: Analysis, count: int) -> Tensor:
         """The masks that whole components give, `(batch, source, band, frame)`."""
         memberships = self.grouping.memberships(analysis.affinities, count)
-        by_run = memberships.transpose(0, 1).unflatten(-1, (-1, N_COMPONENTS))
-        return analysis.components.to_masks(by_run).mean(dim=2).transpose(0, 1)
+        return masks_of_groups(analysis.components, memberships)
 
     def refine(self, analysis: Analysis, masks: Tensor) -> Tensor:
         """Correct `(batch, source, band, frame)` masks, bin by bin."""
@@ -154,6 +154,20 @@ class Confidence(nn.Module):
             ]
         statistics.append(torch.full_like(entropy, masks.shape[1] / 2))
         return self.mlp((torch.stack(statistics, dim=-1).clamp_min(0) + 0.01).log())[:, 0]
+
+
+def masks_of_groups(components: Components, memberships: Tensor) -> Tensor:
+    """Map `(batch, source, component)` fractions to `(batch, source, band, frame)` masks."""
+    by_run = memberships.transpose(0, 1).unflatten(-1, (-1, N_COMPONENTS))
+    return components.to_masks(by_run).mean(dim=2).transpose(0, 1)
+
+
+@in_full_precision
+def by_centroid(masks: Tensor, power: Tensor) -> Tensor:
+    """The order of `(source, band, frame)` masks from the lowest sound to the highest."""
+    spectra = (masks * power.sqrt()).sum(dim=-1) + 1e-20
+    log_frequencies = torch.arange(len(power), device=power.device).div(8).log1p()
+    return (spectra @ log_frequencies / spectra.sum(dim=1)).argsort()
 
 
 def _image_similarity(bands: BandFeatures, masks: Tensor) -> Tensor:
