@@ -10,7 +10,7 @@ model:
         msk_num_layers: 6
         msk_num_stacks: 1
     learning_rate: 0.003
-    steps: 5000
+    steps: 4500
 data:
   init_args:
     batch_size: 4

@@ -59,6 +59,7 @@ def trained(configs: str, root: Path | None, run: Path, *extra: object) -> tuple
 RECIPES = {
     "remix-masks": "remix-masks/cpu",
     "nmf-dictionaries": "nmf-dictionaries/cpu",
+    "conv-tasnet-small": "supervised/conv-tasnet supervised/conv-tasnet-small",
     "nice-prior": "instglow/nice-prior",
     "mask-gan": "ssgan/mask-gan",
     "comb-synth": "ddsp/comb-synth",
