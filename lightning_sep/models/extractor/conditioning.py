@@ -11,7 +11,7 @@ from torch.nn.functional import avg_pool2d, normalize, scaled_dot_product_attent
 
 from lightning_sep.nn.local_unet import COARSE_BANDS
 from lightning_sep.nn.patch_unet import zero_linear
-from lightning_sep.nn.precision import in_full_precision
+from lightning_sep.nn.precision import full_precision, in_full_precision
 
 N_HEADS, HEAD_SIZE = 4, 16
 N_SPECTRA, N_MATCHES = 3, 4
@@ -88,9 +88,8 @@ class RowAttention(nn.Module):
         width = N_HEADS * HEAD_SIZE
         self.norm, self.out = nn.LayerNorm(channels), zero_linear(width, channels)
         self.queries, self.keys, self.values = (nn.Linear(channels, width) for _ in range(3))
-        self.keys.load_state_dict(
-            self.queries.state_dict()
-        )  # It starts by finding similar patches.
+        # It starts by finding similar patches.
+        self.keys.load_state_dict(self.queries.state_dict())
 
     def forward(self, features: Tensor, tokens: Tensor | None = None) -> Tensor:
         """All are `(batch, row, column, channel)`. With no tokens, it is self-attention."""
@@ -101,7 +100,8 @@ class RowAttention(nn.Module):
             rearrange(projected, f"{joined} -> {split}", head=N_HEADS)
             for projected in (self.queries(normed), self.keys(tokens), self.values(tokens))
         )
-        attended = scaled_dot_product_attention(queries, keys, values)
+        with full_precision(queries):  # In bfloat16 it would take half of a CPU's training step.
+            attended = scaled_dot_product_attention(queries.float(), keys.float(), values.float())
         return features + self.out(rearrange(attended, f"{split} -> {joined}", batch=len(features)))
 
 
