@@ -10,6 +10,8 @@ from torch import Tensor
 FRAME_SECONDS = 0.1
 BAND_QUANTILES = (0.025, 0.975)
 """A band is where this much of the energy lies."""
+CHANCE_CORRELATION = 0.02
+"""About that of two unrelated sounds in one frame. Less is no sign that a stem is any purer."""
 SAMPLES_AT_ONCE = 2**20
 
 
@@ -71,14 +73,17 @@ class Activity:
         """`frames` is `(source, channel, frame, time)`."""
         frames = frames - frames.mean(dim=-1, keepdim=True)  # A DC offset is no sound.
         energies = torch.linalg.vecdot(frames, frames)
-        overlap = torch.linalg.vecdot(frames, frames.sum(dim=0) - frames).sum(dim=1)
+        others = frames.sum(dim=0) - frames
+        energy, others_energy = energies.sum(dim=1), torch.linalg.vecdot(others, others).sum(dim=1)
+        least = CHANCE_CORRELATION * energy.sqrt() * others_energy.sqrt()
+        overlap = torch.linalg.vecdot(frames, others).sum(dim=1).maximum(least)
         # Transforming only the loudest channel of each frame bounds the cost.
         loudest = frames.take_along_dim(energies.argmax(dim=1, keepdim=True)[..., None], dim=1)
         windowed = loudest[:, 0] * torch.hann_window(frames.shape[-1])
         spectrum = torch.fft.rfft(windowed, self._length)
         power = spectrum.real.square() + spectrum.imag.square()
         self._spectra += power.sum(dim=1)
-        measures = torch.stack([energies.sum(dim=1), overlap, *self._band(power).unbind(-1)], -1)
+        measures = torch.stack([energy, overlap, *self._band(power).unbind(-1)], -1)
         self._measures.frombytes(measures.transpose(0, 1).float().numpy().tobytes())
 
     def _band(self, power: Tensor) -> Tensor:

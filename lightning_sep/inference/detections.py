@@ -6,7 +6,7 @@ from torch import Tensor
 
 from lightning_sep.audio.activity import Frames
 
-MIN_PURITY = 0.2
+MIN_PURITY = 0.3
 """A stretch lasts while the stem's purity is above this."""
 MIN_SCORE = 0.4
 RANGE_DB = 40
@@ -37,7 +37,7 @@ def purity(energy: Tensor, overlap: Tensor) -> Tensor:
 
     What leaks into a stem comes through masks near 0, however loud it is.
     """
-    return (energy / (energy + overlap.clamp_min(0))).nan_to_num()
+    return (energy / (energy + overlap)).nan_to_num()
 
 
 def detect(frames: Frames, frame_seconds: float, seconds: float) -> list[Detection]:

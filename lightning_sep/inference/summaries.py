@@ -108,7 +108,8 @@ def absences(summaries: Mapping[str, StemSummary]) -> list[str]:
 
 
 def _quality(frames: Frames, is_doubtful: bool) -> Quality:
-    overall = purity(frames.energy.sum(), frames.overlap.sum())
+    # By energy, so that the faint leak between a rare sound's calls counts for little.
+    overall = purity(frames.energy, frames.overlap) @ frames.energy / frames.energy.sum()
     if overall >= CLEAN_PURITY and not is_doubtful:
         return "clean"
     return "fair" if overall >= FAIR_PURITY else "poor"

@@ -67,6 +67,16 @@ def test_what_leaks_from_a_loud_sound_is_no_detection_and_a_quieter_call_is():
     assert (absent.found, absent.quality, absent.record()) == (False, None, {"found": False})
 
 
+def test_a_rare_sound_is_clean_though_a_little_leaks_between_its_calls():
+    river = 3 * band(100, 900, 8)  # The stem's SDR is 17 dB.
+    assert summarize([calls() + 0.02 * river, 0.98 * river])["bird"].quality == "clean"
+
+
+def test_a_faint_residue_is_no_detection_though_by_chance_it_overlaps_nothing():
+    residue = 1e-3 * noise(8 * RATE, seed=5)
+    assert not summarize([residue, noise(8 * RATE)])["bird"].found
+
+
 def test_a_sound_in_one_channel_counts_and_a_dc_offset_does_not():
     stereo = [torch.stack([torch.zeros(8 * RATE), x]) + 0.3 for x in (calls(), band(100, 900, 8))]
     bird = summarize(stereo)["bird"]
