@@ -8,7 +8,7 @@ model:
     steps: 20000
     learning_rate: 0.003
     decay_share: 0.8
-    split_share: 0.33
+    split_share: 0.5
 data:
   class_path: lightning_sep.data.scenes.ClipScenes
   init_args:

@@ -85,6 +85,11 @@ class BandFeatures:
         images = None if self.images is None else self.images[examples]
         return BandFeatures(self.power[examples], self.features[examples], images)
 
+    def powers_by_window(self) -> Tensor:
+        """The `band_powers` that the features came from, on the scale of `power`."""
+        others = self.power * (2 * self.features[..., 3:].movedim(-1, 0)).exp()
+        return torch.cat([self.power[None], others])
+
     def without_empty_top(self) -> "BandFeatures":
         """Leave out the highest bands if they hold nothing, as after a codec or upsampling."""
         audible = (self.power.amax(dim=(0, 2)) > EPS).nonzero()

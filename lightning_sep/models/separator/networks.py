@@ -9,6 +9,7 @@ from torch.nn.functional import normalize
 from torch.special import entr
 
 from lightning_sep.errors import require_positive
+from lightning_sep.models.separator.foreground import SplitComponents, split_by
 from lightning_sep.models.separator.grouping import Affinities, Grouping
 from lightning_sep.nn.bands import EPS, BandFeatures
 from lightning_sep.nn.network import Network
@@ -17,6 +18,7 @@ from lightning_sep.nn.patch_unet import MixtureEncoder, PatchUNet, to_patches
 from lightning_sep.nn.precision import in_full_precision
 
 N_COMPONENTS = 24
+Generators = torch.Generator | list[torch.Generator] | None
 
 
 @dataclass
@@ -67,26 +69,40 @@ class GroupingNetwork(Network):
         self,
         bands: BandFeatures,
         runs: int,
-        generator: torch.Generator | list[torch.Generator] | None = None,
+        generator: Generators = None,
+        foreground: Tensor | None = None,
     ) -> Analysis:
         """Factorise each mixture `runs` times, and compare the components.
 
         Args:
             generator: For NMF's random starts: one for the batch, or one for each mixture.
+            foreground: A mask, to factorise the foreground and the background apart.
         """
-        magnitudes = bands.power.sqrt() + 1e-6
+        magnitudes = bands.power.sqrt()
+        if foreground is None:
+            components = self._factorise(magnitudes, runs, N_COMPONENTS, generator)
+        else:
+            first, second = (
+                self._factorise(part, runs, N_COMPONENTS // 2, generator)
+                for part in split_by(magnitudes, foreground)
+            )
+            components = SplitComponents.joined(first, second, foreground)
+        mixture = self.encode(bands)
+        return Analysis(bands, mixture, components, self.grouping(components, bands, mixture))
+
+    def _factorise(
+        self, magnitudes: Tensor, runs: int, count: int, generator: Generators
+    ) -> Components:
+        magnitudes = magnitudes + 1e-6
         generators = generator if isinstance(generator, list) else [generator] * len(magnitudes)
         starts = [
-            Components.random(example, runs, N_COMPONENTS, own)
+            Components.random(example, runs, count, own)
             for example, own in zip(magnitudes, generators, strict=True)
         ]
         if magnitudes.is_cpu:  # One mixture at a time stays in the cache.
             pairs = zip(starts, magnitudes, strict=True)
-            components = Components.stack([start.fitted(x, self.nmf_steps) for start, x in pairs])
-        else:
-            components = Components.stack(starts).fitted(magnitudes[:, None], self.nmf_steps)
-        mixture = self.encode(bands)
-        return Analysis(bands, mixture, components, self.grouping(components, bands, mixture))
+            return Components.stack([start.fitted(x, self.nmf_steps) for start, x in pairs])
+        return Components.stack(starts).fitted(magnitudes[:, None], self.nmf_steps)
 
     def encode(self, bands: BandFeatures) -> Tensor:
         """Embed each patch of the mixtures, `(batch, row, column, channel)`."""

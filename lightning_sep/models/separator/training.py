@@ -11,6 +11,8 @@ from torch.nn.utils import parameters_to_vector
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.errors import InputError, require_positive
+from lightning_sep.models.denoiser.features import profile_of
+from lightning_sep.models.separator.foreground import foreground_mask
 from lightning_sep.models.separator.networks import (
     Analysis,
     Confidence,
@@ -40,8 +42,8 @@ class ComponentGrouping(ClipRemixTraining):
         decay_share: The learning rate falls during this last fraction of the steps, or of the
             Trainer's `max_time` if that ends first.
         pretrained: Start from the shipped weights.
-        split_share: In this fraction of the steps, the U-Net corrects each half of an example
-            alone, as it does the chunks of a long recording. A source may be absent from one.
+        split_share: In this fraction of the steps, the foreground and the background are factorised
+            apart, as those of a long recording are.
     """
 
     name = "component-grouping"
@@ -78,7 +80,8 @@ class ComponentGrouping(ClipRemixTraining):
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
-        analysis, counts = network.analyze(bands, self.nmf_runs), (targets.energies > 0).sum(dim=1)
+        analysis = network.analyze(bands, self.nmf_runs, foreground=self._foreground(bands))
+        counts = (targets.energies > 0).sum(dim=1)
         terms = _grouping_terms(analysis, targets, counts, count_weight=0.15)
         # DDP needs a gradient for every weight, whatever the numbers of sources in the batch.
         unused = 0 * parameters_to_vector(network.parameters()).sum()
@@ -93,7 +96,7 @@ class ComponentGrouping(ClipRemixTraining):
         """The losses, `(batch,)`, of examples that all have the same number of sources."""
         count = targets.sources.shape[1]
         grouped = self.network.group(analysis, count)
-        masks = self._refined(analysis, grouped.detach())
+        masks = self.network.refine(analysis, grouped.detach())
         snr = permutation_invariant_snr(masks, targets)
         gain = snr - permutation_invariant_snr(torch.full_like(masks, 1 / count), targets)
         # Uniform masks improve the SNR but not the SI-SDR, so useful masks lead them by less.
@@ -106,16 +109,11 @@ class ComponentGrouping(ClipRemixTraining):
             "confidence": confidence_loss / 10,
         }
 
-    def _refined(self, analysis: Analysis, masks: Tensor) -> Tensor:
+    def _foreground(self, bands: BandFeatures) -> Tensor | None:
         step = self.global_step
         if int((step + 1) * self.split_share) == int(step * self.split_share):
-            return self.network.refine(analysis, masks)
-        whole, n_frames = analysis.bands, masks.shape[-1]
-        images = None if whole.images is None else _halves(whole.images, -1)
-        bands = BandFeatures(_halves(whole.power, -1), _halves(whole.features, -2), images)
-        halves = self.network.correct(bands, self.network.encode(bands), _halves(masks, -1))
-        first, second = halves.chunk(2)
-        return torch.cat([first, second[..., n_frames % 2 :]], dim=-1)
+            return None
+        return foreground_mask(bands, profile_of(bands.power))
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         return two_estimates(self.network, self.stft, mixture, self.nmf_runs)
@@ -158,12 +156,6 @@ def two_estimates(network: GroupingNetwork, stft: Stft, mixture: Tensor, nmf_run
     spectra = stft(mixture[:, None])
     analysis = network.analyze(BandFeatures.of(mixture[:, None], spectra, stft), nmf_runs)
     return to_bins(network.refine(analysis, network.group(analysis, 2)), stft.bins) * spectra.abs()
-
-
-def _halves(batch: Tensor, dim: int) -> Tensor:
-    """All first halves along an axis, and then all second ones. They share any middle frame."""
-    length = (batch.shape[dim] + 1) // 2
-    return torch.cat([batch.narrow(dim, 0, length), batch.narrow(dim, -length, length)])
 
 
 def _grouping_terms(
