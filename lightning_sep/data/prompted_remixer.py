@@ -18,7 +18,7 @@ from lightning_sep.storage.names import REST
 TARGET = "target"
 EXAMPLE_SECONDS = 2.0
 """A validation mixture begins with this much of its target alone."""
-PROMPT_SHAPES = {(1, 0.62): 1, (1, 1.9): 6, (1, 3.18): 5, (2, 1.9): 4, (2, 3.18): 2, (3, 1.9): 2}
+PROMPT_SHAPES = {(1, 0.62): 1, (1, 1.9): 11, (1, 3.18): 3, (2, 1.26): 2, (2, 1.9): 2, (3, 1.26): 1}
 """How often a batch has so many prompts an example, of so many seconds: whole blocks of frames."""
 WHOLE = [0, np.inf, 0, np.inf]
 MIN_SOUNDS, MIN_BACKGROUNDS = 3, 2
@@ -94,7 +94,7 @@ class Scene:
         self.random, self.size = random, n_foregrounds + n_backgrounds
         self.is_background = np.arange(self.size) >= n_foregrounds
         self.target = int(
-            random.choice(np.flatnonzero(self.is_background == (random.random() < 0.17)))
+            random.choice(np.flatnonzero(self.is_background == (random.random() < 0.25)))
         )
         self.is_on_recording = random.random() < 0.5
         self.others = self._others()
@@ -103,7 +103,7 @@ class Scene:
         """The gains of the mixture and of its target, `(2, sound)`. In some it is absent."""
         if self.random.random() < 0.02:
             return self._gains(0 * self.others, 1)
-        return self._gains(self.others, self.random.random() > 0.14)
+        return self._gains(self.others, self.random.random() > 0.1)
 
     def prompt(
         self, boxes: Sequence[list[float]], is_first: bool
@@ -115,7 +115,7 @@ class Scene:
             box = boxes[others.argmax()] if random.random() < 0.5 else WHOLE
             return self._gains(others, 0), box
         if not self.is_on_recording:
-            if random.random() < 0.55:
+            if random.random() < 0.65:
                 return self._gains(0 * self.others, 1), WHOLE
             others, box, lowest_db = self._others(), WHOLE, (0, 8)
         else:

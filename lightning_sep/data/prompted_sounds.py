@@ -35,7 +35,7 @@ class Sound:
     def of(cls, pool: ClipPool, is_background: bool, rate: int, random: Generator) -> "Sound":
         """A sound of a class. Its prompts are from another clip, or another part of the same."""
         first, second = (pool.clips[index] for index in random.integers(len(pool.clips), size=2))
-        clips = (first, second) if first != second and random.random() < 0.3 else None
+        clips = (first, second) if first != second and random.random() < 0.2 else None
         clips = clips or _two_parts(first, random)
         speed = random_speed(random, 12, rate)
         return cls(clips, is_background, speed, int(random.integers(2**63)))
@@ -43,18 +43,20 @@ class Sound:
     def play(self, playback: Playback, n_samples: int, in_prompt: bool) -> np.ndarray:
         """`(time,)` samples, at unit power while it is active."""
         random = playback.random
-        speed = self.speed * (random_speed(random, 2) if random.random() < 0.6 else 1)
-        pauses = not self.is_background and random.random() < 0.85
+        # A prompt that is a copy of the sound would teach the network to look for copies.
+        is_detuned = in_prompt and random.random() < (0.75 if len({*self.clips}) == 1 else 0.2)
+        speed = self.speed * (random_speed(random, 2) if is_detuned else 1)
+        pauses = not self.is_background and random.random() < 0.7
         spectrum = playback.spectrum(self.clips[in_prompt], speed, pauses)
         spectrum *= self._response(playback)
-        if in_prompt and random.random() < 0.4:  # It was recorded elsewhere.
+        if in_prompt and random.random() < 0.25:  # It was recorded elsewhere.
             spectrum *= playback.equaliser(2)
         if in_prompt and random.random() < 0.06:  # Or at a lower sample rate.
             spectrum *= playback.low_pass(log_uniform(random, 0.2, 0.45) * playback.rate) + 1e-4
         samples = at_unit_power(playback.samples(spectrum)[:n_samples])
         if self.is_background:
             return self._as_background(samples, playback.rate, random)
-        if random.random() < 0.45:
+        if random.random() < 0.35:
             return _only_for_a_while(samples, playback.rate, random)
         return samples
 

@@ -10,13 +10,11 @@ WHITENED_WEIGHT = 0.3
 
 
 @in_full_precision
-def masking_loss(
-    masks: Tensor, mixture: Tensor, targets: Tensor, power: Tensor, rest_floor: float = 1e-3
-) -> Tensor:
+def masking_loss(masks: Tensor, mixture: Tensor, targets: Tensor, power: Tensor) -> Tensor:
     """The log of each mask's squared error, `(batch, output)`.
 
-    It levels off 37 dB below the target, or at `rest_floor` times the rest. A second term weights
-    each band by its power to the -0.7, or the quiet top of the spectrum would count for nothing.
+    It levels off 37 dB below the target, or 30 dB below the rest. A second term weights each
+    band by its power to the -0.7, or the quiet top of the spectrum would count for nothing.
 
     Args:
         masks: `(batch, output, band, frame)`.
@@ -29,7 +27,7 @@ def masking_loss(
     target, total = to_bands(energies[..., None])[..., 0], power.sum(dim=-1) + 1e-12
     errors = ((masks * (masks * power - 2 * cross)).sum(dim=-1) + target).clamp_min(0)
     rest = (total - 2 * cross.sum(dim=-1) + target).clamp_min(0)
-    errors = errors + 2e-4 * target + rest_floor * rest
+    errors = errors + 2e-4 * target + 1e-3 * rest
     whitening = (total / total.mean(dim=-1, keepdim=True) + 1e-3) ** -0.7
     plain, whitened = (
         ((errors * weights).sum(dim=-1) / (total * weights).sum(dim=-1)).log10()

@@ -3,6 +3,7 @@
 import torch
 from einops import einsum
 from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
 
 from lightning_sep.audio.read import Audio, from_samples
 from lightning_sep.audio.stft import Stft
@@ -14,14 +15,13 @@ from lightning_sep.models.extractor.extractor import Extractor
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
 from lightning_sep.models.extractor.prompts import Prompt
 from lightning_sep.models.training import ClipRemixTraining
-from lightning_sep.nn.bands import band_powers, stft_at
+from lightning_sep.nn.bands import band_powers, stft_at, to_bands
 from lightning_sep.nn.log_error import masking_loss
 from lightning_sep.nn.precision import in_full_precision
 from lightning_sep.storage.names import REST
 from lightning_sep.storage.specs import configurable
 
-REST_FLOOR = 1e-4
-"""A quiet sound is rare in a long recording, so what is left of the others must be 40 dB down."""
+CROSS_ENTROPY_WEIGHT = 2.0
 PROMPT_WEIGHT = 0.3
 
 
@@ -101,6 +101,14 @@ def _remix(gains: Tensor, sounds: Tensor) -> Tensor:
 
 
 def _loss(logits: Tensor, spectra: Tensor, encoded: Encoded) -> Tensor:
+    """The `masking_loss` of each example, and the cross-entropy to its phase-sensitive mask.
+
+    The first alone pays so well for silence that, in doubt, the network would drop the sound.
+    """
     mixture, target = spectra.split(1, dim=1)
-    masks, power = logits[:, None].sigmoid(), encoded.power[:, None]
-    return masking_loss(masks, mixture, target, power, REST_FLOOR)[:, 0]
+    logits, power = logits[:, None], encoded.power[:, None]
+    ideal = (to_bands((target * mixture.conj()).real) / (power + 1e-12)).clamp(0, 1)
+    weights = power.sqrt() / (power.sqrt().sum(dim=(2, 3), keepdim=True) + 1e-12)
+    cross_entropy = binary_cross_entropy_with_logits(logits, ideal, weights, reduction="none")
+    log_error = masking_loss(logits.sigmoid(), mixture, target, power)
+    return (log_error + CROSS_ENTROPY_WEIGHT * cross_entropy.sum(dim=(2, 3)))[:, 0]
