@@ -7,10 +7,11 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from experiments.measuring.intervals import format_interval, is_interval
+from experiments.measuring.intervals import is_interval
 from experiments.measuring.records import Row, check_clean, hardware, provenance
 from lightning_sep import InputError
 from lightning_sep.cli.allocator import reuse_freed_memory
+from lightning_sep.metrics.statistics import format_interval
 from lightning_sep.storage.files import check_new_file, write_json
 
 

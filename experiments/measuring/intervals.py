@@ -1,29 +1,18 @@
-"""A score with its 95% interval over tracks."""
+"""The statistics of `lightning-sep compare`, for the cells of our own tables."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import sqrt
-from statistics import fmean, stdev
-from typing import Any, NotRequired, TypedDict, TypeGuard
+from statistics import fmean
+from typing import Any, TypeGuard
 
 import numpy as np
-from scipy.special import stdtrit
 
+from lightning_sep.metrics import statistics
 from lightning_sep.metrics.protocols import PROTOCOLS
 from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.statistics import DIGITS, Interval
 from lightning_sep.metrics.tracks import System, system_key
 
 RESAMPLES = 2000
-DIGITS = 1
-"""Scores are shown to 0.1 dB, and a smaller difference decides nothing."""
-
-
-class Interval(TypedDict):
-    """A score, and the ends of its interval. A single track has none."""
-
-    value: float
-    low: NotRequired[float]
-    high: NotRequired[float]
-    tracks: NotRequired[list[float]]
 
 
 def is_interval(cell: Any) -> TypeGuard[Interval]:
@@ -32,19 +21,10 @@ def is_interval(cell: Any) -> TypeGuard[Interval]:
 
 
 def mean_interval(tracks: Iterable[float]) -> Interval:
-    """The mean of the tracks' scores, with Student's t interval."""
-    values = list(tracks)
-    interval = Interval(value=fmean(values))
-    if len(values) > 1:
-        interval = from_moments(fmean(values), stdev(values), len(values))
-    interval["tracks"] = [round(value, 3) for value in values]
+    """`statistics.mean_interval`, with the tracks' scores rounded for a result file."""
+    interval = statistics.mean_interval(tracks)
+    interval["tracks"] = [round(value, 3) for value in interval["tracks"]]
     return interval
-
-
-def from_moments(mean: float, deviation: float, count: int) -> Interval:
-    """`mean +- t(0.975, n - 1) s / sqrt(n)`, for the sample standard deviation `s`."""
-    half = float(stdtrit(count - 1, 0.975)) * deviation / sqrt(count)
-    return Interval(value=mean, low=mean - half, high=mean + half)
 
 
 def by_track(
@@ -64,6 +44,9 @@ def interval_of(
         is fmean
     ):
         return mean_interval(by_track(report, metric, system, source))
+    value = report.value(metric, system, source) or 0.0
+    if len(report.tracks) < statistics.MIN_TRACKS:
+        return Interval(value=value)
     wanted = metric, system_key(system)
     scores = [
         [score for score in report.of_track(track).scores if (score.metric, score.system) == wanted]
@@ -73,26 +56,18 @@ def interval_of(
     resampled = (Report(score for index in draw for score in scores[index]) for draw in draws)
     values = [sample.value(metric, system, source) for sample in resampled]
     low, high = np.percentile(
-        [value for value in values if value is not None], [2.5, 97.5]
+        [drawn for drawn in values if drawn is not None], [2.5, 97.5]
     ).tolist()
-    return Interval(value=report.value(metric, system, source) or 0.0, low=low, high=high)
+    return Interval(value=value, low=low, high=high)
 
 
-def format_interval(interval: Interval, digits: int = DIGITS) -> str:
-    """`5.6 ± 1.2`, or `5.6 [4.1, 6.0]` if it is not symmetric."""
-    value = interval["value"]
-    low, high = interval.get("low", value), interval.get("high", value)
-    if round(high - low, digits) == 0:
-        return f"{value:z.{digits}f}"
-    if abs(low + high - 2 * value) < 1e-6:
-        return f"{value:z.{digits}f} ± {high - value:.{digits}f}"
-    return f"{value:z.{digits}f} [{low:z.{digits}f}, {high:z.{digits}f}]"
-
-
-def clear_winner(intervals: Sequence[Interval]) -> int | None:
-    """The index of the best score, if every other one lies below its interval as shown."""
+def paired_winner(intervals: Sequence[Interval]) -> int | None:
+    """The index of the best score, if it beats each of the others by the test of `compare`."""
     best, *others = sorted(range(len(intervals)), key=lambda index: -intervals[index]["value"])
-    low = intervals[best].get("low")
-    if low is None or not others:
+    if not others or not all("tracks" in interval for interval in intervals):
         return None
-    return best if round(intervals[others[0]]["value"], DIGITS) < round(low, DIGITS) else None
+    if round(intervals[best]["value"], DIGITS) == round(intervals[others[0]]["value"], DIGITS):
+        return None
+    rivals = (intervals[index]["tracks"] for index in others)
+    tests = statistics.paired_tests(rivals, intervals[best]["tracks"])
+    return best if all(test.sign < 0 for test in tests) else None

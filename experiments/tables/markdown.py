@@ -4,15 +4,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from experiments.measuring.intervals import (
-    DIGITS,
-    Interval,
-    clear_winner,
-    format_interval,
-    is_interval,
-)
+from experiments.measuring.intervals import is_interval, paired_winner
 from experiments.measuring.records import Row, read_record
 from experiments.paths import RESULTS
+from lightning_sep.metrics.statistics import DIGITS, Interval, format_interval
 
 BOUNDS = {"mixture": "Mixture baseline", "oracle": "Oracle masks"}
 
@@ -35,9 +30,9 @@ def text_of(cell: Any, digits: int = DIGITS) -> str:
 
 
 def bold_winner(cells: Sequence[tuple[Row, str]]) -> None:
-    """Bold the cell whose interval lies above the scores of all the other cells."""
+    """Bold the cell that beats all the others, track by track."""
     scores = [row[key] if is_interval(row[key]) else Interval(value=row[key]) for row, key in cells]
-    if (winner := clear_winner(scores)) is not None:
+    if (winner := paired_winner(scores)) is not None:
         row, key = cells[winner]
         row[key] = f"**{text_of(row[key])}**"
 

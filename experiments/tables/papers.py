@@ -1,10 +1,11 @@
 """The tables of `experiments.papers`."""
 
-from experiments.measuring.intervals import from_moments, is_interval
+from experiments.measuring.intervals import is_interval
 from experiments.measuring.records import Row
 from experiments.sets import VALIDATION
 from experiments.tables.markdown import BOUNDS, as_stored, bold_winner, rows_of, table
 from experiments.tables.results import strongest_baseline
+from lightning_sep.metrics.statistics import from_moments
 
 
 def paper_scores(rows: list[Row], dataset: str) -> str:

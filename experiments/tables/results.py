@@ -1,10 +1,11 @@
 """The tables of `docs/results.md`, from the rows that `experiments.benchmarks.rows` saved."""
 
-from experiments.measuring.intervals import DIGITS, clear_winner, mean_interval
+from experiments.measuring.intervals import mean_interval, paired_winner
 from experiments.measuring.records import Row, read_record
 from experiments.paths import RESULTS
 from experiments.sets import BASELINES, BLIND, PUBLISHED, SETS, TWO_SOURCES
 from experiments.tables.markdown import bold_winner, table
+from lightning_sep.metrics.statistics import DIGITS
 
 METRICS = {"si_sdri": "mean SI-SDR improvement", "sdr": "mean global SDR"}
 GROUPS = {"From the recording alone": True, "After training": False}
@@ -15,7 +16,9 @@ def read_rows(dataset: str) -> list[Row]:
     bounds = {row["method"]: row for row in read_record(RESULTS / "bounds.json")["tables"][dataset]}
     rows = [read_record(RESULTS / "rows" / f"{dataset}-{m}.json") for m in SETS[dataset].methods]
     for row in rows:
-        row |= bounds[row["method"]] | {"score": mean_interval(row["tracks"].values())}
+        row |= bounds[row["method"]] | {
+            "score": mean_interval(row["tracks"][t] for t in sorted(row["tracks"]))
+        }
     return sorted(rows, key=lambda row: -row["score"]["value"])
 
 
@@ -70,7 +73,7 @@ def _verdict(ours: Row, baseline: Row) -> str:
     if round(ours["score"]["value"], DIGITS) == round(baseline["score"]["value"], DIGITS):
         return f"{names[0]} ties with the strongest baseline, {names[1]}"
     leads = ours["score"]["value"] > baseline["score"]["value"]
-    is_clear = clear_winner([ours["score"], baseline["score"]]) is not None
+    is_clear = paired_winner([ours["score"], baseline["score"]]) is not None
     bold_winner([(ours, "score"), (baseline, "score")])
     verb = "beats" if is_clear else "is ahead of"
     verdict = (
@@ -78,7 +81,7 @@ def _verdict(ours: Row, baseline: Row) -> str:
         if leads
         else f"the strongest baseline, {names[1]}, {verb} the best other method, {names[0]}"
     )
-    return verdict if is_clear else f"{verdict}, but these tracks are too few to be sure"
+    return verdict if is_clear else f"{verdict}, but not significantly"
 
 
 def hardware() -> str:

@@ -2,9 +2,6 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import stats
 
 from experiments.measuring import intervals, records
 from lightning_sep import InputError, Report
@@ -30,12 +27,6 @@ def test_a_result_from_a_newer_release_is_refused():
         records.read_record(Path("row.json"))
 
 
-@given(st.lists(st.integers(-300, 300), min_size=2, max_size=40, unique=True))
-def test_the_interval_of_a_mean_is_scipys(scores):
-    ours, theirs = intervals.mean_interval(scores), stats.ttest_1samp(scores, 0)
-    assert (ours["low"], ours["high"]) == pytest.approx(theirs.confidence_interval(0.95), abs=1e-6)
-
-
 def test_the_interval_of_a_median_is_between_its_order_statistics():
     # Of 25 tracks, the 8th and the 18th hold the median with a probability of 96%.
     report = Report(Score(f"{n:02d}", "a", "estimate", "bss_sdr", float(n)) for n in range(1, 26))
@@ -43,9 +34,19 @@ def test_the_interval_of_a_median_is_between_its_order_statistics():
     assert interval == pytest.approx({"value": 13, "low": 8, "high": 18}, abs=1)
 
 
+HARD_TO_EASY = [0, 10, 20, 30, 40, 50]
+
+
 @pytest.mark.parametrize(
-    ("ours", "rival", "winner"),
-    [([9, 10, 11], 7, 0), ([9, 10, 11], 8, None), ([10], 0, None), ([1.02, 1.02], 1, None)],
+    ("leads", "winner"),
+    [
+        ([0.5] * 6, 0),  # The two intervals are 40 times as wide as this lead.
+        ([9] * 5, None),  # Five wins in a row come by chance once in 16 times.
+        ([9, 9, 9, 9, 9, -10], None),
+        ([0.02] * 6, None),
+    ],
 )
-def test_only_a_win_outside_the_interval_counts(ours, rival, winner):
-    assert intervals.clear_winner([intervals.mean_interval(ours), {"value": rival}]) == winner
+def test_only_a_paired_win_counts(leads, winner):
+    rival = HARD_TO_EASY[: len(leads)]
+    ours = [score + lead for score, lead in zip(rival, leads, strict=True)]
+    assert intervals.paired_winner([*map(intervals.mean_interval, (ours, rival))]) == winner

@@ -3,6 +3,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from experiments import paths, tables
@@ -21,11 +22,18 @@ def result_files(monkeypatch):
     return folder
 
 
+def scores_around(mean, count=10):
+    """An odd and an even mean swing against each other from track to track, by up to 6 dB."""
+    swings = np.linspace(0.3, 3.1, count // 2) * (-1) ** mean * (1 + mean / 1000)
+    return (mean + np.concatenate([swings, -swings])).tolist()
+
+
 def set_scores(folder, dataset, **means):
-    """Give each method three tracks, whose 95% interval is its mean +- 2.48. The others get -9."""
+    """Give each method these means. The others get -9."""
     for method in SETS[dataset].methods:
         path, mean = folder / "rows" / f"{dataset}-{method}.json", means.get(method, -9)
-        tracks = {"a": mean - 1, "b": mean, "c": mean + 1}
+        count = len(json.loads(path.read_text())["tracks"])
+        tracks = {f"{n:02d}": score for n, score in enumerate(scores_around(mean, count))}
         path.write_text(json.dumps(json.loads(path.read_text()) | {"tracks": tracks}))
 
 
@@ -69,10 +77,10 @@ def test_the_readmes_trained_scores_have_the_seeds_that_it_states():
 @pytest.mark.parametrize(
     ("ssgan", "auto", "expected"),
     [
-        (20, 5, ["**20.0 ± 2.5**", "10.0 ± 2.5, `kam`"]),
-        (11, 5, ["11.0 ± 2.5", "10.0 ± 2.5, `kam`"]),
-        (1, 5, ["1.0 ± 2.5", "**10.0 ± 2.5**, `kam`"]),
-        (20, 19, ["20.0 ± 2.5", "19.0 ± 2.5, `auto`"]),
+        (20, 5, ["**20.0 ± 1.5**", "10.0 ± 1.5, `kam`"]),
+        (11, 5, ["11.0 ± 1.5", "10.0 ± 1.5, `kam`"]),
+        (1, 5, ["1.0 ± 1.5", "**10.0 ± 1.5**, `kam`"]),
+        (20, 19, ["20.0 ± 1.5", "19.0 ± 1.5, `auto`"]),
     ],
 )
 def test_a_paper_is_shown_against_the_strongest_baseline_whoever_wins(
@@ -84,7 +92,7 @@ def test_a_paper_is_shown_against_the_strongest_baseline_whoever_wins(
 
 @pytest.mark.parametrize(
     ("auto", "expected"),
-    [(3, ["**10.0 ± 2.5**", "4.0 ± 2.5, `rpca`"]), (9, ["10.0 ± 2.5", "9.0 ± 2.5, `auto`"])],
+    [(3, ["**10.0 ± 1.5**", "4.0 ± 1.5, `rpca`"]), (9, ["10.0 ± 1.5", "9.0 ± 1.5, `auto`"])],
 )
 def test_learn_must_beat_the_blind_default_to_be_bold(result_files, auto, expected):
     record = json.loads((result_files / "learning.json").read_text())
@@ -93,7 +101,7 @@ def test_learn_must_beat_the_blind_default_to_be_bold(result_files, auto, expect
     )
     row["which"] = "rpca"
     for key, mean in {"learn": 10, "baseline": 4, "auto": auto}.items():
-        row[key] = intervals.mean_interval([mean - 1, mean, mean + 1])
+        row[key] = intervals.mean_interval(scores_around(mean))
     (result_files / "learning.json").write_text(json.dumps(record))
     assert cells("headlines", "MIR-1K's vocals")[2:4] == expected
 
@@ -102,7 +110,7 @@ def test_learn_must_beat_the_blind_default_to_be_bold(result_files, auto, expect
     ("auto", "verdict"),
     [
         (20, "`auto` beats the strongest baseline, `kam`."),
-        (11, "`auto` is ahead of the strongest baseline, `kam`, but these tracks are too few"),
+        (11, "`auto` is ahead of the strongest baseline, `kam`, but not significantly"),
         (10, "`auto` ties with the strongest baseline, `kam`."),
         (1, "the strongest baseline, `kam`, beats the best other method, `auto`."),
     ],
