@@ -6,7 +6,7 @@ from torch import Tensor
 from lightning_sep.applications.extension import extend_texture
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.inference.devices import pick_device
-from lightning_sep.inference.mixtures import Mixture, open_mixture
+from lightning_sep.inference.mixtures import Mixture, open_mixture, shaped_like
 from lightning_sep.limits import (
     check_extended_seconds,
     check_seed,
@@ -32,4 +32,4 @@ def extend(
     check_seed(seed)
     audio, device = open_mixture(texture, sample_rate), pick_device(device)
     extended = extend_texture(audio, seconds, device, seed, progress)
-    return extended[0] if getattr(texture, "ndim", None) == 1 else extended
+    return shaped_like(texture, extended)

@@ -1,13 +1,12 @@
 """Timbre transfer: resynthesising a solo's f0 and loudness with a DDSP decoder."""
 
-from pathlib import Path
-
 import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import resample, to_length
 from lightning_sep.contracts import Synthesizer
-from lightning_sep.core.checkpoints import load_module
+from lightning_sep.core.chosen_weights import load_chosen
+from lightning_sep.core.downloads import local_file
 from lightning_sep.errors import InputError, suggest
 from lightning_sep.inference.devices import pick_device
 from lightning_sep.inference.mixtures import Mixture, open_mixture
@@ -31,7 +30,7 @@ def resynthesize(
 
     Args:
         solo: One voice or instrument: a path, or samples with their `sample_rate`.
-        checkpoint: What a DDSP fit saved.
+        checkpoint: What a DDSP fit saved, as a path or an https URL.
         source: The name of the sound to play.
         transpose: Semitones up, or down if negative.
 
@@ -44,7 +43,7 @@ def resynthesize(
             f"transpose: {transpose} is too far; give at most {MAX_SEMITONES} semitones"
         )
     audio, device = open_mixture(solo, sample_rate), pick_device(device)
-    module, _ = load_module(Path(checkpoint))
+    module, _ = load_chosen(local_file(checkpoint))
     if not isinstance(module, Synthesizer):
         raise InputError(
             f"{checkpoint}: holds {module.name}, which has no synthesiser; give a DDSP fit"

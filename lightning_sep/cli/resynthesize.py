@@ -21,7 +21,7 @@ def add_to(commands: Any) -> None:
     )
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="one voice or instrument")
-    add("--checkpoint", type=Path, required=True, metavar="FILE", help="the learned model")
+    add("--checkpoint", required=True, metavar="FILE", help="the learned model, or its https URL")
     add("--source", required=True, metavar="NAME", help="the sound to play")
     add("-o", "--output", type=Path, required=True, metavar="OUT", help="a WAV file, or a folder")
     add(

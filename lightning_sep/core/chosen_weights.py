@@ -50,7 +50,7 @@ class LoadsChosenWeights(LightningModule):
     """Lightning's `load_from_checkpoint`, with a choice of weights, and safe for a URL."""
 
     @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
+    def load_from_checkpoint(
         cls,
         checkpoint_path: StrPath | IO[bytes],
         *args: Any,

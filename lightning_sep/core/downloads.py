@@ -74,16 +74,15 @@ def _download(url: str, path: Path, label: str) -> None:
         ) from error
     if size and path.stat().st_size < size:
         raise InputError(f"{_shown(url)}: the download was cut short; try again")
-    if not zipfile.is_zipfile(
-        path
-    ):  # As torch saves it. A page about the file is not to be cached.
+    # torch saves a ZIP file. A web page about the checkpoint is not to be cached.
+    if not zipfile.is_zipfile(path):
         raise InputError(
             f"{_shown(url)}: is not a checkpoint; give the link that downloads the file itself"
         )
 
 
 class _SecureRedirects(HTTPRedirectHandler):
-    def redirect_request(self, *arguments: Any) -> Request | None:  # type: ignore[override]
+    def redirect_request(self, *arguments: Any) -> Request | None:
         _check_secure(arguments[-1])
         return super().redirect_request(*arguments)
 

@@ -98,7 +98,7 @@ class WeightedPools:
     def draw(self, count: int, random: Generator) -> list[Clip]:
         """One clip from each of `draw_pools`."""
         groups = [pool.clips for pool in self.draw_pools(count, random)]
-        return [clips[random.integers(len(clips))] for clips in groups]
+        return [clips[int(random.integers(len(clips)))] for clips in groups]
 
 
 def normalized(weights: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -70,7 +70,7 @@ class Stems(Mapping[str, Tensor]):
 
 def is_time_first(mixture: Mixture) -> bool:
     """Whether samples can only be `(time, channel)`, as soundfile gives them."""
-    shape = getattr(mixture, "shape", ())
+    shape: Sequence[int] = getattr(mixture, "shape", ())
     return len(shape) == 2 and shape[0] > MAX_CHANNELS >= shape[1] > 0
 
 
