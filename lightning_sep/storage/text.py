@@ -22,3 +22,8 @@ def read_text(path: Path) -> str:
     if raw and not str(decoded.original_encoding).startswith("utf"):
         log.warning("%s: was read as %s; check its accents", path, decoded.original_encoding)
     return text
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text for a CSV file. A spreadsheet would run a cell that starts as a formula does."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

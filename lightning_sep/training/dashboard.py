@@ -20,6 +20,7 @@ from lightning_sep.errors import require_positive
 from lightning_sep.metrics.report import SYSTEMS, Report, score_name
 from lightning_sep.metrics.tracks import ScoredTrack, system_key
 from lightning_sep.storage.files import atomic
+from lightning_sep.storage.text import spreadsheet_text
 from lightning_sep.training.results import Results
 
 Example = tuple[dict[str, Tensor], list[str], int]
@@ -156,9 +157,6 @@ def _table(report: Report) -> tuple[list[str], list[list[Any]]]:
 
 
 def _save_table(path: Path, heading: list[str], rows: list[list[Any]]) -> None:
-    def as_text(name: str) -> str:
-        """A spreadsheet would run a cell that starts as a formula does."""
-        return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
+    rows = [[*map(spreadsheet_text, row[:2]), *row[2:]] for row in rows]
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([heading, *([*map(as_text, row[:2]), *row[2:]] for row in rows)])
+        csv.writer(file).writerows([heading, *rows])
