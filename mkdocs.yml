@@ -51,6 +51,7 @@ nav:
   - Tasks:
       - Separating: auto.md
       - learning.md
+      - labels.md
       - editing.md
       - denoising.md
       - coseparation.md
@@ -66,6 +67,9 @@ nav:
       - clusters.md
       - own-model.md
       - own-data.md
+      - comparing.md
+      - notebooks.md
+      - exporting.md
       - adding-a-method.md
   - Results: [results.md, papers.md, metrics.md, experiments.md, data.md]
   - Reference:

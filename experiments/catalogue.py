@@ -76,6 +76,7 @@ MODELS = {
 BENCHMARKS = {
     "bounds": Experiment("The mixture baseline and the oracles", "benchmarks.bounds {datasets}", 1),
     "speed": Experiment("The speed of `separate` and `denoise`", "benchmarks.speed", 5),
+    "export": Experiment("ONNX graphs against torch", "benchmarks.export {datasets}", 4),
     "loaders": Experiment("The papers' loaders against a GPU's step", "benchmarks.loaders", 2),
     "files": Experiment("Long videos, large folders and false headers", "benchmarks.files", 5),
     "scoring": Experiment(

@@ -7,9 +7,11 @@ from lightning_sep.compat import imports
 from lightning_sep.errors import InputError
 
 if TYPE_CHECKING:
+    from lightning_sep.api.comparing import Comparison, compare
     from lightning_sep.api.coseparation import Coseparation, coseparate
     from lightning_sep.api.denoising import denoise
     from lightning_sep.api.evaluation import evaluate
+    from lightning_sep.api.exporting import export
     from lightning_sep.api.extension import extend
     from lightning_sep.api.learning import learn
     from lightning_sep.api.loading import load
@@ -30,6 +32,7 @@ del globals()["learn"]
 
 __version__ = "0.1.0"
 __all__ = [
+    "Comparison",
     "Coseparation",
     "Detection",
     "Edits",
@@ -42,10 +45,12 @@ __all__ = [
     "StemFiles",
     "StemSummary",
     "Stems",
+    "compare",
     "coseparate",
     "denoise",
     "edit",
     "evaluate",
+    "export",
     "extend",
     "learn",
     "load",
@@ -56,6 +61,7 @@ __all__ = [
 
 # These import torch, so they load on first use, and `--help` answers at once.
 _MODULES = {
+    "Comparison": "api.comparing",
     "Coseparation": "api.coseparation",
     "Detection": "inference.detections",
     "Edits": "applications.marks",
@@ -67,10 +73,12 @@ _MODULES = {
     "StemFiles": "api.separation",
     "StemSummary": "inference.summaries",
     "Stems": "api.separation",
+    "compare": "api.comparing",
     "coseparate": "api.coseparation",
     "denoise": "api.denoising",
     "edit": "editor.serving",
     "evaluate": "api.evaluation",
+    "export": "api.exporting",
     "extend": "api.extension",
     "learn": "api.learning",
     "load": "api.loading",

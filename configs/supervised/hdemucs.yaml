@@ -12,7 +12,8 @@ model:
     loss: WaveformL1
     learning_rate: 0.0003
     steps: 200000
-    chunk_seconds: 10.0
+    chunk_seconds: 8.0
+    min_seconds: 10.0  # It always gets the length of its crops, which `export` needs.
 data:
   class_path: StemFolders
   init_args:

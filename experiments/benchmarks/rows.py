@@ -28,7 +28,9 @@ def measure_row(dataset: str, method: str, options: argparse.Namespace) -> Row:
     trials, costs = [], []
     for seed in range(options.seed, options.seed + n_seeds):
         checkpoint, times = shipped_run(method, root, options.runs, seed)
-        trials.append(try_on(load(checkpoint=checkpoint), recordings, seed))
+        separator = load(checkpoint=checkpoint)
+        raw = getattr(separator, "raw", False)  # As `lightning test` scores it.
+        trials.append(try_on(separator, recordings, seed, raw=raw))
         costs.append(times)
     if options.output:
         check_clean(costs)

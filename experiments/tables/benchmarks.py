@@ -22,6 +22,13 @@ def cluster() -> str:
     return as_stored([row for name in names for row in rows_of(name)])
 
 
+def export() -> str:
+    rows = [row | {"model": f"`{row['model']}`"} for row in rows_of("export")]
+    columns = {"model": "Model", "kHz": "kHz", "MB": "MB", "SNR, dB": "SNR against torch, dB"}
+    columns |= {"x real time": "Times real time", "slim": "Slim checkpoint"}
+    return table(rows, columns, {"SNR, dB": 0, "x real time": 0, "slim": 2})
+
+
 def loaders() -> str:
     rows = rows_of("loaders")
     times = {"worker ms": "A worker, ms", "rank ms": "The rank, ms"}

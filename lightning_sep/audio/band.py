@@ -36,6 +36,11 @@ class Band:
         shifted = _rate_for(max(highs) - lowest_hz)
         return cls(lowest_hz, shifted) if shifted < plain else cls(0, plain)
 
+    @property
+    def unshifted_rate(self) -> int:
+        """The lowest common sample rate of a recording that holds all of it."""
+        return _rate_for(self.lowest_hz + self.rate / 2)
+
     def __str__(self) -> str:
         return f"{self.lowest_hz / 1000:g} to {(self.lowest_hz + self.rate / 2) / 1000:g} kHz"
 

@@ -51,7 +51,7 @@ def to_mono(samples: Tensor) -> Tensor:
 def rms(samples: Tensor) -> Tensor:
     """The root mean square over the last axis."""
     norm: Tensor = torch.linalg.vector_norm(samples, dim=-1)
-    return norm / math.sqrt(samples.shape[-1])
+    return norm / samples.shape[-1] ** 0.5  # In a trace, math.sqrt would fix the length.
 
 
 def level_gain(samples: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """Open-Unmix (Stöter et al., 2019), from its authors' package: `lightning-sep[open-unmix]`."""
 
+import torch
 from openunmix import model
 from openunmix.utils import bandwidth_to_max_bin
 from torch import Tensor
@@ -40,9 +41,14 @@ class OpenUnmix(model.Separator):  # type: ignore[misc]
         super().__init__(
             networks, sample_rate=sample_rate, n_fft=n_fft, n_hop=hop_length, nb_channels=channels
         )
-        self.wiener_steps = wiener_steps
+        self.niter = wiener_steps
 
     def forward(self, mixture: Tensor) -> Tensor:
         """Map `(batch, channel, time)` to `(batch, source, channel, time)`."""
-        self.niter = 0 if self.training else self.wiener_steps
-        return super().forward(mixture)
+        if self.niter and not self.training:
+            return super().forward(mixture)
+        # The same with no Wiener filter, and without its loop over frames, for `export`.
+        spectra = self.stft(mixture)
+        magnitudes, phases = self.complexnorm(spectra), torch.view_as_complex(spectra).sgn()
+        estimates = torch.stack([network(magnitudes) for network in self.target_models.values()], 1)
+        return self.istft(torch.view_as_real(phases[:, None] * estimates), mixture.shape[-1])

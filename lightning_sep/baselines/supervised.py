@@ -22,7 +22,7 @@ from lightning_sep.storage.names import checked_sources
 from lightning_sep.storage.specs import configurable
 
 MIN_SAMPLES = 4096
-"""A shorter mixture is padded with silence, since few networks take less than one window."""
+"""Few networks take less than one window."""
 
 
 @configurable
@@ -44,6 +44,8 @@ class Supervised(Method, Separator):
         learning_rate: Adam's peak learning rate.
         steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
         chunk_seconds: How much of a long recording it takes at once.
+        min_seconds: A shorter mixture is repeated up to this length. At 1.25 times `chunk_seconds`
+            the network always gets one length, so even one that branches on that can be exported.
     """
 
     name = "supervised"
@@ -65,6 +67,7 @@ class Supervised(Method, Separator):
         learning_rate: float = 1e-3,
         steps: int = 1000,
         chunk_seconds: float = 12.0,
+        min_seconds: float = 0.0,
     ) -> None:
         super().__init__()
         require_positive(sample_rate=sample_rate, channels=channels, chunk_seconds=chunk_seconds)
@@ -81,6 +84,7 @@ class Supervised(Method, Separator):
         self.network, self.solo_channels, self.channel_axis = network, channels, channel_axis
         self.named, self.loss = not permutation_invariant, loss
         self.learning_rate, self.steps = learning_rate, steps
+        self.min_samples = max(MIN_SAMPLES, round(min_seconds * sample_rate))
         self.is_pretrained = pretrained is not None
         if pretrained is not None:
             load_state_dict(network, Path(pretrained).expanduser())
@@ -89,9 +93,8 @@ class Supervised(Method, Separator):
         """Map `(batch, channel, time)` to `(batch, source, channel, time)`."""
         batch, channels, n_samples = mixture.shape
         # Unlike `max`, this holds for every length in an exported graph.
-        padded = to_length(
-            mixture, n_samples + (MIN_SAMPLES - n_samples) * (n_samples < MIN_SAMPLES)
-        )
+        length = n_samples + (self.min_samples - n_samples) * (n_samples < self.min_samples)
+        padded = mixture[..., torch.arange(length, device=mixture.device) % n_samples]
         output = self.network(padded if self.channel_axis else padded[:, 0])
         wanted = batch, len(self.sources), channels
         found = tuple(output.shape) if isinstance(output, Tensor) else ()

@@ -9,11 +9,13 @@ from typing import NoReturn
 
 from lightning_sep import __version__
 from lightning_sep.cli import (
+    compare,
     configs,
     coseparate,
     denoise,
     edit,
     evaluate,
+    export,
     extend,
     learn,
     resynthesize,
@@ -27,7 +29,10 @@ from lightning_sep.inference.launching import first_rank_pid
 from lightning_sep.training.signals import SIGNALS, Interrupted
 from lightning_sep.training.sweeps import with_yaml_nulls
 
-COMMANDS = (separate, learn, edit, denoise, coseparate, extend, resynthesize, evaluate, configs)
+COMMANDS = (
+    *(separate, learn, edit, denoise, coseparate, extend, resynthesize),
+    *(evaluate, compare, export, configs),
+)
 LIGHTNING_COMMANDS = {
     "fit": "train or fit a method, from configs",
     "validate": "score a method on the validation split",

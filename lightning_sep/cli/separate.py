@@ -109,9 +109,6 @@ def run(options: argparse.Namespace) -> int:
     from lightning_sep.cli.batch import separate_files
     from lightning_sep.models.extractor.examples import find_labels
 
-    like: dict[str, list[str]] = {}
-    for name, clip in options.like:
-        like.setdefault(name, []).append(clip)
     separator = lightning_sep.load(
         options.method,
         sources=options.sources,
@@ -120,7 +117,7 @@ def run(options: argparse.Namespace) -> int:
         rest=options.rest,
         edits=options.edits,
         weights=options.weights,
-        like=like or None,
+        like=clips_by_name(options.like),
         labels=options.labels and find_labels(options.labels, options.inputs),
         only=options.only,
     )
@@ -136,6 +133,14 @@ def named_clip(text: str) -> tuple[str, str]:
     if not (name.strip() and clip):
         raise argparse.ArgumentTypeError(f"{text!r} is not a name and a clip, such as dog=bark.wav")
     return name.strip(), clip
+
+
+def clips_by_name(named: list[tuple[str, str]]) -> dict[str, list[str]] | None:
+    """All the values of `--like`, as `load` takes them."""
+    like: dict[str, list[str]] = {}
+    for name, clip in named:
+        like.setdefault(name, []).append(clip)
+    return like or None
 
 
 def source_count(text: str) -> int | str:

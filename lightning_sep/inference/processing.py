@@ -68,7 +68,7 @@ def to_stems(
     if len(estimates.values) == 1:
         return samples[None]
     masks = ratio_masks(estimates.magnitudes(stft), separator.mask_power)
-    masks, first_row = _beyond_the_band(separator, masks, mixture, rate)
+    masks, first_row = beyond_the_band(separator, masks, mixture, rate)
     ratio, n_samples = rate / separator.sample_rate, samples.shape[-1]
     full = stft.scaled(ratio)
     grid = torch.empty(0, full.bins, 1 + math.ceil(n_samples / full.hop_length))
@@ -92,7 +92,7 @@ def to_stems(
     return stems
 
 
-def _beyond_the_band(
+def beyond_the_band(
     separator: Separator, masks: Tensor, mixture: Tensor, rate: int
 ) -> tuple[Tensor, float]:
     """Masks with rows for the frequencies that the method never took, and their first row's bin."""

@@ -35,7 +35,7 @@ DECODERS = {"model.decoder_loss.n_ffts": "[256]"}
 GROUPING = {"model.network.n_layers": 1, "model.network.nmf_steps": 2, "model.nmf_runs": 1}
 CHAINS = {f"search.optimizer.{key}": value for key, value in FEW_CHAINS.items()}
 HDEMUCS = {"model.network.channels": 8, "model.network.depth": 2, "model.network.nfft": 64}
-HDEMUCS |= {"model.sample_rate": 8000}
+HDEMUCS |= {"model.sample_rate": 8000, "model.min_seconds": 0}
 OPEN_UNMIX = {
     "model.network.hidden_size": 4,
     "model.network.n_layers": 1,

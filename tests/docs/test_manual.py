@@ -27,6 +27,7 @@ from tests.system.jobs import CONFIGS
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 ADDING, TUTORIAL = (CHECKOUT / "docs" / name for name in ("adding-a-method.md", "tutorial.md"))
 OWN_PAGES = [CHECKOUT / "docs" / name for name in ("own-model.md", "own-data.md")]
+EXPORTING = CHECKOUT / "docs/exporting.md"
 SOUNDS = {"violin": (200, 600), "dog": (2000, 3500), "vocals": (200, 600)}
 SHORTER = {
     r": fit ": QUICK,
@@ -66,9 +67,10 @@ def commands(page):
 PAGES_WITH_EXAMPLES = [
     page
     for page in PAGES
-    if page not in (ADDING, TUTORIAL, *OWN_PAGES) and (commands(page) or blocks(page, "python"))
+    if page not in (ADDING, TUTORIAL, EXPORTING, *OWN_PAGES)
+    and (commands(page) or blocks(page, "python"))
 ]
-"""Those have tests of their own, below and in `test_own_work.py`."""
+"""Those have tests of their own, below, in `test_own_work.py` and in `test_export.py`."""
 
 
 def shortened(page, argv):
@@ -128,8 +130,9 @@ def test_a_pages_examples_run(command, monkeypatch, page):
     for argv in commands(page):
         outcome = command(*shortened(page, argv))
         assert outcome.code == 0, (argv, outcome.errors)
+    names = {}
     for block in blocks(page, "python"):
-        exec(block, {})
+        exec(block, names)
 
 
 def test_no_example_escapes_the_tests():
@@ -140,7 +143,7 @@ def test_no_example_escapes_the_tests():
     """
     missed = []
     for page in PAGES:
-        run = commands(page) if page in PAGES_WITH_EXAMPLES + OWN_PAGES else []
+        run = commands(page) if page in [*PAGES_WITH_EXAMPLES, *OWN_PAGES, EXPORTING] else []
         if page == TUTORIAL:
             run = [shlex.split(line)[1:] for line in tutorial.commands()]
             missed += [(page.name, block) for block in blocks(page, "python")]

@@ -20,10 +20,12 @@ def profile_of(power: Tensor) -> Tensor:
     They are the `QUANTILES` of each band's power, and its mean weighted by itself. The last is the
     power of the loudest sounds, however long the pauses between them are.
     """
-    ranks = [round(quantile * (power.shape[-1] - 1)) for quantile in QUANTILES]
+    # Tensors, and not Python's numbers, so that an exported graph has them for each length.
+    ranks = (torch.tensor(QUANTILES, dtype=torch.float64) * (power.shape[-1] - 1)).round().long()
     ordered = power.sort(dim=-1).values
+    quantiles = ordered.index_select(-1, ranks.to(power.device, non_blocking=True))
     loud = (power * (power / (power.sum(dim=-1, keepdim=True) + 1e-30))).sum(dim=-1)
-    return torch.stack([*(ordered[..., rank] for rank in ranks), loud], dim=1)
+    return torch.cat([quantiles.mT, loud[:, None]], dim=1)
 
 
 @dataclass

@@ -29,10 +29,11 @@ def recording_profile(audio: Audio) -> Tensor:
         n_seen += frames.shape[1]
         if n_seen > stride * MAX_FRAMES:
             kept, stride = [torch.cat(kept, dim=-1)[..., ::2].clone()], 2 * stride
-    return torch.cat([profile_of(_audible(power)[None]) for power in torch.cat(kept, dim=-1)])
+    powers = torch.cat(kept, dim=-1)
+    return torch.cat([profile_of(audible_frames(power)[None]) for power in powers])
 
 
-def _audible(power: Tensor) -> Tensor:
+def audible_frames(power: Tensor) -> Tensor:
     """`(band, frame)` powers without the frames of digital silence, which may lie at an offset."""
     totals = power[2:].sum(dim=0)
     return power[:, totals >= SILENCE * totals.mean()]
