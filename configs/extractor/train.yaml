@@ -1,8 +1,9 @@
-# Trains the weights of the extractor, on a GPU. See docs/model-card.md.
+# Trains the weights of the extractor. See docs/model-card.md.
 model:
   class_path: PromptedMasks
   init_args:
-    steps: 10000
+    steps: 100000  # The time limit comes first on a CPU, and the learning rate follows it.
+    from_denoiser: true
 data:
   class_path: PromptedClips
   init_args:
@@ -17,12 +18,13 @@ data:
     rates: [8000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000,
             16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000,
             16000, 16000, 32000, 32000, 32000, 32000, 32000, 32000, 32000, 96000]
-    batch_size: 48
-    crop_seconds: 4.46  # 224 frames
+    batch_size: 9
+    crop_seconds: 2.54  # 128 frames
     valid_remixes: 48
     valid_seconds: 5.0
 trainer:
   max_steps: ${model.init_args.steps}
+  max_time: 00:01:40:00
   precision: bf16-mixed
   gradient_clip_val: 2.0
   val_check_interval: 1000

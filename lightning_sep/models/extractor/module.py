@@ -10,11 +10,14 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
 from lightning_sep.data.batches import Shape
 from lightning_sep.data.prompted_remixer import EXAMPLE_SECONDS, TARGET
+from lightning_sep.models.denoiser.unet import DenoisingNetwork
 from lightning_sep.models.extractor.conditioning import Embedding
 from lightning_sep.models.extractor.extractor import Extractor
+from lightning_sep.models.extractor.from_denoiser import copy_denoiser
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
 from lightning_sep.models.extractor.prompts import Prompt
 from lightning_sep.models.training import ClipRemixTraining
+from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import band_powers, stft_at, to_bands
 from lightning_sep.nn.log_error import masking_loss
 from lightning_sep.nn.precision import in_full_precision
@@ -37,6 +40,7 @@ class PromptedMasks(ClipRemixTraining):
         learning_rate: Muon's peak learning rate.
         weight_decay: The weight decay of the weight matrices.
         decay_share: The learning rate falls during this last fraction of the steps.
+        from_denoiser: Start from the denoiser's shipped weights, which needs the same widths.
     """
 
     name = "prompted-masks"
@@ -49,9 +53,12 @@ class PromptedMasks(ClipRemixTraining):
         learning_rate: float = 3e-3,
         weight_decay: float = 0.05,
         decay_share: float = 0.8,
+        from_denoiser: bool = False,
     ) -> None:
         super().__init__(steps, learning_rate, weight_decay, decay_share)
         self.network = network.build()
+        if from_denoiser:
+            copy_denoiser(self.network, shipped(DenoisingNetwork))
 
     def batch_shapes(self) -> dict[str, Shape]:
         return {

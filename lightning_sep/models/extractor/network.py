@@ -81,8 +81,8 @@ class ExtractionNetwork(Network):
         full_band_channels: The width of those on whole columns.
     """
 
-    channels: int = 40
-    coarse_channels: int = 96
+    channels: int = 32
+    coarse_channels: int = 64
     full_band_channels: int = 128
     compiled_methods = ("embed", "encode", "forward")
 
