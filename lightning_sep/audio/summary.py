@@ -19,9 +19,8 @@ EXCERPTS, EXCERPT_SECONDS, FADE_SECONDS = 32, 0.24, 0.04
 EXCERPTS_AT_ONCE = 64
 DISTANCE_EXPONENT = 4
 """k-medoids has 1. A higher one gives a rare sound more excerpts than its share of the time."""
-LEVEL_EXPONENT = 0.5
-"""An excerpt is divided by this power of its level, so that loud moments hide no quiet ones."""
 WEIGHT_EXPONENT = 0.5
+"""An excerpt counts by this power of its level, so that quiet sounds are kept too."""
 BANDS_PER_OCTAVE, LOWEST_HZ = 12, 600
 """Bands are equally wide well below this frequency, and equally wide in octaves above it."""
 
@@ -87,9 +86,7 @@ def _cross_faded(excerpts: Tensor, fade: int) -> Tensor:
     count, channels, length = excerpts.shape
     ramp = torch.arange(length).div(fade).clamp_max(1)
     window, step = (ramp * ramp.flip(0) * torch.pi / 2).sin(), length - fade
-    levels = rms(excerpts.flatten(1))
-    gains = (levels / levels.max().clamp_min(1e-30)).clamp_min(1e-4) ** -LEVEL_EXPONENT
     joined = excerpts.new_zeros(channels, count * step + fade)
-    for index, (excerpt, gain) in enumerate(zip(excerpts, gains, strict=True)):
-        joined[:, index * step : index * step + length] += gain * window * excerpt
-    return joined * level_gain(joined.flatten())
+    for index, excerpt in enumerate(excerpts):
+        joined[:, index * step : index * step + length] += window * excerpt
+    return joined

@@ -39,7 +39,8 @@ class Auto(Separator, Named):
     """Groups NMF components into sources with a trained network. See `docs/auto.md`.
 
     Args:
-        network: A network to use in place of the shipped one.
+        network: A network to use in place of the shipped one. The stems then depend on no shipped
+            weights, so the denoiser does not split a long recording's foreground off.
     """
 
     name = "auto"
@@ -55,6 +56,7 @@ class Auto(Separator, Named):
             raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
         self.sources = numbered_sources(n_sources)
         self.runs, self.network = QUALITIES[quality], network
+        self.uses_denoiser = network is None
 
     def for_recording(self, audio: Audio) -> Separator:
         """A recording of several chunks is read once, for the summary that decides its sources."""
@@ -64,7 +66,8 @@ class Auto(Separator, Named):
         auto.keeps_order, auto.first_pass = sum(1 for _ in islice(pieces, 2)) > 1, None
         if auto.keeps_order:
             summary = summarize(audio.blocks(), audio.rate)
-            auto.first_pass = FirstPass(summary, audio.rate, len(self.sources), self.runs)
+            settings = len(self.sources), self.runs, self.uses_denoiser
+            auto.first_pass = FirstPass(summary, audio.rate, *settings)
         return auto
 
     def move_to(self, device: torch.device) -> None:
@@ -87,12 +90,10 @@ class Auto(Separator, Named):
     def estimate_chunks(
         self, chunks: Sequence[Chunk], raw: bool = False, progress: Progress = no_progress
     ) -> list[Estimates]:
-        channels = [chunk.channels for chunk in chunks]
         if self.first_pass:
-            network = self._network_on(channels[0].device)
-            found = self.first_pass.masks(channels, network, chunks[0].recording_seed)
+            found = self.first_pass.masks(chunks, self._network_on(chunks[0].channels.device))
         else:
-            mixtures = [Spectrogram.of(samples, self.sample_rate) for samples in channels]
+            mixtures = [Spectrogram.of(chunk.channels, self.sample_rate) for chunk in chunks]
             found = self._masks_of_all(mixtures, [chunk.seed for chunk in chunks])
         return [
             Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)

@@ -7,11 +7,14 @@ from threading import Lock
 import torch
 from torch import Tensor
 
-from lightning_sep.contracts import map_by_shape
+from lightning_sep.audio.convert import level_gain
+from lightning_sep.contracts import Chunk, map_by_shape
+from lightning_sep.models.denoiser.features import profile_of
 from lightning_sep.models.separator.directions import find_directions, masks_toward
+from lightning_sep.models.separator.foreground import SplitComponents, foreground_mask, split_by
 from lightning_sep.models.separator.networks import GroupingNetwork, by_centroid, masks_of_groups
 from lightning_sep.models.spectrogram import Spectrogram
-from lightning_sep.nn.bands import BandFeatures
+from lightning_sep.nn.bands import BandFeatures, power_of
 from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.nmf.factorise import fit_gains
 
@@ -35,29 +38,37 @@ class Dictionary:
     """Sources that are groups of the NMF atoms of a summary.
 
     Attributes:
-        atoms: `(run, band, component)`.
+        profile: The summary's `profile_of`, if its foreground and background have their own atoms.
+        atoms: `(1, run, band, component)`.
         memberships: The fraction of each in each source, `(1, source, component of any run)`.
         summary_masks: `(1, source, band, frame)`.
     """
 
     summary: Spectrogram
     network: GroupingNetwork
+    profile: Tensor | None
     atoms: Tensor
     memberships: Tensor
     summary_masks: Tensor
 
     def masks(self, chunks: Sequence[Spectrogram]) -> list[Tensor]:
         """Each chunk's masks, `(source, freq, frame)`."""
-        all_bands = [chunk.bands for chunk in chunks]
         found = map_by_shape(
-            lambda batch, _: self._masks(batch), all_bands, lambda b: b.power.shape
+            lambda batch, _: self._masks(batch), chunks, lambda chunk: chunk.bands.power.shape
         )
         return [chunk.expand(masks) for chunk, masks in zip(chunks, found, strict=True)]
 
-    def _masks(self, chunks: Sequence[BandFeatures]) -> Tensor:
-        bands, count = concatenated(chunks), len(chunks)
-        gains = fit_gains(bands.power[:, None].sqrt() + 1e-6, self.atoms, GAIN_STEPS)
-        masks = masks_of_groups(Components(self.atoms[None], gains), self.memberships)
+    def _masks(self, chunks: Sequence[Spectrogram]) -> Tensor:
+        bands, count = concatenated([chunk.bands for chunk in chunks]), len(chunks)
+        magnitudes = bands.power.sqrt()
+        if self.profile is None:
+            components = _fitted(magnitudes, self.atoms)
+        else:
+            scales = torch.stack([_power(self.summary) / _power(chunk) for chunk in chunks])
+            foreground = foreground_mask(bands, self.profile * scales[:, None, None])
+            first, second = map(_fitted, split_by(magnitudes, foreground), self.atoms.chunk(2, -1))
+            components = SplitComponents.joined(first, second, foreground)
+        masks = masks_of_groups(components, self.memberships)
         # The U-Net sees the summary too, and so knows a source that is silent in this chunk.
         bands = _in_turn(concatenated([self.summary.bands] * count), bands)
         both = torch.cat([self.summary_masks.expand(count, -1, -1, -1), masks], dim=-1)
@@ -69,21 +80,27 @@ class FirstPass:
 
     Only a chunk tells the run's seed and device, and it runs on one thread, so that the result
     does not depend on the number of cores.
+
+    Args:
+        splits: Factorise the foreground and the background apart.
     """
 
-    def __init__(self, summary: Tensor, rate: int, count: int, runs: int) -> None:
-        self.summary, self.rate, self.count, self.runs = summary, rate, count, runs
+    def __init__(self, summary: Tensor, rate: int, count: int, runs: int, splits: bool) -> None:
+        self.gain = float(level_gain(summary.flatten()))
+        self.summary, self.rate = summary * self.gain, rate
+        self.count, self.runs, self.splits = count, runs, splits
         self._found: dict[tuple[int, torch.device], Directions | Dictionary] = {}
         self._lock = Lock()
 
-    def masks(self, chunks: Sequence[Tensor], network: GroupingNetwork, seed: int) -> list[Tensor]:
-        """The `(source, freq, frame)` masks of `(channel, time)` chunks, all in one order."""
-        key = seed, chunks[0].device
+    def masks(self, chunks: Sequence[Chunk], network: GroupingNetwork) -> list[Tensor]:
+        """The `(source, freq, frame)` masks of the recording's chunks, all in one order."""
+        key = chunks[0].recording_seed, chunks[0].channels.device
         with self._lock:
             if key not in self._found:
                 self._found[key] = self._find(network, *key)
         sources = self._found[key]
-        return sources.masks([sources.summary.of_another(chunk) for chunk in chunks])
+        on_one_scale = [chunk.channels * (self.gain / chunk.gain) for chunk in chunks]
+        return sources.masks(list(map(sources.summary.of_another, on_one_scale)))
 
     def _find(
         self, network: GroupingNetwork, seed: int, device: torch.device
@@ -92,13 +109,24 @@ class FirstPass:
         directions = find_directions(summary.spectra, self.rate, self.count)
         if directions is not None:
             return Directions(summary, directions)
-        generator = torch.Generator(device).manual_seed(seed)
-        analysis = network.analyze(summary.bands, self.runs, generator)
+        bands, generator = summary.bands, torch.Generator(device).manual_seed(seed)
+        profile = profile_of(bands.power) if self.splits else None
+        foreground = None if profile is None else foreground_mask(bands, profile)
+        analysis = network.analyze(bands, self.runs, generator, foreground)
         memberships = network.grouping.memberships(analysis.affinities, self.count)
         masks = network.refine(analysis, masks_of_groups(analysis.components, memberships))
-        order = by_centroid(masks[0], summary.bands.power[0])
-        atoms = analysis.components.atoms[0]
-        return Dictionary(summary, network, atoms, memberships[:, order], masks[:, order])
+        order, atoms = by_centroid(masks[0], bands.power[0]), analysis.components.atoms
+        return Dictionary(summary, network, profile, atoms, memberships[:, order], masks[:, order])
+
+
+def _fitted(magnitudes: Tensor, atoms: Tensor) -> Components:
+    """Fixed atoms, with the gains that best give `(batch, band, frame)` magnitudes."""
+    return Components(atoms, fit_gains(magnitudes[:, None] + 1e-6, atoms[0], GAIN_STEPS))
+
+
+def _power(mixture: Spectrogram) -> Tensor:
+    """The mean power, which the scale of its bands leaves out."""
+    return power_of(mixture.spectra).mean() + 1e-12
 
 
 def concatenated(batches: Sequence[BandFeatures]) -> BandFeatures:
