@@ -5,7 +5,7 @@ from dataclasses import dataclass
 BLIND = ("auto", "auto-fast", "generator-ensemble", "refined-vote", "nmf")
 TWO_SOURCES = ("hpss", "rpca", "repet", "kam")
 BLIND_BASELINES = ("nmf", *TWO_SOURCES)
-BASELINES = (*BLIND_BASELINES, "nmf-dictionaries", "remix-masks")
+BASELINES = (*BLIND_BASELINES, "nmf-dictionaries", "remix-masks", "conv-tasnet-small")
 LEARNED = ("remix-masks", "nmf-dictionaries", "nice-prior", "comb-synth", "mask-gan")
 WAVEFORM = ("remix-masks", "nmf-dictionaries", "spectral-flow")
 PUBLISHED = dict.fromkeys(("instglow", "ssgan", "ddsp", "flowavenet"), "small.yaml")
@@ -39,7 +39,7 @@ SETS = {
     "mir1k": TestSet(
         "Ten clips of singing over karaoke",
         "sdr",
-        (*BLIND, *TWO_SOURCES, *LEARNED, "instglow", "ssgan"),
+        (*BLIND, *TWO_SOURCES, *LEARNED, "conv-tasnet-small", "instglow", "ssgan"),
     ),
     "bach10": TestSet("Two quartets", "sdr", (*BLIND, *LEARNED, "ddsp")),
     "multitrack": TestSet("One pop song in four stereo stems", "sdr", BLIND),
