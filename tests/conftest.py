@@ -11,7 +11,7 @@ from hypothesis import settings
 
 from lightning_sep.cli.main import main
 from lightning_sep.core.configs import cpu_config
-from lightning_sep.learn import choosing, examples, recipes, stand_ins
+from lightning_sep.learn import adapting, examples, recipes, stand_ins
 from tests.runs import FEW_CHAINS
 from tests.signals import stem_folders
 from tests.system import forked, jobs
@@ -142,7 +142,7 @@ def short_recipes(request, monkeypatch):
         config = cpu_config(method)
         if "max_steps" in config.get("trainer", {}):
             steps = {"remix-masks": 40, "nmf-dictionaries": 40, "unet-masks": 30}.get(method, 10)
-            steps = 2 if unscored else steps
+            steps = 2 if unscored or method == "extractor-masks" else steps
             config["trainer"] |= {"max_steps": steps, "val_check_interval": steps}
             config["data"]["init_args"] |= {"valid_remixes": 1, "valid_seconds": 0.5}
             config["data"]["init_args"] |= {"batch_size": 2}
@@ -157,5 +157,5 @@ def short_recipes(request, monkeypatch):
         monkeypatch.setattr(examples, "N_FFTS", (256, 512))
     monkeypatch.setattr(recipes, "cpu_config", short)
     monkeypatch.setattr(recipes, "CROP_FRAMES", (16, 16))
-    monkeypatch.setattr(choosing, "MIXIT_STEPS", 2)
+    monkeypatch.setattr(adapting, "MIXIT_STEPS", 2)
     monkeypatch.setattr(stand_ins, "COUNT", 6)

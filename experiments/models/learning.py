@@ -20,6 +20,7 @@ from experiments.measuring.intervals import by_track, mean_interval
 from experiments.measuring.records import Row, check_clean, commit
 from experiments.measuring.trials import strongest_baseline, try_on
 from experiments.sets import HEADLINE_SEEDS
+from experiments.tables.markdown import rows_of
 from lightning_sep import learn, load
 from lightning_sep.audio.band import from_baseband
 from lightning_sep.audio.find import audio_files
@@ -192,40 +193,59 @@ def learned(case: Case, tracks: Sequence[Recording], checkpoints: Mapping[int, P
     }
 
 
-def blind(case: Case, tracks: Sequence[Recording], seed: int) -> Row:
-    """The blind methods' stems are put in their best order by the references."""
-    default = try_on(load(sources=len(tracks[0].references)), tracks, seed)
-    row = {"auto": default.score("sdr", source=case.lone_source)}
-    return row | strongest_baseline(tracks, "sdr", seed, case.lone_source)
+def default(case: Case, tracks: Sequence[Recording], seed: int) -> Row:
+    """The blind default. Its stems, like a baseline's, are put in order by the references."""
+    trial = try_on(load(sources=len(tracks[0].references)), tracks, seed)
+    return {"auto": trial.score("sdr", source=case.lone_source)}
+
+
+def baseline(case: Case, tracks: Sequence[Recording], seed: int) -> Row:
+    return strongest_baseline(tracks, "sdr", seed, case.lone_source)
+
+
+def trained_rows(name: str, case: Case, options: argparse.Namespace) -> tuple[Row, list[Row]]:
+    """Train a case. Return its row, and for `mir1k` the rows of its first checkpoint in stereo."""
+    case.minutes = options.minutes or case.minutes
+    seeds = range(options.seed, options.seed + (options.seeds if name in HEADLINES else 1))
+    paths = {n: options.runs / f"learn-{name}-seed{n}" / "learned.ckpt" for n in seeds}
+    runs = [case.train(path.parent, seed) for seed, path in paths.items()]
+    if options.train_only:
+        return {}, []
+    if options.json:
+        check_clean(runs)
+    saved = [torch.load(path, weights_only=True) for path in paths.values()]
+    methods = dict.fromkeys(checkpoint["lightning_sep"]["method"] for checkpoint in saved)
+    facts = runs[0] | {"method": ", ".join(methods), "limit": case.minutes}
+    facts |= {key: saved[0]["hyper_parameters"].get(key) for key in ("n_fft", "blind_weight")}
+    stereo = []
+    for place, in_room in PLACES.items() if name == "mir1k" else ():
+        tracks, first = in_stereo(case.tracks, in_room), {options.seed: paths[options.seed]}
+        mono = {"in mono": learned(case, list(map(in_mono, tracks)), first)["learn"]}
+        scores = learned(case, tracks, first) | mono | baseline(case, tracks, options.seed)
+        stereo.append({"sources": place} | scores)
+    scores = learned(case, case.tracks, paths) | baseline(case, case.tracks, options.seed)
+    return {"examples": name} | scores | facts, stereo
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    rows, stereo, blind_rows = [], [], dict[int, Row]()
+    published = {row["examples"]: row for row in rows_of("learning")}
+    rows, stereo, defaults = [], [], dict[int, Row]()
     for name, case in cases(options).items():
-        if options.only and name not in options.only:
+        if not options.only or name in options.only:
+            row, placed = trained_rows(name, case, options)
+        elif options.json:
+            row, placed = published[name], rows_of("learning", 1) if name == "mir1k" else []
+        else:
             continue
-        case.minutes = options.minutes or case.minutes
-        seeds = range(options.seed, options.seed + (options.seeds if name in HEADLINES else 1))
-        paths = {n: options.runs / f"learn-{name}-seed{n}" / "learned.ckpt" for n in seeds}
-        runs = [case.train(path.parent, seed) for seed, path in paths.items()]
         if options.train_only:
             continue
-        saved = [torch.load(path, weights_only=True) for path in paths.values()]
-        methods = dict.fromkeys(checkpoint["lightning_sep"]["method"] for checkpoint in saved)
-        facts = runs[0] | {"method": ", ".join(methods), "limit": case.minutes}
-        facts |= {key: saved[0]["hyper_parameters"].get(key) for key in ("n_fft", "blind_weight")}
-        if options.json:
-            check_clean(runs)
-        if id(case.tracks) not in blind_rows:
-            blind_rows[id(case.tracks)] = blind(case, case.tracks, options.seed)
-        scores = learned(case, case.tracks, paths) | blind_rows[id(case.tracks)]
-        rows.append({"examples": name} | scores | facts)
-        for place, in_room in PLACES.items() if name == "mir1k" else ():
-            tracks, first = in_stereo(case.tracks, in_room), {options.seed: paths[options.seed]}
-            mono = {"in mono": learned(case, list(map(in_mono, tracks)), first)["learn"]}
-            scores = learned(case, tracks, first) | mono | blind(case, tracks, options.seed)
-            stereo.append({"sources": place} | scores)
+        if id(case.tracks) not in defaults:
+            defaults[id(case.tracks)] = default(case, case.tracks, options.seed)
+        rows.append(row | defaults[id(case.tracks)])
+        for own in placed:
+            tracks = in_stereo(case.tracks, PLACES[own["sources"]])
+            stereo.append(own | default(case, tracks, options.seed))
     return {"Mean global SDR (dB)": rows, "The first checkpoint of mir1k, in stereo": stereo}
 
 
@@ -234,7 +254,8 @@ if __name__ == "__main__":
     add = parser.add_argument
     add("clips", type=Path, help="the folder that data/make_clips.py wrote")
     add("--split", choices=("valid", "test"), default="valid")
-    add("--only", nargs="+", metavar="ROW", help="such as mir1k, bach10, vocals or dog")
+    only = "such as mir1k or dog. A result file keeps the other rows, with today's blind default"
+    add("--only", nargs="+", metavar="ROW", help=only)
     add("--seeds", type=int, default=HEADLINE_SEEDS, help="for each row of the README")
     add("--minutes", type=float, help="replaces each row's time limit")
     add("--train-only", action="store_true", help="score nothing, to train rows side by side")

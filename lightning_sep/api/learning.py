@@ -24,6 +24,7 @@ def learn(
     seed: int = 0,
     overwrite: bool = False,
     progress: Progress = no_progress,
+    reading_progress: Progress = no_progress,
 ) -> dict[str, float]:
     """Learn each sound, and save a checkpoint for `separate`, and examples in `<output>.html`.
 
@@ -36,11 +37,12 @@ def learn(
         output: The checkpoint to write.
         recordings: Unlabelled recordings, from which it learns a `rest`. With no named sound, it
             adapts the default separator to them.
-        labels: An Audacity label track or a Raven selection table beside its recording, or a
-            folder of such pairs. What is not marked serves as `recordings`.
+        labels: A label file of Audacity, Raven, BirdNET or Praat beside its recording, or a
+            folder of such files and recordings. What is not marked serves as `recordings`.
         method: Any method that learns from solos alone. By default, it chooses on held-out clips.
         minutes: The time limit for training. Training ends sooner if its steps are done.
         progress: Is called with the fraction of the training that is done, from 0 to 1.
+        reading_progress: The same, before that, for the examples in `labels` and `recordings`.
 
     Returns:
         `sdr` in dB, on mixtures of the held-out clips that chose the weights, with the mixture
@@ -48,4 +50,6 @@ def learn(
         It is empty for a prior of a single sound, and with no named sound.
     """
     clock = Clock(minutes, pick_device(device), progress)
-    return learn_and_save(clips, recordings, labels, Path(output), method, clock, seed, overwrite)
+    return learn_and_save(
+        clips, recordings, labels, Path(output), method, clock, seed, overwrite, reading_progress
+    )

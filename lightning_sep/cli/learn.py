@@ -3,6 +3,7 @@
 import argparse
 import shlex
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import InputError, one_line
 from lightning_sep.storage.files import check_new_file
 from lightning_sep.storage.names import checked_sources
+
+PERCENT = "{percentage:.0f}%"
 
 
 def add_to(commands: Any) -> None:
@@ -54,15 +57,15 @@ def add_to(commands: Any) -> None:
         "--labels",
         type=Path,
         metavar="FILE",
-        help="an Audacity label file or a Raven selection table, saved beside its recording, "
+        help="a label file from Audacity, Raven, BirdNET or Praat, saved beside its recording, "
         "or a folder of them",
     )
     add(
         "--method",
         metavar="NAME",
-        help="how to learn; leave it out, and a suitable one of unet-masks, pitch-masks and "
-        "remixit is chosen for you. The others are remix-masks, nice-prior, comb-synth, "
-        "spectral-flow and nmf-dictionaries",
+        help="how to learn; leave it out, and a suitable one of extractor-masks, unet-masks, "
+        "pitch-masks and remixit is chosen for you. The others are remix-masks, nice-prior, "
+        "comb-synth, spectral-flow and nmf-dictionaries",
     )
     add("--minutes", type=float, default=20.0, help="learn for at most this long (default: 20)")
     add_shared_options(parser, replaces="the output file if it exists")
@@ -80,7 +83,17 @@ def run(options: argparse.Namespace) -> int:
     check_new_file(options.output, options.overwrite)
     print("Reading the examples...", file=sys.stderr)
     preload("lightning_sep.api.learning")
-    with progress_bar("Learning", 1, "{percentage:.0f}%") as progress:
+    with ExitStack() as bars:
+        reading = bars.enter_context(progress_bar("Reading", 1, PERCENT))
+        learning = None
+
+        def progress(done: float) -> None:
+            nonlocal learning
+            if learning is None:
+                bars.close()
+                learning = bars.enter_context(progress_bar("Learning", 1, PERCENT))
+            learning(done)
+
         scores = lightning_sep.learn(
             {name: folder or None for name, _, folder in pairs},
             options.output,
@@ -92,6 +105,7 @@ def run(options: argparse.Namespace) -> int:
             seed=options.seed,
             overwrite=options.overwrite,
             progress=progress,
+            reading_progress=reading,
         )
     from lightning_sep.learn.page import describe_scores, page_of
 

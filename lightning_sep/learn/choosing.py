@@ -3,39 +3,41 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import torch
 from lightning import seed_everything
+from torch import Tensor
 
 from lightning_sep.audio.band import Band
-from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.data import cache
 from lightning_sep.data.pools import ClipPool
 from lightning_sep.data.solo_clips import BandClips
+from lightning_sep.learn.background import write_rests
 from lightning_sep.learn.clock import Clock
 from lightning_sep.learn.examples import Examples, best_n_fft, is_pitched
-from lightning_sep.learn.held_out import Trial, held_out_stems
-from lightning_sep.learn.recipes import FEW_SECONDS, Recipe
-from lightning_sep.learn.stand_ins import stand_in_files
-from lightning_sep.metrics.report import Report
-from lightning_sep.models.masks import PitchMasks, RemixIT, UNetMasks
-from lightning_sep.models.masks.blending import shipped_n_fft
-from lightning_sep.models.separator import MixIT
+from lightning_sep.learn.excerpts import evenly_spaced
+from lightning_sep.learn.held_out import Trial
+from lightning_sep.learn.learned import Learned
+from lightning_sep.learn.recipes import FEW_SECONDS, VERY_FEW_SECONDS, Recipe
+from lightning_sep.learn.stand_ins import KINDS, stand_in_files
+from lightning_sep.models.masks import ExtractorMasks, PitchMasks, RemixIT, UNetMasks
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.names import REST
 from lightning_sep.training.signals import SIGNALS
 
 TRIAL_FRACTION = 0.1
-MIXIT_STEPS = 1000
-MIXIT_VALID_REMIXES = 16
-BLIND_WEIGHTS = (0.0, 0.25, 0.5, 0.85)
-VERY_FEW_SECONDS = 30
+BLIND_WEIGHTS, LONE_BLIND_WEIGHT = (0.0, 0.25, 0.5, 0.85), 0.25
+WELL_REMOVED_DB = 15.0
+ARTIFICIAL_REST = (
+    "The test mixes use artificial background sounds, so real recordings may separate less well. "
+    "Try one, and listen."
+)
 METHODS = {
+    ExtractorMasks.name: "the method for few examples (extractor-masks)",
     UNetMasks.name: "the general-purpose method (unet-masks)",
     PitchMasks.name: "the method for sounds that play notes (pitch-masks)",
     RemixIT.name: "the method that also uses your unlabelled audio (remixit)",
@@ -43,16 +45,6 @@ METHODS = {
 """The methods that `learn` chooses among, as its messages describe them."""
 
 log = logging.getLogger(__name__)
-
-
-@dataclass
-class Learned:
-    """A checkpoint, what was chosen for it, and its trial on held-out clips if it can have one."""
-
-    checkpoint: dict[str, Any]
-    band: Band
-    notes: list[str]
-    trial: Trial | None
 
 
 @dataclass
@@ -76,105 +68,71 @@ class Candidate:
 
 def learn_sounds(examples: Examples, given: Recipe | None, clock: Clock, seed: int) -> Learned:
     """Train on the named sounds, and on a `rest` if there is only one sound, or any mixtures."""
-    band, files = examples.band(), dict(examples.clips)
-    shifts_hz = dict.fromkeys(files, band.lowest_hz)
-    recipes = [given or Recipe.of((RemixIT if examples.mixtures else UNetMasks).name)]
-    method = recipes[0].method
-    if examples.mixtures and method is not RemixIT:
+    band = examples.band()
+    pools = _pools(examples, band, {})
+    recipes = [given] if given else _suitable_recipes(examples, pools, band)
+    candidates = [
+        _prepared(recipe, examples, pools, band, clock.device, seed) for recipe in recipes
+    ]
+    learned, best = Learned(band), candidates[0]
+    if len(candidates) > 1:
+        best, outcome = _best_of(candidates, clock)
+        learned.add_note(outcome)
+    module = best.module
+    window_ms = 1000 * cast(Separator, module).stft.n_fft / band.rate
+    analysis = f"Your sounds lie within {band}. They are analysed {window_ms:.3g} ms at a time."
+    learned.add_note(analysis)
+    if not given:
+        learned.add_note(f"Learning with {METHODS[module.name]}.")
+    learned.checkpoint = best.fit(clock)
+    if isinstance(module, UNetMasks):
+        weight = _blind_weight(best, module, _least_seconds(pools, band), clock.device)
+        module.blind_weight = learned.checkpoint["hyper_parameters"]["blind_weight"] = weight
+        if weight:
+            learned.add_note(
+                f"The result relies {weight:.0%} on the built-in separator, and otherwise on "
+                "your examples. That is normal. With more examples, yours usually count more."
+            )
+    if len(module.sources) > 1:
+        learned.trial = best.trial(clock.device)
+    has_real_rest = examples.mixtures and isinstance(module, ExtractorMasks)
+    if len(module.sources) > len(pools) and not has_real_rest:
+        learned.add_note(ARTIFICIAL_REST)
+    if isinstance(module, Separator):
+        module.band = band
+        _check_backgrounds(examples, module, learned, clock.device)
+    return learned
+
+
+def _prepared(
+    recipe: Recipe,
+    examples: Examples,
+    pools: Mapping[str, ClipPool],
+    band: Band,
+    device: torch.device,
+    seed: int,
+) -> Candidate:
+    """The recipe's module, adjusted to the examples, and its data."""
+    method, seconds, rest = recipe.method, _least_seconds(pools, band), {}
+    uses_mixtures = bool(examples.mixtures) and method in (RemixIT, ExtractorMasks)
+    if examples.mixtures and not uses_mixtures:
         log.warning(
             "method: %s cannot learn from unlabelled audio; leave --method out to use it too",
             method.name,
         )
-    if method is RemixIT or (len(files) == 1 and not issubclass(method, SourcePrior)):
-        files[REST] = stand_in_files(band.rate, cache.default_folder())
-    clips = partial(BandClips, files, shifts_hz, cache_dir=examples.cache_dir)
-    pools = clips().solos(band.rate, list(files))[0]
-    seconds = min(int(pools[name].ends[-1]) for name in examples.clips) / band.rate
-    if not given and _may_use_pitch(pools, band):
-        recipes.append(Recipe.of(PitchMasks.name))
-
-    # With few examples the shipped weights matter most, so keep the window that they know.
-    is_few = seconds < (FEW_SECONDS if REST in files else VERY_FEW_SECONDS)
-    is_few &= issubclass(method, UNetMasks) and len(recipes) == 1
-    n_fft = shipped_n_fft(band.rate) if is_few else best_n_fft(pools, band.rate)
-    mixtures, candidates = examples.mixtures if method is RemixIT else None, []
-    for recipe in recipes:
-        recipe.adjust(band, n_fft, seconds)
-        seed_everything(seed, verbose=False)
-        data = clips(mixtures=mixtures, **recipe.data)
-        candidates.append(Candidate(recipe, recipe.build(list(files)), data))
-    window_ms = 1000 * cast(Separator, candidates[0].module).stft.n_fft / band.rate
-    analysis = f"Your sounds lie within {band}. They are analysed {window_ms:.3g} ms at a time."
-    notes = [_logged(analysis)]
-
-    best = candidates[0]
-    if len(candidates) > 1:
-        best, outcome = _best_of(candidates, clock)
-        notes.append(_logged(outcome))
-    if not given:
-        notes.append(_logged(f"Learning with {METHODS[best.module.name]}."))
-    checkpoint = best.fit(clock)
-    if isinstance(best.module, UNetMasks):
-        weight = _blind_weight(best, best.module, seconds, clock.device)
-        best.module.blind_weight = checkpoint["hyper_parameters"]["blind_weight"] = weight
-        if weight:
-            notes.append(
-                _logged(
-                    f"The result relies {weight:.0%} on the built-in separator, and otherwise on "
-                    "your examples. That is normal. With more examples, yours usually count more."
-                )
-            )
-    return Learned(checkpoint, band, notes, best.trial(clock.device) if len(files) > 1 else None)
-
-
-def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
-    """Train the default separator further on the mixtures, unless that does not help."""
-    band = examples.band()
-    band = Band(0, min(max(2 * band.lowest_hz + band.rate, 8000), 192_000))
+    if uses_mixtures or (len(pools) == 1 and not issubclass(method, SourcePrior)):
+        rest[REST] = stand_in_files(band.rate, cache.default_folder())
+    recipe.adjust(band, seconds, lambda: best_n_fft(_pools(examples, band, rest), band.rate))
     seed_everything(seed, verbose=False)
-    module, seconds = MixIT(band.rate, steps=MIXIT_STEPS), 3.0 * min(1, 48_000 / band.rate)
-    files = dict.fromkeys(module.sources, sorted(Path(examples.mixtures or "").glob("*.wav")))
-    data = BandClips(
-        files,
-        {},
-        cache_dir=examples.cache_dir,
-        batch_size=2,
-        crop_seconds=seconds,
-        gain_db=3,
-        semitones=1,
-        valid_remixes=MIXIT_VALID_REMIXES,
-        valid_seconds=seconds,
-    )
-    pairs = [load() for load in data.remixes(module)]
-
-    @torch.no_grad()
-    def snr() -> float:
-        crops = torch.stack([torch.cat(list(pair.references.values())) for pair in pairs])
-        generator = torch.Generator(module.device).manual_seed(0)
-        batches = crops.to(module.device).split(2)
-        return float(torch.cat([module.snr(batch, generator) for batch in batches]).mean())
-
-    before, shipped = snr(), {key: value.clone() for key, value in module.state_dict().items()}
-    settings = {"max_steps": module.steps, "gradient_clip_val": 2.0, "limit_val_batches": 0}
-    checkpoint = clock.fit(module, data, settings)
-    after = snr()
-    outcome = (
-        "On parts of your recordings that were kept out of training, the built-in separator's "
-        f"score went from {before:.1f} to {after:.1f} dB. Higher is better."
-    )
-    notes = [_logged(outcome)]
-    if after <= before:
-        module.load_state_dict(shipped)
-        checkpoint["state_dict"] = shipped
-        log.warning(
-            "recordings: learning from them did not help, so the saved file separates just as the "
-            "built-in separator does; mark some examples and use --labels, or give NAME=FOLDER"
-        )
-    excerpts = [
-        Recording(pair.name, band.rate, pair.references["source1"], {}) for pair in pairs[:4]
-    ]
-    stems = [held_out_stems(module.for_sources(None, 2), e, clock.device) for e in excerpts]
-    return Learned(checkpoint, band, notes, Trial(excerpts, stems, Report([])))
+    module = recipe.build([*pools, *rest])
+    if isinstance(module, ExtractorMasks):
+        module.start_from([_sample_of(pool, band.rate) for pool in pools.values()])
+        if examples.mixtures:
+            real = write_rests(module, band, examples.mixtures, examples.scratch / REST, device)
+            # The last files are held out, so the test mixes get real ones.
+            rest[REST] = [*rest[REST][: len(KINDS)], *real]
+    mixtures = examples.mixtures if method is RemixIT else None
+    return Candidate(recipe, module, _clips(examples, band, rest, mixtures=mixtures, **recipe.data))
 
 
 def _best_of(candidates: Sequence[Candidate], clock: Clock) -> tuple[Candidate, str]:
@@ -191,10 +149,19 @@ def _best_of(candidates: Sequence[Candidate], clock: Clock) -> tuple[Candidate, 
     return best, f"In a short trial of methods for your sounds, {tried}. Higher is better."
 
 
-def _may_use_pitch(pools: Mapping[str, ClipPool], band: Band) -> bool:
-    if REST in pools or band.lowest_hz or not 8000 <= band.rate <= 48_000:
-        return False
-    return sum(is_pitched(pool, band.rate) for pool in pools.values()) >= 2
+def _suitable_recipes(
+    examples: Examples, pools: Mapping[str, ClipPool], band: Band
+) -> list[Recipe]:
+    """The methods to try. A few examples cannot teach a `rest`, but the extractor knows one."""
+    if (examples.mixtures or len(pools) == 1) and _least_seconds(pools, band) < FEW_SECONDS:
+        return [Recipe.of(ExtractorMasks.name)]
+    if examples.mixtures:
+        return [Recipe.of(RemixIT.name)]
+    recipes = [Recipe.of(UNetMasks.name)]
+    suits_pitch = len(pools) > 1 and not band.lowest_hz and 8000 <= band.rate <= 48_000
+    if suits_pitch and sum(is_pitched(pool, band.rate) for pool in pools.values()) >= 2:
+        recipes.append(Recipe.of(PitchMasks.name))
+    return recipes
 
 
 def _blind_weight(
@@ -202,10 +169,7 @@ def _blind_weight(
 ) -> float:
     """The weight of the default separator's masks, if the rarest sound has `seconds` of audio."""
     if module.sources[-1] == REST:  # Scores against a synthetic rest cannot decide it.
-        none, little, half, most = BLIND_WEIGHTS
-        if module.needs_mixtures:
-            return half if seconds < FEW_SECONDS else none
-        return most if seconds < FEW_SECONDS else little
+        return 0.0 if module.needs_mixtures else LONE_BLIND_WEIGHT
     # The fewer the clips, the more their held-out parts overstate the trained network's score.
     margin_db = 3.0 if seconds < VERY_FEW_SECONDS else 1.0 if seconds < FEW_SECONDS else -0.2
     chosen, best_sdr = 0.0, -torch.inf
@@ -217,6 +181,44 @@ def _blind_weight(
     return chosen
 
 
-def _logged(text: str) -> str:
-    log.info("%s", text)
-    return text
+def _clips(
+    examples: Examples, band: Band, rest: Mapping[str, list[Path]], **settings: Any
+) -> BandClips:
+    """The files of a `rest` are in the band already."""
+    shifts_hz = dict.fromkeys(examples.clips, band.lowest_hz)
+    return BandClips(
+        {**examples.clips, **rest}, shifts_hz, cache_dir=examples.cache_dir, **settings
+    )
+
+
+def _pools(examples: Examples, band: Band, rest: Mapping[str, list[Path]]) -> dict[str, ClipPool]:
+    """Each source's clips for training."""
+    return _clips(examples, band, rest).solos(band.rate, [*examples.clips, *rest])[0]
+
+
+def _least_seconds(pools: Mapping[str, ClipPool], band: Band) -> float:
+    """How much audio the rarest sound has."""
+    return min(pool.ends[-1] for pool in pools.values()) / band.rate
+
+
+def _sample_of(pool: ClipPool, rate: int) -> Tensor:
+    """The pool's clips in a row, or else the starts of some, if they are many or long."""
+    clips = evenly_spaced([clip for clip in pool.clips if clip.n_samples], 32)
+    return torch.cat([clip.cut(min(clip.n_samples, 60 * rate))[0].read() for clip in clips])
+
+
+def _check_backgrounds(
+    examples: Examples, separator: Separator, learned: Learned, device: torch.device
+) -> None:
+    """Test mixes hold only what the extractor found in the boxes, so try the recordings too."""
+    for name, background in examples.backgrounds.items():
+        removed_db = background.removed_db(name, separator, device)
+        learned.add_note(
+            f"The boxes of {name} also hold background, which was taken out of its examples and "
+            f"its test mixes. Between them, its stem is {removed_db:.0f} dB below that background."
+        )
+        if removed_db < WELL_REMOVED_DB:
+            learned.warnings.append(
+                f"{name}: its stem holds much of the background, whatever the score says; "
+                "mark more of its calls, in tight boxes, where it stands out most"
+            )

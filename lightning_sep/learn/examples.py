@@ -17,10 +17,12 @@ from lightning_sep.audio.features import track_pitch
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import open_file
 from lightning_sep.audio.stft import Stft
+from lightning_sep.contracts import Progress, part_of
 from lightning_sep.data.cache import SILENT_RMS
 from lightning_sep.data.pools import ClipPool, crop_each
 from lightning_sep.data.solo_clips import readable_files
 from lightning_sep.errors import InputError
+from lightning_sep.learn.background import Background
 from lightning_sep.learn.excerpts import Excerpt, spread_over, write_excerpts
 from lightning_sep.learn.labelled import Labelled, read_labelled
 from lightning_sep.limits import MAX_SOURCES
@@ -43,12 +45,16 @@ class Examples:
     """Each named sound's clips, and a folder of unlabelled mixtures if there are any.
 
     Attributes:
+        scratch: A temporary folder.
         cache_dir: Where to decode them, if they are copies that would only clutter the usual cache.
+        backgrounds: What was taken out of the examples of those labels that held some.
     """
 
     clips: dict[str, list[Path]]
     mixtures: Path | None
+    scratch: Path
     cache_dir: Path | None
+    backgrounds: dict[str, Background]
 
     @classmethod
     def gather(
@@ -57,6 +63,8 @@ class Examples:
         recordings: StrPath | None,
         labels: StrPath | None,
         scratch: Path,
+        device: torch.device,
+        progress: Progress,
     ) -> "Examples":
         """Find the examples. Stretches of long recordings are copied into `scratch`."""
         folders = {name: Path(path).expanduser() for name, path in clips.items() if path}
@@ -81,15 +89,20 @@ class Examples:
             unlabelled += [Excerpt(audio, 0, audio.seconds()) for audio in audios]
         groups = {**labelled.marked, REST: unlabelled}
         places = {name: scratch / str(index) for index, name in enumerate(groups)}
-        write_excerpts(
-            [(e, places[name]) for name, group in groups.items() for e in _limited(name, group)]
-        )
-        for name in labelled.marked:
+        taken = [(e, places[name]) for name, group in groups.items() for e in _limited(name, group)]
+        n_stages = 1 + len(labelled.marked)
+        write_excerpts(taken, part_of(progress, 0, n_stages))
+        backgrounds = {}
+        for stage, (name, boxes) in enumerate(labelled.marked.items(), 1):
             if not (files := sorted(places[name].glob("*.wav"))):
                 raise InputError(
                     f"{labels}: {name} is never marked alone; mark it where no other label is"
                 )
-            found[name] = files
+            found[name], own_progress = files, part_of(progress, stage, n_stages)
+            if background := Background.of(boxes, labelled.unmarked):
+                background.remove_from(name, files, device, own_progress)
+                backgrounds[name] = background
+            own_progress(1)
         is_enough = sum(excerpt.seconds for excerpt in unlabelled) >= MIN_RECORDED_SECONDS
         if recordings and not is_enough:
             raise InputError(f"{recordings}: holds under 2 s of audio; give some minutes of it")
@@ -98,7 +111,7 @@ class Examples:
         if (is_enough or len(found) == 1) and REST in map(folded, found):
             raise InputError(f"sources: {REST!r} is kept for all other sounds; choose another name")
         cache_dir = scratch / "cache" if labels or recordings else None
-        return cls(found, places[REST] if is_enough else None, cache_dir)
+        return cls(found, places[REST] if is_enough else None, scratch, cache_dir, backgrounds)
 
     def band(self) -> Band:
         """The band that holds every named sound, or else the mixtures."""

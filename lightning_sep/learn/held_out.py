@@ -8,7 +8,7 @@ from statistics import mean
 import torch
 from torch import Tensor
 
-from lightning_sep.audio.read import from_samples
+from lightning_sep.audio.read import Audio, from_samples
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.inference.pipeline import stream_stems
@@ -55,7 +55,11 @@ def held_out_stems(
     separator: Separator, recording: Recording, device: torch.device
 ) -> dict[str, Tensor]:
     """The stems of a recording's mixture, by name."""
-    audio = from_samples(recording.mixture, recording.rate)
+    return stems_of(separator, from_samples(recording.mixture, recording.rate), device)
+
+
+def stems_of(separator: Separator, audio: Audio, device: torch.device) -> dict[str, Tensor]:
+    """Each stem of some short audio, `(channel, time)`, by name."""
     separator = separator.for_recording(audio)
     separator.move_to(device)
     stems = torch.cat(list(stream_stems(separator, audio, device=device)), dim=-1)

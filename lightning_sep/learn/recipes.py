@@ -1,7 +1,8 @@
 """A method's config for a CPU, adjusted to the sounds that `learn` was given."""
 
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -15,16 +16,20 @@ from lightning_sep.core.configs import cpu_config
 from lightning_sep.core.method import Method
 from lightning_sep.core.registry import cpu_methods, method_class
 from lightning_sep.errors import InputError, suggest
-from lightning_sep.models.masks import RemixIT, UNetMasks
+from lightning_sep.models.masks import ExtractorMasks, RemixIT, UNetMasks
+from lightning_sep.nn.bands import clamped_rate, stft_at
 from lightning_sep.storage.specs import parameters_of
 
 CROP_FRAMES = 64, 160
 """The fewest and the most frames in a training crop, which is otherwise 3 s long."""
 FEW_SECONDS = 120
+VERY_FEW_SECONDS = 30
+"""With less, a U-Net's shipped weights matter most, so it keeps the window that they know."""
 FEW_EXAMPLES = {"equalizer_db": 8.0, "reverb_share": 0.2, "semitones": 4.0}
 """The stronger augmentation for sounds that have under `FEW_SECONDS` of examples."""
 STEPS_PER_SECOND, MIN_STEPS = 20, 1200
 """Steps per second of examples. With few examples, more steps only overfit."""
+FINE_TUNING_STEPS_PER_SECOND = 5
 
 log = logging.getLogger(__name__)
 
@@ -67,24 +72,43 @@ class Recipe:
             raise InputError(f"method: {name} needs named sounds; leave it out, or add NAME=FOLDER")
         if self.method is RemixIT and not has_mixtures:
             raise InputError(f"method: {name} needs unlabelled recordings; add --recordings FOLDER")
-        if sounds == 1 and not issubclass(self.method, SourcePrior | UNetMasks):
+        if sounds == 1 and not issubclass(self.method, SourcePrior | UNetMasks | ExtractorMasks):
             raise InputError(f"method: {name} needs two sounds or more; add one, or leave it out")
 
-    def adjust(self, band: Band, n_fft: int, seconds: float) -> None:
+    def adjust(self, band: Band, seconds: float, best_n_fft: Callable[[], int]) -> None:
         """Set the band's rate and, for a mask network, the window and crop lengths that suit it.
 
         Args:
             seconds: The total length of the examples of the sound that has the fewest.
+            best_n_fft: Finds the window that suits the examples.
         """
         usual_rate = self.model.get(
             "sample_rate", parameters_of(self.method)["sample_rate"].default
         )
-        slower, self.model["sample_rate"] = usual_rate / band.rate, band.rate
-        if not issubclass(self.method, UNetMasks | RemixMasks):  # Keep the lengths in samples.
-            self.data["crop_seconds"] *= slower
-            self.data["valid_seconds"] = self.data.get("valid_seconds", 4.0) * slower
+        self.model["sample_rate"] = band.rate
+        if self.method is ExtractorMasks:
+            slower = clamped_rate(band.rate) / band.rate  # This keeps the lengths in frames.
+            self._lengthen_crops(slower)
+            self._limit_steps(math.ceil(FINE_TUNING_STEPS_PER_SECOND * seconds / slower), 3)
+        elif self.method is UNetMasks and seconds < VERY_FEW_SECONDS:
+            self._set_window(stft_at(clamped_rate(band.rate)).n_fft, band, seconds)
+        elif issubclass(self.method, UNetMasks | RemixMasks):
+            self._set_window(best_n_fft(), band, seconds)
+        else:
+            slower = usual_rate / band.rate  # This keeps the lengths in samples.
+            self._lengthen_crops(slower)
             self.search["chunk_seconds"] = self.search.get("chunk_seconds", 12.0) * slower
-            return
+
+    def build(self, sources: Sequence[str]) -> Method:
+        """The untrained module."""
+        return self.method(list(sources), **self.model)
+
+    def _lengthen_crops(self, factor: float) -> None:
+        self.data["crop_seconds"] *= factor
+        self.data["valid_seconds"] = self.data.get("valid_seconds", 4.0) * factor
+
+    def _set_window(self, n_fft: int, band: Band, seconds: float) -> None:
+        """Set a mask network's window, and the lengths that follow from it."""
         hop_seconds = n_fft / 4 / band.rate
         frames = min(max(3 / hop_seconds, CROP_FRAMES[0]), CROP_FRAMES[1]) // 4 * 4
         self.model["n_fft"], self.data["crop_seconds"] = n_fft, (frames - 1) * hop_seconds
@@ -98,12 +122,13 @@ class Recipe:
         if seconds < FEW_SECONDS and not self.method.needs_pitch:
             self.data |= FEW_EXAMPLES
         enough = max(MIN_STEPS, round(STEPS_PER_SECOND * seconds * max(1, band.rate / 48_000)))
-        self.model["steps"] = self.trainer["max_steps"] = min(self.trainer["max_steps"], enough)
-        self.trainer["val_check_interval"] = min(self.trainer["val_check_interval"], enough // 6)
+        self._limit_steps(enough, 6)
 
-    def build(self, sources: Sequence[str]) -> Method:
-        """The untrained module."""
-        return self.method(list(sources), **self.model)
+    def _limit_steps(self, steps: int, n_validations: int) -> None:
+        interval = max(1, steps // n_validations)
+        self.trainer["val_check_interval"] = min(self.trainer["val_check_interval"], interval)
+        steps = min(self.trainer["max_steps"], interval * n_validations)
+        self.model["steps"] = self.trainer["max_steps"] = steps
 
 
 def _is_trainable(method: Any) -> bool:

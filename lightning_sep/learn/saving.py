@@ -8,16 +8,18 @@ from pathlib import Path
 
 import torch
 
+from lightning_sep.contracts import Progress
 from lightning_sep.core.checkpoints import HEADER
-from lightning_sep.learn.choosing import Learned, adapt_default, learn_sounds
+from lightning_sep.learn.adapting import adapt_default
+from lightning_sep.learn.choosing import learn_sounds
 from lightning_sep.learn.clock import Clock
 from lightning_sep.learn.examples import Examples
 from lightning_sep.learn.held_out import confused_pairs
+from lightning_sep.learn.learned import Learned
 from lightning_sep.learn.page import check_page, describe_scores, page_of, write_page
 from lightning_sep.learn.recipes import Recipe
 from lightning_sep.limits import check_seed
 from lightning_sep.storage.files import StrPath, atomic, check_new_file
-from lightning_sep.storage.names import REST
 from lightning_sep.training.signals import SIGNALS
 
 log = logging.getLogger(__name__)
@@ -32,6 +34,7 @@ def learn_and_save(
     clock: Clock,
     seed: int,
     overwrite: bool,
+    reading_progress: Progress,
 ) -> dict[str, float]:
     """Do the work of `lightning_sep.learn`, which describes the arguments and the result."""
     check_seed(seed)
@@ -40,7 +43,9 @@ def learn_and_save(
     recipe = Recipe.of(method) if method else None
     with SIGNALS.handled():  # From the first step on, they wait until the file is saved.
         with tempfile.TemporaryDirectory() as scratch:
-            examples = Examples.gather(clips, recordings, labels, Path(scratch))
+            examples = Examples.gather(
+                clips, recordings, labels, Path(scratch), clock.device, reading_progress
+            )
             if recipe:
                 recipe.check(len(examples.clips), examples.mixtures is not None)
             if examples.clips:
@@ -64,18 +69,11 @@ def _report(learned: Learned, output: Path) -> dict[str, float]:
     if (trial := learned.trial) is None:
         page_of(output).unlink(missing_ok=True)  # It would describe the replaced checkpoint.
         return {}
-    scores, warnings = trial.summary() if trial.report.scores else {}, []
-    notes = list(learned.notes)
+    scores = trial.summary() if trial.report.scores else {}
+    notes, warnings = list(learned.notes), list(learned.warnings)
     if scores:
-        if REST in trial.stems[0]:
-            caveat = (
-                "The test mixes use artificial background sounds, so real recordings may separate "
-                "less well. Try one, and listen."
-            )
-            log.info("%s", caveat)
-            notes.append(caveat)
         notes.insert(0, describe_scores(scores))
-        warnings = [
+        warnings += [
             f"{first} and {second} cannot be told apart; "
             "give more or cleaner examples, or learn them together under one name"
             for first, second in confused_pairs(trial)

@@ -19,6 +19,11 @@ EPS = 1e-5
 """Added to a power before its log is taken, where a frame's total is 256 on average."""
 
 
+def clamped_rate(rate: int) -> int:
+    """The shipped networks take very low and high rates as if they were played at this one."""
+    return min(max(rate, 8000), 48_000)
+
+
 def stft_at(rate: int) -> Stft:
     """The STFT of the masks: a window of 80 ms, and a hop of 20 ms."""
     hop_length = 2 * round(rate * HOP_SECONDS / 2)

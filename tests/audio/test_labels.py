@@ -162,6 +162,17 @@ def test_every_format_gives_the_same_calls(name):
     assert labels_in(FORMATS[name]) == [("Owl", 0, 3), ("Red Fox", 3, 6)]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0\t3\tStrix aluco,\N{NO-BREAK SPACE}Owl\t0.5",
+        "Start\N{FULLWIDTH LEFT PARENTHESIS}s\N{FULLWIDTH RIGHT PARENTHESIS},End,Label\n0,3,Owl",
+    ],
+)
+def test_the_spaces_and_brackets_of_other_keyboards_are_read(text):
+    assert labels_in(text) == [("Owl", 0, 3)]
+
+
 def test_a_call_that_several_files_list_counts_once_with_its_frequencies():
     put({"in/a.wav": "", **{f"in/a.{name}.txt": text for name, text in FORMATS.items()}})
     (labels,) = labels_by_recording(Path("in")).values()
@@ -180,6 +191,7 @@ def test_birdnets_row_for_no_detection_leaves_its_recording_unlabelled():
         ("1,800.25\t1,900\t3,400", 1800.25, 3400),
         ("1.800,25\t1.900\t3.400", 1800.25, 3400),
         ("1 800,25\t1'900\t3\N{NO-BREAK SPACE}400", 1800.25, 3400),
+        ("１８００．２５\t１９００\t３４００", 1800.25, 3400),  # noqa: RUF001
         ("1,800\t2,5\t3400,000", 1.8, 3400),
         ("1.800\t2.500\t3400", 1.8, 3400),
     ],

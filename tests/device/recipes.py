@@ -78,6 +78,7 @@ OTHERS = {
         PRIORS: "flowavenet/spectral-flow",
         "model.teacher_steps": 1,
     },
+    "extractor-masks/cpu": {"model.n_prompts": 1},
     "instglow/nice-prior": GLOW,
     "nmf-dictionaries/cpu": {},
     "pitch-masks/cpu": {},

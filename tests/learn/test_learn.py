@@ -8,7 +8,7 @@ import torch
 from lightning_sep import evaluate, learn, load, separate
 from lightning_sep.audio.band import Band
 from lightning_sep.baselines import RemixMasks
-from lightning_sep.learn import choosing
+from lightning_sep.learn import adapting, choosing
 from lightning_sep.learn.choosing import Candidate
 from lightning_sep.learn.page import describe_scores
 from tests.runs import quick
@@ -99,21 +99,25 @@ def test_all_that_lies_outside_a_lone_sounds_band_is_the_rest():
     assert "shifted down by 40 kHz" in Path("a.ckpt.html").read_text()
 
 
-def test_labels_give_the_examples_and_the_unmarked_stretches_teach_the_rest(command):
+@pytest.mark.parametrize("few_seconds", [120, 0])
+def test_labels_give_the_examples_and_the_unmarked_stretches_teach_the_rest(
+    command, monkeypatch, few_seconds
+):
+    monkeypatch.setattr(choosing, "FEW_SECONDS", few_seconds)
     seconds, place = torch.arange(96_000) / 8000, band(100, 600, 12)
     calls = band(2000, 3000, 12) * (seconds % 3 < 1)
     save(Path("night.wav"), place + calls)
     lines = [f"{at},0\t{at + 1},0\t../owl\r\n\\\t1900\t3100\r\n" for at in range(0, 12, 3)]
     Path("night.txt").write_text("".join(lines), "utf-16")
     assert command("learn", "--labels", "night.txt", "-o", "a.ckpt").code == 0
-    assert saved()["lightning_sep"]["method"] == "remixit"
+    assert saved()["lightning_sep"]["method"] == ("extractor-masks" if few_seconds else "remixit")
     stems = separate("night.wav", checkpoint="a.ckpt")
     assert list(stems) == ["_._owl", "rest"]
     assert snr(stems["_._owl"][0], calls) > 10
 
 
 def test_recordings_alone_adapt_the_default_for_any_number_of_sources(command, monkeypatch):
-    monkeypatch.setattr(choosing, "MIXIT_VALID_REMIXES", 2)
+    monkeypatch.setattr(adapting, "MIXIT_VALID_REMIXES", 2)
     assert "score went from" in command("learn", "--recordings", "hiss", "-o", "a.ckpt").err
     mixture = noise(2, 4000)
     stems = separate(mixture, 22_050, checkpoint="a.ckpt", sources=3, quality="fast")

@@ -18,7 +18,7 @@ from lightning_sep.audio.labels.label import UNNAMED, Label
 from lightning_sep.errors import InputError
 
 _CONFIDENCE = re.compile(r"0[.,]\d+|1([.,]0+)?")
-_SCIENTIFIC_NAME = re.compile(r"[A-Z][^,_]*(, |_)(?=.)")
+_SCIENTIFIC_NAME = re.compile(r"[A-Z][^,_]*(,\s|_)(?=.)")
 
 
 def read_track(path: Path, lines: Sequence[Line]) -> list[Label]:

@@ -4,6 +4,7 @@ import csv
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from lightning_sep.errors import InputError
@@ -13,7 +14,7 @@ Line = tuple[int, str]
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[^\w+-])\d{3}((?P=mark)\d{3})*([.,]\d+)?")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUP_MARKS = ",.' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+_GROUP_MARKS = ",.' \N{RIGHT SINGLE QUOTATION MARK}"
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +69,7 @@ class Numbers:
 
 def _ungrouped(text: str) -> str | None:
     """A number with no marks between its thousands, or None if it is no number."""
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     if _PLAIN.fullmatch(text):
         return text
     match = _GROUPED.fullmatch(text)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -95,8 +96,9 @@ def raven_table(labels: Sequence[Label], highest_hz: float) -> str:
 
 @lru_cache(maxsize=1024)
 def _key(name: str) -> str:
-    """A column's name, whatever its case and spacing."""
-    return " ".join(name.lower().replace("_", " ").replace("(", " (").split())
+    """A column's name, whatever its case, its spacing and the width of its characters."""
+    name = unicodedata.normalize("NFKC", name).lower()
+    return " ".join(name.replace("_", " ").replace("(", " (").split())
 
 
 def _rows(path: Path, header: Header, lines: Sequence[Line]) -> dict[str, dict[str, str]]:

@@ -16,14 +16,12 @@ from lightning_sep.audio.stft import Stft
 from lightning_sep.models.separator.auto import QUALITIES
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram
-from lightning_sep.nn.bands import stft_at
+from lightning_sep.nn.bands import clamped_rate, stft_at
 
 MIN_ENERGY_FRACTION = 0.02
 """A source with less than this fraction of the energy is taken to be absent."""
 DISAGREEMENT_RANGE = 0.15, 0.23
 """Blind masks fade out over this range. Uniform masks differ from binary ones by 0.25."""
-RATES = 8000, 48_000
-"""Sample rates are clamped to this range, as if the audio were played faster or slower."""
 
 
 def blend_with_blind(
@@ -37,7 +35,7 @@ def blend_with_blind(
         return masks
     trained, count = masks[present], int(present.sum())
     # The rest, or a source, may be two sounds, so splitting into one more stem is tried too.
-    splits = blind_stems(mixture, blind, _clamped_rate(rate), (count, count + 1))
+    splits = blind_stems(mixture, blind, clamped_rate(rate), (count, count + 1))
     blind_masks = (ratio_masks(stft(stems).abs()) for stems in splits)
     candidates = torch.stack([assign_to_sources(trained, split, power) for split in blind_masks])
     distances = ((candidates - trained).square() * power).sum(dim=(1, 2, 3)) + 1e-20
@@ -79,12 +77,3 @@ def assign_to_sources(masks: Tensor, unnamed: Tensor, power: Tensor) -> Tensor:
     sources, stems = linear_sum_assignment(overlaps.cpu().numpy(), maximize=True)
     owners[stems] = torch.from_numpy(sources)
     return torch.zeros_like(masks).index_add(0, owners.to(masks.device), unnamed) * masks.sum(dim=0)
-
-
-def shipped_n_fft(rate: int) -> int:
-    """The length of the shipped networks' window, for a band of this rate."""
-    return stft_at(_clamped_rate(rate)).n_fft
-
-
-def _clamped_rate(rate: int) -> int:
-    return min(max(rate, RATES[0]), RATES[1])

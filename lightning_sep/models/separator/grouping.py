@@ -20,6 +20,7 @@ from lightning_sep.nn.precision import full_precision, in_full_precision
 N_CUES = 13
 HEADS = 4
 MEAN_FIELD_STEPS = 4
+SEED_WEIGHT = 4.0
 
 
 @dataclass
@@ -132,21 +133,32 @@ class Grouping(nn.Module):
         logits = 2 * self.pair(torch.cat(pairs, dim=-1))[..., 0]
         return Affinities(logits, energies, self._count_logits(tokens, logits, energies))
 
-    def memberships(self, affinities: Affinities, count: int) -> Tensor:
+    def memberships(
+        self, affinities: Affinities, count: int, seeds: Tensor | None = None
+    ) -> Tensor:
         """The fraction of each component in each source, `(batch, source, component)`.
 
         Spectral clustering initialises them. Each differentiable mean-field step then moves a
         component to the source whose other components are most similar to it on average.
+
+        Args:
+            seeds: Memberships to start from instead, which are also the prior of every step.
         """
         others = 1 - torch.eye(affinities.logits.shape[-1], device=affinities.logits.device)
         similarity = (affinities.logits.float() / 2).tanh() * others
         weights = as_fractions(affinities.energies.sqrt())
         with full_precision(similarity):
-            memberships = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
+            if seeds is None:
+                memberships = spectral_clusters(similarity.detach(), weights, count).transpose(0, 1)
+                log_prior: Tensor | float = 0.0
+            else:
+                memberships, log_prior = seeds, SEED_WEIGHT * (seeds + 1e-3).log()
             for _ in range(MEAN_FIELD_STEPS):
                 members = memberships * weights[:, None]
                 mean_similarity = (members @ similarity) / (members @ others + 1e-3)
-                memberships = (self.log_sharpness.exp() * mean_similarity).softmax(dim=1)
+                memberships = (self.log_sharpness.exp() * mean_similarity + log_prior).softmax(
+                    dim=1
+                )
         return memberships
 
     def _count_logits(self, tokens: Tensor, logits: Tensor, energies: Tensor) -> Tensor:

@@ -1,0 +1,32 @@
+"""Sharpening rough masks of named sources with the default separator's network.
+
+The masks seed its grouping of NMF components, so a sound is taken whole, and keeps its name.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from lightning_sep.models.separator.auto import QUALITIES
+from lightning_sep.models.separator.networks import GroupingNetwork, masks_of_groups
+from lightning_sep.models.spectrogram import Spectrogram
+from lightning_sep.nn.bands import to_bins
+
+MAX_GROWTH = 10
+"""The default separator knows of no silent source, so a mask may grow only by this factor."""
+
+
+def regroup(masks: Tensor, mixture: Spectrogram, network: GroupingNetwork) -> Tensor:
+    """Map `(source, band, frame)` masks that sum to one to such masks, `(source, freq, frame)`."""
+    power, device = mixture.bands.power, masks.device
+    audible = torch.searchsorted(mixture.frames, torch.arange(power.shape[2], device=device))
+    powers = masks[:, : power.shape[1], audible] * power
+    generator = torch.Generator(device).manual_seed(0)
+    analysis = network.analyze(mixture.bands, QUALITIES["best"], generator)
+    energies = [analysis.components.sum_by_component(own[None]).flatten(1) for own in powers]
+    seeds = normalize(torch.stack(energies, dim=1), p=1, dim=1, eps=1e-30)
+    memberships = network.grouping.memberships(analysis.affinities, len(masks), seeds)
+    refined = network.refine(analysis, masks_of_groups(analysis.components, memberships))[0]
+    masks = to_bins(masks, mixture.spectra.shape[1])
+    limited = mixture.expand(refined).minimum(MAX_GROWTH * masks)
+    return limited + (1 - limited.sum(dim=0)).clamp_min(0) * masks
