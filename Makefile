@@ -51,6 +51,7 @@ weights: .venv/installed
 	$(FIT) runs/denoiser --config configs/denoise/denoiser.yaml
 	$(FIT) runs/extractor --config configs/extractor/train.yaml
 	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser extractor)
+	$(BIN)/python -m experiments corrector data/clips
 
 lint: .venv/installed
 	$(BIN)/ruff check .

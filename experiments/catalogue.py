@@ -68,6 +68,10 @@ MODELS = {
     "denoising": Experiment("`denoise` against other denoisers", f"models.denoising {_TEST}", 2),
     "learning": Experiment("`learn`, by type of example", f"models.learning {_TEST}", 105),
     "editing": Experiment("The gain from simulated marks", "models.editing {datasets}", 4),
+    "editing-box": Experiment("The gain from one box", "models.editing {datasets} --check box", 2),
+    "editing-costs": Experiment(
+        "The editor's time and memory", "models.editing {datasets} --check costs", 2
+    ),
     "coseparation": Experiment(
         "Removing a sound that recordings have in common", "models.coseparation {datasets}", 1
     ),
@@ -117,6 +121,7 @@ TOOLS = {
     "priors": Tool(
         "CHECKPOINT [ROOT]: likelihoods and samples of any flow prior", "experiments.papers.priors"
     ),
+    "corrector": Tool("CLIPS: train the editor's network", "experiments.models.corrector"),
     "ship": Tool("CHECKPOINT...: put trained weights into the package", "experiments.models.ship"),
     "against": Tool(
         "COMMIT: compare this checkout's speed and stems with a commit's",

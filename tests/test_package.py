@@ -48,7 +48,8 @@ def wheel(tmp_path_factory):
 def test_the_wheel_holds_the_weights_and_the_editors_page(wheel):
     package = CHECKOUT / "lightning_sep"
     weights = [*package.glob("models/*/*.pt")]
-    assert {path.parent.name for path in weights} == {"separator", "extractor", "denoiser"}
+    models = {"separator", "extractor", "denoiser", "corrector"}
+    assert {path.parent.name for path in weights} == models
     page = [path for path in (package / "editor/page").rglob("*") if path.is_file()]
     for path in [*weights, *page, package / "py.typed"]:
         assert wheel.read(path.relative_to(CHECKOUT).as_posix()) == path.read_bytes(), path

@@ -140,8 +140,7 @@ def _short_chunks(monkeypatch):
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("name", sorted(SEPARATORS))
-def test_a_separator_is_free_of_a_fault(monkeypatch, name, fault):
-    monkeypatch.setattr("lightning_sep.applications.edited.RefinedVote", small_vote)
+def test_a_separator_is_free_of_a_fault(name, fault):
     fault(SEPARATORS[name]())
 
 

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import torch
 
+from lightning_sep.applications.edited import edited
 from lightning_sep.applications.marks import Edits
 from lightning_sep.compat.notes import note_method_name
 from lightning_sep.contracts import Separator, SeparatorFactory
 from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
-from lightning_sep.core.registry import method_class
 from lightning_sep.errors import InputError
 from lightning_sep.inference.counting import Counting
 from lightning_sep.models.extractor.examples import Labels, Like
@@ -51,7 +51,8 @@ def load(
             its rest.
         rest: Add a source `rest`, for all that the checkpoint does not know. A checkpoint of one
             source implies it.
-        edits: Marks that correct Deep Audio Prior's separation, or the file that `edit` saved.
+        edits: Marks, or the file that `edit` saved. They correct the stems that they were made on,
+            or those that the other arguments give.
         weights: Of a run's checkpoint: those that validated `best`, or the `last`.
         like: Take out what sounds like these clips, and give `rest` too. Each name has a path, a
             folder, a pair of samples and rate, or a list of those. The name `not dog` is for clips
@@ -61,6 +62,17 @@ def load(
             is on whichever recording is separated.
         only: The sounds to take out, if not all that `like` and `labels` name.
     """
+    if edits:
+        edits = edits if isinstance(edits, Edits) else Edits.read(edits)
+        count = len(edits.separated)
+        options: dict[str, Any] = {"quality": quality, "checkpoint": checkpoint, "rest": rest}
+        options |= {"like": like, "labels": labels, "only": only}
+        first = None
+        if method or any(options.values()):
+            is_named = like or labels or (checkpoint and sources is None)
+            first = load(method, sources=None if is_named else count, weights=weights, **options)
+        result = edited(edits, first)
+        return result if sources == count else _with_count(result, sources, "edits file")
     note_method_name(method)
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
     if like is not None or labels is not None:
@@ -74,26 +86,21 @@ def load(
         raise InputError("only: chooses among the sounds of clips or labels; add --labels FILE")
     if rest and not paths:
         raise InputError("rest: needs a sound to leave out; add --checkpoint from `learn`")
-    if not (paths or edits):
+    if not paths:
         return _for_count(partial(blind_separator, method or DEFAULT_METHOD, quality), sources)
     # These import Lightning, which takes longer than the default method does on a short file.
     from lightning_sep.api.trained import from_checkpoints
-    from lightning_sep.applications.edited import Edited
     from lightning_sep.core.downloads import local_file
-    from lightning_sep.methods.dap import GeneratorEnsemble, RefinedVote
 
-    owner = "edits file" if edits else "checkpoint"
-    is_other_method = method and method_class(method) not in (GeneratorEnsemble, RefinedVote)
-    if edits and (paths or is_other_method):
-        raise InputError("edits: apply only to refined-vote; leave out --method and --checkpoint")
-    if edits:
-        separator: Separator = Edited(edits if isinstance(edits, Edits) else Edits.read(edits))
-    else:
-        separator = from_checkpoints([*map(local_file, paths)], method, rest, weights)
+    separator = from_checkpoints([*map(local_file, paths)], method, rest, weights)
     if isinstance(separator, SeparatorFactory):
         return _for_count(partial(separator.for_sources, quality), sources)
     if quality:
-        raise InputError(f"quality: the {owner} has its own settings; leave it out")
+        raise InputError("quality: the checkpoint has its own settings; leave it out")
+    return _with_count(separator, sources, "checkpoint")
+
+
+def _with_count(separator: Separator, sources: SourceCount | None, owner: str) -> Separator:
     if sources not in (None, "auto", len(separator.sources)):
         raise InputError(
             f"sources: the {owner} gives {len(separator.sources)}, not {sources}; leave it out"

@@ -9,7 +9,7 @@ from lightning_sep import limits
 from lightning_sep.cli.allocator import preload
 from lightning_sep.cli.options import add_shared_options
 from lightning_sep.errors import one_line
-from lightning_sep.inference.folders import short_name
+from lightning_sep.inference.folders import flat_names, path_digest
 
 
 def add_to(commands: Any) -> None:
@@ -17,39 +17,37 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "edit",
         help="correct a separation in the browser",
-        description="Open a page on which to listen, mark what is wrong, refine and save. "
+        description="Open a page on which to correct the stems that `separate` wrote in OUT, "
+        "and to mix them. If there are none, it separates first. "
         "Each mark is kept at once, in OUT/<input name>/edits.json.",
-        epilog=f"Only this computer can open the page. Limit: {limits.MAX_EDIT_MINUTES} minutes.",
+        epilog="Only this computer can open the page.",
     )
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="an audio file")
+    add("input", type=Path, metavar="INPUT", help="an audio or video file")
     add("-o", "--output", type=Path, default=Path("out"), metavar="OUT", help="(default: out)")
     add(
         "--sources",
         type=int,
         metavar="N",
-        help=f"how many sounds: 2 (default) to {limits.MAX_SOURCES}",
+        help=f"how many sounds, 2 to {limits.MAX_SOURCES}; by default, as many as OUT has, or 2",
     )
     add(
         "--port", type=int, default=0, metavar="N", help="the page's port; by default, any free one"
     )
     add("--no-browser", action="store_true", help="only print the address")
-    add_shared_options(parser, replaces="earlier stems, without asking")
+    add_shared_options(parser, replaces="other files of the stems' names, without asking")
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
     """Serve the page until Ctrl-C."""
-    folder = options.output / short_name(options.input)
-    verbatim = options.output / options.input.stem
-    if options.input.stem.strip(".") and (verbatim / "edits.json").exists():
-        folder = verbatim  # Saved marks are used even under a name that Windows could not open.
+    preload("lightning_sep.editor.serving")
+    folder = _folder_of(options.input, options.output)
 
     def ready(address: str) -> None:
         print(f"Editing {one_line(options.input)} at {address}")
         print(f"Marks are kept in {one_line(folder)} as you make them. Ctrl-C stops.", flush=True)
 
-    preload("lightning_sep.editor.serving")
     lightning_sep.edit(
         options.input,
         folder,
@@ -62,3 +60,18 @@ def run(options: argparse.Namespace) -> int:
         on_ready=ready,
     )
     return 0
+
+
+def _folder_of(recording: Path, output: Path) -> Path:
+    """The one that `separate` chose, which has a longer name if two recordings shared theirs."""
+    from lightning_sep.inference.origins import Origin, possible_stems
+
+    verbatim = output / recording.stem
+    if recording.stem.strip(".") and (verbatim / "edits.json").exists():
+        return verbatim  # Saved marks are used even under a name that Windows could not open.
+    folders = [output / name for name in flat_names(recording, None)]
+    for folder in folders:
+        origins = filter(None, map(Origin.in_stem, possible_stems(folder)))
+        if any(origin.path == path_digest(recording) for origin in origins):
+            return folder
+    return folders[0]

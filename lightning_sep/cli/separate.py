@@ -103,7 +103,7 @@ def run(options: argparse.Namespace) -> int:
     limits.check_seed(options.seed)
     check_writable(options.output)
     preload("lightning_sep.cli.batch")
-    if options.checkpoint or options.edits:
+    if options.checkpoint:
         preload("lightning_sep.api.trained")
 
     from lightning_sep.cli.batch import separate_files

@@ -45,6 +45,7 @@ def start_editor():
 @pytest.fixture
 def page():
     """A page of real Chromium. Any error in its scripts fails the test."""
+    errors = []
     with sync_playwright() as playwright:
         names = ("chromium", "chromium-browser", "google-chrome")
         found = [*map(shutil.which, names), playwright.chromium.executable_path]
@@ -52,9 +53,9 @@ def page():
         if program is None:
             (pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip)("needs Chromium")
         browser = playwright.chromium.launch(executable_path=program, args=QUIET_BROWSER)
-        page, errors = browser.new_page(viewport={"width": 1280, "height": 900}), []
-        page.on("pageerror", errors.append)
-        page.set_default_timeout(60_000)
-        yield page
+        context = browser.new_context(viewport={"width": 1280, "height": 1200}, has_touch=True)
+        context.set_default_timeout(60_000)
+        context.on("weberror", lambda error: errors.append(error.error))
+        yield context.new_page()
         browser.close()
     assert not errors

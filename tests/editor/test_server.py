@@ -1,4 +1,6 @@
+import io
 import json
+import math
 import socket
 from http.client import HTTPConnection
 from pathlib import Path
@@ -6,11 +8,11 @@ from urllib.parse import urlsplit
 
 import pytest
 import torch
+from matplotlib.image import imread
 
-from lightning_sep import Edits, InputError, Mark
+from lightning_sep import Edits, Mark
 from lightning_sep.editor import lanes
-from lightning_sep.editor.session import Session
-from tests.signals import noise, read_stems, save, tone
+from tests.signals import noise, save, tone
 
 MARK = {"source": 1, "kind": "silent", "start": 0.1, "end": 0.2}
 
@@ -39,7 +41,9 @@ def test_the_server_answers_its_own_page_alone(start_editor, song):
     assert status("/api/edits", "", Content_Length=str(2**21)) == 413
     for outside in ("/../session.py", "/%2e%2e/session.py", f"/{song.absolute()}", "/song.wav"):
         assert status(outside) == 404
-    assert status("/api/lanes/mixture/1.wav") == 404
+    assert status("/api/lanes/mixture/1.wav") == status("/api/labels/other") == 404
+    for query in ("start=x", "start=-1", "start=nan", "start=5", "start=0.5&end=0.2"):
+        assert status(f"/api/lanes/mixture/0.png?{query}") == 400
     for bad in ("[1", "3", edits | {"sources": ["a", "b", "c"]}, edits | {"marks": [{"end": 1}]}):
         assert status("/api/edits", bad) == 400
     assert not Path("out").exists()
@@ -49,30 +53,10 @@ def test_the_server_answers_its_own_page_alone(start_editor, song):
     assert Edits.read("out/song/edits.json").marks == (Mark(**MARK),)
 
 
-def test_saving_under_new_names_removes_only_the_sessions_own_stems(song):
-    session = Session(song, Path("out"), None, torch.device("cpu"), 0)
-    session.refine()
-    session._worker.join()
-    session.save(overwrite=False)
-    save(Path("out/source2.wav"), noise(8000))  # The user has made this one their own.
-    session.change(Edits(("a", "b")), revision=0)
-    session.save(overwrite=False)
-    assert sorted(path.stem for path in Path("out").glob("*.wav")) == ["a", "b", "source2"]
-    assert read_stems(Path("out"))[2, 0].equal(noise(8000))
-
-
-def test_marks_that_another_editor_saved_are_not_replaced(song):
-    first, second = (Session(song, Path("out"), None, torch.device("cpu"), 0) for _ in range(2))
-    first.change(Edits(("a", "b"), (Mark(**MARK),)), revision=0)
-    with pytest.raises(InputError, match="changed elsewhere"):
-        second.change(Edits(("c", "d")), revision=0)
-    assert Edits.read("out/edits.json").sources == ("a", "b")
-
-
 @pytest.mark.parametrize(
     ("argv", "cause"),
     [
-        (["long.wav"], "longer than the limit of 300 s"),
+        (["song.wav", "-o", "moved"], "put that folder back"),
         (["song.wav", "--sources", "1"], "2 to 8"),
         (["song.wav", "-o", "other"], "marks of another file"),
         (["song.wav", "-o", "three", "--sources", "2"], "marks of 3 sources"),
@@ -81,7 +65,7 @@ def test_marks_that_another_editor_saved_are_not_replaced(song):
     ],
 )
 def test_the_editor_refuses_to_start_in_one_line(command, song, argv, cause):
-    save(Path("long.wav"), torch.zeros(4000 * 301), 4000)
+    Edits(("a", "b"), separated=("dog", "rest")).save("moved/song/edits.json")
     Edits(("a", "b"), sha256="0").save("other/song/edits.json")
     Edits(("a", "b", "c")).save("three/song/edits.json")
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -96,3 +80,18 @@ def test_the_editor_refuses_to_start_in_one_line(command, song, argv, cause):
 def test_activity_is_where_the_source_sounds():
     source = torch.cat([torch.zeros(4000), tone(440), torch.zeros(4000)])[None]
     assert lanes.activity(source, source + noise(1, 16_000), 8000) == [pytest.approx([0.5, 1.5])]
+
+
+def test_a_sound_in_the_right_channel_only_is_drawn():
+    left = torch.stack([tone(440), torch.zeros(8000)])
+    right = left.flip(0)
+    assert min(lanes.peaks(right, right)) > 0.5
+    assert lanes.picture(right, right, 8000) == lanes.picture(left, left, 8000)
+
+
+@pytest.mark.parametrize("hz", [250, 1000, 8000])
+def test_a_tone_is_drawn_at_its_height_on_the_mel_scale(hz):
+    sound = tone(hz, 0.3, 44_100)[None]
+    brightness = imread(io.BytesIO(lanes.picture(sound, sound, 44_100))).sum(axis=(1, 2))[::-1]
+    height = (brightness.argmax() + 0.5) / len(brightness)
+    assert height == pytest.approx(math.log1p(hz / 700) / math.log1p(16_000 / 700), abs=0.012)

@@ -1,26 +1,118 @@
-// One row of the page: a name, solo and mute, and a sound's waveform, picture and activity.
+// One row of the page: a source's name, switches and fader, and its waveform and spectrogram.
 
-import Regions from "./vendor/regions.esm.js";
-import WaveSurfer from "./vendor/wavesurfer.esm.js";
+import { bindDrawing } from "./boxes.js";
+import { percent } from "./viewport.js";
 
+export const OFF_DB = -60;
 const COLOURS = ["#c9cede", "#6cc5ff", "#ffa8d9", "#b6e36b", "#c3a6ff", "#5fe0d0", "#ffb37a", "#f4e285", "#9db4ff"];
-const FILLS = { silent: "#ff505055", sounds: "#50dc8c55", selection: "#ffffff30" };
+const TICKS_HZ = [250, 1000, 2000, 4000, 8000];
+
+export const decibels = (gain) => (gain <= OFF_DB ? "off" : `${gain > 0 ? "+" : ""}${gain} dB`.replace("-", "−"));
+const element = (tag, properties, style = {}) => {
+  const made = Object.assign(document.createElement(tag), properties);
+  Object.assign(made.style, style);
+  return made;
+};
 
 export class Lane {
-  #shown = null;
-  #drawn = "";
-  #placing = false;
+  #stretch = null;
+  #shown = {};
 
-  /** Lane 0 is the mixture. `on` has `select`, `seek`, `choose`, `rename` and `toggle`. */
-  constructor(index, seconds, parent, on) {
-    this.seconds = seconds;
+  /** Lane 0 is the mixture. `on` has the handlers of `bindDrawing`, and one for each control. */
+  constructor(index, viewport, on) {
+    Object.assign(this, { index, viewport });
     this.element = document.getElementById("lane").content.firstElementChild.cloneNode(true);
     this.element.style.setProperty("--colour", COLOURS[index]);
-    parent.append(this.element);
-    this.name = this.part("name");
-    if (index === 0) Object.assign(this.name, { disabled: true, title: "", ariaLabel: "The mixture" });
-    this.name.onchange = () => on.rename(this.name.value.trim());
+    [this.name, this.fader] = [this.part("name"), this.part("fader")];
+    if (index === 0) Object.assign(this.name, { disabled: true, title: "", ariaLabel: "The mixture", value: "Mixture" });
+    if (index === 0) for (const name of ["mute", "level", "regroup"]) this.part(name).hidden = true;
+    this.#bindName(on);
+    this.part("solo").onclick = () => on.toggle("solo");
+    this.part("mute").onclick = () => on.toggle("mute");
+    this.fader.oninput = () => on.fade(this.fader.valueAsNumber, false);
+    this.fader.onchange = () => on.fade(this.fader.valueAsNumber, true);
+    this.fader.ondblclick = () => on.fade(0, true);
+    this.part("regroup").onchange = ({ target }) => {
+      const into = Number(target.value);
+      target.selectedIndex = 0;
+      target.blur();
+      on.regroup(into);
+    };
+    bindDrawing(this.part("track"), this.part("plot"), viewport, on);
+    const ticks = TICKS_HZ.filter((hz) => viewport.height(hz) < 0.9).map((hz) =>
+      element("span", { textContent: hz < 1000 ? `${hz} Hz` : `${hz / 1000} kHz` }, { bottom: percent(viewport.height(hz)) }),
+    );
+    this.part("axis").append(...ticks);
+  }
+
+  part(name) {
+    return this.element.querySelector(`.${name}`);
+  }
+
+  /** Show what `fetchDrawing` gave. */
+  show({ stretch, picture, peaks, activity }) {
+    this.#stretch = stretch;
+    this.part("picture").replaceWith(Object.assign(picture, { className: "picture", alt: "", draggable: false }));
+    const canvas = Object.assign(this.part("wave"), { width: peaks.length });
+    const [pen, middle] = [canvas.getContext("2d"), (canvas.height - 8) / 2];
+    pen.fillStyle = COLOURS[this.index];
+    for (const [column, peak] of peaks.entries()) pen.fillRect(column, middle * (1 - peak) - 0.5, 1, 2 * middle * peak + 1);
+    const scale = canvas.width / (stretch.end - stretch.start);
+    pen.globalAlpha = 0.5;
+    for (const [start, end] of activity) pen.fillRect(start * scale, canvas.height - 5, (end - start) * scale, 5);
+    this.#place();
+  }
+
+  /** Bring its controls and its boxes up to date. */
+  draw({ sources, marks }, gain, selection) {
+    const { index, viewport } = this;
+    if (index > 0) this.#drawControls(sources, gain);
+    const { start, end } = viewport.stretch;
+    const own = marks.filter((mark) => mark.source === index && mark.end > start && mark.start < end);
+    const boxes = [...own, ...(selection ? [{ ...selection, kind: "selection" }] : [])];
+    if (this.#hasChanged("boxes", [boxes, start, end, sources])) {
+      this.part("boxes").replaceChildren(...boxes.map((box) => this.#box(box, sources[index - 1])));
+    }
+    this.#place();
+  }
+
+  #drawControls(sources, gain) {
+    if (document.activeElement !== this.name) this.name.value = sources[this.index - 1];
+    this.fader.value = gain;
+    this.part("gain").textContent = this.fader.ariaValueText = decibels(gain);
+    if (!this.#hasChanged("sources", sources)) return;
+    const merges = sources.map((name, other) => new Option(`Merge into ${name}`, other + 1)).toSpliced(this.index - 1, 1);
+    const removal = new Option("Remove, and share its sound among the others", 0);
+    this.part("regroup").replaceChildren(new Option("Merge or remove…", ""), ...merges, removal);
+    this.part("regroup").disabled = !merges.length;
+  }
+
+  #box({ kind, start, end, low_hz, high_hz }, name) {
+    const { viewport } = this;
+    const [left, right] = [Math.max(viewport.across(start), -0.01), Math.min(viewport.across(end), 1.01)];
+    const [low, high] = [low_hz, high_hz ?? Infinity].map((hz) => viewport.height(hz));
+    const place = { left: percent(left), width: percent(right - left), bottom: percent(low), height: percent(high - low) };
+    const box = element("div", { className: `box ${kind}`, hidden: right <= left }, place);
+    if (kind !== "selection") box.append(element("span", { textContent: kind === "silent" ? `not ${name}` : name }));
+    return box;
+  }
+
+  /** Until the drawing of a new view arrives, the last one is moved and stretched to fit it. */
+  #place() {
+    if (!this.#stretch) return;
+    const [left, right] = [this.#stretch.start, this.#stretch.end].map((time) => this.viewport.across(time));
+    Object.assign(this.part("view").style, { left: percent(left), width: percent(right - left) });
+  }
+
+  #hasChanged(key, value) {
+    const [earlier, now] = [this.#shown[key], JSON.stringify(value)];
+    this.#shown[key] = now;
+    return now !== earlier;
+  }
+
+  #bindName(on) {
     let before = "";
+    this.name.onchange = () => on.rename(this.name.value.trim());
     this.name.onfocus = () => {
       before = this.name.value;
       this.name.select();
@@ -30,70 +122,5 @@ export class Lane {
       if (key === "Escape" && !isComposing) this.name.value = before;
       if (["Enter", "Escape"].includes(key) && !isComposing) this.name.blur();
     });
-    this.part("solo").onclick = () => on.toggle("solo");
-    this.part("mute").onclick = () => on.toggle("mute");
-    this.part("mute").hidden = index === 0;
-
-    this.regions = Regions.create();
-    this.wave = WaveSurfer.create({
-      container: this.part("wave"),
-      height: 56,
-      waveColor: COLOURS[index],
-      cursorWidth: 0,
-      interact: false,
-      hideScrollbar: true,
-      plugins: [this.regions],
-    });
-    this.part("track").onclick = ({ clientX, currentTarget }) => {
-      const { left, width } = currentTarget.getBoundingClientRect();
-      on.seek((seconds * (clientX - left)) / width);
-    };
-    this.regions.enableDragSelection({ color: FILLS.selection });
-    this.regions.on("region-updated", ({ start, end }) => on.select(start, end));
-    this.regions.on("region-created", ({ start, end }) => {
-      if (this.#placing) return;
-      this.#drawn = "";
-      queueMicrotask(() => on.select(start, end));
-    });
-  }
-
-  part(name) {
-    return this.element.querySelector(`.${name}`);
-  }
-
-  /** Draw what `fetchLane` gave. `scale` is the mixture's peak, so that lanes compare. */
-  async show(sound, scale) {
-    if (sound === this.#shown) return;
-    this.#shown = sound;
-    const samples = sound.buffer.getChannelData(0);
-    this.wave.setOptions({ barHeight: 1 / scale });
-    await this.wave.load("", [samples.slice()], this.seconds);
-    this.#drawn = "";
-    Object.assign(sound.picture, { className: "picture", alt: "", draggable: false });
-    this.part("picture").replaceWith(sound.picture);
-    this.part("activity").replaceChildren(
-      ...sound.activity.map(([start, end]) => {
-        const span = document.createElement("span");
-        span.style.left = `${(100 * start) / this.seconds}%`;
-        span.style.width = `${(100 * (end - start)) / this.seconds}%`;
-        return span;
-      }),
-    );
-  }
-
-  /** Draw this lane's marks, and the selection if it is here. */
-  mark(marks, selection) {
-    const wanted = JSON.stringify([marks, selection]);
-    if (!this.#shown || wanted === this.#drawn) return;
-    this.#drawn = wanted;
-    this.#placing = true;
-    this.regions.clearRegions();
-    for (const { kind, start, end } of marks) {
-      const fixed = { drag: false, resize: false };
-      const region = this.regions.addRegion({ start, end, color: FILLS[kind], content: kind, ...fixed });
-      region.element.style.pointerEvents = "none";
-    }
-    if (selection) this.regions.addRegion({ ...selection, color: FILLS.selection });
-    this.#placing = false;
   }
 }

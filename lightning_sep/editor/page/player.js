@@ -1,56 +1,59 @@
-// Plays every lane from one clock, so that they never drift apart.
+// Plays every source from one clock, so that they never drift apart. It holds only a few seconds.
+
+import { fetchSound } from "./server.js";
+
+const [SEGMENT_SECONDS, AHEAD_SECONDS, KEPT_SEGMENTS] = [4, 2, 4];
+const pause = (ms) => new Promise((done) => setTimeout(done, ms));
 
 export class Player {
-  context = new AudioContext();
-  #buffers = [];
-  #heard = [];
-  #voices = [];
+  #take = null;
+  #segments = new Map();
+  #volumes = [];
+  /** What has been given to the browser to play: `when` on its clock, and `at` in the recording. */
+  #pieces = [];
+  #run = null;
   #offset = 0;
-  #startedAt = null;
   #stretch = null;
   #loops = false;
 
-  constructor(seconds, onEnd) {
-    this.seconds = seconds;
-    this.onEnd = onEnd;
+  /** The context has the stems' own rate, so that segments join sample for sample. */
+  constructor(sampleRate, onEnd, onFault) {
+    Object.assign(this, { context: new AudioContext({ sampleRate }), seconds: 0, onEnd, onFault });
   }
 
   get playing() {
-    return this.#startedAt !== null;
+    return this.#run !== null;
   }
 
   get time() {
-    const played = this.playing ? Math.max(0, this.context.currentTime - this.#startedAt) : 0;
-    const { start, end } = this.#bounds;
-    const time = this.#offset + played;
-    if (!this.playing) return time;
-    return this.#loops && time > end ? start + ((time - start) % (end - start)) : Math.min(time, end);
-  }
-
-  get #bounds() {
-    return this.#stretch ?? { start: 0, end: this.seconds };
+    const now = this.context.currentTime;
+    const piece = this.#pieces.findLast(({ when }) => when <= now);
+    return piece ? piece.at + Math.min(now - piece.when, piece.seconds) : this.#offset;
   }
 
   /** Play only this stretch, or everything if it is null, once or in a loop. */
   limit(stretch, loops) {
-    if (JSON.stringify([stretch, loops]) === JSON.stringify([this.#stretch, this.#loops])) return;
-    const wasPlaying = this.playing;
-    this.pause();
-    [this.#stretch, this.#loops] = [stretch, loops];
-    if (wasPlaying) this.play();
-  }
-
-  /** Change the sounds without losing the place. */
-  load(buffers) {
-    this.#buffers = buffers;
+    const times = stretch && { start: stretch.start, end: stretch.end };
+    if (JSON.stringify([times, loops]) === JSON.stringify([this.#stretch, this.#loops])) return;
+    [this.#stretch, this.#loops] = [times, loops];
     this.seek(this.time);
   }
 
-  /** Say, for each lane, whether it is heard. */
-  hear(heard) {
-    this.#heard = heard;
-    for (const [lane, { volume }] of this.#voices.entries()) {
-      volume.gain.setTargetAtTime(Number(heard[lane]), this.context.currentTime, 0.005);
+  /** Change to another take without losing the place. The last one plays on until it is here. */
+  async load(id, count) {
+    if (id === this.#take?.id) return;
+    const take = { id, count };
+    await this.#segment(take, Math.floor(Math.min(this.time, this.seconds - 1e-3) / SEGMENT_SECONDS));
+    this.#take = take;
+    this.seek(this.time);
+  }
+
+  /** Set the gain of each source, at once. */
+  hear(gains) {
+    for (const [index, value] of gains.entries()) {
+      const { gain } = this.#volume(index);
+      if (this.playing) gain.setTargetAtTime(value, this.context.currentTime, 0.005);
+      else gain.cancelScheduledValues(0).value = value;
     }
   }
 
@@ -62,30 +65,72 @@ export class Player {
   }
 
   play() {
-    const { start, end } = this.#bounds;
+    const { start, end } = this.#stretch ?? { start: 0, end: this.seconds };
     if (this.#offset < start || this.#offset >= end - 0.01) this.#offset = start;
     this.context.resume();
-    this.#startedAt = this.context.currentTime + 0.02;
-    this.#voices = this.#buffers.map((buffer, lane) => {
-      const sound = new AudioBufferSourceNode(this.context, { buffer, loop: this.#loops, loopStart: start, loopEnd: end });
-      const volume = new GainNode(this.context, { gain: Number(this.#heard[lane]) });
-      sound.connect(volume).connect(this.context.destination);
-      sound.start(this.#startedAt, this.#offset, this.#loops ? undefined : end - this.#offset);
-      return { sound, volume };
-    });
-    this.#voices[0].sound.onended = () => {
+    const run = (this.#run = Symbol());
+    this.#schedule(run, start, end).catch((error) => {
+      if (run !== this.#run) return;
       this.pause();
-      this.#offset = start;
       this.onEnd();
-    };
+      this.onFault(error);
+    });
   }
 
   pause() {
-    this.#offset = this.time;
-    this.#startedAt = null;
-    for (const { sound } of this.#voices.splice(0)) {
+    [this.#offset, this.#run] = [this.time, null];
+    for (const sound of this.#pieces.splice(0).flatMap(({ sounds }) => sounds)) {
       sound.onended = null;
       sound.stop();
     }
+  }
+
+  async #schedule(run, start, end) {
+    const { context } = this;
+    const rate = context.sampleRate;
+    const [first, last, length] = [start, end, SEGMENT_SECONDS].map((time) => Math.round(time * rate));
+    let [at, when] = [Math.min(Math.round(this.#offset * rate), last - 1), 0];
+    while (run === this.#run) {
+      const index = Math.floor(at / length);
+      const buffers = await this.#segment(this.#take, index);
+      if (run !== this.#run) return;
+      const stop = Math.min((index + 1) * length, last);
+      when = Math.max(when, Math.ceil((context.currentTime + 0.02) * rate));
+      const sounds = buffers.map((buffer, source) => {
+        const sound = new AudioBufferSourceNode(context, { buffer });
+        sound.connect(this.#volume(source));
+        sound.start(when / rate, (at - index * length) / rate, (stop - at) / rate);
+        return sound;
+      });
+      const sounding = this.#pieces.filter((piece, place) => !(this.#pieces[place + 1]?.when <= context.currentTime));
+      this.#pieces = [...sounding, { when: when / rate, at: at / rate, seconds: (stop - at) / rate, sounds }];
+      [when, at] = [when + stop - at, stop < last ? stop : first];
+      if (stop === last && !this.#loops) {
+        sounds[0].onended = () => {
+          this.pause();
+          this.#offset = start;
+          this.onEnd();
+        };
+        return;
+      }
+      while (run === this.#run && when / rate - context.currentTime > AHEAD_SECONDS) await pause(100);
+    }
+  }
+
+  /** Each source's buffer. The segments that were used last are kept. */
+  async #segment({ id, count }, index) {
+    const key = `${id}/${index}`;
+    const stretch = { start: index * SEGMENT_SECONDS, end: (index + 1) * SEGMENT_SECONDS };
+    const fetchAll = () => Promise.all(Array.from({ length: count }, (_, source) => fetchSound(id, source, stretch, this.context)));
+    const buffers = this.#segments.get(key) ?? (await fetchAll());
+    this.#segments.delete(key);
+    this.#segments.set(key, buffers);
+    if (this.#segments.size > KEPT_SEGMENTS) this.#segments.delete(this.#segments.keys().next().value);
+    return buffers;
+  }
+
+  #volume(source) {
+    if (!this.#volumes[source]) (this.#volumes[source] = new GainNode(this.context)).connect(this.context.destination);
+    return this.#volumes[source];
   }
 }

@@ -1,6 +1,9 @@
 // Drawing the page from the server's state and the listener's choices. Names only ever become text.
 
+import { percent } from "./viewport.js";
+
 export const byId = (id) => document.getElementById(id);
+export const BOX_FIELDS = ["start", "end", "low_hz", "high_hz"];
 
 const TICK_PIXELS = 56;
 
@@ -23,77 +26,79 @@ export function offerDownloads(names) {
 }
 
 /** What the listener should do next. */
-export function advice({ marks, stale, takes, progress }) {
-  if (progress !== null) return takes.before ? "Refining…" : "Separating…";
+export function advice({ marks, stale, takes, progress, notice, revision }, { selection, shown }) {
+  if (!takes.before) return "Separating…";
+  if (selection) return "Press Play to hear this stretch. Then say what is in the box.";
   if (stale) return "Marks saved. Add more, or press Refine.";
-  if (marks.length) return "Refined. Compare Before and After, add more marks, or save the stems.";
-  return "Solo a source and listen. If you hear a sound that does not belong in it, drag over that part.";
+  if (progress !== null) return shown === takes.after ? "You can listen here while the rest is refined." : "Refining…";
+  if (notice && !revision) return notice;
+  if (marks.length) return "Refined. Compare Before and After, add more marks, or save.";
+  return "Solo a source and listen. If a sound is in the wrong lane, drag a box around it.";
 }
 
-export function drawPlayhead(time, seconds, follow) {
-  byId("lanes").style.setProperty("--at", `${(100 * time) / seconds}%`);
-  byId("clock").textContent = `${clockTime(time)} / ${clockTime(seconds)}`;
-  const scroller = byId("scroller");
-  const x = (byId("ruler").offsetWidth * time) / seconds;
-  const room = scroller.clientWidth - (scroller.scrollWidth - byId("ruler").offsetWidth);
-  if (follow && (x < scroller.scrollLeft || x > scroller.scrollLeft + room)) scroller.scrollLeft = x;
+export function drawPlayhead(time, viewport) {
+  byId("lanes").style.setProperty("--at", percent(viewport.across(time)));
+  byId("clock").textContent = `${clockTime(time)} / ${clockTime(viewport.seconds)}`;
 }
 
-export function drawRuler(seconds) {
-  const zoom = 2 ** byId("zoom").value;
-  byId("lanes").style.setProperty("--zoom", zoom);
-  const least = (TICK_PIXELS * seconds) / byId("ruler").offsetWidth;
+export function drawViewport(viewport) {
+  const { start, span, seconds, limits } = viewport;
+  const least = (TICK_PIXELS * span) / byId("ruler").offsetWidth;
   const step = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30].find((size) => size >= least) ?? 60;
-  byId("ruler").replaceChildren(
-    ...Array.from({ length: Math.ceil(seconds / step) }, (_, index) => {
-      const tick = document.createElement("span");
-      tick.style.left = `${(100 * index * step) / seconds}%`;
-      tick.textContent = clockTime(index * step).replace(/\.0$/, "");
-      return tick;
-    }),
-  );
+  const ticks = [];
+  for (let index = Math.ceil(start / step); index * step < start + span; index += 1) {
+    const tick = Object.assign(document.createElement("span"), { textContent: clockTime(index * step).replace(/\.0$/, "") });
+    tick.style.left = percent(viewport.across(index * step));
+    ticks.push(tick);
+  }
+  byId("ruler").replaceChildren(...ticks);
+  Object.assign(byId("position"), { max: seconds - span, value: start, disabled: span >= seconds });
+  byId("position").ariaValueText = `${clockTime(start)} to ${clockTime(start + span)}`;
+  byId("zoom-in").disabled = span <= limits[0];
+  byId("zoom-out").disabled = span >= limits[1];
 }
 
-export function drawMarks({ marks, sources }, remove) {
-  const items = marks.map(({ source, kind, start, end }, index) => {
-    const [item, button] = ["li", "button"].map((tag) => document.createElement(tag));
-    const verb = kind === "silent" ? "is silent" : "sounds";
-    const text = `${sources[source - 1]} ${verb} from ${clockTime(start)} to ${clockTime(end)}`;
-    Object.assign(button, { textContent: "Remove", ariaLabel: `Remove: ${text}` });
-    button.onclick = () => remove(index);
-    item.append(text, button);
+export function drawMarks({ marks, sources }, on) {
+  const items = marks.map((mark) => {
+    const { source, kind, start, end, low_hz, high_hz } = mark;
+    const band = high_hz ? `, ${Math.round(low_hz)} to ${Math.round(high_hz)} Hz` : low_hz ? `, above ${Math.round(low_hz)} Hz` : "";
+    const text = `${kind === "silent" ? "Not " : ""}${sources[source - 1]}: ${clockTime(start)} to ${clockTime(end)}${band}`;
+    const buttons = Object.entries(on).map(([verb, action]) =>
+      Object.assign(document.createElement("button"), { textContent: verb, ariaLabel: `${verb}: ${text}`, onclick: () => action(mark) }),
+    );
+    const item = document.createElement("li");
+    item.append(Object.assign(document.createElement("span"), { textContent: text }), ...buttons);
     return item;
   });
   byId("marks").replaceChildren(...items);
   byId("no-marks").hidden = marks.length > 0;
+  byId("exports").hidden = marks.length === 0;
   byId("source").replaceChildren(...sources.map((name, index) => new Option(name, index + 1)));
 }
 
-export function drawControls(state, { ready, take, chosen, selection, history, undone, loops }, playing) {
-  const idle = ready && state.progress === null;
+export function drawControls({ state, history, undone }, { shown, take, chosen, selection, loops, isSaving }, playing) {
+  const ready = Boolean(shown);
   const enabled = {
-    play: ready,
+    ...Object.fromEntries(["play", "before", "import"].map((id) => [id, ready])),
+    ...Object.fromEntries(["save", "remix", "video"].map((id) => [id, ready && !isSaving])),
+    ...Object.fromEntries(["silent", "sounds", "new", "deselect"].map((id) => [id, ready && selection])),
     undo: history.length > 0,
     redo: undone.length > 0,
-    refine: idle && state.stale,
-    save: idle,
-    before: ready,
+    refine: ready && (state.stale || state.error),
     after: ready && state.takes.after,
-    silent: ready && selection,
-    sounds: ready && selection,
   };
   for (const [id, on] of Object.entries(enabled)) byId(id).disabled = !on;
+  byId("video").hidden = !state.has_video;
+  byId("marking").classList.toggle("selected", Boolean(selection));
   byId("refine").classList.toggle("next", state.stale);
   byId("save").classList.toggle("next", !state.stale && state.marks.length > 0);
   byId("play").textContent = playing ? "Pause" : "Play";
   byId("loop").ariaPressed = loops;
-  byId("silent").textContent = `${state.sources[chosen - 1]} is silent here`;
-  byId("sounds").textContent = `${state.sources[chosen - 1]} sounds here`;
+  byId("silent").textContent = `This is not ${state.sources[chosen - 1]}`;
+  byId("sounds").textContent = `This is ${state.sources[chosen - 1]}`;
   for (const id of ["before", "after"]) byId(id).ariaPressed = take === id;
-  byId("progress").hidden = state.progress === null;
-  byId("progress").value = state.progress ?? 0;
-  byId("source").value = chosen;
-  for (const id of ["start", "end"]) {
-    if (!document.activeElement.closest(".times")) byId(id).value = selection?.[id] ?? "";
-  }
+  const progress = state.saving ?? state.progress;
+  Object.assign(byId("progress"), { hidden: progress === null, value: progress ?? 0 });
+  if (byId("source").value !== String(chosen)) byId("source").value = chosen;
+  if (!document.activeElement.closest(".ranges")) for (const id of BOX_FIELDS) byId(id).value = selection?.[id] ?? "";
 }
