@@ -66,6 +66,7 @@ PAPERS = {
 MODELS = {
     "auto": Experiment("The default separator, by type of mixture", f"models.auto {_TEST}", 8),
     "denoising": Experiment("`denoise` against other denoisers", f"models.denoising {_TEST}", 2),
+    "extraction": Experiment("`separate --like` and `--labels`", "models.extraction {datasets}", 5),
     "learning": Experiment("`learn`, by type of example", f"models.learning {_TEST}", 105),
     "editing": Experiment("The gain from simulated marks", "models.editing {datasets}", 4),
     "editing-box": Experiment("The gain from one box", "models.editing {datasets} --check box", 2),

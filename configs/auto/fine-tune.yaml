@@ -1,5 +1,6 @@
-# Trains the shipped weights of the default separator further, on a GPU: on unequal levels, on up
-# to four sounds, and on places in which sounds come and go. See docs/model-card.md.
+# Trains the shipped weights of the default separator further: on unequal levels, on up to four
+# sounds, and on places in which sounds come and go. It is sized for a GPU, and no shipped weights
+# come from it.
 seed_everything: 2
 model:
   class_path: ComponentGrouping

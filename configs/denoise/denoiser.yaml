@@ -13,16 +13,16 @@ data:
        synthetic-call: 14, synthetic-voice: 2, synthetic-impacts: 4, synthetic-strokes: 2,
        synthetic-howl: 4, synthetic-rattle: 3}
     callers:
-      {animals: 36, park-animals: 12, noises/cicada: 3, synthetic-call: 12, synthetic-insect: 14,
-       synthetic-howl: 8, synthetic-rattle: 11, synthetic-chorus: 4}
+      {animals: 42, park-animals: 10, noises/cicada: 3, synthetic-call: 12, synthetic-insect: 11,
+       synthetic-howl: 9, synthetic-rattle: 13}
     music: {bands: 45, solos: 12, phrases: 12, samples: 16, synthetic-voice: 15}
     backgrounds:
       {noises: 30, places: 12, park-places: 24, effects/thunder: 2, effects/explosion_distant: 1,
        effects/leaves: 1, synthetic-machine: 16, synthetic-ambience: 14}
     rates: [8000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000, 16000,
             16000, 16000, 16000, 16000, 16000, 16000, 32000, 32000, 32000, 32000, 32000, 96000]
-    batch_size: 24
-    crop_seconds: 6.38  # 320 frames
+    batch_size: 6
+    crop_seconds: 2.54  # 128 frames
     valid_remixes: 48
     valid_seconds: 5.0
 trainer:

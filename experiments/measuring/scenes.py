@@ -36,7 +36,7 @@ class Box(NamedTuple):
     high_hz: float
 
 
-@dataclass
+@dataclass(eq=False)
 class Scene:
     """A mixture, and what a user could tell about the sound that they want from it.
 

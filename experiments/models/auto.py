@@ -14,6 +14,7 @@ from experiments.measuring.development import Sounds
 from experiments.measuring.held_out import RATE, HeldOut, in_mono, with_held_out
 from experiments.measuring.intervals import by_track
 from experiments.measuring.records import Row
+from experiments.measuring.scenes import Split, long_scenes
 from experiments.measuring.trials import strongest_baseline
 from lightning_sep.audio.recording import Recording
 
@@ -21,7 +22,7 @@ SOLOS = ("speech", "vocals", "violin", "clarinet")
 """Clean recordings, of LibriSpeech, MIR-1K and Bach10, that the shipped weights never saw."""
 
 
-def cases(sets: HeldOut, count: int) -> dict[str, Callable[[], list[Recording]]]:
+def cases(sets: HeldOut, split: Split, count: int) -> dict[str, Callable[[], list[Recording]]]:
     def remixes(count: int, sources: int = 2, **how: Any) -> Callable[[], list[Recording]]:
         return lambda: sets.everyday.mixtures(count, [None] * sources, rate=RATE, **how)
 
@@ -35,6 +36,9 @@ def cases(sets: HeldOut, count: int) -> dict[str, Callable[[], list[Recording]]]
         "panned, summed to mono": lambda: list(map(in_mono, panned())),
         "in a room, in stereo": remixes(count // 3, stereo="room"),
         "a minute, with a pause of 20 s": lambda: sets.animals_over(sets.places(), 1, 60, 20)[::2],
+        "a minute of three sources": lambda: [
+            scene.recording for scene in long_scenes(sets.datasets, split)
+        ],
     }
 
 
@@ -77,7 +81,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         return {
             "Mean SI-SDR improvement (dB); the mixture's is 0": [
                 summary(checkout, name, make(), options.seed)
-                for name, make in cases(sets, options.mixtures).items()
+                for name, make in cases(sets, options.split, options.mixtures).items()
             ],
             "The count that --sources auto gives, where 4 stands for 4 or more": counts(
                 checkout, sets, options.mixtures, options.seed

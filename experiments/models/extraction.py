@@ -3,15 +3,18 @@
 import argparse
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from experiments.measuring.command import run_experiment, with_datasets
+from experiments.measuring.detections import every_second, f1_over_seconds
 from experiments.measuring.intervals import Interval, mean_interval
 from experiments.measuring.records import Row
 from experiments.measuring.scenes import Scene, long_scenes, short_mixtures
-from lightning_sep import separate
+from lightning_sep import Detection, separate
 from lightning_sep.audio.convert import resample
 from lightning_sep.audio.masks import apply_masks
 from lightning_sep.audio.read import Audio, from_samples
@@ -67,6 +70,7 @@ def nmf_by_example(scene: Scene) -> Tensor:
     return apply_masks(mask[None], stft, mixture)[0]
 
 
+@lru_cache(maxsize=16)
 def blind(scene: Scene) -> Tensor:
     """The best stem of `separate`, which only the reference can pick."""
     recording = scene.recording
@@ -95,6 +99,23 @@ def left_when_absent(scenes: Sequence[Scene]) -> Interval:
     return mean_interval(map(level_db, scenes))
 
 
+def detections_row(scenes: Sequence[Scene]) -> Row:
+    """The F1 score over seconds, beside that of one detection of the whole scene."""
+    ways: dict[str, Callable[[Scene], Sequence[Detection]]] = {
+        "by example": lambda scene: detected(scene, like={scene.target: scene.example}),
+        "by box": lambda scene: detected(scene, labels=scene.labels),
+        "every second": every_second,
+    }
+    return {
+        way: mean_interval(f1_over_seconds(scene, detect(scene)) for scene in scenes)
+        for way, detect in ways.items()
+    }
+
+
+def detected(scene: Scene, **prompts: Any) -> Sequence[Detection]:
+    return separate(scene.audio, **prompts).summaries[scene.target].detections
+
+
 def times_real_time(scenes: Sequence[Scene]) -> float:
     """By example, with the reading and encoding of the prompt, in CPU time."""
     recordings = [scene.recording for scene in scenes]
@@ -121,6 +142,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         "What is left where the sound is absent (dB)": [
             {"mixtures": name, "left": left_when_absent(own)} for name, own in absent.items()
         ],
+        "Detections on the scenes, F1 over seconds": [detections_row(scenes)],
         "Speed at 16 kHz": [{"x real time": times_real_time(scenes)}],
     }
 

@@ -1,4 +1,4 @@
-"""Put the network of a `configs/auto` or `configs/denoise` checkpoint into the package."""
+"""Put the network of a checkpoint that `make weights` trained into the package."""
 
 import argparse
 from pathlib import Path

@@ -105,20 +105,48 @@ def denoising_clean() -> str:
     return table(rows, columns | {"RNNoise": "RNNoise", "noisereduce": "noisereduce"})
 
 
+def extraction() -> str:
+    ours = "extractor", "blind"
+    rows = [
+        against_baseline(row | {"which": "band-pass" if "box" in row["mixtures"] else "nmf"}, *ours)
+        for row in rows_of("extraction")
+    ]
+    columns = {"mixtures": "Mixtures", "count": "Count", "extractor": "Prompted", "worst": "Worst"}
+    columns |= {"blind": "Blind, the best stem", "baseline": "Simple baseline"}
+    return table(rows, columns | BOUNDS)
+
+
+def extraction_checks() -> str:
+    (f1,), (speed,) = rows_of("extraction", "Detections"), rows_of("extraction", "Speed")
+    rows = [
+        {"measure": f"Left where the sound is absent, in dB: {r['mixtures']}", "value": r["left"]}
+        for r in rows_of("extraction", "What is left")
+    ]
+    rows += [{"measure": f"F1 over seconds: {way}", "value": text_of(f1[way], 2)} for way in f1]
+    rows += [{"measure": "Times real time at 16 kHz", "value": text_of(speed["x real time"], 0)}]
+    return as_stored(rows)
+
+
 def editing() -> str:
-    sets = rows_of("editing")
-    ways = ["before", "muting the stretch", "moving it to the other stem", "Refine"]
-    sets = [against_baseline(row, *ways) for row in sets]
-    for row in sets:
-        row["Refine / first fit"] = text_of(row["Refine / first fit"], 2)
-    labels = {key: key for key in ways} | {"baseline": "strongest baseline, with no marks"}
-    labels |= {"oracle masks": "oracle masks"}
-    labels["Refine / first fit"] = "time of a Refine, relative to the first fit"
-    return as_stored(
-        [
-            {"stems": label} | {f"{row['mixtures']} of {row['set']}": row[key] for row in sets}
-            for key, label in labels.items()
-        ]
+    columns = {"set": "Set", "mixtures": "Count", "separate": "`separate`", "moved": "Moved"}
+    columns |= {"Refine": "Refine", "gain": "Its gain", "baseline": "Strongest baseline"}
+    columns |= {"oracle masks": "Oracle masks", "outside": "Change outside a mark"}
+    rows = (against_baseline(row, "separate", "moved", "Refine") for row in rows_of("editing"))
+    return table(rows, columns | {"worst outside": "Its worst"})
+
+
+def editing_box() -> str:
+    rows = [row | {"way": row["way"][0].upper() + row["way"][1:]} for row in rows_of("editing-box")]
+    return table(rows, {"way": "From", "gain": "The animal's gain"})
+
+
+def editing_costs() -> str:
+    times = {"marks": "Marks", "running": "Against `separate` in a running program"}
+    times["command"] = "Against the command"
+    memory = {"minutes": "Minutes", "page": "The page, MB", "server": "The server, MB"}
+    return (
+        f"{table(rows_of('editing-costs'), times, dict.fromkeys(times, 2))}\n\n"
+        f"{table(rows_of('editing-costs', 1), memory, dict.fromkeys(memory, 0))}"
     )
 
 

@@ -30,7 +30,7 @@ TOLERANCES = {"loss": 1e-2, "gradient": 0.1}
 """Relative to the CPU's. Rounding gives far less, and a wrong kernel gives about 1."""
 HANG_SECONDS = 180
 """A fit that is not compiled has failed if it takes this long."""
-MOST_THREADS = 16
+MOST_THREADS = 4
 """More would slow the CPU's step, which has one example."""
 DAP_SECONDS = 12
 TINY = {"data.batch_size": 1, "data.crop_seconds": 0.1}
