@@ -20,7 +20,7 @@ from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.methods.dap import DAP, GeneratorEnsemble, RefinedVote, UNet
 from lightning_sep.methods.flowavenet import DistilledPosterior
 from lightning_sep.models.denoiser.denoiser import Denoiser
-from lightning_sep.models.masks import UNetMasks
+from lightning_sep.models.masks import ExtractorMasks, UNetMasks
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.specs import from_plain
 from tests.runs import FEW_CHAINS
@@ -33,6 +33,8 @@ def untrained(name, sources=("a", "b")):
     module = from_plain(config["model"]).eval()
     if isinstance(module, UNetMasks):
         module.chunk_seconds, module.blind_weight = 1.0, 0.5 * (name == "remixit")
+    if isinstance(module, ExtractorMasks):
+        module.chunk_seconds = 1.0
     if isinstance(module, Separator):
         return module
     if name == "spectral-flow":

@@ -72,7 +72,9 @@ class Batch:
             is_source, signs = self.is_source[:, group].T[..., None], self.signs[:, group, None]
             mask, rows = (masks * is_source).sum(dim=0), signs[:, 0] != 0
             transfer = torch.zeros_like(mask)
-            transfer[rows] = network(self.features[rows, group].float(), mask[rows], signs[rows] > 0)
+            transfer[rows] = network(
+                self.features[rows, group].float(), mask[rows], signs[rows] > 0
+            )
             masks = transferred(masks, is_source, transfer, masks)
         before, after = (
             ((own - self.targets).square() * self.weights[:, None]).sum(-1) + self.floors + ~is_real

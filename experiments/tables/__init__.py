@@ -49,6 +49,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "dap-ablations": captioned(papers.dap_ablations, "dap-ablations"),
     "costs": captioned(papers.costs, "costs"),
     "speed": captioned(benchmarks.speed, "speed"),
+    "export": captioned(benchmarks.export, "export"),
     "archive": captioned(benchmarks.archive, "archive-scaling", "archive"),
     "cluster": captioned(benchmarks.cluster, "cluster-scaling", "cluster-kills", "cluster-signals"),
     "loaders": captioned(benchmarks.loaders, "loaders"),

@@ -4,7 +4,7 @@ MODULES = {
     "api.devices": "inference.devices",
     "applications.denoiser": "models.denoiser.denoiser",
     "audio.lines": "audio.pitch_csv",
-    "data.labels": "learn.labels",
+    "data.labels": "audio.labels",
     "files": "storage.files",
     "libraries": "audio.libraries",
     "marks": "applications.marks",

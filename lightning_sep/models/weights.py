@@ -36,11 +36,6 @@ def shipped_copy(cls: type[NetworkType]) -> NetworkType:
     return deepcopy(shipped(cls)).requires_grad_().train()
 
 
-def shipped_architecture(cls: type[NetworkType]) -> NetworkType:
-    """That network's hyperparameters, with no layers, as a default that checkpoints will store."""
-    return cls(**torch.load(path_of(cls), weights_only=True, mmap=True)["settings"])
-
-
 @cache
 def _loaded(cls: Any, device: torch.device) -> Any:
     stored = torch.load(path_of(cls), weights_only=True)

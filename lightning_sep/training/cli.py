@@ -139,8 +139,7 @@ class SeparationCLI(LightningCLI):
 
     def before_instantiate_classes(self) -> None:
         self._complete_from_data()
-        if self.config.score.raw is None:
-            self.config.score.raw = class_named(self.config.model.class_path).raw
+        _complete_raw(self.config)
         self.folder = self._choose_folder()
         self.folder.check_ours()
         self.config.trainer.default_root_dir = str(self.folder.root.absolute())
@@ -224,7 +223,9 @@ class SeparationCLI(LightningCLI):
             raise misspelt or mistakes.in_one_line(error) from error
 
     def _read_stored(self, path: Path) -> dict[str, Any]:
-        return self._dump(self._parse({"data": "StemFolders"}, f"--config={path}"))
+        stored = self._parse({"data": "StemFolders"}, f"--config={path}")
+        _complete_raw(stored)
+        return self._dump(stored)
 
     def _dump(self, settings: Namespace) -> dict[str, Any]:
         """Settings as plain values. They were validated as they were parsed."""
@@ -232,6 +233,12 @@ class SeparationCLI(LightningCLI):
             self.parser.dump(settings, "json", skip_none=False, skip_validation=True)
         )
         return {key: config.get(key) for key in STORED_KEYS}
+
+
+def _complete_raw(config: Namespace) -> None:
+    """Unless a config says which output is scored, its model's class does."""
+    if config.score.raw is None and config.get("model"):
+        config.score.raw = class_named(config.model.class_path).raw
 
 
 def _checked(sections: dict[str, Any], users_own: Sequence[str] = ()) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from lightning_sep.errors import InputError
 
 def source_names(data: Any, model: Namespace) -> list[str]:
     """The sources of a model whose config names none."""
-    if model.get("pretrained"):
+    if isinstance(model.get("pretrained"), str):  # Weights from a file have outputs in an order.
         raise InputError(
             "model.sources: is not set; name the outputs of the pretrained network in their order, "
             "as in --model.sources '[drums,bass,other,vocals]'"

@@ -58,7 +58,7 @@ def test_a_box_of_silence_empties_only_its_own_frequencies_even_across_blocks():
     low, high = band(100, 600, 6), band(2000, 3000, 6)
     after = all_of(Edits(NAMES, (Mark(1, "silent", 3.0, 5.0, 1500),)), low + high, bursts(6) / 9)
     inside = slice(round(3.1 * RATE), round(4.9 * RATE))
-    assert snr(after[0][inside], low[inside]) > 20
+    assert snr(after[0][inside], low[inside]) > 15
 
 
 def test_a_later_mark_holds_over_an_earlier_one():

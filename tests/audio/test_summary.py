@@ -34,8 +34,9 @@ def test_digital_silence_is_left_out():
 def test_a_summary_depends_on_neither_the_gain_nor_an_offset_nor_the_blocks():
     recording = noise(2, 40 * RATE) + tone(300, 40, RATE) * (torch.arange(40 * RATE) % 9000 < 2000)
     expected = summarize([recording], RATE)
-    for changed in (1e-6 * recording, 1e15 * recording, recording + 0.3):
-        assert snr(summarize(changed.split(777, dim=-1), RATE), expected) > 60
+    for gain, offset in ((1e-6, 0), (1e15, 0), (1, 0.3)):
+        changed = gain * recording + offset
+        assert snr(summarize(changed.split(777, dim=-1), RATE) / gain, expected) > 60
 
 
 def test_silence_and_a_few_samples_have_finite_summaries():

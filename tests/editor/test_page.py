@@ -105,7 +105,7 @@ def is_muted(stem):
 def test_a_listener_marks_refines_renames_and_saves_what_they_hear(
     page, start_editor, song, command
 ):
-    editor, requests, status = start_editor(song), [], page.get_by_role("status")
+    editor, requests, status = start_editor(song), [], page.locator("#status")
     page.on("request", lambda request: requests.append(request.url))
     open_page(page, editor)
     expect(page.locator("h1")).to_have_text(song.name)
@@ -158,7 +158,7 @@ def test_boxes_new_sources_merges_faders_and_labels(page, start_editor, song):
     lanes, marks, status = (
         page.locator(".lane"),
         page.locator("#marks li"),
-        page.get_by_role("status"),
+        page.locator("#status"),
     )
     ticks = lanes.first.locator(".axis span")
     low, high = (ticks.get_by_text(text).bounding_box() for text in ("1 kHz", "2 kHz"))
@@ -183,9 +183,7 @@ def test_boxes_new_sources_merges_faders_and_labels(page, start_editor, song):
     chooser.value.set_files(download.value.path())
     expect(lanes).to_have_count(4)
     assert saved_marks() == (box,)
-    page.get_by_label("Merge or remove this source").nth(2).select_option(
-        label="Merge into source2"
-    )
+    lanes.last.get_by_label("Merge or remove this source").select_option(label="Merge into source2")
     expect(marks).to_contain_text("source2: 0:02.0 to 0:03.0")
     click(page, page.get_by_role("button", name="Remove: source2"))
     expect(button(page, "After")).to_be_disabled()
@@ -210,6 +208,7 @@ def test_a_phone_scrolls_and_draws_by_touch(page, start_editor, song):
     ends = selection["x"], selection["x"] + selection["width"]
     assert ends == pytest.approx([point(page, 1, x, 0)[0] for x in (0.25, 0.75)], abs=1)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.wait_for_timeout(500)  # Chromium takes a tap right after a quick swipe as its end.
     button(page, "This is source1").tap()
     expect(page.locator("#marks li")).to_contain_text("source1: 0:01.0 to 0:03.0")
 
@@ -221,7 +220,7 @@ def test_a_phone_scrolls_and_draws_by_touch(page, start_editor, song):
 
 
 def test_two_tabs_the_keyboard_and_a_restart(page, start_editor, song):
-    editor, status = start_editor(song), page.get_by_role("status")
+    editor, status = start_editor(song), page.locator("#status")
     other = open_page(page.context.new_page(), editor)
     open_page(page, editor)
     rename(page, 1, "hum", "Enter")

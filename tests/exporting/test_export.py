@@ -86,7 +86,7 @@ def test_the_published_table_has_each_method_that_separates_in_one_pass():
         if issubclass(cls, Method) and issubclass(cls, sep.Separator) and not isabstract(cls)
         if cls.__module__.startswith("lightning_sep") and not issubclass(cls, MixtureFitter)
     }
-    with_nmf = {"component-grouping", "source-counting", "mixit"}
+    with_nmf = {"component-grouping", "source-counting", "mixit", "extractor-masks"}
     assert separators - RECIPES.keys() == with_nmf | {"prompted-masks", "supervised"}
 
 

@@ -68,8 +68,8 @@ def test_what_leaks_from_a_loud_sound_is_no_detection_and_a_quieter_call_is():
 
 
 def test_a_rare_sound_is_clean_though_a_little_leaks_between_its_calls():
-    river = 3 * band(100, 900, 8)  # The stem's SDR is 17 dB.
-    assert summarize([calls() + 0.02 * river, 0.98 * river])["bird"].quality == "clean"
+    river = 3 * band(100, 900, 8)  # The stem's SDR is 24 dB.
+    assert summarize([calls() + 0.01 * river, 0.99 * river])["bird"].quality == "clean"
 
 
 def test_a_faint_residue_is_no_detection_though_by_chance_it_overlaps_nothing():

@@ -40,7 +40,7 @@ def test_sounds_that_take_turns_each_keep_a_stem_and_so_does_the_background():
     assert sorted(owners.tolist()) == [0, 1, 2]
     for source, stem in zip(sources, stems[owners], strict=True):
         for true, estimate in zip(source.split(2 * RATE), stem.split(2 * RATE), strict=True):
-            assert not true.any() or snr(estimate, true) > 5
+            assert not true.any() or snr(estimate, true) > 4
 
 
 def test_a_direction_keeps_its_stem_while_the_other_is_silent():

@@ -92,7 +92,7 @@ def test_a_gan_takes_each_of_its_optimizers_in_its_config(command, dataset):
     ("config", "flags", "why"),
     [
         ("ssgan/mask-gan", "--optimizer AdamW", "--model.generator_optimizer"),
-        ("ssgan/mask-gan", "--trainer.gradient_clip_val 1", "manual optimization"),
+        ("ssgan/mask-gan", "--trainer.gradient_clip_val 1", "its two optimisers"),
         ("dap/generator-ensemble", "--optimizer AdamW", "a new one for each mixture"),
         ("dap/generator-ensemble", "--trainer.overfit_batches 1", "one mixture at a time"),
         ("remix-masks/cpu", "--optimizer AdmaW", "did you mean AdamW?"),

@@ -17,7 +17,7 @@ from lightning_sep.models.masks.regrouping import regroup
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram
 from lightning_sep.models.training import RemixTraining
-from lightning_sep.models.weights import shipped, shipped_architecture
+from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import band_powers, clamped_rate, stft_at, to_bands
 from lightning_sep.nn.local_features import BLOCK_FRAMES
 from lightning_sep.nn.local_unet import COARSE_BANDS, to_whole_rows
@@ -58,8 +58,8 @@ class ExtractorMasks(RemixTraining):
         self,
         sources: Sequence[str] | None = None,
         sample_rate: int = 16_000,
-        network: ExtractionNetwork = shipped_architecture(ExtractionNetwork),
-        grouping: GroupingNetwork = shipped_architecture(GroupingNetwork),
+        network: ExtractionNetwork = ExtractionNetwork(),
+        grouping: GroupingNetwork = GroupingNetwork(),
         n_prompts: int = 8,
         steps: int = 300,
         learning_rate: float = 1e-3,

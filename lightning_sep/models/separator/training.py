@@ -18,6 +18,7 @@ from lightning_sep.models.separator.networks import (
     Confidence,
     CountingNetwork,
     GroupingNetwork,
+    by_centroid,
 )
 from lightning_sep.models.training import ClipRemixTraining
 from lightning_sep.models.weights import shipped
@@ -148,7 +149,10 @@ class SourceCounting(ClipRemixTraining):
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         spectra = self.stft(mixture[:, None])
         analysis = self.network.analyze(BandFeatures.of(mixture[:, None], spectra, self.stft), 2)
-        return to_bins(self.network.group(analysis, 2), self.stft.bins) * spectra.abs()
+        pairs = zip(self.network.group(analysis, 2), analysis.bands.power, strict=True)
+        # The highest first. The clusters' own order is an eigenvector's sign, which varies by CPU.
+        masks = torch.stack([own[by_centroid(own, power).flip(0)] for own, power in pairs])
+        return to_bins(masks, self.stft.bins) * spectra.abs()
 
 
 def two_estimates(network: GroupingNetwork, stft: Stft, mixture: Tensor, nmf_runs: int) -> Tensor:

@@ -69,7 +69,7 @@ def test_the_levels_of_the_recording_and_the_example_change_nothing():
 
 
 def test_the_joins_of_chunks_change_nothing(monkeypatch):
-    mixture = calls(2500, RATE, 15) * (tone(0.2, 15) > 0) + noise(15 * RATE)
+    mixture = calls(2500, RATE, 20) * (tone(0.2, 20) > 0) + noise(20 * RATE)
     whole = extract(mixture, bird=[clip(BIRD)])["bird"]
     monkeypatch.setattr(local, "MAX_BLOCKS", 20)
     joined = extract(mixture, bird=[clip(BIRD)])["bird"]
