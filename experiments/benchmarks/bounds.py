@@ -13,6 +13,7 @@ from experiments.sets import SETS, VALIDATION
 from lightning_sep import load
 from lightning_sep.audio.recording import Recording
 from lightning_sep.audio.stft import Stft
+from lightning_sep.core.plain_networks import for_sources
 from lightning_sep.core.registry import method_classes
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.report import Report
@@ -26,8 +27,8 @@ def untrained(method: str, sources: Sequence[str]) -> Any:
         return load(method.removesuffix("-fast"))
     config = merged_config(RECIPES[PRIORS.get(method, method)])
     method_classes()
-    config["model"]["init_args"]["sources"] = list(sources)
-    return from_plain(config["model"])
+    model = config["model"]
+    return from_plain(model | {"init_args": for_sources(model["init_args"], sources)})
 
 
 def bounds(recordings: Sequence[Recording], methods: Sequence[str], metric: str) -> list[Row]:
