@@ -11,7 +11,7 @@ from lightning_sep.audio.estimates import Estimates, Images
 from lightning_sep.audio.read import Audio, from_samples
 from lightning_sep.contracts import Chunk, Progress, no_progress
 from lightning_sep.limits import KEEP, Keep, check_keep, check_strength
-from lightning_sep.models.denoiser.features import Features
+from lightning_sep.models.denoiser.features import Features, with_contrast
 from lightning_sep.models.denoiser.first_pass import recording_profile
 from lightning_sep.models.denoiser.tones import subtract_tones
 from lightning_sep.models.denoiser.unet import DenoisingNetwork
@@ -70,7 +70,7 @@ class Denoiser(LocalSeparator):
         audible, frames = without_silence(whole, self.stft.hop_length)
         spectrum = self.stft(audible)
         powers = band_powers(audible[None], spectrum[None], self.stft)[0]
-        features = Features.of(powers, profile[None] * gain * gain)
+        features = Features.of(powers, with_contrast(profile[None] * gain * gain))
         logits = shipped(DenoisingNetwork, samples.device)(features)[0, KEEP.index(self.keep)]
         logits = logits[:, frames] - math.log(self.strength)
         spectrum = (spectrum if audible is whole else self.stft(whole))[0]

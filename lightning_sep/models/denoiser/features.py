@@ -12,6 +12,8 @@ from lightning_sep.nn.precision import in_full_precision
 QUANTILES = (0.15, 0.5, 0.85)
 N_PROFILE = len(QUANTILES) + 1
 N_BIN_FEATURES = N_LOCAL_FEATURES + 1
+HIGH_CONTRAST, MAX_RAISE = 12, 8
+"""Ratios of powers. Steady music and choruses have half of that contrast at most."""
 
 
 def profile_of(power: Tensor) -> Tensor:
@@ -26,6 +28,17 @@ def profile_of(power: Tensor) -> Tensor:
     quantiles = ordered.index_select(-1, ranks.to(power.device, non_blocking=True))
     loud = (power * (power / (power.sum(dim=-1, keepdim=True) + 1e-30))).sum(dim=-1)
     return torch.cat([quantiles.mT, loud[:, None]], dim=1)
+
+
+def with_contrast(profile: Tensor) -> Tensor:
+    """Raise the loudest sounds of a `profile_of` further, if they are rare and far above the rest.
+
+    The network was trained on short recordings. In a long pause it would otherwise doubt that
+    there is a foreground elsewhere, and let a background of insects or birds come back.
+    """
+    totals = profile.sum(dim=-1, keepdim=True)
+    gains = (totals[:, -1:] / (HIGH_CONTRAST * totals[:, -2:-1] + 1e-30)).clamp(1, MAX_RAISE)
+    return torch.cat([profile[:, :-1], gains * profile[:, -1:]], dim=1)
 
 
 @dataclass

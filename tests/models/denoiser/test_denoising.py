@@ -11,6 +11,7 @@ from scipy.signal import butter, lfilter, sosfilt
 from lightning_sep import InputError, denoise
 from lightning_sep.audio.convert import rms
 from lightning_sep.models import local
+from lightning_sep.models.denoiser.features import profile_of, with_contrast
 from tests.signals import calls, noise, read, save, snr, tone
 
 
@@ -126,6 +127,14 @@ def test_the_joins_of_chunks_change_nothing(monkeypatch):
     assert not torch.equal(joined, whole)
     assert snr(joined, whole) > 60
     assert attenuations_db(joined, whole).abs().max() < 3
+
+
+def test_only_a_rare_and_loud_foreground_is_raised_in_the_profile():
+    steady = torch.rand(1, 64, 400, generator=torch.Generator().manual_seed(0))
+    assert with_contrast(profile_of(steady)).equal(profile_of(steady))
+    profile = profile_of(steady * torch.where(torch.arange(400) < 20, 1000, 1))
+    gains = with_contrast(profile) / profile
+    torch.testing.assert_close(gains, torch.tensor([1.0, 1, 1, 8])[:, None].expand_as(gains))
 
 
 def test_a_whistle_that_repeats_is_treated_alike_in_every_chunk(monkeypatch):
