@@ -21,7 +21,7 @@ from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.stretches import Read
 from lightning_sep.models.corrector.features import Example, features
 from lightning_sep.models.extractor import Prompt
-from lightning_sep.models.extractor.prompts import CONTEXT_SECONDS, SILENT_RMS
+from lightning_sep.models.extractor.prompts import CONTEXT_SECONDS, SILENT_RMS, SURROUNDING_SECONDS
 from lightning_sep.nn.bands import power_of, stft_at, to_bands
 
 MAX_EXAMPLES, MAX_EXAMPLE_SECONDS, MAX_EXAMPLE_FRAMES = 12, 8.0, 192
@@ -90,9 +90,13 @@ class MarkPrompts(NamedTuple):
             grouped.setdefault((mark.source - 1, SIGNS[mark.kind]), []).append(mark)
         chosen = [middle_of(mark) for marks in grouped.values() for mark in _some(marks)]
         excerpts = {}
-        for mark in sorted(chosen, key=lambda mark: mark.start):
-            start = max(0, round((mark.start - CONTEXT_SECONDS) * rate))
-            excerpt = Excerpt(read(start, round((mark.end + CONTEXT_SECONDS) * rate)), start)
+        contexts = {
+            mark: CONTEXT_SECONDS if edits.parts[mark.source - 1] else SURROUNDING_SECONDS
+            for mark in chosen
+        }
+        for mark in sorted(chosen, key=lambda mark: mark.start - contexts[mark]):
+            start = max(0, round((mark.start - contexts[mark]) * rate))
+            excerpt = Excerpt(read(start, round((mark.end + contexts[mark]) * rate)), start)
             if _is_audible(mark, excerpt, rate):
                 excerpts[mark] = excerpt
         groups, new_sources = [], {}

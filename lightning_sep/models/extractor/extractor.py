@@ -7,12 +7,19 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import level_gain
 from lightning_sep.audio.estimates import Estimates, Magnitudes
+from lightning_sep.audio.read import from_samples
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Chunk, Progress, move_weights, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.models.extractor.conditioning import Embedding
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
-from lightning_sep.models.extractor.prompts import Excerpt, Prompt, read_excerpts
+from lightning_sep.models.extractor.presence import absent_stretch, gated
+from lightning_sep.models.extractor.prompts import (
+    Excerpt,
+    Prompt,
+    read_excerpts,
+    read_surroundings,
+)
 from lightning_sep.models.local import LocalSeparator
 from lightning_sep.models.spectrogram import principal_channels
 from lightning_sep.models.weights import shipped
@@ -36,6 +43,7 @@ class Extractor(LocalSeparator):
             if not any(prompt.is_present for prompt in own):
                 raise InputError(f"{name}: has no example of the sound; give a clip or a box of it")
         self.excerpts, self.network = list(map(read_excerpts, prompts.values())), network
+        self.surroundings = list(map(read_surroundings, prompts.values()))
         self._embeddings: dict[tuple[int, torch.device], list[Embedding]] = {}
 
     def move_to(self, device: torch.device) -> None:
@@ -48,17 +56,35 @@ class Extractor(LocalSeparator):
         network = self.network or shipped(ExtractionNetwork, device)
         key = self.sample_rate, device
         if key not in self._embeddings:  # Its copies for other recordings share these.
-            self._embeddings[key] = [
-                Embedding.join([self._embed(network, excerpt, device) for excerpt in own])
-                for own in self.excerpts
-            ]
+            pairs = zip(self.excerpts, self.surroundings, strict=True)
+            self._embeddings[key] = [self._embed_sound(network, *pair, device) for pair in pairs]
         mixture = encode(network, chunk.channels, self.stft)
         logits = torch.cat([network(mixture, embedding) for embedding in self._embeddings[key]])
+        logits = gated(logits, mixture.power)
         # Each sound's odds are against all else, so a softmax divides a bin that several claim.
         masks = torch.cat([logits, torch.zeros_like(logits[:1])]).softmax(dim=0)
         # Frames first, as `torch.stft` lays a spectrum out in memory.
         masks = to_bins(masks, self.stft.bins).mT.contiguous().mT
         return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
+
+    def _embed_sound(
+        self,
+        network: ExtractionNetwork,
+        excerpts: Sequence[Excerpt],
+        surroundings: Sequence[Excerpt],
+        device: torch.device,
+    ) -> Embedding:
+        """A box holds background too, so stretches of that alone join the user's prompts."""
+        parts = [self._embed(network, excerpt, device) for excerpt in excerpts]
+        given = Embedding.join(parts)
+        for around in surroundings:
+            mixture = encode(network, around.at_rate(self.sample_rate).to(device), self.stft)
+            logits, box = network(mixture, given)[0], around.prompt
+            if stretch := absent_stretch(logits, mixture.power[0], box):
+                audio = from_samples(around.samples, box.audio.rate)
+                absences = read_excerpts([Prompt(audio, *stretch, is_present=False)])
+                parts += [self._embed(network, excerpt, device) for excerpt in absences]
+        return Embedding.join(parts)
 
     def _embed(
         self, network: ExtractionNetwork, excerpt: Excerpt, device: torch.device

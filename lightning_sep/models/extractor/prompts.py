@@ -14,6 +14,8 @@ from lightning_sep.errors import InputError
 
 CONTEXT_SECONDS = 0.6
 """The audio on each side of a box shows the network what in it is only background."""
+SURROUNDING_SECONDS, MAX_SURROUNDED = 8.0, 2
+"""This far around that many of a sound's boxes, a stretch without the sound is looked for."""
 PIECE_SECONDS = 4.0
 """A longer box is cut into pieces of at most this length, as long as those of training."""
 MAX_PIECES = 12
@@ -82,7 +84,7 @@ def read_excerpts(prompts: Sequence[Prompt]) -> list[Excerpt]:
     excerpts: list[Excerpt] = []
     for audio in audios.values():
         own = [(prompt, piece) for prompt, piece in chosen if prompt.audio is audio]
-        found = _cut_out(audio, [piece for _, piece in own]) if own else []
+        found = _cut_out(audio, [piece for _, piece in own], CONTEXT_SECONDS) if own else []
         audible = [(own[i][0], excerpt) for i, excerpt in enumerate(found) if _is_audible(excerpt)]
         for prompt, _ in own:
             if prompt.is_present and not any(prompt is other for other, _ in audible):
@@ -91,6 +93,13 @@ def read_excerpts(prompts: Sequence[Prompt]) -> list[Excerpt]:
                 )
         excerpts += [excerpt for _, excerpt in audible]
     return excerpts
+
+
+def read_surroundings(prompts: Sequence[Prompt]) -> list[Excerpt]:
+    """The first boxes that hold the sound and are short, with much more audio around them."""
+    short = (box for box in prompts if box.end_seconds - box.start_seconds <= SURROUNDING_SECONDS)
+    boxes = [box for box in short if box.is_present]
+    return [_cut_out(box.audio, [box], SURROUNDING_SECONDS)[0] for box in boxes[:MAX_SURROUNDED]]
 
 
 def _pieces(prompt: Prompt, audio_seconds: float) -> Iterator[Prompt]:
@@ -107,9 +116,9 @@ def _pieces(prompt: Prompt, audio_seconds: float) -> Iterator[Prompt]:
         yield replace(prompt, start_seconds=start, end_seconds=start + length / count)
 
 
-def _cut_out(audio: Audio, pieces: Sequence[Prompt]) -> list[Excerpt]:
-    firsts = [max(0, round((p.start_seconds - CONTEXT_SECONDS) * audio.rate)) for p in pieces]
-    lasts = [round((piece.end_seconds + CONTEXT_SECONDS) * audio.rate) for piece in pieces]
+def _cut_out(audio: Audio, pieces: Sequence[Prompt], context_seconds: float) -> list[Excerpt]:
+    firsts = [max(0, round((p.start_seconds - context_seconds) * audio.rate)) for p in pieces]
+    lasts = [round((piece.end_seconds + context_seconds) * audio.rate) for piece in pieces]
     parts, done = [[torch.zeros(audio.channels, 0)] for _ in pieces], 0
     for block in audio.blocks():
         for own, first, last in zip(parts, firsts, lasts, strict=True):

@@ -1,0 +1,64 @@
+"""Judging from the network's own masks when the sound is there, and when only other sounds are."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool1d
+
+from lightning_sep.models.extractor.prompts import Prompt
+from lightning_sep.nn.bands import HOP_SECONDS
+
+PRESENT_PURITY = 0.6
+GATE_FRAMES, GATE_SLOPE = 75, 2.0
+ABSENT_FRAMES = 96
+ABSENT_RATIO = 0.75
+"""A stretch is without the sound only if its purity is below this fraction of the box's."""
+
+
+def gated(logits: Tensor, power: Tensor) -> Tensor:
+    """Lower `(..., band, frame)` logits where the masks of the surrounding seconds are all unsure.
+
+    The sound is in most training mixtures, and in little of a long recording. The faint masks of
+    its pauses would otherwise add up to more than the sound itself.
+    """
+    energies = _energies(logits, power)
+    means = avg_pool1d(energies.flatten(0, -2), GATE_FRAMES, 1, GATE_FRAMES // 2)
+    purity = _purity(means.view_as(energies))
+    return logits + GATE_SLOPE * (purity / PRESENT_PURITY).clamp(1e-3, 1).log()[..., None, :]
+
+
+def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, float] | None:
+    """The start and the end of a stretch beside a box in which the sound seems to be absent.
+
+    Of the half of the stretches with the lowest purity, it is the one that leaks most.
+
+    Args:
+        logits: `(band, frame)`, of the audio that the box is on, and so is `power`.
+    """
+    energies = _energies(logits, power).cpu()
+    first, last = (round(at / HOP_SECONDS) for at in (box.start_seconds, box.end_seconds))
+    starts = [
+        start
+        for start in range(0, energies.shape[1] - ABSENT_FRAMES + 1, ABSENT_FRAMES // 2)
+        if start + ABSENT_FRAMES <= first or start > last
+    ]
+    if not starts:
+        return None
+    sums = torch.stack([energies[:, at : at + ABSENT_FRAMES].sum(dim=1) for at in starts], dim=1)
+    purities, inside = _purity(sums), _purity(energies[:, first : last + 1].sum(dim=1))
+    leaks = sums[0] * (purities <= purities.median().minimum(ABSENT_RATIO * inside))
+    if not leaks.any():
+        return None
+    start = starts[int(leaks.argmax())]
+    return start * HOP_SECONDS, (start + ABSENT_FRAMES - 1) * HOP_SECONDS
+
+
+def _energies(logits: Tensor, power: Tensor) -> Tensor:
+    """Each frame's `<s, s>` and `<s, x>`, for the stem s of the mixture x: `(2, ..., frame)`."""
+    masks = logits.sigmoid()
+    kept = masks * power
+    return torch.stack([(masks * kept).sum(dim=-2), kept.sum(dim=-2)])
+
+
+def _purity(energies: Tensor) -> Tensor:
+    """The mean of the mask, weighted by what it keeps."""
+    return energies[0] / (energies[1] + 1e-20)
