@@ -26,7 +26,13 @@ from lightning_sep.models.weights import path_of, save_weights
 from lightning_sep.nn.bands import power_of, stft_at, to_bands
 from lightning_sep.storage.names import numbered_sources
 
-CATEGORIES = {"animals": 3, "effects": 3, "events": 4, "noises": 4, "park-animals": 1}
+CATEGORIES: dict[str, float] = {
+    "animals": 3,
+    "effects": 3,
+    "events": 4,
+    "noises": 4,
+    "park-animals": 1,
+}
 CATEGORIES |= {"park-places": 1, "places": 0.5, "speech": 1.5, "phrases": 1.5, "solos": 0.5}
 """How often a sound comes from each folder of the clips."""
 RATES = (11_025, 16_000, 22_050)
@@ -85,7 +91,7 @@ class Batch:
 
 def sound(clips: Sequence[Path], length: int, rate: int, random: np.random.Generator) -> Tensor:
     """A clip that runs on or recurs, at a slightly different speed and level each time."""
-    clip, samples = read_mono(clips[random.integers(len(clips))], rate), torch.zeros(length)
+    clip, samples = read_mono(clips[int(random.integers(len(clips)))], rate), torch.zeros(length)
     has_pauses = len(clip) < length / 2 or random.random() < 0.4
     at = round(random.uniform(0, 0.4) * length * has_pauses)
     while at < length:
@@ -173,14 +179,15 @@ def example(stems: Tensor, references: Tensor, rate: int, marks: Sequence[Mark])
     weights = (stretch.power * outside).flatten()[bins] * odds.sum() / (BINS * odds[bins])
     features = torch.stack([group.features(stretch).flatten(0, 1)[bins] for group in groups])
     more_groups, more_sources = MAX_GROUPS - len(groups), MAX_SOURCES - len(stems)
+    masks, targets = (
+        pad(own.flatten(1)[:, bins], (0, 0, 0, more_sources)) for own in (stretch.masks, targets)
+    )
     return Batch(
         pad(features, (0, 0, 0, 0, 0, more_groups)).half(),
         torch.eye(MAX_SOURCES)[[group.source for group in groups] + [0] * more_groups],
         torch.tensor([group.sign for group in groups] + [0] * more_groups),
-        *(
-            pad(own.flatten(1)[:, bins], (0, 0, 0, more_sources))
-            for own in (stretch.masks, targets)
-        ),
+        masks,
+        targets,
         weights,
         pad(floors, (0, more_sources)),
     )

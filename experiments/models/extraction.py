@@ -129,8 +129,9 @@ def times_real_time(scenes: Sequence[Scene]) -> float:
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     scenes = long_scenes(options.datasets, options.split)
     short = short_mixtures(options.datasets, options.split)
-    with_example = {"extractor": by_example, "blind": blind, "baseline": nmf_by_example}
-    with_box = {"extractor": by_box, "blind": blind, "baseline": band_pass}
+    both: dict[str, Method] = {"blind": blind}
+    with_example = both | {"extractor": by_example, "baseline": nmf_by_example}
+    with_box = both | {"extractor": by_box, "baseline": band_pass}
     gains = [
         gains_row("scenes, by example", scenes, with_example),
         gains_row("scenes, by box", scenes, with_box),

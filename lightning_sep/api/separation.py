@@ -114,7 +114,7 @@ def separate_to_folder(
     audio = open_mixture(mixture, sample_rate, audio_track)
     file = Path(mixture) if isinstance(mixture, str | os.PathLike) else None
     names = StemNames.of(separator)
-    protected = set(map(file_id, [audio.name, *names.prompt_files()]))
+    protected = {file_id(audio.name), *map(file_id, names.prompt_files())}
     options = OutputOptions(format, overwrite, spectrograms, pitch, remux, protected=protected)
     options = replace(options, detections=detections, gains_db=gains_db or {})
     destination = Destination(audio, file, Path(folder), names.for_recording(audio), options)

@@ -137,16 +137,17 @@ class Corrected:
 
     def _applied(self, changes: Changes, spectra: Tensor, start: int) -> Tensor:
         bins, frames = spectra.shape[-2:]
-        weights = _shares(spectra)
+        weights, seconds = _shares(spectra), frame_seconds(start, frames, self.audio.rate)
+        signs = painted(self.edits.marks, len(spectra), bin_hz(self.audio.rate), seconds)
         for group, transfer in zip(self.prompts.groups, changes.transfers, strict=True):
             transfer = to_bins(transfer.float(), bins)
+            if group.sign < 0:  # What the user has said of a box outweighs what is inferred.
+                transfer = transfer * (signs[group.source] <= 0)
             spectra = transferred(spectra, self._one_hot(group.source), transfer, weights)
         if self.prompts.new_sources:
             taken, mixture = to_bins(changes.taken.float(), bins)[:, None], spectra.sum(dim=0)
             spectra = spectra * (1 - taken.sum(dim=0))
             spectra[list(self.prompts.new_sources)] += taken * mixture
-        seconds = frame_seconds(start, frames, self.audio.rate)
-        signs = painted(self.edits.marks, len(spectra), bin_hz(self.audio.rate), seconds)
         if not (silent := signs[:, None] < 0).any():
             return spectra
         silent &= ~silent.all(dim=0)

@@ -167,7 +167,8 @@ class Edits:
                     with located(key):
                         made = Mark(**valid)
                 marks.append(made)
-        return cls(**fields | {"marks": marks})
+        settings: dict[str, Any] = fields | {"marks": marks}
+        return cls(**settings)
 
     def to_fields(self) -> dict[str, Any]:
         """Plain values."""

@@ -51,7 +51,8 @@ def remix(stems: Mapping[str, Audio], gains_db: Mapping[str, float]) -> Audio:
                     f"{first.name}: differs in length or channels from another stem; "
                     "separate the recording again"
                 )
-            yield sum(gain * block.numpy() for gain, block in zip(gains, blocks, strict=True))
+            pairs = zip(gains, blocks, strict=True)
+            yield np.sum([gain * block.numpy() for gain, block in pairs], axis=0)
 
     return replace(first, decode=decode, repairs=[], file=None)
 

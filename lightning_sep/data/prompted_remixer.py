@@ -112,7 +112,7 @@ class Scene:
         random = self.random
         if not is_first and random.random() < 0.55:
             others = self._later(self.others if random.random() < 0.85 else self._others())
-            box = boxes[others.argmax()] if random.random() < 0.5 else WHOLE
+            box = boxes[int(others.argmax())] if random.random() < 0.5 else WHOLE
             return self._gains(others, 0), box
         if not self.is_on_recording:
             if random.random() < 0.65:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from torch import Tensor
@@ -41,9 +42,10 @@ def open_clips(name: str, clips: Clip | Sequence[Clip]) -> Iterator[Audio]:
     elif not (isinstance(clips, Sequence) and clips):
         raise InputError(f"like: {name} has no clip; give a path, or a pair of samples and rate")
     elif len(clips) == 2 and isinstance(clips[1], int | np.integer):
-        yield replace(open_mixture(clips[0], int(clips[1])), name=f"the clip of {name}")
+        samples = cast(Tensor | np.ndarray, clips[0])
+        yield replace(open_mixture(samples, int(clips[1])), name=f"the clip of {name}")
     else:
-        for clip in clips:
+        for clip in cast(Sequence[Clip], clips):
             yield from open_clips(name, clip)
 
 
