@@ -49,8 +49,11 @@ weights: .venv/installed
 	$(FIT) runs/denoise-2 --config configs/denoise/train.yaml --config configs/denoise/fine-tune.yaml \
 		--init_from runs/denoise/checkpoints/last.ckpt
 	$(FIT) runs/denoiser --config configs/denoise/denoiser.yaml
+	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser)
 	$(FIT) runs/extractor --config configs/extractor/train.yaml
-	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser extractor)
+	$(SHIP) runs/extractor/checkpoints/last.ckpt
+	$(FIT) runs/extractor-2 --config configs/extractor/train.yaml --config configs/extractor/fine-tune.yaml
+	$(SHIP) runs/extractor-2/checkpoints/last.ckpt
 	$(BIN)/python -m experiments corrector data/clips
 
 lint: .venv/installed

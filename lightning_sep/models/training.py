@@ -3,6 +3,7 @@
 from typing import Any
 
 import torch
+from lightning.pytorch.callbacks import Timer
 from torch import Tensor
 from torch.optim.lr_scheduler import LambdaLR
 
@@ -67,6 +68,12 @@ class ClipRemixTraining(RemixTraining):
 
     def batch_shapes(self) -> dict[str, Shape]:
         return {"sources": ("batch", "source", "channel", "time")}
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        for timer in self.trainer.callbacks:  # type: ignore[attr-defined]
+            if isinstance(timer, Timer) and (remaining := timer.time_remaining()) is not None:
+                share = timer.time_elapsed() / max(timer.time_elapsed() + remaining, 1e-9)
+                self.time_share = self.trainer.strategy.broadcast(share)
 
     def bands_and_targets(self, batch: dict[str, Tensor]) -> tuple[BandFeatures, Targets]:
         """The features of a batch's mixtures, and the targets of their masks."""

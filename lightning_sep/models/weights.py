@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import torch
 
+from lightning_sep.errors import InputError
 from lightning_sep.inference.devices import CPU
 from lightning_sep.inference.seeding import seeded
 from lightning_sep.nn.network import Network
@@ -34,6 +35,17 @@ def shipped(cls: type[NetworkType], device: torch.device = CPU) -> NetworkType:
 def shipped_copy(cls: type[NetworkType]) -> NetworkType:
     """A copy of that network, to train further or to store."""
     return deepcopy(shipped(cls)).requires_grad_().train()
+
+
+def load_shipped(network: Network) -> None:
+    """Give a built network the shipped weights of its class, as `model.pretrained` asks."""
+    try:
+        network.load_state_dict(shipped(type(network)).state_dict())
+    except RuntimeError as error:
+        raise InputError(
+            "model.pretrained: the shipped weights do not fit model.network; "
+            "leave its sizes at their defaults"
+        ) from error
 
 
 @cache

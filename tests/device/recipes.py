@@ -20,6 +20,7 @@ SHIPPED = {f"model.network.{kind}channels": 4 for kind in ("", "coarse_", "full_
 SHIPPED |= {"trainer.precision": "32-true"}
 EXTRACTOR = {"data": "PromptedClips", "data.foregrounds": "{hum: 1}", "data.rates": "[8000]"}
 EXTRACTOR |= {"data.backgrounds": "{hiss: 1}", "model.from_denoiser": False}
+EXTRACTOR |= {"model.pretrained": False}
 DAP = {"model.steps": 1}
 UNET = {"model.network.widths": "[2]", "model.n_fft": 62, "model.hop_length": 31}
 UNET |= {"model.sample_rate": 4000, "model.loss.binary_from": 0}
@@ -67,7 +68,7 @@ OTHERS = {
     "ddsp/paper ddsp/small ddsp/conv-tasnet": {"model.n_blocks": 1},
     "denoise/denoiser": DENOISER | SHIPPED,
     "denoise/train denoise/fine-tune": NOISY_CLIPS,
-    "extractor/train": EXTRACTOR | SHIPPED,
+    "extractor/train extractor/fine-tune": EXTRACTOR | SHIPPED,
     "flowavenet/paper flowavenet/musdb18 flowavenet/small flowavenet/repaired": WAVEFORM_FLOW,
     "flowavenet/spectral-flow": CHAINS | {"model.flow.n_blocks": 1},
     "flowavenet/elbo flowavenet/elbo-small": {

@@ -46,9 +46,10 @@ def fit_and_test(recipe, data, precision, deterministic):
     return counts.kernels, scores["test/sdr"]
 
 
-def stems_and_kernels():
+def stems_and_kernels(recipe):
+    prompts = {"like": {"hiss": (STEREO, 8000)}} if recipe.startswith("extractor/") else {}
     with counted() as counts:
-        stems = separate(STEREO, 8000, checkpoint=CHECKPOINT, device=NAME)
+        stems = separate(STEREO, 8000, checkpoint=CHECKPOINT, device=NAME, **prompts)
     return torch.stack(list(stems.values())), counts.kernels
 
 
@@ -72,7 +73,7 @@ def test_every_config_that_sets_a_model_or_a_search_has_a_recipe():
 def test_a_config_fits_validates_tests_and_separates_with_deterministic_kernels(data, recipe):
     check_fit_and_test(recipe, data, "32-true", deterministic=True)
     if recipe not in STAGES:
-        stems, kernels = on_second_device(stems_and_kernels)
+        stems, kernels = on_second_device(stems_and_kernels, recipe)
         assert kernels.total() > 10
         torch.testing.assert_close(stems.sum(dim=0), STEREO)
 

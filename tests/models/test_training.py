@@ -17,6 +17,7 @@ from lightning_sep.data import ClipRemixes
 from lightning_sep.data.scenes import ClipScenes
 from lightning_sep.models import weights
 from lightning_sep.models.denoiser.network import ForegroundNetwork
+from lightning_sep.models.extractor.module import PromptedMasks
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.separator.training import ComponentGrouping
 from lightning_sep.nn.bands import power_of, stft_at, to_bands, to_bins
@@ -126,9 +127,10 @@ def test_in_a_scene_the_place_stays_and_the_other_sounds_come_and_go(clips):
     assert -15 <= levels_db.min() < levels_db.max() <= 5
 
 
-def test_fine_tuning_starts_from_the_shipped_weights_and_decays_with_the_time_limit():
-    module = ComponentGrouping(pretrained=True, steps=1000, decay_share=1)
-    shipped = weights.shipped(GroupingNetwork)
+@pytest.mark.parametrize("cls", [ComponentGrouping, PromptedMasks])
+def test_fine_tuning_starts_from_the_shipped_weights_and_decays_with_the_time_limit(cls):
+    module = cls(pretrained=True, steps=1000, decay_share=1)
+    shipped = weights.shipped(type(module.network))
     torch.testing.assert_close(module.network.state_dict(), shipped.state_dict())
     timer = Timer(timedelta(hours=4))
     timer.load_state_dict({"time_elapsed": {"train": 3 * 3600}})

@@ -17,7 +17,7 @@ from lightning_sep.models.extractor.from_denoiser import copy_denoiser
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
 from lightning_sep.models.extractor.prompts import Prompt
 from lightning_sep.models.training import ClipRemixTraining
-from lightning_sep.models.weights import shipped
+from lightning_sep.models.weights import load_shipped, shipped
 from lightning_sep.nn.bands import band_powers, stft_at, to_bands
 from lightning_sep.nn.log_error import masking_loss
 from lightning_sep.nn.precision import in_full_precision
@@ -39,8 +39,10 @@ class PromptedMasks(ClipRemixTraining):
         steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
         learning_rate: Muon's peak learning rate.
         weight_decay: The weight decay of the weight matrices.
-        decay_share: The learning rate falls during this last fraction of the steps.
+        decay_share: The learning rate falls during this last fraction of the steps, or of the
+            Trainer's `max_time` if that ends first.
         from_denoiser: Start from the denoiser's shipped weights, which needs the same widths.
+        pretrained: Start from the extractor's own shipped weights instead.
     """
 
     name = "prompted-masks"
@@ -54,10 +56,13 @@ class PromptedMasks(ClipRemixTraining):
         weight_decay: float = 0.05,
         decay_share: float = 0.8,
         from_denoiser: bool = False,
+        pretrained: bool = False,
     ) -> None:
         super().__init__(steps, learning_rate, weight_decay, decay_share)
         self.network = network.build()
-        if from_denoiser:
+        if pretrained:
+            load_shipped(self.network)
+        elif from_denoiser:
             copy_denoiser(self.network, shipped(DenoisingNetwork))
 
     def batch_shapes(self) -> dict[str, Shape]:

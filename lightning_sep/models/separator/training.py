@@ -1,16 +1,13 @@
 """The LightningModules that train the default separator and the source counter."""
 
-from typing import Any
-
 import torch
-from lightning.pytorch.callbacks import Timer
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from torch.nn.utils import parameters_to_vector
 
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, no_progress
-from lightning_sep.errors import InputError, require_positive
+from lightning_sep.errors import require_positive
 from lightning_sep.models.denoiser.features import profile_of
 from lightning_sep.models.separator.foreground import foreground_mask
 from lightning_sep.models.separator.networks import (
@@ -21,7 +18,7 @@ from lightning_sep.models.separator.networks import (
     by_centroid,
 )
 from lightning_sep.models.training import ClipRemixTraining
-from lightning_sep.models.weights import shipped
+from lightning_sep.models.weights import load_shipped, shipped
 from lightning_sep.nn.bands import BandFeatures, to_bins
 from lightning_sep.nn.mask_losses import Targets, affinity_loss, permutation_invariant_snr
 from lightning_sep.storage.specs import configurable
@@ -65,19 +62,7 @@ class ComponentGrouping(ClipRemixTraining):
         require_positive(nmf_runs=nmf_runs)
         self.network, self.nmf_runs, self.split_share = network.build(), nmf_runs, split_share
         if pretrained:
-            try:
-                self.network.load_state_dict(shipped(GroupingNetwork).state_dict())
-            except RuntimeError as error:
-                raise InputError(
-                    "model.pretrained: the shipped weights do not fit model.network; "
-                    "leave its sizes at their defaults"
-                ) from error
-
-    def on_train_batch_end(self, *_: Any) -> None:
-        for timer in self.trainer.callbacks:  # type: ignore[attr-defined]
-            if isinstance(timer, Timer) and (remaining := timer.time_remaining()) is not None:
-                share = timer.time_elapsed() / max(timer.time_elapsed() + remaining, 1e-9)
-                self.time_share = self.trainer.strategy.broadcast(share)
+            load_shipped(self.network)
 
     def loss_terms(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         network, (bands, targets) = self.network, self.bands_and_targets(batch)
