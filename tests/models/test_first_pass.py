@@ -5,6 +5,8 @@ import torch
 
 from lightning_sep import separate
 from lightning_sep.models.separator import Auto
+from lightning_sep.models.separator.networks import GroupingNetwork
+from lightning_sep.models.weights import shipped
 from tests.signals import band, bursts, noise, snr, tone
 
 RATE = 4000
@@ -62,3 +64,13 @@ def test_the_seed_reaches_the_first_pass():
     mixture = noise(5 * RATE)
     assert torch.equal(stems_of(mixture, seed=1), stems_of(mixture, seed=1))
     assert not torch.equal(stems_of(mixture, seed=1), stems_of(mixture, seed=2))
+
+
+@pytest.mark.parametrize(("background_gain", "is_split"), [(0, False), (1, True)])
+def test_only_a_recording_with_a_background_is_split(background_gain, is_split):
+    mixture = calls(900, 8, (0, 8)) + calls(500, 8, (2, 8)).roll(999)
+    mixture += background_gain * noise(8 * RATE)
+    unsplit = Auto(2, "fast", shipped(GroupingNetwork))
+    unsplit.chunk_seconds = 3
+    first = separate(mixture, RATE, method=unsplit)["source1"]
+    assert torch.equal(stems_of(mixture)[0], first) != is_split

@@ -19,6 +19,8 @@ from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.nmf.factorise import fit_gains
 
 GAIN_STEPS = 12
+MIN_BACKGROUND = 0.01
+"""With a smaller fraction of the energy, as in music, the background gets no atoms of its own."""
 
 
 @dataclass
@@ -82,7 +84,7 @@ class FirstPass:
     does not depend on the number of cores.
 
     Args:
-        splits: Factorise the foreground and the background apart.
+        splits: Factorise the foreground and the background apart, if there are both.
     """
 
     def __init__(self, summary: Tensor, rate: int, count: int, runs: int, splits: bool) -> None:
@@ -110,13 +112,21 @@ class FirstPass:
         if directions is not None:
             return Directions(summary, directions)
         bands, generator = summary.bands, torch.Generator(device).manual_seed(seed)
-        profile = profile_of(bands.power) if self.splits else None
-        foreground = None if profile is None else foreground_mask(bands, profile)
+        profile, foreground = _profile_and_foreground(bands) if self.splits else (None, None)
         analysis = network.analyze(bands, self.runs, generator, foreground)
         memberships = network.grouping.memberships(analysis.affinities, self.count)
         masks = network.refine(analysis, masks_of_groups(analysis.components, memberships))
         order, atoms = by_centroid(masks[0], bands.power[0]), analysis.components.atoms
         return Dictionary(summary, network, profile, atoms, memberships[:, order], masks[:, order])
+
+
+def _profile_and_foreground(bands: BandFeatures) -> tuple[Tensor, Tensor] | tuple[None, None]:
+    """The summary's `profile_of` and the mask of its foreground, if it has a background."""
+    profile = profile_of(bands.power)
+    foreground = foreground_mask(bands, profile)
+    if ((1 - foreground) * bands.power).sum() < MIN_BACKGROUND * bands.power.sum():
+        return None, None
+    return profile, foreground
 
 
 def _fitted(magnitudes: Tensor, atoms: Tensor) -> Components:
