@@ -33,15 +33,29 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
+class StemBeside:
+    """How quiet a sound's stem typically is beside its boxes.
+
+    Attributes:
+        below_background_db: Against the recording there.
+        below_boxes_db: Against the stem in the boxes.
+    """
+
+    below_background_db: float
+    below_boxes_db: float
+
+
+@dataclass
 class Background:
     """Some of a sound's boxes, and the unmarked audio nearest to each, in the same band.
 
     Attributes:
+        boxes: Each box, with its `(channel, time)` samples.
         beside: Each such stretch, with its `(channel, time)` samples.
         below_db: How much quieter it typically is than its box.
     """
 
-    boxes: list[Excerpt]
+    boxes: list[tuple[Excerpt, Tensor]]
     beside: list[tuple[Excerpt, Tensor]]
     below_db: float
 
@@ -61,7 +75,7 @@ class Background:
             if inside is not None and outside is not None and rms(box.cut(inside)) > SILENT_RMS:
                 ratios_db.append(_ratio_db(box.cut(inside), gap.cut(outside)))
                 beside.append((gap, outside))
-                audible.append(box)
+                audible.append((box, inside))
         if not ratios_db or median(ratios_db) >= CLEAN_DB:
             return None
         return cls(audible, beside, median(ratios_db))
@@ -70,7 +84,7 @@ class Background:
         self, name: str, files: Sequence[Path], device: torch.device, progress: Progress
     ) -> None:
         """Replace each file of the sound's examples by what the extractor finds of it there."""
-        prompts = [Prompt(b.audio, b.start, b.end, b.low_hz, b.high_hz) for b in self.boxes]
+        prompts = [Prompt(b.audio, b.start, b.end, b.low_hz, b.high_hz) for b, _ in self.boxes]
         extractor = Extractor({name: prompts})
         for index, path in enumerate(files, 1):
             audio = open_file(path)
@@ -78,13 +92,19 @@ class Background:
             write_audio(path.parent, {path.stem: stem}, audio.rate)
             progress(index / len(files))
 
-    def removed_db(self, name: str, separator: Separator, device: torch.device) -> float:
-        """How much quieter than the background the sound's stem typically is beside its boxes."""
-        ratios_db = []
-        for gap, samples in self.beside:
-            stem = stems_of(separator, from_samples(samples, gap.audio.rate), device)[name]
-            ratios_db.append(_ratio_db(gap.cut(samples), gap.cut(stem)))
-        return median(ratios_db)
+    def check(self, name: str, separator: Separator, device: torch.device) -> StemBeside:
+        """Separate the boxes, and the audio beside them."""
+
+        def stem_in(excerpt: Excerpt, samples: Tensor) -> Tensor:
+            audio = from_samples(samples, excerpt.audio.rate)
+            return excerpt.cut(stems_of(separator, audio, device)[name])
+
+        removed_db, contrasts_db = [], []
+        for box, (gap, samples) in zip(self.boxes, self.beside, strict=True):
+            stem = stem_in(gap, samples)
+            removed_db.append(_ratio_db(gap.cut(samples), stem))
+            contrasts_db.append(_ratio_db(stem_in(*box), stem))
+        return StemBeside(median(removed_db), median(contrasts_db))
 
 
 def write_rests(

@@ -31,7 +31,7 @@ from lightning_sep.training.signals import SIGNALS
 
 TRIAL_FRACTION = 0.1
 BLIND_WEIGHTS, LONE_BLIND_WEIGHT = (0.0, 0.25, 0.5, 0.85), 0.25
-WELL_REMOVED_DB = 15.0
+WELL_REMOVED_DB, MIN_CONTRAST_DB = 15.0, 6.0
 ARTIFICIAL_REST = (
     "The test mixes use artificial background sounds, so real recordings may separate less well. "
     "Try one, and listen."
@@ -212,7 +212,8 @@ def _check_backgrounds(
 ) -> None:
     """Test mixes hold only what the extractor found in the boxes, so try the recordings too."""
     for name, background in examples.backgrounds.items():
-        removed_db = background.removed_db(name, separator, device)
+        beside = background.check(name, separator, device)
+        removed_db = beside.below_background_db
         learned.add_note(
             f"The boxes of {name} also hold background, which was taken out of its examples and "
             f"its test mixes. Between them, its stem is {removed_db:.0f} dB below that background."
@@ -221,4 +222,9 @@ def _check_backgrounds(
             learned.warnings.append(
                 f"{name}: its stem holds much of the background, whatever the score says; "
                 "mark more of its calls, in tight boxes, where it stands out most"
+            )
+        elif beside.below_boxes_db < MIN_CONTRAST_DB:
+            learned.warnings.append(
+                f"{name}: its stem is hardly louder in the boxes than between them, whatever the "
+                "score says; check that the boxes lie on the sound, and mark its clearest calls"
             )
