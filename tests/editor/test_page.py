@@ -76,6 +76,7 @@ def swipe(page, first, last):
     for step, kind in enumerate(["touchStart", *["touchMove"] * 8]):
         x, y = (a + (b - a) * step / 8 for a, b in zip(first, last, strict=True))
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+    page.wait_for_timeout(300)  # Otherwise it is a fling, and the next tap would only stop that.
     touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
 
@@ -208,7 +209,6 @@ def test_a_phone_scrolls_and_draws_by_touch(page, start_editor, song):
     ends = selection["x"], selection["x"] + selection["width"]
     assert ends == pytest.approx([point(page, 1, x, 0)[0] for x in (0.25, 0.75)], abs=1)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    page.wait_for_timeout(500)  # Chromium takes a tap right after a quick swipe as its end.
     button(page, "This is source1").tap()
     expect(page.locator("#marks li")).to_contain_text("source1: 0:01.0 to 0:03.0")
 

@@ -60,7 +60,7 @@ def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     monkeypatch.setenv("SLURM_NTASKS_PER_NODE", "2")
     folder = overlay.split("/")[0]
     base = CONFIGS / ("instglow" if folder in ("data", "trainer") else folder) / "paper.yaml"
-    base = base.with_stem("train") if folder in ("auto", "denoise") else base
+    base = base.with_stem("train") if folder in ("auto", "denoise", "extractor") else base
     base = base.with_stem("elbo") if overlay.endswith("elbo-small") else base
     base = base.with_stem("conv-tasnet") if folder == "supervised" else base
     plain = command("fit", "--config", base, "--print_config")
