@@ -57,6 +57,12 @@ class Spectrogram:
             spectra, BandFeatures.of(channels[None], spectra[None], stft), frames, rate, axes
         )
 
+    def select(self, masks: Tensor) -> Tensor:
+        """Keep only its own bands and frames of the uncut mixture's `(..., band, frame)` masks."""
+        n_bands, n_frames = self.bands.power.shape[1:]
+        audible = torch.searchsorted(self.frames, torch.arange(n_frames, device=masks.device))
+        return masks[..., :n_bands, audible]
+
     def expand(self, masks: Tensor) -> Tensor:
         """Give `(source, band, frame)` masks every bin, and every frame of the uncut mixture."""
         # Frames first, as `torch.stft` lays a spectrum out in memory.

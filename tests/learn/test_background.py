@@ -14,8 +14,8 @@ from tests.signals import noise, read, save, snr
 RATE = 16_000
 SECONDS = torch.arange(14 * RATE) / RATE
 IS_CALLING = (SECONDS % 4 >= 1) & (SECONDS % 4 < 2)
-TRILL = torch.sin(2 * torch.pi * 3000 * SECONDS + 30 * torch.sin(2 * torch.pi * 7 * SECONDS))
-LARK = 0.045 * TRILL * IS_CALLING
+WHISTLE = torch.sin(2 * torch.pi * 3000 * SECONDS + 150 * torch.sin(2 * torch.pi * SECONDS))
+LARK = 0.045 * WHISTLE * IS_CALLING
 RIVER = noise(len(SECONDS), level=0.1)
 """10 dB above the calls."""
 
@@ -60,7 +60,7 @@ def test_boxes_that_hold_only_the_river_get_a_warning(command):
 
 
 def test_two_seconds_suffice_and_the_checkpoint_needs_no_other_file(monkeypatch):
-    clip = save(Path("lark.wav"), 0.1 * TRILL[: 2 * RATE], RATE)
+    clip = save(Path("lark.wav"), 0.1 * WHISTLE[: 2 * RATE], RATE)
     learn({"lark": clip}, "a.ckpt")
     clip.unlink()
     monkeypatch.delattr(fine_tuning, "shipped")

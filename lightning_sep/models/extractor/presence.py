@@ -7,7 +7,9 @@ from torch.nn.functional import avg_pool1d
 from lightning_sep.models.extractor.prompts import Prompt
 from lightning_sep.nn.bands import HOP_SECONDS
 
-PRESENT_PURITY = 0.6
+PRESENT_PURITY = 0.3
+HEARD_PURITY, HEARD_FRACTION = 0.1, 0.02
+"""A sound is not `heard` where its purity, or its fraction of the energy, is far below these."""
 GATE_FRAMES, GATE_SLOPE = 75, 2.0
 ABSENT_FRAMES = 96
 ABSENT_RATIO = 0.75
@@ -20,10 +22,24 @@ def gated(logits: Tensor, power: Tensor) -> Tensor:
     The sound is in most training mixtures, and in little of a long recording. The faint masks of
     its pauses would otherwise add up to more than the sound itself.
     """
-    energies = _energies(logits, power)
-    means = avg_pool1d(energies.flatten(0, -2), GATE_FRAMES, 1, GATE_FRAMES // 2)
-    purity = _purity(means.view_as(energies))
-    return logits + GATE_SLOPE * (purity / PRESENT_PURITY).clamp(1e-3, 1).log()[..., None, :]
+    purity = _nearby_purity(logits, power)
+    return logits + GATE_SLOPE * (purity / PRESENT_PURITY).clamp(1e-3, 1).log()
+
+
+def heard(logits: Tensor, power: Tensor) -> Tensor:
+    """1 if the sound may be there around a frame, and 0 if it surely is not: `(..., 1, frame)`."""
+    is_pure = (_nearby_purity(logits, power) / HEARD_PURITY).clamp(0, 1).square()
+    fraction = (logits.sigmoid() * power).sum(dim=(-2, -1), keepdim=True) / (power.sum() + 1e-20)
+    return is_pure * (fraction / HEARD_FRACTION).clamp(0, 1)
+
+
+def retains(others: Tensor, masks: Tensor, power: Tensor) -> Tensor:
+    """1 if other masks keep half of what `(..., band, frame)` masks do, and 0 if none of it.
+
+    NMF gives a faint call no component of its own, so a grouping of components may lose it.
+    """
+    kept, found = ((own * masks * power).sum((-2, -1), keepdim=True) for own in (others, masks))
+    return (2 * kept / (found + 1e-20)).clamp(0, 1).square()
 
 
 def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, float] | None:
@@ -50,6 +66,13 @@ def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, f
         return None
     start = starts[int(leaks.argmax())]
     return start * HOP_SECONDS, (start + ABSENT_FRAMES - 1) * HOP_SECONDS
+
+
+def _nearby_purity(logits: Tensor, power: Tensor) -> Tensor:
+    """The purity of `(..., band, frame)` logits around each frame, `(..., 1, frame)`."""
+    energies = _energies(logits, power)
+    means = avg_pool1d(energies.flatten(0, -2), GATE_FRAMES, 1, GATE_FRAMES // 2)
+    return _purity(means.view_as(energies))[..., None, :]
 
 
 def _energies(logits: Tensor, power: Tensor) -> Tensor:

@@ -7,26 +7,30 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from lightning_sep.models.extractor.presence import heard, retains
 from lightning_sep.models.separator.auto import QUALITIES
 from lightning_sep.models.separator.networks import GroupingNetwork, masks_of_groups
 from lightning_sep.models.spectrogram import Spectrogram
 from lightning_sep.nn.bands import to_bins
 
-MAX_GROWTH = 10
-"""The default separator knows of no silent source, so a mask may grow only by this factor."""
+MAX_GROWTH = 100
+"""The default separator knows of no silent source, so a mask may grow only by this factor, and
+only where its sound is `heard`."""
 
 
 def regroup(masks: Tensor, mixture: Spectrogram, network: GroupingNetwork) -> Tensor:
     """Map `(source, band, frame)` masks that sum to one to such masks, `(source, freq, frame)`."""
-    power, device = mixture.bands.power, masks.device
-    audible = torch.searchsorted(mixture.frames, torch.arange(power.shape[2], device=device))
-    powers = masks[:, : power.shape[1], audible] * power
-    generator = torch.Generator(device).manual_seed(0)
+    audible, power = mixture.select(masks), mixture.bands.power
+    is_heard = heard(audible.logit(1e-9), power)
+    generator = torch.Generator(masks.device).manual_seed(0)
     analysis = network.analyze(mixture.bands, QUALITIES["best"], generator)
-    energies = [analysis.components.sum_by_component(own[None]).flatten(1) for own in powers]
+    energies = [analysis.components.sum_by_component(own * power).flatten(1) for own in audible]
     seeds = normalize(torch.stack(energies, dim=1), p=1, dim=1, eps=1e-30)
     memberships = network.grouping.memberships(analysis.affinities, len(masks), seeds)
     refined = network.refine(analysis, masks_of_groups(analysis.components, memberships))[0]
+    is_lost = (1 - retains(refined, audible, power)) * is_heard.amax(dim=-1, keepdim=True)
+    refined = refined.lerp(audible, is_lost.amax())
+    growth = (MAX_GROWTH * is_heard[..., mixture.frames]).clamp_min(1)
     masks = to_bins(masks, mixture.spectra.shape[1])
-    limited = mixture.expand(refined).minimum(MAX_GROWTH * masks)
+    limited = mixture.expand(refined).minimum(growth * masks)
     return limited + (1 - limited.sum(dim=0)).clamp_min(0) * masks

@@ -20,7 +20,7 @@ def logits_of(*masks):
 
 
 def test_sure_masks_stay_and_the_odds_of_faint_ones_fall_by_the_square_of_their_shortfall():
-    logits = logits_of(0.06, 0.06, 0.9, 0.06, 0.06)
+    logits = logits_of(0.03, 0.03, 0.9, 0.03, 0.03)
     change = gated(logits, POWER) - logits
     assert not change[:, 200:300].any()
     assert change[:, :150] == pytest.approx(torch.full((8, 150), math.log(0.1**2)), abs=1e-4)
