@@ -116,7 +116,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     like = {"vocals": (recordings[-1].references["vocals"], RATE)}
     shipped: Mapping[str, tuple[Separator, dict[str, Any]]] = {
         "denoiser": (Denoiser(), {}),
-        "extractor": (sep.load(like=like), {"like": like}),
+        "extractor": (sep.load(like=like, quality="fast"), {"like": like}),
     }
     rows = []
     for name in options.models or [*shipped, *RECIPES]:

@@ -28,7 +28,7 @@ SPEED_RATE = 16_000
 
 
 def extracted(audio: Audio, *prompts: Prompt) -> Tensor:
-    extractor = Extractor({"target": prompts}).for_recording(audio)
+    extractor = Extractor({"target": prompts}, regroups=True).for_recording(audio)
     return torch.cat(list(stream_stems(extractor, audio)), dim=-1)[0]
 
 

@@ -81,7 +81,7 @@ def export(
         separator, rate = _at_rate(Denoiser(**denoising), sample_rate or DEFAULT_RATES[DENOISER])
     elif prompts:
         own = () if name == EXTRACTOR else checkpoint
-        prompted = load(checkpoint=own, weights=weights, **prompts)
+        prompted = load(checkpoint=own, weights=weights, quality="fast", **prompts)
         separator, rate = _at_rate(prompted, sample_rate or DEFAULT_RATES[EXTRACTOR])
     else:
         separator = _one_pass_method(checkpoint, weights, output)

@@ -44,7 +44,7 @@ def load(
         method: The name of a method that needs no examples. The default is `auto`.
         sources: How many sources it finds. The default is 2. `auto` counts from 1 to 8 in each
             recording.
-        quality: For the `auto` method: `best`, the default, or `fast`.
+        quality: For the `auto` method, clips and labels: `best`, the default, or `fast`.
         checkpoint: What `learn` or `lightning fit` saved, as a path or an https URL. It states its
             method and its sources. Several that hold priors are searched together, with the first
             one's search. One more may give them their start. Others run one by one, each against
@@ -76,12 +76,11 @@ def load(
     note_method_name(method)
     paths = [checkpoint] if isinstance(checkpoint, str | os.PathLike) else checkpoint
     if like is not None or labels is not None:
-        for name, value in {"method": method, "sources": sources, "quality": quality}.items():
+        for name, value in {"method": method, "sources": sources}.items():
             if value:
                 raise InputError(f"{name}: clips and labels say what to take out; leave it out")
-        return Prompting(
-            like, labels, [only] if isinstance(only, str) else only, _network(paths, weights)
-        )
+        only = [only] if isinstance(only, str) else only
+        return Prompting(like, labels, only, _network(paths, weights), quality or "best")
     if only:
         raise InputError("only: chooses among the sounds of clips or labels; add --labels FILE")
     if rest and not paths:

@@ -58,7 +58,7 @@ def test_the_pages_commands_write_graphs_that_run_with_no_torch(command, dataset
         assert snr(found, sep.denoise(channel, 16_000, keep="speech")["signal"]) > 50
 
     (found,), _ = run_graph(Path("dog.onnx"), [stereo[1:, :9000]])
-    expected = sep.separate(stereo[1, :9000], 16_000, like={"dog": "clips/dog"})
+    expected = sep.separate(stereo[1, :9000], 16_000, like={"dog": "clips/dog"}, quality="fast")
     assert snr(found[0, 0], expected["dog"]) > 50
 
 

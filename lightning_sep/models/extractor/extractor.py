@@ -13,18 +13,21 @@ from lightning_sep.contracts import Chunk, Progress, move_weights, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.models.extractor.conditioning import Embedding
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
-from lightning_sep.models.extractor.presence import absent_stretch, gated
+from lightning_sep.models.extractor.presence import absent_stretch, gated, heard, retains
 from lightning_sep.models.extractor.prompts import (
     Excerpt,
     Prompt,
     read_excerpts,
     read_surroundings,
 )
+from lightning_sep.models.extractor.regrouping import MAX_SECONDS, Masked, regrouped_mask
 from lightning_sep.models.local import LocalSeparator
 from lightning_sep.models.spectrogram import principal_channels
 from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import band_powers, to_bins
 from lightning_sep.storage.names import REST, checked_sources
+
+REGROUPED_WEIGHT = 0.65
 
 
 class Extractor(LocalSeparator):
@@ -33,16 +36,21 @@ class Extractor(LocalSeparator):
     Args:
         prompts: Each sound's prompts, by its name. They are read at once.
         network: A network to use in place of the shipped one.
+        regroups: Ask the default separator's network too, if a recording is short.
     """
 
     def __init__(
-        self, prompts: Mapping[str, Sequence[Prompt]], network: ExtractionNetwork | None = None
+        self,
+        prompts: Mapping[str, Sequence[Prompt]],
+        network: ExtractionNetwork | None = None,
+        regroups: bool = False,
     ) -> None:
         self.sources = checked_sources([*prompts, REST])
         for name, own in prompts.items():
             if not any(prompt.is_present for prompt in own):
                 raise InputError(f"{name}: has no example of the sound; give a clip or a box of it")
         self.excerpts, self.network = list(map(read_excerpts, prompts.values())), network
+        self.regroups = regroups
         self.surroundings = list(map(read_surroundings, prompts.values()))
         self._embeddings: dict[tuple[int, torch.device], list[Embedding]] = {}
 
@@ -61,11 +69,28 @@ class Extractor(LocalSeparator):
         mixture = encode(network, chunk.channels, self.stft)
         logits = torch.cat([network(mixture, embedding) for embedding in self._embeddings[key]])
         logits = gated(logits, mixture.power)
+        is_short = not chunk.start_seconds and len(chunk.mixture) <= MAX_SECONDS * self.sample_rate
+        if self.regroups and is_short:
+            logits = self._regrouped(network, chunk.channels, logits, mixture.power)
         # Each sound's odds are against all else, so a softmax divides a bin that several claim.
         masks = torch.cat([logits, torch.zeros_like(logits[:1])]).softmax(dim=0)
         # Frames first, as `torch.stft` lays a spectrum out in memory.
         masks = to_bins(masks, self.stft.bins).mT.contiguous().mT
         return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
+
+    def _regrouped(
+        self, network: ExtractionNetwork, channels: Tensor, logits: Tensor, power: Tensor
+    ) -> Tensor:
+        """Average each sound's mask with the one that its first example gives by regrouping."""
+        masks, regrouped = logits.sigmoid(), []
+        for excerpts, mask in zip(self.excerpts, masks, strict=True):
+            first = next(excerpt for excerpt in excerpts if excerpt.prompt.is_present)
+            samples = first.at_rate(self.sample_rate).to(channels.device)
+            example = Masked(samples, self._embed(network, first, channels.device)[1][0].sigmoid())
+            regrouped.append(regrouped_mask(example, Masked(channels, mask), self.sample_rate))
+        others = torch.stack(regrouped)
+        weights = REGROUPED_WEIGHT * heard(logits, power) * retains(others, masks, power)
+        return masks.lerp(others, weights).logit(1e-6)
 
     def _embed_sound(
         self,
@@ -75,7 +100,7 @@ class Extractor(LocalSeparator):
         device: torch.device,
     ) -> Embedding:
         """A box holds background too, so stretches of that alone join the user's prompts."""
-        parts = [self._embed(network, excerpt, device) for excerpt in excerpts]
+        parts = [self._embed(network, excerpt, device)[0] for excerpt in excerpts]
         given = Embedding.join(parts)
         for around in surroundings:
             mixture = encode(network, around.at_rate(self.sample_rate).to(device), self.stft)
@@ -83,16 +108,16 @@ class Extractor(LocalSeparator):
             if stretch := absent_stretch(logits, mixture.power[0], box):
                 audio = from_samples(around.samples, box.audio.rate)
                 absences = read_excerpts([Prompt(audio, *stretch, is_present=False)])
-                parts += [self._embed(network, excerpt, device) for excerpt in absences]
+                parts += [self._embed(network, excerpt, device)[0] for excerpt in absences]
         return Embedding.join(parts)
 
     def _embed(
         self, network: ExtractionNetwork, excerpt: Excerpt, device: torch.device
-    ) -> Embedding:
+    ) -> tuple[Embedding, Tensor]:
         prompt, samples = excerpt.prompt, excerpt.at_rate(self.sample_rate).to(device)
         box = [prompt.start_seconds, prompt.end_seconds, prompt.low_hz, prompt.high_hz]
         boxes, is_present = (torch.tensor([x], device=device) for x in (box, prompt.is_present))
-        return network.embed(encode(network, samples, self.stft), boxes.float(), is_present)[0]
+        return network.embed(encode(network, samples, self.stft), boxes.float(), is_present)
 
 
 def encode(network: ExtractionNetwork, channels: Tensor, stft: Stft) -> Encoded:

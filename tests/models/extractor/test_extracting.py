@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+from lightning_sep import InputError, separate
 from lightning_sep.audio.convert import rms
 from lightning_sep.audio.read import from_samples
 from lightning_sep.inference.pipeline import stream_stems
@@ -41,8 +42,8 @@ def test_a_box_means_the_sound_that_stands_out_in_it_and_not_the_background():
     assert rms(stem[RATE + 800 : 2 * RATE - 800]) < rms(HISS) / 18
 
 
-def test_a_stretch_without_the_sound_settles_an_ambiguous_example():
-    both, mixture = clip(calls(2500, RATE) + calls(600, RATE).roll(500)), BIRD + FROG
+def test_a_stretch_without_the_sound_settles_an_example_with_a_fainter_second_sound():
+    both, mixture = clip(calls(2500, RATE) + 0.3 * calls(600, RATE).roll(500)), BIRD + FROG
     not_frog = Prompt(from_samples(calls(600, RATE), RATE), is_present=False)
     before = snr(extract(mixture, bird=[both])["bird"], BIRD)
     assert snr(extract(mixture, bird=[both, not_frog])["bird"], BIRD) > max(8, before + 3)
@@ -81,3 +82,32 @@ def test_the_joins_of_chunks_change_nothing(monkeypatch):
 def test_a_few_samples_and_a_few_of_an_example_give_finite_stems(n_samples):
     stems = extract(noise(n_samples), click=[clip(noise(n_samples, seed=1))])
     assert snr(stems["click"] + stems["rest"], noise(n_samples)) > 100
+
+
+def stem_at(quality, mixture, example):
+    return separate(mixture, RATE, like={"bird": (example, RATE)}, quality=quality)["bird"]
+
+
+def test_regrouping_tells_two_similar_callers_apart_in_a_short_recording():
+    mixture, example = BIRD + calls(2100, RATE, 3).roll(900), calls(2500, RATE)
+    fast, best = (snr(stem_at(quality, mixture, example), BIRD) for quality in ("fast", "best"))
+    assert best > fast + 3
+
+
+def test_regrouping_leaves_a_long_recording_alone_and_an_absent_sound_absent():
+    long = calls(2500, RATE, 13) + noise(13 * RATE)
+    assert torch.equal(stem_at("best", long, BIRD), stem_at("fast", long, BIRD))
+    others = bursts(3) + band(100, 900, 3)
+    assert rms(stem_at("best", others, BIRD)) < rms(others) / 8
+    with pytest.raises(InputError, match="quality: there is no 'bets'"):
+        stem_at("bets", others, BIRD)
+
+
+@pytest.mark.parametrize("example", [noise(2), BIRD])
+@pytest.mark.parametrize(
+    "mixture", [noise(2), noise(300), 0 * BIRD, BIRD, torch.stack([BIRD + FROG, -BIRD - FROG])]
+)
+def test_regrouping_takes_a_few_samples_silence_and_inverted_channels(mixture, example):
+    stem = stem_at("best", mixture, example)
+    assert stem.shape == mixture.shape
+    assert stem.norm() <= 1.01 * mixture.norm()
