@@ -21,6 +21,7 @@ from lightning_sep.models.extractor.prompts import (
     read_surroundings,
 )
 from lightning_sep.models.extractor.regrouping import MAX_SECONDS, Masked, regrouped_mask
+from lightning_sep.models.extractor.subtraction import without_background
 from lightning_sep.models.local import LocalSeparator
 from lightning_sep.models.spectrogram import principal_channels
 from lightning_sep.models.weights import shipped
@@ -52,6 +53,8 @@ class Extractor(LocalSeparator):
         self.excerpts, self.network = list(map(read_excerpts, prompts.values())), network
         self.regroups = regroups
         self.surroundings = list(map(read_surroundings, prompts.values()))
+        for excerpts, surroundings in zip(self.excerpts, self.surroundings, strict=True):
+            excerpts += filter(None, map(without_background, surroundings))
         self._embeddings: dict[tuple[int, torch.device], list[Embedding]] = {}
 
     def move_to(self, device: torch.device) -> None:

@@ -1,0 +1,38 @@
+"""Spectral subtraction of the background in a box, which is judged from the seconds around it."""
+
+import torch
+from torch.nn.functional import avg_pool2d
+
+from lightning_sep.audio.convert import rms
+from lightning_sep.audio.masks import apply_masks
+from lightning_sep.models.extractor.prompts import PIECE_SECONDS, Excerpt, Prompt
+from lightning_sep.nn.bands import HOP_SECONDS, power_of, stft_at
+
+OVERSUBTRACTION = 2.5
+MIN_BACKGROUND_FRAMES = 50
+MIN_KEPT = 0.05
+"""A box of which a smaller fraction of the amplitude is left held a steady sound, or none."""
+
+
+def without_background(around: Excerpt) -> Excerpt | None:
+    """What rises above the median spectrum outside a box, as a clip. None if little does.
+
+    The network sees too little around a box to tell a long call from a louder place.
+    """
+    box, rate = around.prompt, around.prompt.audio.rate
+    stft, samples = stft_at(rate), around.at_rate(rate)
+    power = power_of(stft(samples)).sum(dim=0)
+    power = avg_pool2d(power[None], 5, 1, 2, count_include_pad=False)[0]
+    seconds = torch.arange(power.shape[1]) * HOP_SECONDS
+    outside = power[:, (seconds < box.start_seconds) | (seconds > box.end_seconds)]
+    if outside.shape[1] < MIN_BACKGROUND_FRAMES:
+        return None
+    floor = outside.median(dim=1, keepdim=True).values
+    gains = (1 - OVERSUBTRACTION * floor / (power + 1e-30)).clamp_min(0)
+    hz = torch.fft.rfftfreq(stft.n_fft, 1 / rate)[:, None]
+    in_band = ((hz >= box.low_hz) & (hz <= box.high_hz)).expand_as(gains)
+    end_seconds = min(box.end_seconds, box.start_seconds + PIECE_SECONDS)
+    during = slice(round(box.start_seconds * rate), round(end_seconds * rate))
+    kept, whole = apply_masks(torch.stack([gains * in_band, in_band]), stft, samples)[..., during]
+    is_left = rms(kept.flatten()) > MIN_KEPT * rms(whole.flatten())
+    return Excerpt(kept, Prompt(box.audio)) if is_left else None
