@@ -3,7 +3,7 @@
 from experiments.measuring.records import Row
 from experiments.sets import BLIND_BASELINES, PUBLISHED
 from experiments.tables.markdown import BOUNDS, against_baseline, rows_of, table
-from experiments.tables.models import learned_rows
+from experiments.tables.models import extraction_baseline, learned_rows
 from experiments.tables.results import row_of, strongest_baseline
 
 PAPERS = (
@@ -37,11 +37,12 @@ def papers_headlines() -> str:
 
 
 def headlines() -> str:
-    """The blind default, and then `learn`."""
+    """The blind default, the extractor, and then `learn`."""
     rows = [
         _beside_baseline(dataset, "auto") | {"set": TEST_SETS[dataset], "from": "The recording"}
         for dataset in ("everyday", "showcase")
     ]
+    rows += map(_on_scenes, rows_of("extraction")[:2], ("A clip of 2 s", "One box"))
     learned = learned_rows()
     for name, examples in EXAMPLES.items():
         labels = {"set": TEST_SETS[name], "from": examples, "score": learned[name]["learn"]}
@@ -55,6 +56,15 @@ def with_default_as_baseline(row: Row) -> Row:
     if row["auto"]["value"] > row["baseline"]["value"]:
         return row | {"baseline": row["auto"], "which": "auto"}
     return row
+
+
+def _on_scenes(row: Row, prompt: str) -> Row:
+    labels = {"set": "An animal in six scenes of a minute (SI-SDR gain)", "from": prompt}
+    return with_default_as_baseline(
+        row
+        | labels
+        | {"score": row["extractor"], "auto": row["blind"], "which": extraction_baseline(row)}
+    )
 
 
 def _beside_baseline(dataset: str, method: str) -> Row:

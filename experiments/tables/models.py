@@ -105,10 +105,14 @@ def denoising_clean() -> str:
     return table(rows, columns | {"RNNoise": "RNNoise", "noisereduce": "noisereduce"})
 
 
+def extraction_baseline(row: Row) -> str:
+    return "band-pass" if "box" in row["mixtures"] else "nmf"
+
+
 def extraction() -> str:
     ours = "extractor", "blind"
     rows = [
-        against_baseline(row | {"which": "band-pass" if "box" in row["mixtures"] else "nmf"}, *ours)
+        against_baseline(row | {"which": extraction_baseline(row)}, *ours)
         for row in rows_of("extraction")
     ]
     columns = {"mixtures": "Mixtures", "count": "Count", "extractor": "Prompted", "worst": "Worst"}
