@@ -50,6 +50,7 @@ nav:
   - The five papers: [dap.md, ssgan.md, instglow.md, ddsp.md, flowavenet.md]
   - Tasks:
       - Separating: auto.md
+      - extraction.md
       - learning.md
       - labels.md
       - editing.md

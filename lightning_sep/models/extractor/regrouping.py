@@ -69,5 +69,5 @@ def _in_mono(channels: Tensor) -> Tensor:
 
 def _similarity(masks: Tensor, others: Tensor, power: Tensor) -> Tensor:
     """The sum over the sources of the cosine similarity between two estimates' magnitudes."""
-    magnitudes = ((own * power.sqrt()).flatten(1) for own in (masks, others))
-    return torch.cosine_similarity(*magnitudes).sum()
+    first, second = ((own * power.sqrt()).flatten(1) for own in (masks, others))
+    return torch.cosine_similarity(first, second).sum()
