@@ -53,7 +53,7 @@ def given(monkeypatch):
     seen = {}
 
     class Filter(Extractor):
-        def __init__(self, prompts, network):
+        def __init__(self, prompts, network, regroups):
             super().__init__(prompts, network)
             self.prompts = prompts
 
