@@ -6,8 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from lightning_sep import Mark
-from lightning_sep.applications.boxes import bin_hz
-from lightning_sep.nn.bands import power_of, stft_at
+from lightning_sep.nn.bands import bin_hz, power_of, stft_at
 
 STEP_SECONDS, SHORTEST_PAUSE_STEPS = 0.05, 6
 SILENT_DB = -25

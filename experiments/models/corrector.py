@@ -14,7 +14,6 @@ from tqdm import trange
 from experiments.measuring.development import read_mono
 from experiments.measuring.marks import box_around, pauses
 from lightning_sep import Edits, Mark, separate
-from lightning_sep.applications.boxes import bin_hz
 from lightning_sep.applications.corrections import prompts_of
 from lightning_sep.applications.mark_prompts import Stretch, spectra_of
 from lightning_sep.audio.convert import level_gain, resample, rms
@@ -23,7 +22,7 @@ from lightning_sep.audio.masks import apply_masks
 from lightning_sep.metrics.order import best_order
 from lightning_sep.models.corrector.network import CorrectingNetwork, transferred
 from lightning_sep.models.weights import path_of, save_weights
-from lightning_sep.nn.bands import power_of, stft_at, to_bands
+from lightning_sep.nn.bands import bin_hz, power_of, stft_at, to_bands
 from lightning_sep.storage.names import numbered_sources
 
 CATEGORIES: dict[str, float] = {

@@ -20,7 +20,7 @@ from lightning_sep.audio.masks import apply_masks
 from lightning_sep.audio.read import Audio, from_samples
 from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.models.extractor import Extractor, Prompt
-from lightning_sep.nn.bands import stft_at
+from lightning_sep.nn.bands import bin_hz, stft_at
 
 Method = Callable[[Scene], Tensor]
 EXAMPLE_ATOMS, FREE_ATOMS, NMF_STEPS = 10, 5, 40
@@ -43,7 +43,7 @@ def by_box(scene: Scene) -> Tensor:
 def band_pass(scene: Scene) -> Tensor:
     """Keep the frequencies of the box."""
     rate = scene.recording.rate
-    hz = torch.fft.rfftfreq(stft_at(rate).n_fft, 1 / rate)[:, None]
+    hz = bin_hz(rate)[:, None]
     mask = (hz >= scene.box.low_hz) & (hz <= scene.box.high_hz)
     return apply_masks(mask[None], stft_at(rate), scene.recording.mixture)[0]
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.applications.marks import Mark
-from lightning_sep.nn.bands import HOP_SECONDS, stft_at, to_bands
+from lightning_sep.nn.bands import HOP_SECONDS, bin_hz, stft_at, to_bands
 
 SIGNS = {"silent": -1, "sounds": 1}
 
@@ -37,12 +37,6 @@ def seconds_away(marks: Sequence[Mark], seconds: Tensor) -> Tensor:
 def frame_seconds(start: int, frames: int, rate: int) -> Tensor:
     """The time of each frame of a stretch that begins at sample `start`."""
     return (start + stft_at(rate).hop_length * torch.arange(frames, dtype=torch.float64)) / rate
-
-
-@cache
-def bin_hz(rate: int) -> Tensor:
-    """The frequency of each bin."""
-    return torch.fft.rfftfreq(stft_at(rate).n_fft, 1 / rate)
 
 
 @cache

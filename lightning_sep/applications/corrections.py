@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from lightning_sep.applications.boxes import bin_hz, frame_seconds, painted
+from lightning_sep.applications.boxes import frame_seconds, painted
 from lightning_sep.applications.mark_prompts import MarkPrompts, Stretch, spectra_of
 from lightning_sep.applications.marks import Edits
 from lightning_sep.audio.masks import ratio_masks
@@ -19,7 +19,7 @@ from lightning_sep.inference.processing import to_chunk
 from lightning_sep.models.corrector.network import CorrectingNetwork, transferred
 from lightning_sep.models.extractor import Extractor
 from lightning_sep.models.weights import shipped
-from lightning_sep.nn.bands import power_of, stft_at, to_bands, to_bins
+from lightning_sep.nn.bands import bin_hz, power_of, stft_at, to_bands, to_bins
 from lightning_sep.nn.nmf.smoothing import running_mean
 
 BLOCK_FRAMES = 192

@@ -18,6 +18,7 @@ from lightning_sep.applications.marks import Edits, Mark
 from lightning_sep.audio.convert import rms
 from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import from_samples
+from lightning_sep.audio.spacing import evenly_spaced
 from lightning_sep.audio.stretches import Read
 from lightning_sep.models.corrector.features import Example, features
 from lightning_sep.models.extractor import Prompt
@@ -127,7 +128,7 @@ def _example(
         values = torch.stack([stretch.power, stretch.masks[source], inside.float()])
         parts.append(values[..., inside.any(dim=0)])
     frames = torch.cat(parts, dim=-1)
-    places = _spread(frames.shape[-1], MAX_EXAMPLE_FRAMES)
+    places = evenly_spaced(range(frames.shape[-1]), MAX_EXAMPLE_FRAMES)
     return Example(*frames[..., places]) if places else None
 
 
@@ -155,8 +156,4 @@ def middle_of(mark: Mark) -> Mark:
 
 
 def _some(marks: Sequence[Mark]) -> list[Mark]:
-    return [marks[place] for place in _spread(len(marks), MAX_EXAMPLES)]
-
-
-def _spread(count: int, most: int) -> list[int]:
-    return torch.linspace(0, count - 1, min(count, most)).round().long().tolist()
+    return evenly_spaced(marks, MAX_EXAMPLES)

@@ -1,11 +1,11 @@
 """Refusing marks that no stems could obey."""
 
-from lightning_sep.applications.boxes import bin_hz, silenced_everywhere
+from lightning_sep.applications.boxes import silenced_everywhere
 from lightning_sep.applications.mark_prompts import middle_of, spectra_of
 from lightning_sep.applications.marks import Edits, Mark
 from lightning_sep.audio.stretches import Read
 from lightning_sep.errors import InputError
-from lightning_sep.nn.bands import power_of
+from lightning_sep.nn.bands import bin_hz, power_of
 
 QUIET_DB, SILENT_DB = -60, -110
 """Levels in a box, relative to full scale."""

@@ -1,6 +1,5 @@
 """The background that a label's box holds along with its sound, and which must not be learned."""
 
-import logging
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -14,10 +13,11 @@ from torch import Tensor
 from lightning_sep.audio.band import Band, to_baseband
 from lightning_sep.audio.convert import rms
 from lightning_sep.audio.read import from_samples, open_file
+from lightning_sep.audio.spacing import evenly_spaced
 from lightning_sep.audio.write import write_audio
 from lightning_sep.contracts import Progress, Separator
 from lightning_sep.data.cache import SILENT_RMS
-from lightning_sep.learn.excerpts import Excerpt, evenly_spaced, read_excerpts
+from lightning_sep.learn.excerpts import Excerpt, read_excerpts
 from lightning_sep.learn.held_out import stems_of
 from lightning_sep.models.extractor import Extractor, Prompt
 
@@ -28,8 +28,6 @@ BESIDE_SECONDS = 0.3, 3.0
 CLEAN_DB = 15.0
 """Boxes that are this much louder than the background are used as they are."""
 MAX_REST_FILES, REST_SECONDS = 8, 4
-
-log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -52,12 +50,10 @@ class Background:
     Attributes:
         boxes: Each box, with its `(channel, time)` samples.
         beside: Each such stretch, with its `(channel, time)` samples.
-        below_db: How much quieter it typically is than its box.
     """
 
     boxes: list[tuple[Excerpt, Tensor]]
     beside: list[tuple[Excerpt, Tensor]]
-    below_db: float
 
     @classmethod
     def of(cls, boxes: Sequence[Excerpt], unmarked: Sequence[Excerpt]) -> "Background | None":
@@ -78,7 +74,7 @@ class Background:
                 audible.append((box, inside))
         if not ratios_db or median(ratios_db) >= CLEAN_DB:
             return None
-        return cls(audible, beside, median(ratios_db))
+        return cls(audible, beside)
 
     def remove_from(
         self, name: str, files: Sequence[Path], device: torch.device, progress: Progress

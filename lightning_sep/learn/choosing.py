@@ -11,6 +11,7 @@ from lightning import seed_everything
 from torch import Tensor
 
 from lightning_sep.audio.band import Band
+from lightning_sep.audio.spacing import evenly_spaced
 from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.core.method import Method
 from lightning_sep.data import cache
@@ -19,7 +20,6 @@ from lightning_sep.data.solo_clips import BandClips
 from lightning_sep.learn.background import write_rests
 from lightning_sep.learn.clock import Clock
 from lightning_sep.learn.examples import Examples, best_n_fft, is_pitched
-from lightning_sep.learn.excerpts import evenly_spaced
 from lightning_sep.learn.held_out import Trial
 from lightning_sep.learn.learned import Learned
 from lightning_sep.learn.recipes import FEW_SECONDS, VERY_FEW_SECONDS, Recipe

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -17,7 +16,6 @@ from lightning_sep.audio.write import write_audio
 from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.data.cache import SILENT_RMS
 
-Item = TypeVar("Item")
 PIECE_SECONDS = 20.0
 FADE_SECONDS = 0.003
 
@@ -87,12 +85,6 @@ def spread_over(excerpts: Sequence[Excerpt], max_samples: float) -> list[Excerpt
         for index, piece in enumerate(pieces)
         if math.ceil((index + 1) * fraction) > math.ceil(index * fraction)
     ]
-
-
-def evenly_spaced(items: Sequence[Item], count: int) -> list[Item]:
-    """At most `count` of them, from first to last."""
-    places = torch.linspace(0, len(items) - 1, min(count, len(items))).round().long()
-    return [items[place] for place in places.tolist()]
 
 
 def write_excerpts(

@@ -1,6 +1,7 @@
 """A spectrogram of any sample rate in at most 384 bands, and the features of each of its bins."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import torch
@@ -28,6 +29,12 @@ def stft_at(rate: int) -> Stft:
     """The STFT of the masks: a window of 80 ms, and a hop of 20 ms."""
     hop_length = 2 * round(rate * HOP_SECONDS / 2)
     return Stft(4 * hop_length, hop_length)
+
+
+@cache
+def bin_hz(rate: int) -> Tensor:
+    """The frequency of each bin of `stft_at`."""
+    return torch.fft.rfftfreq(stft_at(rate).n_fft, 1 / rate)
 
 
 def band_of_bin(bins: int, spacing: float = 1.0, device: torch.device | None = None) -> Tensor:

@@ -1,9 +1,8 @@
 // Plays every source from one clock, so that they never drift apart. It holds only a few seconds.
 
-import { fetchSound } from "./server.js";
+import { fetchSound, pause } from "./server.js";
 
 const [SEGMENT_SECONDS, AHEAD_SECONDS, KEPT_SEGMENTS] = [4, 2, 4];
-const pause = (ms) => new Promise((done) => setTimeout(done, ms));
 
 export class Player {
   #take = null;

@@ -1,5 +1,7 @@
 // Everything that the page asks of its server.
 
+export const pause = (ms) => new Promise((done) => setTimeout(done, ms));
+
 /** The server did not answer at all. */
 export class Unreachable extends Error {
   message = "The editor has stopped. Your marks are saved. Run the same command again, and this page reconnects.";

@@ -1,10 +1,9 @@
 // The server's state as this tab knows it, and this tab's own changes, which it alone can undo.
 
 import { editsOf, reverting, same } from "./changes.js";
-import { Unreachable, ask } from "./server.js";
+import { Unreachable, ask, pause } from "./server.js";
 
 const [BUSY_POLL_MS, IDLE_POLL_MS] = [200, 1000];
-const pause = (ms) => new Promise((done) => setTimeout(done, ms));
 
 export class Store {
   history = [];

@@ -92,7 +92,7 @@ class Extractor(LocalSeparator):
             example = Masked(samples, self._embed(network, first, channels.device)[1][0].sigmoid())
             regrouped.append(regrouped_mask(example, Masked(channels, mask), self.sample_rate))
         others = torch.stack(regrouped)
-        weights = REGROUPED_WEIGHT * heard(logits, power) * retains(others, masks, power)
+        weights = REGROUPED_WEIGHT * heard(masks, power) * retains(others, masks, power)
         return masks.lerp(others, weights).logit(1e-6)
 
     def _embed_sound(

@@ -22,14 +22,14 @@ def gated(logits: Tensor, power: Tensor) -> Tensor:
     The sound is in most training mixtures, and in little of a long recording. The faint masks of
     its pauses would otherwise add up to more than the sound itself.
     """
-    purity = _nearby_purity(logits, power)
+    purity = _nearby_purity(logits.sigmoid(), power)
     return logits + GATE_SLOPE * (purity / PRESENT_PURITY).clamp(1e-3, 1).log()
 
 
-def heard(logits: Tensor, power: Tensor) -> Tensor:
+def heard(masks: Tensor, power: Tensor) -> Tensor:
     """1 if the sound may be there around a frame, and 0 if it surely is not: `(..., 1, frame)`."""
-    is_pure = (_nearby_purity(logits, power) / HEARD_PURITY).clamp(0, 1).square()
-    fraction = (logits.sigmoid() * power).sum(dim=(-2, -1), keepdim=True) / (power.sum() + 1e-20)
+    is_pure = (_nearby_purity(masks, power) / HEARD_PURITY).clamp(0, 1).square()
+    fraction = (masks * power).sum(dim=(-2, -1), keepdim=True) / (power.sum() + 1e-20)
     return is_pure * (fraction / HEARD_FRACTION).clamp(0, 1)
 
 
@@ -50,7 +50,7 @@ def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, f
     Args:
         logits: `(band, frame)`, of the audio that the box is on, and so is `power`.
     """
-    energies = _energies(logits, power).cpu()
+    energies = _energies(logits.sigmoid(), power).cpu()
     first, last = (round(at / HOP_SECONDS) for at in (box.start_seconds, box.end_seconds))
     starts = [
         start
@@ -68,16 +68,15 @@ def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, f
     return start * HOP_SECONDS, (start + ABSENT_FRAMES - 1) * HOP_SECONDS
 
 
-def _nearby_purity(logits: Tensor, power: Tensor) -> Tensor:
-    """The purity of `(..., band, frame)` logits around each frame, `(..., 1, frame)`."""
-    energies = _energies(logits, power)
+def _nearby_purity(masks: Tensor, power: Tensor) -> Tensor:
+    """The purity of `(..., band, frame)` masks around each frame, `(..., 1, frame)`."""
+    energies = _energies(masks, power)
     means = avg_pool1d(energies.flatten(0, -2), GATE_FRAMES, 1, GATE_FRAMES // 2)
     return _purity(means.view_as(energies))[..., None, :]
 
 
-def _energies(logits: Tensor, power: Tensor) -> Tensor:
+def _energies(masks: Tensor, power: Tensor) -> Tensor:
     """Each frame's `<s, s>` and `<s, x>`, for the stem s of the mixture x: `(2, ..., frame)`."""
-    masks = logits.sigmoid()
     kept = masks * power
     return torch.stack([(masks * kept).sum(dim=-2), kept.sum(dim=-2)])
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from lightning_sep.audio.labels import Label, within
 from lightning_sep.audio.read import Audio, from_samples, open_file
 from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.errors import InputError, suggest
+from lightning_sep.errors import InputError
 from lightning_sep.inference.origins import digest, file_digest, sampled_digest
 from lightning_sep.inference.outputs import file_id
 from lightning_sep.inference.prompted import Prompted
@@ -22,7 +22,7 @@ from lightning_sep.models.extractor.extractor import Extractor
 from lightning_sep.models.extractor.meanings import Meaning, meanings
 from lightning_sep.models.extractor.network import ExtractionNetwork
 from lightning_sep.models.extractor.prompts import MAX_PIECES, Prompt, read_excerpts
-from lightning_sep.models.separator.auto import QUALITIES
+from lightning_sep.models.separator.auto import check_quality
 from lightning_sep.storage.names import REST
 
 Box = tuple[Path | None, Label]
@@ -47,8 +47,7 @@ class Prompting(Prompted):
         network: ExtractionNetwork | None = None,
         quality: str = "best",
     ) -> None:
-        if quality not in QUALITIES:
-            raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
+        check_quality(quality)
         self.regroups = quality == "best"
         if isinstance(labels, str | os.PathLike):
             labels = find_labels(Path(labels).expanduser())

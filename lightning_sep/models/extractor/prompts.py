@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import resample, rms
 from lightning_sep.audio.read import Audio
+from lightning_sep.audio.spacing import evenly_spaced
 from lightning_sep.errors import InputError
 
 CONTEXT_SECONDS = 0.6
@@ -79,8 +81,7 @@ def read_excerpts(prompts: Sequence[Prompt]) -> list[Excerpt]:
             if prompt.is_present == is_present
             for piece in _pieces(prompt, seconds[id(prompt.audio)])
         ]
-        places = torch.linspace(0, len(pieces) - 1, min(len(pieces), MAX_PIECES)).round().long()
-        chosen += [pieces[place] for place in places.tolist()]
+        chosen += evenly_spaced(pieces, MAX_PIECES)
     excerpts: list[Excerpt] = []
     for audio in audios.values():
         own = [(prompt, piece) for prompt, piece in chosen if prompt.audio is audio]
@@ -99,7 +100,11 @@ def read_surroundings(prompts: Sequence[Prompt]) -> list[Excerpt]:
     """The first boxes that hold the sound and are short, with much more audio around them."""
     short = (box for box in prompts if box.end_seconds - box.start_seconds <= SURROUNDING_SECONDS)
     boxes = [box for box in short if box.is_present]
-    return [_cut_out(box.audio, [box], SURROUNDING_SECONDS)[0] for box in boxes[:MAX_SURROUNDED]]
+    excerpts = []
+    for _, group in groupby(boxes[:MAX_SURROUNDED], key=lambda box: id(box.audio)):
+        own = list(group)
+        excerpts += _cut_out(own[0].audio, own, SURROUNDING_SECONDS)
+    return excerpts
 
 
 def _pieces(prompt: Prompt, audio_seconds: float) -> Iterator[Prompt]:

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from lightning_sep.audio.convert import level_gain
-from lightning_sep.models.separator.networks import GroupingNetwork, masks_of_groups
+from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram, principal_channels
 from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import stft_at
@@ -21,7 +20,6 @@ MAX_SECONDS = 12
 """Less than any chunk of the extractor, so that a first chunk this short is a whole recording."""
 EXAMPLE_GAIN, NMF_RUNS = 0.6, 6
 SEED_EXPONENT = 0.3
-"""Below 1, it makes the seeds a weaker prior."""
 
 
 class Masked(NamedTuple):
@@ -51,10 +49,7 @@ def regrouped_mask(example: Masked, mixture: Masked, rate: int) -> Tensor:
     blind = network.group(analysis, 2)[0]
     agreements = [_similarity(own, masks, power) for own in (blind, blind.flip(0))]
     blind = torch.where(agreements[0] >= agreements[1], blind, blind.flip(0))
-    energies = [analysis.components.sum_by_component(own * power).flatten(1) for own in masks]
-    seeds = normalize(torch.stack(energies, dim=1) ** SEED_EXPONENT, p=1, dim=1, eps=1e-30)
-    memberships = network.grouping.memberships(analysis.affinities, 2, seeds)
-    seeded = masks_of_groups(analysis.components, memberships)[0]
+    seeded = network.group_like(analysis, masks, SEED_EXPONENT)[0]
 
     starts = (torch.where(is_example, masks, own)[None] for own in (blind, seeded))
     refined = torch.stack([network.refine(analysis, own)[0, 0] for own in starts]).mean(dim=0)

@@ -6,7 +6,7 @@ from torch.nn.functional import avg_pool2d
 from lightning_sep.audio.convert import rms
 from lightning_sep.audio.masks import apply_masks
 from lightning_sep.models.extractor.prompts import PIECE_SECONDS, Excerpt, Prompt
-from lightning_sep.nn.bands import HOP_SECONDS, power_of, stft_at
+from lightning_sep.nn.bands import HOP_SECONDS, bin_hz, power_of, stft_at
 
 OVERSUBTRACTION = 2.5
 MIN_BACKGROUND_FRAMES = 50
@@ -29,7 +29,7 @@ def without_background(around: Excerpt) -> Excerpt | None:
         return None
     floor = outside.median(dim=1, keepdim=True).values
     gains = (1 - OVERSUBTRACTION * floor / (power + 1e-30)).clamp_min(0)
-    hz = torch.fft.rfftfreq(stft.n_fft, 1 / rate)[:, None]
+    hz = bin_hz(rate)[:, None]
     in_band = ((hz >= box.low_hz) & (hz <= box.high_hz)).expand_as(gains)
     end_seconds = min(box.end_seconds, box.start_seconds + PIECE_SECONDS)
     during = slice(round(box.start_seconds * rate), round(end_seconds * rate))

@@ -5,11 +5,10 @@ The masks seed its grouping of NMF components, so a sound is taken whole, and ke
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from lightning_sep.models.extractor.presence import heard, retains
 from lightning_sep.models.separator.auto import QUALITIES
-from lightning_sep.models.separator.networks import GroupingNetwork, masks_of_groups
+from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram
 from lightning_sep.nn.bands import to_bins
 
@@ -21,13 +20,10 @@ only where its sound is `heard`."""
 def regroup(masks: Tensor, mixture: Spectrogram, network: GroupingNetwork) -> Tensor:
     """Map `(source, band, frame)` masks that sum to one to such masks, `(source, freq, frame)`."""
     audible, power = mixture.select(masks), mixture.bands.power
-    is_heard = heard(audible.logit(1e-9), power)
+    is_heard = heard(audible, power)
     generator = torch.Generator(masks.device).manual_seed(0)
     analysis = network.analyze(mixture.bands, QUALITIES["best"], generator)
-    energies = [analysis.components.sum_by_component(own * power).flatten(1) for own in audible]
-    seeds = normalize(torch.stack(energies, dim=1), p=1, dim=1, eps=1e-30)
-    memberships = network.grouping.memberships(analysis.affinities, len(masks), seeds)
-    refined = network.refine(analysis, masks_of_groups(analysis.components, memberships))[0]
+    refined = network.refine(analysis, network.group_like(analysis, audible))[0]
     is_lost = (1 - retains(refined, audible, power)) * is_heard.amax(dim=-1, keepdim=True)
     refined = refined.lerp(audible, is_lost.amax())
     growth = (MAX_GROWTH * is_heard[..., mixture.frames]).clamp_min(1)

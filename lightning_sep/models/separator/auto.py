@@ -35,6 +35,12 @@ QUALITIES = {"fast": 1, "best": 3}
 """How many times NMF runs. More runs, or a second U-Net pass, gain nothing in validation."""
 
 
+def check_quality(quality: str) -> None:
+    """Refuse one that is not of `QUALITIES`."""
+    if quality not in QUALITIES:
+        raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
+
+
 class Auto(Separator, Named):
     """Groups NMF components into sources with a trained network. See `docs/auto.md`.
 
@@ -52,8 +58,7 @@ class Auto(Separator, Named):
     def __init__(
         self, n_sources: int = 2, quality: str = "best", network: GroupingNetwork | None = None
     ) -> None:
-        if quality not in QUALITIES:
-            raise InputError(f"quality: there is no {quality!r}; {suggest(quality, QUALITIES)}")
+        check_quality(quality)
         self.sources = numbered_sources(n_sources)
         self.runs, self.network = QUALITIES[quality], network
         self.uses_denoiser = network is None

@@ -113,6 +113,18 @@ class GroupingNetwork(Network):
         memberships = self.grouping.memberships(analysis.affinities, count)
         return masks_of_groups(analysis.components, memberships)
 
+    def group_like(self, analysis: Analysis, masks: Tensor, exponent: float = 1.0) -> Tensor:
+        """`group` for one mixture, seeded by rough `(source, band, frame)` masks, in their order.
+
+        Args:
+            exponent: Of each component's energy under each mask. Below 1, the seeds count less.
+        """
+        components, power = analysis.components, analysis.bands.power
+        energies = [components.sum_by_component(mask * power).flatten(1) for mask in masks]
+        seeds = normalize(torch.stack(energies, dim=1) ** exponent, p=1, dim=1, eps=1e-30)
+        memberships = self.grouping.memberships(analysis.affinities, len(masks), seeds)
+        return masks_of_groups(components, memberships)
+
     def refine(self, analysis: Analysis, masks: Tensor) -> Tensor:
         """Correct `(batch, source, band, frame)` masks, bin by bin."""
         return self.correct(analysis.bands, analysis.mixture, masks)
