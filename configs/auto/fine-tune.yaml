@@ -1,14 +1,13 @@
 # Trains the shipped weights of the default separator further: on unequal levels, on up to four
-# sounds, and on places in which sounds come and go. It is sized for a GPU, and no shipped weights
-# come from it.
+# sounds, and on places in which sounds come and go. See docs/model-card.md.
 seed_everything: 2
 model:
   class_path: ComponentGrouping
   init_args:
     pretrained: true
-    steps: 20000
-    learning_rate: 0.003
-    decay_share: 0.8
+    steps: 100000  # The time limit comes first on a CPU, and the learning rate follows it.
+    learning_rate: 0.002
+    decay_share: 1.0
     split_share: 0.5
 data:
   class_path: lightning_sep.data.scenes.ClipScenes
@@ -28,10 +27,11 @@ data:
             16000, 16000, 16000, 22050, 22050, 22050, 22050, 22050, 32000, 32000, 96000]
     stereo_share: 0.06
     quiet_share: 0.35
-    batch_size: 24
-    crop_seconds: 4.0
+    batch_size: 4
+    crop_seconds: 3.5
     semitones: 10.0
 trainer:
   max_steps: ${model.init_args.steps}
+  max_time: 00:00:50:00
   gradient_clip_val: 2.0
   limit_val_batches: 0
