@@ -13,7 +13,7 @@ from experiments.measuring.command import run_experiment, with_datasets
 from experiments.measuring.development import Sounds
 from experiments.measuring.intervals import mean_interval
 from experiments.measuring.records import Row
-from lightning_sep import coseparate
+from lightning_sep import coseparate, separate
 from lightning_sep.applications.coseparation import WINDOW_SECONDS
 from lightning_sep.audio.alignment import delayed
 from lightning_sep.audio.masks import ratio_masks
@@ -28,6 +28,12 @@ def quietest_bins(mixtures: Tensor) -> Tensor:
     spectra = STFT(mixtures)
     common = spectra.gather(0, spectra.abs().argmin(dim=0, keepdim=True))
     return mixtures - STFT.inverse(common, mixtures.shape[-1])
+
+
+def extractor(mixtures: Tensor, commons: Tensor) -> Tensor:
+    """What `separate --like` leaves of each recording, given the clean common sound itself."""
+    pairs = zip(mixtures, commons, strict=True)
+    return torch.stack([separate(x, RATE, like={"common": (y, RATE)})["rest"] for x, y in pairs])
 
 
 def oracle_masks(owns: Tensor, commons: Tensor) -> Tensor:
@@ -60,6 +66,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
             seconds.append(time.perf_counter() - start)
             estimates = {
                 "coseparate": torch.stack([stems["own"] for stems in found]),
+                "the extractor, given the true common sound": extractor(mixtures, commons),
                 "baseline: the quietest value of each bin": quietest_bins(mixtures),
                 "mixture baseline": mixtures,
                 "oracle masks, on each recording alone": oracle_masks(owns, commons),

@@ -5,11 +5,8 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import resample, to_length
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.contracts import SourcePrior
-from lightning_sep.nn.nmf.bands import RATE, STFT
-from lightning_sep.nn.nmf.ensemble import Ensemble
+from lightning_sep.contracts import Separator, SourcePrior
 from lightning_sep.nn.nmf.factorise import factorise
-from lightning_sep.nn.nmf.refinement import refine
 from lightning_sep.storage.names import REST
 
 RANK = 1
@@ -26,6 +23,7 @@ class LowRankRest(SourcePrior):
 
     def __init__(self, beside: SourcePrior) -> None:
         self.sample_rate, self.stft = beside.sample_rate, beside.stft
+        self.blind = beside.blind_separator()
 
     def start(self, mixture: Tensor) -> Tensor:
         latents = []
@@ -42,24 +40,25 @@ class LowRankRest(SourcePrior):
         """Any spectrogram of its rank is as likely as any other."""
         return latent.new_zeros(latent.shape[:2])
 
-    def blend_with_nmf(self, estimates: Tensor, mixture: Tensor) -> Tensor:
+    def blend_with_blind(self, estimates: Tensor, mixture: Tensor) -> Tensor:
         """Move `(source, freq, frame)` estimates, the rest last, towards a blind separation.
 
-        Unlike this model, NMF follows a changing rest. It is weighted by the masks' correlation.
+        That follows a changing rest, unlike this model. It is weighted by the masks' correlation.
         """
-        magnitudes, blind = self.stft(mixture).abs(), ratio_masks(self._blind_split(mixture))[0]
+        if self.blind is None:
+            return estimates
+        magnitudes = self.stft(mixture).abs()
+        blind = ratio_masks(self._split_by(self.blind, mixture))[0]
         weights = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
         agreement = _correlation(ratio_masks(estimates)[-1], blind, weights)
         rest = estimates[-1] * (agreement * blind.logit(eps=0.01)).exp()
         return ratio_masks(torch.cat([estimates[:-1], rest[None]])) * magnitudes
 
-    def _blind_split(self, mixture: Tensor) -> Tensor:
-        """The magnitudes of two stems, with this prior's STFT."""
-        samples = resample(mixture, self.sample_rate, RATE)
-        spectrum = STFT(samples)
-        ensemble = Ensemble.of(spectrum.abs(), runs=6, steps=60)
-        masks = ensemble.finish(refine(ensemble.masks(2), ensemble.bands.magnitudes))
-        stems = resample(STFT.inverse(masks * spectrum, len(samples)), RATE, self.sample_rate)
+    def _split_by(self, blind: Separator, mixture: Tensor) -> Tensor:
+        """The magnitudes of its two stems, with this prior's STFT."""
+        samples = resample(mixture, self.sample_rate, blind.sample_rate)
+        stems = blind.output(blind.estimate(samples[None])[0]).waveforms(blind.stft, samples)
+        stems = resample(stems, blind.sample_rate, self.sample_rate)
         return self.stft(to_length(stems, len(mixture))).abs()
 
 

@@ -105,7 +105,7 @@ class SearchedPriors(Separator):
         values = decoded.values / self.gain
         domain, mixtures = type(decoded), list(mixture) * (len(values) // len(mixture))
         if self.rest and not raw:
-            values = torch.stack(list(map(self.rest.blend_with_nmf, values, mixtures)))
+            values = torch.stack(list(map(self.rest.blend_with_blind, values, mixtures)))
         mean = values.unflatten(0, (-1, len(mixture))).mean(dim=0)
         if len(values) == len(mixture):
             return domain(mean)
