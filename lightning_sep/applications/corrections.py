@@ -104,7 +104,7 @@ class Corrected:
         spectra = spectra_of(stems, rate)
         if (changes := (self.changes or {}).get(index)) is None:
             taken = self._taken(wide.sum(dim=0))[..., (start - wide_start) // hop :]
-            transfers = self._transfers(Stretch.of(spectra, start, rate, self.edits.marks))
+            transfers = self._transfers(spectra, start)
             changes = Changes(transfers.half(), taken[..., : spectra.shape[-1]].half())
             if self.changes is not None:
                 self.changes[index] = changes
@@ -114,7 +114,10 @@ class Corrected:
         stems = stems + _inverse_of_changes(moved, rate, stems.shape[-1])
         return stems[..., begin - start :][..., : self.block_length + FADE_FRAMES * hop]
 
-    def _transfers(self, stretch: Stretch) -> Tensor:
+    def _transfers(self, spectra: Tensor, start: int) -> Tensor:
+        if not self.prompts.groups:
+            return torch.empty(0, 0, 0)
+        stretch = Stretch.of(spectra, start, self.audio.rate, self.edits.marks)
         network, masks = shipped(CorrectingNetwork), stretch.masks
         transfers = torch.empty(len(self.prompts.groups), *stretch.power.shape)
         for transfer, group in zip(transfers, self.prompts.groups, strict=True):
@@ -137,8 +140,9 @@ class Corrected:
 
     def _applied(self, changes: Changes, spectra: Tensor, start: int) -> Tensor:
         bins, frames = spectra.shape[-2:]
-        weights, seconds = _shares(spectra), frame_seconds(start, frames, self.audio.rate)
+        seconds = frame_seconds(start, frames, self.audio.rate)
         signs = painted(self.edits.marks, len(spectra), bin_hz(self.audio.rate), seconds)
+        weights = _shares(spectra) if self.prompts.groups else torch.empty(0)
         for group, transfer in zip(self.prompts.groups, changes.transfers, strict=True):
             transfer = to_bins(transfer.float(), bins)
             if group.sign < 0:  # What the user has said of a box outweighs what is inferred.
