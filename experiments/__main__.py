@@ -99,6 +99,10 @@ def main(argv: list[str]) -> None:
     options, extra = parser.parse_known_args(argv)
     if options.name not in names:
         sys.exit(f"error: {options.name}: no such table; {suggest(options.name, [*names, *TOOLS])}")
+    if options.publish and any(word.split("=")[0] == "--run" for word in extra):
+        sys.exit(
+            "error: --publish: the docs' tables are of small.yaml; with --run, use --json FILE"
+        )
     if options.publish:
         publish(options, extra)
     else:

@@ -41,15 +41,19 @@ PAPERS = {
         "Its speed against `generator-ensemble`", "papers.dap_speed {datasets}/showcase", 1
     ),
     "instglow": Experiment(
-        "InstGlow's table I", f"papers.instglow {{datasets}}/mir1k {_PICTURES}", 20
+        "InstGlow's table I", f"papers.instglow --small-root {{datasets}}/mir1k {_PICTURES}", 20
     ),
     "instglow-speed": Experiment(
         "Its search's speed against an earlier commit's",
         "papers.instglow_speed {datasets}/mir1k",
         9,
     ),
-    "ssgan": Experiment("SSGAN's figure 4", f"papers.ssgan {{datasets}}/mir1k {_PICTURES}", 30),
-    "ddsp": Experiment("DDSP's tables 1 to 4", f"papers.ddsp {{datasets}}/bach10 {_PICTURES}", 22),
+    "ssgan": Experiment(
+        "SSGAN's figure 4", f"papers.ssgan --small-root {{datasets}}/mir1k {_PICTURES}", 30
+    ),
+    "ddsp": Experiment(
+        "DDSP's tables 1 to 5", f"papers.ddsp --small-root {{datasets}}/bach10 {_PICTURES}", 22
+    ),
     "flowavenet": Experiment(
         "The two methods of the waveform flow thesis", f"papers.flowavenet {_PICTURES}", 65
     ),

@@ -20,7 +20,7 @@ model:
     encoder_learning_rate: 1e-3
     epoch_steps: 340 # three hours of audio, in 4 s excerpts with a hop of 1 s
 data:
-  class_path: DSD100
+  class_path: DSD100Artist # James May, with "On The Line" for testing
   init_args:
     root: data/dsd100
     sources: [vocals, bass, drums]

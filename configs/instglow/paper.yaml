@@ -28,7 +28,7 @@ search:
     init_args: {learning_rate: 0.01}
   loss:
     class_path: GeneralizedKL
-  prior_weight: 0.0 # MLE. The paper's MAP is 1.0.
+  prior_weight: 0.0 # MLE. The authors' MAP is 0.001.
   prior_term: source # log p(s_i), as in equation 6
   chunk_seconds: 60.0
 score:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,6 +27,16 @@ class Trial:
     seconds: float
     audio_seconds: float
     confidences: dict[str, float | None]
+
+    @classmethod
+    def joined(cls, trials: Sequence["Trial"]) -> "Trial":
+        """One trial of all their tracks."""
+        return cls(
+            Report(score for trial in trials for score in trial.report.scores),
+            sum(trial.seconds for trial in trials),
+            sum(trial.audio_seconds for trial in trials),
+            {name: value for trial in trials for name, value in trial.confidences.items()},
+        )
 
     def score(
         self, metric: str, system: System = "estimate", source: str | None = None
@@ -60,16 +70,17 @@ def try_on(
     raw: bool = False,
 ) -> Trial:
     """Separate each mixture as a user would, and score it."""
+    results = (timed_stems(separator, recording, seed, raw) for recording in recordings)
+    return scored(results, recordings, separator.named, protocols, partial(own_stft, separator))
 
-    def results() -> Iterator[tuple[Stems, float]]:
-        for recording in recordings:
-            start = time.perf_counter()
-            stems = separate(
-                recording.mixture, recording.rate, method=separator, seed=seed, raw=raw
-            )
-            yield stems, time.perf_counter() - start
 
-    return scored(results(), recordings, separator.named, protocols, partial(own_stft, separator))
+def timed_stems(
+    separator: Separator, recording: Recording, seed: int, raw: bool
+) -> tuple[Stems, float]:
+    """A recording's stems, and the seconds that they took."""
+    start = time.perf_counter()
+    stems = separate(recording.mixture, recording.rate, method=separator, seed=seed, raw=raw)
+    return stems, time.perf_counter() - start
 
 
 def strongest_baseline(

@@ -1,54 +1,89 @@
-"""Train the thesis's priors and posterior at a small scale, and separate the oscillators."""
+"""The thesis's analyses of its priors, for any run, and its two ways to separate the oscillators.
+
+With no run, it trains `small.yaml` and `elbo-small.yaml`.
+"""
 
 import argparse
+from dataclasses import replace
+from pathlib import Path
 
+import torch
 import yaml
 
-from experiments.measuring.command import run_experiment, with_runs
+from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
-from experiments.measuring.result_rows import keep_row
-from experiments.measuring.splits import recordings_of
-from experiments.measuring.training import shipped_run
 from experiments.measuring.trials import Trial
 from experiments.papers.curves import draw_curves
-from experiments.papers.scores import Cached, masked_and_raw, score_rows
-from lightning_sep import load
-from lightning_sep.core.checkpoints import load_module
-from lightning_sep.search import LatentSearch
+from experiments.papers.flow_diagnoses import elbo_rows, langevin_rows
+from experiments.papers.priors import PIECES, analyse
+from experiments.papers.runs import Run, searched, with_any_run
+from experiments.papers.scores import MASKED, Cached, masked_and_raw, score_rows
+from lightning_sep.data import Oscillators
+from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior
 from tests.system.jobs import CONFIGS
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SDR"}
 
 
-def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    path, times = shipped_run("flowavenet", None, options.runs, options.seed)
-    draw_curves(path.parent.parent, options.pictures / "flowavenet-curves.png")
-    if options.repaired:
-        priors, checkpoint = load_module(path)
-        changes = yaml.safe_load((CONFIGS / "flowavenet" / "repaired.yaml").read_text())["search"]
-        search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
-        separator = Cached(search.separator([("repaired", priors)]))
-        pair = masked_and_raw(separator, recordings_of(None, "test"), options.seed)
-        return {"repaired.yaml, on the test split (dB)": score_rows(pair, COLUMNS)}
+def posterior_run(run: Run, options: argparse.Namespace) -> Run | None:
+    """The run of the posterior that goes with a run of priors, if there is one."""
+    if options.run:
+        return options.posterior and replace(run, folder=options.posterior)
+    return Run.of("flow-posterior", options)
 
-    posterior, more_times = shipped_run("flow-posterior", None, options.runs, options.seed)
-    draw_curves(posterior.parent.parent, options.pictures / "flow-posterior-curves.png")
-    test, trials = recordings_of(None, "test"), dict[str, Trial]()
-    both = more_times | {"min to train": times["min to train"] + more_times["min to train"]}
-    for name, method, checkpoint_path, cost in (
-        ("Langevin", "flowavenet", path, times),
-        ("the posterior", "flow-posterior", posterior, both),
-    ):
-        pair = masked_and_raw(Cached(load(checkpoint=checkpoint_path)), test, options.seed)
-        keep_row(options, method, pair["with masks"], cost)
-        trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
-    return {
-        "The test split (dB)": score_rows(trials, COLUMNS),
-        "Training": [{"run": "priors"} | times, {"run": "posterior"} | more_times],
+
+def separations(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
+    priors, checkpoint = run.load(FloWaveNet)
+    pair = masked_and_raw(Cached(searched(checkpoint, priors)), run.recordings(), options.seed)
+    run.keep_row("flowavenet", pair[MASKED])
+    trials: dict[str, Trial] = {f"Langevin, {output}": trial for output, trial in pair.items()}
+    training = [{"run": "priors"} | run.times]
+    if other := posterior_run(run, options):
+        draw_curves(other.folder, options.pictures / "flow-posterior-curves.png")
+        pair = masked_and_raw(other.load(FlowPosterior)[0], run.recordings(), options.seed)
+        trials |= {f"the posterior, {output}": trial for output, trial in pair.items()}
+        if run.times:
+            training.append({"run": "posterior"} | other.times)
+            minutes = {"min to train": sum(row["min to train"] for row in training)}
+            replace(other, times=other.times | minutes).keep_row("flow-posterior", pair[MASKED])
+    tables = {"The test split (dB)": score_rows(trials, COLUMNS)}
+    return tables | ({"Training": training} if run.times else {})
+
+
+def diagnoses(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
+    mixtures = list(run.recordings("valid"))
+    tables = {
+        "Langevin on validation mixtures: mean global SDR (dB)": langevin_rows(
+            *run.load(FloWaveNet), mixtures, options.seed
+        )
     }
+    if other := posterior_run(run, options):
+        rows = elbo_rows(other.load(FlowPosterior)[0], mixtures, options.seed)
+        tables["The negative ELBO, in nats a sample"] = rows
+    return tables
+
+
+def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
+    run = Run.of("flowavenet", options)
+    priors, checkpoint = run.load(FloWaveNet)
+    if options.diagnose:
+        return diagnoses(run, options)
+    if options.repaired:
+        changes = yaml.safe_load((CONFIGS / "flowavenet" / "repaired.yaml").read_text())["search"]
+        separator = Cached(searched(checkpoint, priors, **changes))
+        pair = masked_and_raw(separator, run.recordings(), options.seed)
+        return {"repaired.yaml, on the test split (dB)": score_rows(pair, COLUMNS)}
+    draw_curves(run.folder, options.pictures / "flowavenet-curves.png")
+    tables = separations(run, options) if isinstance(run.data, Oscillators) else {}
+    torch.manual_seed(options.seed)
+    return tables | analyse(priors.cpu(), run.data, options.pictures / "priors.png", options.pieces)
 
 
 if __name__ == "__main__":
-    parser = with_runs(argparse.ArgumentParser(description=__doc__))
-    parser.add_argument("--repaired", action="store_true", help="only score repaired.yaml")
+    parser = with_any_run(__doc__)
+    add = parser.add_argument
+    add("--posterior", type=Path, help="with --run, a run of elbo.yaml on those priors")
+    add("--pieces", type=int, default=PIECES, help="of 0.5 s of each source, for the likelihoods")
+    add("--repaired", action="store_true", help="only score repaired.yaml")
+    add("--diagnose", action="store_true", help="only ask whether the priors or the search fail")
     run_experiment(parser, measure)

@@ -1,46 +1,101 @@
-"""Train InstGlow's `small.yaml` on a stem folder, and repeat its paper's table I and figure 2."""
+"""InstGlow's table I and figure 2, for any run. With none, it trains `small.yaml`."""
 
 import argparse
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import torch
 from matplotlib.figure import Figure
+from torch import Tensor
 
-from experiments.measuring.command import run_experiment, with_runs
+from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
-from experiments.measuring.result_rows import keep_row
-from experiments.measuring.splits import recordings_of
-from experiments.measuring.training import shipped_run
-from experiments.measuring.trials import Trial
+from experiments.measuring.trials import Trial, timed_stems
 from experiments.papers.curves import draw_curves
+from experiments.papers.published import INSTGLOW_TABLE_I, beside
+from experiments.papers.runs import Run, baselines, searched, with_any_run, with_baselines
 from experiments.papers.scores import Cached, masked_and_raw, score_rows
-from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.convert import LEVEL, level_gain, rms
 from lightning_sep.audio.recording import Recording
-from lightning_sep.core.checkpoints import load_module
+from lightning_sep.audio.stft import Stft
+from lightning_sep.data import Slakh2100
 from lightning_sep.inference.processing import preprocess
 from lightning_sep.methods.instglow import InstGlow
-from lightning_sep.search import LatentSearch
+from lightning_sep.metrics.oracle import oracle_stems
+from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.tracks import Score, ScoredTrack
 
-OBJECTIVES: dict[str, dict[str, Any]] = {
-    "MLE": {"prior_weight": 0.0},
-    "MAP": {"prior_weight": 1.0},
-    "MAP on the latent's density": {"prior_weight": 1.0, "prior_term": "latent"},
-}
+PRIOR_WEIGHTS = {"MLE": 0.0, "MAP": 0.001}
+"""Gamma. The paper says only that it is in [0, 1], and its MAP's is from the authors' script."""
 COLUMNS = {"sdr": "mean global SDR", "piece_sdr": "median SDR, the paper's protocol"}
+ACCOMPANIMENT = ("bass", "drums", "other")
+PIECE_SECONDS = 2
 
 
-def draw_likelihoods(glow: InstGlow, recordings: Sequence[Recording], path: Path) -> list[Row]:
-    """Figure 2: the NLL of 2 s pieces of each source, under each prior."""
+def with_accompaniment(stems: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Add the paper's "Acc.", which is the sum of three stems, if they are there."""
+    if not stems.keys() >= set(ACCOMPANIMENT):
+        return dict(stems)
+    return {**stems, "accompaniment": torch.stack([stems[name] for name in ACCOMPANIMENT]).sum(0)}
+
+
+class TableI:
+    """Each source's median SDR under the paper's protocol. A method may lack some sources."""
+
+    def __init__(self) -> None:
+        self.scores = defaultdict[str, list[Score]](list)
+
+    def add(self, method: str, stems: Mapping[str, Tensor], recording: Recording) -> None:
+        stems, references = with_accompaniment(stems), with_accompaniment(recording.references)
+        shared = replace(recording, references={k: x for k, x in references.items() if k in stems})
+        self.scores[method] += ScoredTrack.of(stems, shared, True, ("instglow",)).scores
+
+    def add_raw(
+        self, method: str, output: str, stems: Mapping[str, Tensor], recording: Recording
+    ) -> None:
+        if output == "raw":
+            self.add(method, stems, recording)
+
+    def add_bounds(self, recording: Recording, stft: Stft) -> None:
+        sources = list(recording.references)
+        even = dict.fromkeys(sources, recording.mixture / len(sources))
+        self.add("mixture baseline", even, recording)
+        oracle = dict(zip(sources, oracle_stems(recording, stft), strict=True))
+        self.add("oracle masks", oracle, recording)
+
+    def rows(self) -> list[Row]:
+        reports = {method: Report(scores) for method, scores in self.scores.items()}
+        return [
+            {"method": method} | {s: report.value("piece_sdr", source=s) for s in report.sources}
+            for method, report in reports.items()
+        ]
+
+
+@torch.no_grad()
+def likelihoods(glow: InstGlow, recordings: Iterable[Recording]) -> list[Tensor]:
+    """For each source, the NLL of its audible pieces under each prior, `(piece, prior)`."""
+    length, by_source = PIECE_SECONDS * glow.sample_rate, defaultdict[str, list[Tensor]](list)
+    for recording in recordings:
+        for source in glow.sources:
+            solo = preprocess(recording.references[source], recording.rate, glow.sample_rate)[0]
+            pieces = solo[: len(solo) // length * length].view(-1, length)
+            pieces = pieces[rms(pieces) > LEVEL / 10].to(glow.device)
+            for batch in pieces.split(16) if len(pieces) else ():
+                batch = (batch * level_gain(batch) / 2**0.5)[:, None]
+                nll = glow.negative_log_likelihood(batch.expand(-1, len(glow.sources), -1))
+                by_source[source].append(nll.cpu())
+    return [torch.cat(by_source[source]) for source in glow.sources]
+
+
+def draw_likelihoods(glow: InstGlow, recordings: Iterable[Recording], path: Path) -> list[Row]:
+    """Figure 2: the NLL of pieces of each source, under each prior."""
     figure = Figure(figsize=(2.6 * len(glow.sources), 3.2), layout="constrained")
-    panels, rows = figure.subplots(1, len(glow.sources), sharey=True), []
-    for index, (panel, source) in enumerate(zip(panels, glow.sources, strict=True)):
-        solos = [preprocess(r.references[source], r.rate, glow.sample_rate)[0] for r in recordings]
-        pieces = torch.cat(solos).unfold(0, 2 * glow.sample_rate, 2 * glow.sample_rate)
-        pieces = (pieces * level_gain(pieces) / 2**0.5)[:, None].expand(-1, len(glow.sources), -1)
-        with torch.no_grad():
-            nll = torch.cat([glow.negative_log_likelihood(batch) for batch in pieces.split(16)])
+    panels, rows = figure.subplots(1, len(glow.sources), sharey=True, squeeze=False)[0], []
+    by_source = zip(panels, glow.sources, likelihoods(glow, recordings), strict=True)
+    for index, (panel, source, nll) in enumerate(by_source):
         panel.boxplot(nll.numpy(), tick_labels=glow.sources, showfliers=False)
         panel.set_title(source, parse_math=False)
         panel.tick_params(axis="x", rotation=30)
@@ -58,28 +113,39 @@ def draw_likelihoods(glow: InstGlow, recordings: Sequence[Recording], path: Path
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    path, times = shipped_run("instglow", options.root, options.runs, options.seed)
-    draw_curves(path.parent.parent, options.pictures / "instglow-curves.png")
-    glow, checkpoint = load_module(path)
+    run, others = Run.of("instglow", options), baselines(options)
+    glow, checkpoint = run.load(InstGlow)
+    more = [replace(run, folder=folder).load(InstGlow)[0] for folder in options.priors]
+    draw_curves(run.folder, options.pictures / "instglow-curves.png")
 
-    def searched(**changes: Any) -> Cached:
-        search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
-        return Cached(search.separator([("instglow", glow)]))
-
-    test, trials = recordings_of(options.root, "test"), dict[str, Trial]()
-    for name, changes in OBJECTIVES.items():
-        pair = masked_and_raw(searched(**changes), test, options.seed, ("global", "instglow"))
+    trials, table = dict[str, Trial](), TableI()
+    for name, weight in PRIOR_WEIGHTS.items():
+        separator = Cached(searched(checkpoint, glow, *more, prior_weight=weight))
+        watch = partial(table.add_raw, f"InstGlow-{name}")
+        pair = masked_and_raw(
+            separator, run.recordings(), options.seed, ("global", "instglow"), watch=watch
+        )
         trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
-    keep_row(options, "instglow", trials["MLE, with masks"], times)
+    for recording in run.recordings():
+        for name, baseline in others.items():
+            table.add(name, timed_stems(baseline, recording, options.seed, True)[0], recording)
+        table.add_bounds(recording, glow.stft.scaled(recording.rate / glow.sample_rate))
+    run.keep_row("instglow", trials["MLE, with masks"])
+
+    dataset = "Slakh2100" if isinstance(run.data, Slakh2100) else "MUSDB18"
     picture = options.pictures / "instglow-likelihoods.png"
     return {
-        "Table I, on the test split (dB)": score_rows(trials, COLUMNS),
-        "Figure 2, in nats a bin": draw_likelihoods(glow, test, picture),
-        "Training": [times],
+        "Table I, over all sources (dB)": score_rows(trials, COLUMNS),
+        "The paper's table I: median SDR of the raw output (dB)": beside(
+            table.rows(), INSTGLOW_TABLE_I[dataset], dataset
+        ),
+        "Figure 2, in nats a bin": draw_likelihoods(glow, run.recordings(), picture),
+        **run.training(),
     }
 
 
 if __name__ == "__main__":
-    parser = with_runs(argparse.ArgumentParser(description=__doc__))
-    parser.add_argument("root", type=Path, help="a stem folder")
+    parser = with_baselines(with_any_run(__doc__))
+    about = "a run of more sources' priors, to search together with the first"
+    parser.add_argument("--priors", type=Path, action="append", default=[], help=about)
     run_experiment(parser, measure)

@@ -28,7 +28,7 @@ Scorer = Callable[[Tensor], Tensor]
 """Maps `(piece, time)` audio to its mean log-likelihood under each prior, `(piece, prior)`."""
 
 
-def held_out(prior: Density, data: TrackDataModule) -> Tensor:
+def held_out(prior: Density, data: TrackDataModule, count: int) -> Tensor:
     """Pieces of the test split's sources, `(source, piece, time)`, at the level of training."""
     n_samples, pieces = round(PIECE_SECONDS * prior.sample_rate), []
     for track in data.tracks("test"):
@@ -42,7 +42,7 @@ def held_out(prior: Density, data: TrackDataModule) -> Tensor:
         pieces.append(levelled.unfold(-1, n_samples, n_samples))
     joined = torch.cat(pieces, dim=1)
     audible = joined[:, (rms(joined) > LEVEL / 10).all(dim=0)]
-    return audible[:, :: max(1, audible.shape[1] // PIECES)][:, :PIECES]
+    return audible[:, :: max(1, audible.shape[1] // count)][:, :count]
 
 
 def conditioned(prior: Any, noise: float, data: TrackDataModule) -> Scorer:
@@ -72,14 +72,17 @@ def noisy(samples: Tensor, noise: float) -> Tensor:
     return samples + noise * torch.randn_like(samples)
 
 
-def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, list[Row]]:
+def analyse(
+    prior: Density, data: TrackDataModule, picture: Path, n_pieces: int = PIECES
+) -> dict[str, list[Row]]:
     """Draw all five analyses in one picture, and give their tables."""
-    pieces, sources = held_out(prior, data), list(prior.sources)
+    pieces, sources = held_out(prior, data, n_pieces), list(prior.sources)
     figure = Figure(figsize=(18, 9), layout="constrained")
     crosses, middle, last = np.ravel(np.array(figure.subfigures(3, 1)))
     scorers = {noise: conditioned(prior, noise, data) for noise in NOISES}
 
     own: list[Row] = []
+    means: list[Row] = []
     for panel, (noise, score) in zip(
         crosses.subplots(1, len(NOISES)), scorers.items(), strict=True
     ):
@@ -91,6 +94,11 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
         margin = float((medians.diagonal() - others.amax(dim=1)).mean())
         summary = {"all": 100 * float(right.mean()), "margin, nats": margin}
         own.append({"trained at": f"noise {noise:g}", **by_source, **summary})
+        means += [
+            {"trained at": f"noise {noise:g}", "source": source}
+            | {f"under {name}": value for name, value in zip(sources, row, strict=True)}
+            for source, row in zip(sources, table.mean(dim=1).tolist(), strict=True)
+        ]
         _draw_table(panel, medians, sources, sources, f"Trained at {noise:g}")
     crosses.suptitle("Median log-likelihood of each source (row) under each prior (column)")
 
@@ -132,6 +140,7 @@ def analyse(prior: Density, data: TrackDataModule, picture: Path) -> dict[str, l
         figure.savefig(partial, format="png", dpi=70)
     return {
         "% of sources likeliest under their own prior, by the noise of both": own,
+        "Cross-likelihoods: the mean of each source under each prior, in nats a sample": means,
         "Log-likelihood under its own prior, by the noise in the input": against,
         "Log-likelihood of other inputs": [
             {"input": name, **dict(zip(sources, row.tolist(), strict=True))}

@@ -1,7 +1,11 @@
-"""Train SSGAN's `small.yaml` on a stem folder, with its energy term and without, and score it."""
+"""SSGAN's figure 4 and its test, for any run.
+
+With none, it trains `small.yaml`, with its energy term and without.
+"""
 
 import argparse
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,31 +14,27 @@ from matplotlib.figure import Figure
 from scipy.stats import mannwhitneyu
 from torch import Tensor
 
-from experiments.measuring.command import run_experiment, with_runs
+from experiments.measuring.command import run_experiment
 from experiments.measuring.intervals import by_track
 from experiments.measuring.records import Row
-from experiments.measuring.result_rows import keep_row
-from experiments.measuring.splits import recordings_of
 from experiments.measuring.training import shipped_run
-from experiments.measuring.trials import Trial, try_on
+from experiments.measuring.trials import Trial
 from experiments.papers.curves import draw_curves, read_curves
-from experiments.papers.scores import masked_and_raw, score_rows
+from experiments.papers.published import SSGAN_LEAD, beside
+from experiments.papers.runs import Run, baselines, with_any_run, with_baselines
+from experiments.papers.scores import MASKED, masked_and_raw, score_rows
 from lightning_sep import load
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import Progress, Separator, no_progress
-from lightning_sep.data import StemFolders
+from lightning_sep.data import TrackDataModule
+from lightning_sep.methods.ssgan import SSGAN
 from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName
 from lightning_sep.metrics.report import Report
 
 PROTOCOL_NAMES: tuple[ProtocolName, ...] = ("global", "museval")
 COLUMNS = {"sdr": "mean global SDR"} | dict(PROTOCOLS["museval"].metrics)
-RUNS: dict[str, tuple[str, list[object]]] = {
-    "SSGAN": ("", []),
-    "no energy term, 1,000 steps": (
-        "-no-energy",
-        ["--model.loss.energy", 0, "--trainer.max_steps", 1000],
-    ),
-}
+NO_ENERGY = "no energy term, 1,000 steps"
+NO_ENERGY_FLAGS = ("--model.loss.energy", 0, "--trainer.max_steps", 1000)
 
 
 class MeanSpectra(Separator):
@@ -42,7 +42,7 @@ class MeanSpectra(Separator):
 
     sample_rate, stft, mask_power = 16_000, Stft(), 2.0
 
-    def __init__(self, data: StemFolders) -> None:
+    def __init__(self, data: TrackDataModule) -> None:
         self.sources, random = tuple(data.source_names()), np.random.default_rng(0)
         pools = data.solos(self.sample_rate, self.sources)[0].values()
         solos = [pool.crop(300 * self.sample_rate, random).samples() for pool in pools]
@@ -50,7 +50,7 @@ class MeanSpectra(Separator):
 
     def estimate(self, mixture: Tensor, progress: Progress = no_progress) -> Tensor:
         shape = len(mixture), -1, -1, self.stft(mixture).shape[-1]
-        return self.spectra[None, :, :, None].expand(shape)
+        return self.spectra.to(mixture.device)[None, :, :, None].expand(shape)
 
 
 def draw_boxes(reports: Mapping[str, Report], path: Path) -> None:
@@ -76,50 +76,56 @@ def distances(name: str, run: Path) -> list[Row]:
             for n, part in enumerate(np.array_split(values, 4))
         }
         for key, (_, values) in read_curves(run).items()
-        if key.startswith("distance/")
+        if key.startswith("distance/") and len(values) >= 4
     ]
+
+
+def comparison(name: str, ours: Report, other: Report) -> tuple[Row, Row]:
+    """The paper's two: a Mann-Whitney test on each source, and the lead in mean SDR."""
+    scores = {
+        source: [by_track(report, "bss_sdr", source=source) for report in (ours, other)]
+        for source in ours.sources
+    }
+    leads = [np.mean(first) - np.mean(second) for first, second in scores.values()]
+    return (
+        {"against": name} | {source: mannwhitneyu(*own).pvalue for source, own in scores.items()},
+        {"against": name, "lead in mean SDR": float(np.mean(leads))},
+    )
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    test, trials = recordings_of(options.root, "test"), dict[str, Trial]()
-    critics, training = [], []
-    for name, (suffix, flags) in RUNS.items():
-        path, times = shipped_run(
-            "ssgan", options.root, options.runs, options.seed, *flags, suffix=suffix
-        )
-        draw_curves(path.parent.parent, options.pictures / f"ssgan{suffix}-curves.png")
-        critics += distances(name, path.parent.parent)
-        training.append({"run": name} | times)
-        pair = masked_and_raw(load(checkpoint=path), test, options.seed, PROTOCOL_NAMES)
+    run, others = Run.of("ssgan", options), baselines(options)
+    runs, trials, critics = {"SSGAN": run}, dict[str, Trial](), []
+    if not options.run:
+        where = options.root, options.runs, options.seed
+        path, times = shipped_run("ssgan", *where, *NO_ENERGY_FLAGS, suffix="-no-energy")
+        runs[NO_ENERGY] = replace(run, folder=path.parent.parent, times=times)
+    for (name, own), suffix in zip(runs.items(), ("", "-no-energy"), strict=False):
+        pair = masked_and_raw(own.load(SSGAN)[0], run.recordings(), options.seed, PROTOCOL_NAMES)
         trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
-        if not suffix:
-            keep_row(options, "ssgan", pair["with masks"], times)
+        draw_curves(own.folder, options.pictures / f"ssgan{suffix}-curves.png")
+        critics += distances(name, own.folder)
+    run.keep_row("ssgan", trials["SSGAN, with masks"])
 
-    baselines = {"a fixed mask": MeanSpectra(StemFolders(options.root)), "KAM": load("kam")}
-    for name in list(baselines)[: 1 + (len(test[0].references) == 2)]:
-        trials[name] = try_on(baselines[name], test, options.seed, PROTOCOL_NAMES)
-    compared = {name: trials[name].report for name in ("SSGAN, raw", *baselines) if name in trials}
+    count = len(run.data.source_names())
+    blind = {"KAM": load("kam")} if count == 2 else {"NMF": load("nmf", sources=count)}
+    others = {"a fixed mask": MeanSpectra(run.data)} | blind | others
+    for name, other in others.items():
+        scored = masked_and_raw(other, run.recordings(), options.seed, PROTOCOL_NAMES, [MASKED])
+        trials[name] = scored[MASKED]
+    compared = {name: trials[name].report for name in ("SSGAN, raw", *others)}
     draw_boxes(compared, options.pictures / "ssgan-boxes.png")
     ours = compared.pop("SSGAN, raw")
-    tests = [
-        {"against": name}
-        | {
-            source: mannwhitneyu(
-                *(by_track(scores, "bss_sdr", source=source) for scores in (ours, report))
-            ).pvalue
-            for source in ours.sources
-        }
-        for name, report in compared.items()
-    ]
+    tests, leads = zip(*(comparison(name, ours, r) for name, r in compared.items()), strict=True)
+    training = [{"run": name} | own.times for name, own in runs.items() if own.times]
     return {
         "The test split (dB). The last four columns are BSS Eval's": score_rows(trials, COLUMNS),
         "The critics' distances": critics,
-        "Two-sided Mann-Whitney p of the raw output's BSS Eval SDR, over tracks": tests,
-        "Training": training,
+        "Two-sided Mann-Whitney p of the raw output's BSS Eval SDR, over tracks": list(tests),
+        "The raw output's lead in BSS Eval SDR (dB)": beside(leads, SSGAN_LEAD, "DSD100"),
+        **({"Training": training} if training else {}),
     }
 
 
 if __name__ == "__main__":
-    parser = with_runs(argparse.ArgumentParser(description=__doc__))
-    parser.add_argument("root", type=Path, help="a stem folder")
-    run_experiment(parser, measure)
+    run_experiment(with_baselines(with_any_run(__doc__)), measure)

@@ -2,6 +2,8 @@
 
 from experiments.measuring.intervals import is_interval
 from experiments.measuring.records import Row
+from experiments.papers import published
+from experiments.papers.published import is_measured
 from experiments.sets import VALIDATION
 from experiments.tables.markdown import BOUNDS, as_stored, bold_winner, rows_of, table
 from experiments.tables.results import strongest_baseline
@@ -48,7 +50,7 @@ def ddsp() -> str:
 def ddsp_controls() -> str:
     rows = []
     for title in ("Table 1", "Table 2", "Table 3"):
-        for row in rows_of("ddsp", title):
+        for row in filter(is_measured, rows_of("ddsp", title)):
             loss = row.popitem()[1]
             rows.append(row | {"source": f"{title}, {row['source']}", "loss": loss})
     return as_stored(rows, headings={"f0 L1, Hz": "f0 L1, Hz"})
@@ -99,6 +101,19 @@ def dap_speed() -> str:
 
 def dap_ablations() -> str:
     return table(rows_of("dap-ablations"), {"method": "Fit", "si_sdri": "SI-SDR gain, in dB"})
+
+
+def published_dap() -> str:
+    return as_stored(published.DAP_TABLE_1, 2)
+
+
+def published_instglow() -> str:
+    tables = published.INSTGLOW_TABLE_I.items()
+    return "\n\n".join(as_stored(rows, 2, {"method": f"On {name}"}) for name, rows in tables)
+
+
+def published_ddsp() -> str:
+    return as_stored(published.DDSP_TABLES["Table 4"], 2)
 
 
 def costs() -> str:

@@ -1,6 +1,6 @@
 """One LightningDataModule for each dataset, over one track reader and one remixer."""
 
-from lightning_sep.data.dsd100 import DSD100
+from lightning_sep.data.dsd100 import DSD100, DSD100Artist
 from lightning_sep.data.manifest import Manifest
 from lightning_sep.data.mixture_file import MixtureFile
 from lightning_sep.data.module import Split, TrackDataModule
@@ -22,6 +22,7 @@ __all__ = [
     "MUSDB18",
     "ClipRemixes",
     "ClipScenes",
+    "DSD100Artist",
     "Manifest",
     "MixtureFile",
     "NoisyClips",

@@ -4,7 +4,7 @@ import yaml
 
 from experiments.demo import excerpt
 from lightning_sep import InputError
-from lightning_sep.data import DSD100, MUSDB18, Slakh2100, StemFolders, Universal150
+from lightning_sep.data import DSD100, MUSDB18, DSD100Artist, Slakh2100, StemFolders, Universal150
 from lightning_sep.data.pairs import make_pairs
 from lightning_sep.metrics.report import Report
 from lightning_sep.metrics.tracks import ScoredTrack, score_bounds
@@ -124,3 +124,14 @@ def test_the_recipe_makes_150_distinct_pairs_of_30_sounds_from_its_seed(tmp_path
     assert len(frozenset.union(*pairs)) == 30
     with pytest.raises(InputError, match="already holds tracks"):
         make_pairs(tmp_path / "classes", tmp_path / "a")
+
+
+def test_the_ddsp_reports_split_takes_one_artist_from_both_subsets(tmp_path):
+    songs = "Test/020 - James May - Dont Let Go", "Dev/070 - James May - All Souls Moon"
+    for song in (*songs, "Test/021 - James May - On the Line", "Dev/051 - Other - On The Line"):
+        save_four(tmp_path / "Sources" / song)
+    data = DSD100Artist(tmp_path)
+    assert [track.name[:3] for track in data.tracks("train")] == ["070", "020"]
+    assert [track.name[:3] for track in data.tracks("test")] == ["021"]
+    with pytest.raises(InputError, match=r"no test tracks.*with Missing and other songs"):
+        DSD100Artist(tmp_path, test_song="Missing").tracks("test")

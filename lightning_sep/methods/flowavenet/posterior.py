@@ -99,7 +99,12 @@ class FlowPosterior(Method, Separator):
 
     def negative_elbo(self, mixtures: Tensor, sigma: float) -> dict[str, Tensor]:
         """The two terms of the negative ELBO, from one sample of the posterior."""
-        posterior = self.posterior(mixtures, sigma)
+        return self.elbo_terms(self.posterior(mixtures, sigma), mixtures, sigma)
+
+    def elbo_terms(
+        self, posterior: TruncatedNormal, mixtures: Tensor, sigma: float
+    ) -> dict[str, Tensor]:
+        """`negative_elbo`, for any posterior."""
         sources = posterior.rsample()
         log_prior = self.priors.noisy_log_prob(sources, sigma) / mixtures.shape[-1]
         residual = (mixtures - sources.sum(dim=1)) / sigma
