@@ -34,6 +34,11 @@ PAPERS = {
         "Deep Audio Prior's full recipe", f"papers.dap_paper {{datasets}} {_PICTURES}", 96
     ),
     "dap-tones": Experiment("Deep Audio Prior's figure 2", f"papers.dap_tones {_PICTURES}", 15),
+    "dap-applications": Experiment(
+        "Its figures 4 to 7, on its own U-Nets",
+        f"papers.dap_applications {{datasets}} {_PICTURES}",
+        9,
+    ),
     "dap-ablations": Experiment(
         "Its ablations, on `generator-ensemble`", "papers.dap_ablations {datasets}", 3
     ),
@@ -125,6 +130,10 @@ TOOLS = {
     ),
     "priors": Tool(
         "CHECKPOINT [ROOT]: likelihoods and samples of any flow prior", "experiments.papers.priors"
+    ),
+    "dap": Tool(
+        "--run RUN: Deep Audio Prior's tables 1 to 4, and its figures 8 and 9",
+        "experiments.papers.dap_tables",
     ),
     "corrector": Tool("CLIPS: train the editor's network", "experiments.models.corrector"),
     "ship": Tool("CHECKPOINT...: put trained weights into the package", "experiments.models.ship"),

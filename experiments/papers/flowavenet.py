@@ -37,7 +37,7 @@ def separations(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
     pair = masked_and_raw(Cached(searched(checkpoint, priors)), run.recordings(), options.seed)
     run.keep_row("flowavenet", pair[MASKED])
     trials: dict[str, Trial] = {f"Langevin, {output}": trial for output, trial in pair.items()}
-    training = [{"run": "priors"} | run.times]
+    training: list[Row] = [{"run": "priors"} | run.times]
     if other := posterior_run(run, options):
         draw_curves(other.folder, options.pictures / "flow-posterior-curves.png")
         pair = masked_and_raw(other.load(FlowPosterior)[0], run.recordings(), options.seed)

@@ -16,7 +16,14 @@ from experiments.measuring.records import Row
 from experiments.measuring.trials import Trial, timed_stems
 from experiments.papers.curves import draw_curves
 from experiments.papers.published import INSTGLOW_TABLE_I, beside
-from experiments.papers.runs import Run, baselines, searched, with_any_run, with_baselines
+from experiments.papers.runs import (
+    Run,
+    baselines,
+    module_of,
+    searched,
+    with_any_run,
+    with_baselines,
+)
 from experiments.papers.scores import Cached, masked_and_raw, score_rows
 from lightning_sep.audio.convert import LEVEL, level_gain, rms
 from lightning_sep.audio.recording import Recording
@@ -115,7 +122,7 @@ def draw_likelihoods(glow: InstGlow, recordings: Iterable[Recording], path: Path
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     run, others = Run.of("instglow", options), baselines(options)
     glow, checkpoint = run.load(InstGlow)
-    more = [replace(run, folder=folder).load(InstGlow)[0] for folder in options.priors]
+    more = [module_of(folder, InstGlow)[0] for folder in options.priors]
     draw_curves(run.folder, options.pictures / "instglow-curves.png")
 
     trials, table = dict[str, Trial](), TableI()

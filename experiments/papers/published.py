@@ -12,16 +12,41 @@ def _rows(label: str, columns: Sequence[str], values: Mapping[str, Sequence[floa
     return [{label: name} | dict(zip(columns, own, strict=False)) for name, own in values.items()]
 
 
-DAP_TABLE_1 = _rows(
-    "method",
-    ["SDR", "SIR", "LSD"],
-    {
-        "NMF": [-6.369, -1.934, 2.301],
-        "RPCA": [-5.395, -0.227, 2.011],
-        "KAM": [-3.375, -0.753, 2.321],
-        "Deep Audio Prior": [-1.581, 3.859, 1.959],
-    },
-)
+_DAP_METRICS = ["SDR", "SIR", "LSD"]
+DAP_MEANS = {
+    "Universal-150": _rows(
+        "method",
+        _DAP_METRICS,
+        {
+            "NMF": [-6.369, -1.934, 2.301],
+            "RPCA": [-5.395, -0.227, 2.011],
+            "KAM": [-3.375, -0.753, 2.321],
+            "Deep Audio Prior": [-1.581, 3.859, 1.959],
+        },
+    ),
+    "Vincent et al. (2007)": _rows(
+        "method",
+        _DAP_METRICS,
+        {
+            "NMF": [-3.36, -0.93, 0.56],
+            "RPCA": [-4.49, -1.00, 0.57],
+            "KAM": [-2.16, -0.32, 2.19],
+            "Deep Audio Prior": [-1.37, 0.82, 0.48],
+        },
+    ),
+}
+DAP_RATIOS = {
+    "Universal-150": _rows(
+        "against",
+        _DAP_METRICS,
+        {"NMF": [75.3, 76.7, 71.4], "RPCA": [66.0, 62.7, 58.0], "KAM": [56.0, 66.7, 71.4]},
+    ),
+    "Vincent et al. (2007)": _rows(
+        "against",
+        _DAP_METRICS,
+        {"NMF": [60.0, 55.0, 70.0], "RPCA": [70.0, 40.0, 65.0], "KAM": [50.0, 55.0, 95.0]},
+    ),
+}
 INSTGLOW_TABLE_I = {
     "MUSDB18": _rows(
         "method",

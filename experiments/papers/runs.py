@@ -80,10 +80,7 @@ class Run:
 
     def load(self, cls: type[Module]) -> tuple[Module, dict[str, Any]]:
         """Its module, which must be of this class, and its checkpoint."""
-        module, checkpoint = load_module(checkpoint_of(self.folder))
-        if not isinstance(module, cls):
-            raise InputError(f"{self.folder}: trained {module.name}; give a run of {cls.__name__}")
-        return module, checkpoint
+        return module_of(self.folder, cls)
 
     def recordings(
         self, split: Split | None = None, count: int | None = None
@@ -108,6 +105,14 @@ def checkpoint_of(run: Path) -> Path:
     if not (path := RunFolder(run).checkpoint).is_file():
         raise InputError(f"{run}: has no checkpoints/last.ckpt; give the folder of a finished run")
     return path
+
+
+def module_of(run: Path, cls: type[Module]) -> tuple[Module, dict[str, Any]]:
+    """A run's module, which must be of this class, and its checkpoint."""
+    module, checkpoint = load_module(checkpoint_of(run))
+    if not isinstance(module, cls):
+        raise InputError(f"{run}: trained {module.name}; give a run of {cls.__name__}")
+    return module, checkpoint
 
 
 def dataset_of(config: Path, root: Path | None) -> TrackDataModule:

@@ -45,6 +45,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "spectral-flow": captioned(papers.spectral_flow, "spectral-flow"),
     "dap-paper": captioned(papers.dap_paper, "dap-paper"),
     "dap-tones": captioned(papers.dap_tones, "dap-tones"),
+    "dap-applications": captioned(papers.dap_applications, "dap-applications"),
     "dap-speed": captioned(papers.dap_speed, "dap-speed"),
     "dap-ablations": captioned(papers.dap_ablations, "dap-ablations"),
     "published-dap": papers.published_dap,

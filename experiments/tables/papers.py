@@ -95,6 +95,10 @@ def dap_tones() -> str:
     return as_stored(rows_of("dap-tones"))
 
 
+def dap_applications() -> str:
+    return as_stored(rows_of("dap-applications"))
+
+
 def dap_speed() -> str:
     return as_stored(rows_of("dap-speed"), 0)
 
@@ -104,7 +108,7 @@ def dap_ablations() -> str:
 
 
 def published_dap() -> str:
-    return as_stored(published.DAP_TABLE_1, 2)
+    return as_stored(published.DAP_MEANS["Universal-150"], 2)
 
 
 def published_instglow() -> str:

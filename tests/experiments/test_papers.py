@@ -14,7 +14,16 @@ from experiments.papers.published import is_measured
 from lightning_sep.audio.recording import Recording
 from lightning_sep.methods.ddsp import DDSP, Decoder, TCNEncoder
 from lightning_sep.methods.ddsp.controls import Controls
-from tests.device.recipes import DECODERS, GAN, GLOW, OPEN_UNMIX, TCN, WAVEFORM_FLOW, run_command
+from tests.device.recipes import (
+    DECODERS,
+    GAN,
+    GLOW,
+    OPEN_UNMIX,
+    TCN,
+    UNET,
+    WAVEFORM_FLOW,
+    run_command,
+)
 from tests.runs import QUICK, flags
 from tests.signals import RATE, noise, save, tone
 from tests.system.jobs import CONFIGS
@@ -101,6 +110,21 @@ def test_the_accompaniment_is_scored_as_the_sum_of_three_stems():
     (row,) = table.rows()
     assert row["accompaniment"] == pytest.approx(20, abs=0.01)
     assert row["bass"] < 0
+
+
+def test_deep_audio_prior_on_universal150(tables):
+    for name, hz in {"dog": 300, "violin": 900}.items():
+        save(Path(f"data/universal150/test/pair/{name}.wav"), sound(hz, 0)[:RATE])
+    fit("dap", "dap/paper data/universal150", UNET | {"model.steps": 2, "trainer.max_steps": 2})
+    table = tables("dap", "--run", "dap")
+    means, ratios = by_label(table("Tables 1")), by_label(table("Tables 2"))
+    assert means["oracle masks"]["LSD"] < means["mixture baseline"]["LSD"] / 5
+    for name in ("NMF", "RPCA", "KAM"):
+        assert ratios[name]["SDR"] == 100 * (means["Deep Audio Prior"]["SDR"] > means[name]["SDR"])
+        assert ratios[name]["LSD"] == 100 * (means["Deep Audio Prior"]["LSD"] < means[name]["LSD"])
+    ablated = by_label(table("Figures 8 and 9"))
+    assert ablated["Deep Audio Prior"] == means["Deep Audio Prior"]
+    assert ablated["w/o 1D"]["SDR"] != means["Deep Audio Prior"]["SDR"]
 
 
 def test_ssgan_on_dsd100(tables):

@@ -59,8 +59,11 @@ class MixtureModel(nn.Module, ABC):
 
     def loss_terms(self) -> dict[str, Tensor]:
         """The weighted terms of equation 9, at the step that the fit has reached."""
+        return self.terms_of(*self(self.settings.schedule.alpha(self.steps_done)))
+
+    def terms_of(self, sources: Tensor, masks: Tensor) -> dict[str, Tensor]:
+        """`loss_terms`, for what `forward` gave."""
         settings, step = self.settings, self.steps_done
-        sources, masks = self(settings.schedule.alpha(step))
         estimates, loss = sources * masks, settings.loss
         self.latest = estimates.detach()
         terms = loss.source_terms(sources, estimates, self.mixture, self.continuity_weights())

@@ -85,7 +85,7 @@ class UNetModel(MixtureModel):
     """Figure 1: a source generator S_i and a mask generator M_i per source, with no shared weights.
 
     Args:
-        magnitudes: The mixture's, `(freq, frame)`. It is looped to fill its last segment.
+        magnitudes: The mixture's, `(freq, frame)`.
         networks: The S_i, and then the M_i.
     """
 
@@ -98,13 +98,7 @@ class UNetModel(MixtureModel):
         networks: Iterator[nn.Module],
         learning_rate: float,
     ) -> None:
-        frames, count = magnitudes.shape[-1], settings.n_sources
-        looped = torch.arange(frames + -frames % SEGMENT_FRAMES, device=magnitudes.device) % frames
-        segments = rearrange(
-            magnitudes[:, looped],
-            "freq (segment frame) -> segment freq frame",
-            frame=SEGMENT_FRAMES,
-        )
+        frames, count, segments = magnitudes.shape[-1], settings.n_sources, to_segments(magnitudes)
         super().__init__(segments, settings)
         self.frames, self.learning_rate = frames, learning_rate
         shape = (count, len(segments), 1, *segments.shape[1:])
@@ -126,8 +120,7 @@ class UNetModel(MixtureModel):
         return [(list(self.parameters()), self.learning_rate)]
 
     def to_magnitudes(self, estimates: Tensor) -> Tensor:
-        joined = rearrange(estimates, "source segment freq frame -> source freq (segment frame)")
-        return joined[..., : self.frames]
+        return from_segments(estimates)[..., : self.frames]
 
     def after_step(self, optimizer: torch.optim.Optimizer) -> None:
         """The authors' restart: reinitialise if every segment has a source near zero."""
@@ -137,6 +130,19 @@ class UNetModel(MixtureModel):
                 if isinstance(layer, nn.Conv2d | nn.BatchNorm2d):
                     layer.reset_parameters()
             optimizer.state.clear()
+
+
+def to_segments(values: Tensor) -> Tensor:
+    """Map `(..., freq, frame)` to `(..., segment, freq, frame)`, looping to fill the last."""
+    frames = values.shape[-1]
+    looped = torch.arange(frames + -frames % SEGMENT_FRAMES, device=values.device) % frames
+    pattern = "... freq (segment frame) -> ... segment freq frame"
+    return rearrange(values[..., looped], pattern, frame=SEGMENT_FRAMES)
+
+
+def from_segments(segments: Tensor) -> Tensor:
+    """Undo `to_segments`, but keep the looped frames."""
+    return rearrange(segments, "... segment freq frame -> ... freq (segment frame)")
 
 
 def _run_each(networks: nn.ModuleList, inputs: Tensor) -> Tensor:
