@@ -8,8 +8,8 @@ data:
   init_args:
     batch_size: 4
     crop_seconds: 1.0
-    valid_remixes: 6
+    valid_remixes: 8
     valid_seconds: 2.0
 trainer:
-  max_steps: 8000
-  val_check_interval: 2000
+  max_steps: 28000
+  val_check_interval: 4000

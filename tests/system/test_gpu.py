@@ -34,7 +34,7 @@ def test_every_paper_is_timed_and_compared(monkeypatch, capsys):
     assert all(float(row["gradient"]) < 1e-6 for row in differences.values())
     assert all(0 < float(row["% waiting for data"]) < 100 for row in speeds.values())
     hours, per_second = (float(speeds["instglow"][key]) for key in ("hours", "steps/s"))
-    assert hours * 3600 * per_second == pytest.approx(8000, rel=0.02)  # Its small.yaml's steps.
+    assert hours * 3600 * per_second == pytest.approx(28_000, rel=0.02)  # Its small.yaml's steps.
 
 
 def test_a_failing_recipe_is_named_and_hides_no_other(monkeypatch, capsys):
