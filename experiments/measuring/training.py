@@ -61,6 +61,7 @@ RECIPES = {
     "nmf-dictionaries": "nmf-dictionaries/cpu",
     "conv-tasnet-small": "supervised/conv-tasnet supervised/conv-tasnet-small",
     "nice-prior": "instglow/nice-prior",
+    "diffusion": "diffusion/cpu",
     "mask-gan": "ssgan/mask-gan",
     "comb-synth": "ddsp/comb-synth",
     "spectral-flow": "flowavenet/spectral-flow",

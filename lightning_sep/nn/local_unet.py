@@ -49,14 +49,17 @@ class RowContext(nn.Module):
 
 
 class FullBand(nn.Module):
-    """Dilated convolutions along time, on whole columns."""
+    """Dilated convolutions along time, on whole columns of up to `n_rows` rows."""
 
-    def __init__(self, channels: int, width: int, dilations: tuple[int, ...]) -> None:
+    def __init__(
+        self, channels: int, width: int, dilations: tuple[int, ...], n_rows: int = COARSE_ROWS
+    ) -> None:
         super().__init__()
+        self.n_rows = n_rows
         narrow = max(1, channels // 4)
         self.squeeze, self.expand = nn.Linear(channels, narrow), zero_linear(narrow, channels)
-        self.gather = nn.Linear(COARSE_ROWS * narrow, width)
-        self.scatter = nn.Linear(width, COARSE_ROWS * narrow)
+        self.gather = nn.Linear(n_rows * narrow, width)
+        self.scatter = nn.Linear(width, n_rows * narrow)
         self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(len(dilations) + 1))
         self.convs = nn.ModuleList(
             nn.Conv1d(width, width, 3, padding=dilation, dilation=dilation)
@@ -66,12 +69,12 @@ class FullBand(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         """Both are `(batch, row, column, channel)`."""
         rows = features.shape[1]
-        narrow = pad(silu(self.squeeze(features)), (0, 0, 0, 0, 0, COARSE_ROWS - rows))
+        narrow = pad(silu(self.squeeze(features)), (0, 0, 0, 0, 0, self.n_rows - rows))
         columns = self.gather(rearrange(narrow, "batch row column n -> batch column (row n)"))
         for norm, conv in zip(self.norms, self.convs, strict=False):
             columns = columns + conv(silu(norm(columns)).mT).mT
         narrow = self.scatter(silu(self.norms[-1](columns)))
-        narrow = rearrange(narrow, "batch column (row n) -> batch row column n", row=COARSE_ROWS)
+        narrow = rearrange(narrow, "batch column (row n) -> batch row column n", row=self.n_rows)
         return features + self.expand(first_rows(narrow, rows))
 
 

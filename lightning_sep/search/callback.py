@@ -15,7 +15,7 @@ from lightning_sep.contracts import (
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
-from lightning_sep.search.priors import ScorePrior
+from lightning_sep.search.priors import PriorWithoutDensity
 from lightning_sep.search.problem import PriorTerm
 from lightning_sep.search.rest import LowRankRest
 from lightning_sep.search.separator import SearchedPriors
@@ -107,18 +107,19 @@ class LatentSearch(Callback, Configurable):
                 )
         (first_name, first), owners = priors[0], dict[str, str]()
         if rest or sum(len(prior.sources) for _, prior in priors) == 1:
-            if isinstance(first, WaveformPrior | ScorePrior):
-                kind = "waveform" if isinstance(first, WaveformPrior) else "score"
+            if isinstance(first, WaveformPrior | PriorWithoutDensity):
+                kind = "waveform" if isinstance(first, WaveformPrior) else first.gives
                 raise InputError(
                     f"{first_name}: holds {kind} priors, which cannot separate unknown sounds; "
                     "add checkpoints of the other sounds, or learn with --method nice-prior"
                 )
             priors.append(("--rest", LowRankRest(first)))
         for name, prior in priors:
-            if isinstance(prior, ScorePrior) and self.optimizer.needs_density:
+            if isinstance(prior, PriorWithoutDensity) and self.optimizer.needs_density:
                 raise InputError(
-                    f"{name}: has a score but no density, which {type(self.optimizer).__name__} "
-                    "needs; give --search.optimizer AnnealedLangevin, or a sampler of your own"
+                    f"{name}: has a {prior.gives} but no density, "
+                    f"which {type(self.optimizer).__name__} needs; "
+                    f"give --search.optimizer {prior.sampler}, or a sampler of your own"
                 )
             if (prior.sample_rate, prior.stft) != (first.sample_rate, first.stft):
                 raise InputError(

@@ -68,6 +68,9 @@ OTHERS = {
     "ddsp/paper ddsp/small ddsp/conv-tasnet": {"model.n_blocks": 1},
     "denoise/denoiser": DENOISER | SHIPPED,
     "denoise/train denoise/fine-tune": NOISY_CLIPS,
+    "diffusion/cpu": {"model.network.n_stages": 1, "search.optimizer.samples": 2},
+    "diffusion/cpu diffusion/gpu": SHIPPED
+    | {"model.network.n_stages": 1, "search.optimizer.samples": 2},
     "extractor/train extractor/fine-tune": EXTRACTOR | SHIPPED,
     "flowavenet/paper flowavenet/musdb18 flowavenet/small flowavenet/repaired": WAVEFORM_FLOW,
     "flowavenet/spectral-flow": CHAINS | {"model.flow.n_blocks": 1},

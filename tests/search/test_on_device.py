@@ -9,6 +9,7 @@ from lightning import Trainer
 from lightning_sep import load, separate
 from lightning_sep.contracts import Chunk
 from lightning_sep.methods.ddsp import DDSP, CombSynth, Decoder, TCNEncoder
+from lightning_sep.methods.diffusion import DiffusionPriors, DiffusionUNet
 from lightning_sep.methods.flowavenet import (
     AdaptiveFilterFlow,
     FloWaveNet,
@@ -16,7 +17,13 @@ from lightning_sep.methods.flowavenet import (
     WaveNetFlow,
 )
 from lightning_sep.methods.instglow import Glow, InstGlow, Nice, NicePrior
-from lightning_sep.search import AdamSearch, AnnealedLangevin, LatentSearch, MultiStartLangevin
+from lightning_sep.search import (
+    AdamSearch,
+    AnnealedGibbs,
+    AnnealedLangevin,
+    LatentSearch,
+    MultiStartLangevin,
+)
 from tests.device.counting import NAME, counted
 from tests.device.process import on_second_device
 from tests.signals import noise, snr
@@ -50,6 +57,10 @@ SEARCHES = {
     "comb-synth": (lambda: CombSynth(AB, **SYNTH), {}),
     "flowavenet by Adam": (flowavenet, {"optimizer": AdamSearch(), "prior_weight": 0.01}),
     "flowavenet": (flowavenet, {"optimizer": AnnealedLangevin(samples=2)}),
+    "diffusion": (
+        lambda: DiffusionPriors(AB, 8000, 64, 32, network=DiffusionUNet(4, 4, 4, 1)),
+        {"optimizer": AnnealedGibbs(samples=3)},
+    ),
     "soft constraint": (flowavenet, {"optimizer": replace(CHAINS, hard_constraint=False)}),
     "spectral-flow": (
         lambda: SpectralFlow(AB, sample_rate=8000, flow=AdaptiveFilterFlow(1, 2, [1], 32)),
@@ -102,6 +113,7 @@ def test_instglows_loss_and_gradients_never_wait_for_the_device():
         ("ddsp", True),
         ("flowavenet", False),
         ("spectral-flow", False),
+        ("diffusion", False),
     ],
 )
 def test_each_chunk_of_a_batch_gets_what_it_gets_alone(name, raw):

@@ -61,6 +61,7 @@ def test_an_overlay_goes_on_a_config(command, monkeypatch, overlay):
     folder = overlay.split("/")[0]
     base = CONFIGS / ("instglow" if folder in ("data", "trainer") else folder) / "paper.yaml"
     base = base.with_stem("train") if folder in ("auto", "denoise", "extractor") else base
+    base = base.with_stem("cpu") if folder == "diffusion" else base
     base = base.with_stem("elbo") if overlay.endswith("elbo-small") else base
     base = base.with_stem("conv-tasnet") if folder == "supervised" else base
     plain = command("fit", "--config", base, "--print_config")

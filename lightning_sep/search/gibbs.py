@@ -1,0 +1,125 @@
+"""Gibbs sampling with annealed noise, over priors that are denoisers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from lightning_sep.contracts import Progress
+from lightning_sep.errors import InputError, require_positive
+from lightning_sep.inference.seeding import map_examples
+from lightning_sep.search.optimizers import SearchOptimizer
+from lightning_sep.search.priors import DenoiserPrior
+from lightning_sep.search.problem import Problem
+
+LINEARIZATIONS = 3
+
+
+@dataclass
+class AnnealedGibbs(SearchOptimizer):
+    """Alternates between the sources' latents u and noisy copies x, while their noise falls.
+
+        x_k ~ N(u_k, sigma^2),   u ~ prod_k N(E[u_k | x_k], Var[u_k | x_k]) given the mixture
+
+    It is decoupled annealing (Zhang et al., 2024) under MSDM's constraint that the sources make up
+    the mixture (Mariani et al., 2023). For Gaussian priors with independent bins, each step leaves
+    the posterior unchanged. The search's `loss` and `prior_weight` play no part.
+
+    Args:
+        sigma_max: The first standard deviation of the noise, in the latents' units.
+        sigma_min: The last standard deviation.
+        samples: How many chains are run, in pairs with opposite noise. The estimate is their mean.
+        temperature: Scales the noise of u given x. With 0, u is its conditional mean.
+    """
+
+    takes_batches = True
+    sigma_max: float = 2.0
+    sigma_min: float = 0.2
+    samples: int = 4
+    temperature: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(sigma_min=self.sigma_min, samples=self.samples)
+        if self.sigma_max < self.sigma_min:
+            raise InputError(f"sigma_max: {self.sigma_max} is below sigma_min; put them in order")
+        if self.temperature < 0:
+            raise InputError(f"temperature: {self.temperature} is negative; give 0 or more")
+
+    @torch.no_grad()
+    def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
+        priors = _denoisers(problem)
+        sizes, exponent = [len(prior.sources) for prior in priors], priors[0].mixing_exponent
+        mixture = priors[0].encode(problem.mixture)[:, None]
+        even_split = torch.cat(problem.start(), dim=1) / sum(sizes) ** (1 / exponent)
+        chains = even_split.expand(self.samples, *even_split.shape)
+        for step, sigma in enumerate(np.geomspace(self.sigma_max, self.sigma_min, steps), start=1):
+            noisy = chains + float(sigma) * _antithetic_noise(problem, chains)
+            mean, variance = _denoise(priors, noisy, float(sigma))
+            draws = mean + self.temperature * variance.sqrt() * _antithetic_noise(problem, chains)
+            chains = conditioned(draws, variance, mixture, exponent)
+            progress(step / steps)
+            if problem.watch:
+                error = (_mixed(mean, exponent) - mixture).square().sum() / self.samples
+                problem.report(step, chains.flatten(0, 1).split(sizes, dim=1), error)
+        return list(chains.flatten(0, 1).split(sizes, dim=1))
+
+
+def conditioned(draws: Tensor, variances: Tensor, mixture: Tensor, exponent: float) -> Tensor:
+    """Make Gaussian draws, `(chain, batch, source, ...)`, into draws that are given their mixture.
+
+        u_k = d_k + v_k J_k (y - sum_j J_j d_j) / sum_j v_j J_j^2
+
+    That is Matheron's rule, where J is the gradient of the mixture `y = ||u||_p`. It is exact for
+    p = 1. Any other p is linearised a few times, as in an iterated Kalman filter.
+    """
+
+    def updated(slopes: Tensor) -> Tensor:
+        residual = mixture - (slopes * draws).sum(dim=2, keepdim=True)
+        total = (variances * slopes.square()).sum(dim=2, keepdim=True)
+        return draws + variances * slopes * residual / (total + 1e-20)
+
+    if exponent == 1:
+        return updated(torch.ones_like(draws))
+    sources = torch.maximum(draws, variances.sqrt()).clamp_min(1e-6)
+    for _ in range(LINEARIZATIONS):
+        sources = updated((sources / _mixed(sources, exponent)) ** (exponent - 1)).clamp_min(1e-6)
+    return sources * mixture / _mixed(sources, exponent)
+
+
+def _mixed(sources: Tensor, exponent: float) -> Tensor:
+    """The latent of the mixture of `(chain, batch, source, ...)` latents, with that axis kept."""
+    if exponent == 1:
+        return sources.sum(dim=2, keepdim=True)
+    return sources.abs().pow(exponent).sum(dim=2, keepdim=True).pow(1 / exponent)
+
+
+def _antithetic_noise(problem: Problem, chains: Tensor) -> Tensor:
+    """Standard normal noise. The second half of the chains get the negative of the first's."""
+    half = chains[: (len(chains) + 1) // 2]
+    noise = map_examples(torch.randn_like, half, problem.random_states, dim=1)
+    return torch.cat([noise, -noise])[: len(chains)]
+
+
+def _denoise(priors: Sequence[DenoiserPrior], noisy: Tensor, sigma: float) -> tuple[Tensor, Tensor]:
+    """Each prior's means and variances. One chain goes at a time, which bounds the memory."""
+    sizes, moments = [len(prior.sources) for prior in priors], []
+    for chain in noisy:
+        parts = zip(priors, chain.split(sizes, dim=1), strict=True)
+        by_prior = [torch.stack(prior.denoise(part, sigma)) for prior, part in parts]
+        moments.append(torch.cat(by_prior, dim=2))
+    mean, variance = torch.stack(moments, dim=1)
+    return mean, variance
+
+
+def _denoisers(problem: Problem) -> list[DenoiserPrior]:
+    priors = [prior for prior in problem.priors if isinstance(prior, DenoiserPrior)]
+    if len(priors) < len(problem.priors):
+        raise InputError(
+            "search: AnnealedGibbs takes only diffusion priors; "
+            "leave the other checkpoints out, or use another optimizer"
+        )
+    if len({prior.mixing_exponent for prior in priors}) > 1:
+        raise InputError("checkpoint: the priors' mixing_exponent differs; train them with one")
+    return priors
