@@ -46,7 +46,7 @@ PAPERS = {
         "Its speed against `generator-ensemble`", "papers.dap_speed {datasets}/showcase", 1
     ),
     "instglow": Experiment(
-        "InstGlow's table I", f"papers.instglow --small-root {{datasets}}/mir1k {_PICTURES}", 20
+        "InstGlow's table I", f"papers.instglow --small-root {{datasets}}/mir1k {_PICTURES}", 45
     ),
     "instglow-speed": Experiment(
         "Its search's speed against an earlier commit's",
@@ -59,6 +59,11 @@ PAPERS = {
     "ddsp": Experiment(
         "DDSP's tables 1 to 5", f"papers.ddsp --small-root {{datasets}}/bach10 {_PICTURES}", 22
     ),
+    "ddsp-repaired": Experiment(
+        "The same, with its repaired encoder",
+        f"papers.ddsp --small-root {{datasets}}/bach10 --repaired {_PICTURES}",
+        25,
+    ),
     "flowavenet": Experiment(
         "The two methods of the waveform flow thesis", f"papers.flowavenet {_PICTURES}", 65
     ),
@@ -70,6 +75,11 @@ PAPERS = {
         1,
     ),
     "spectral-flow": Experiment("Ablations of our variant of it", "papers.spectral_flow", 45),
+    "diffusion": Experiment(
+        "Diffusion priors, and their sampler's ablations",
+        f"papers.diffusion --small-root {{datasets}}/mir1k {_PICTURES}",
+        41,
+    ),
     "costs": Experiment("The FLOPs and memory of each paper.yaml", "papers.costs", 3),
 }
 MODELS = {

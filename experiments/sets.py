@@ -39,7 +39,7 @@ SETS = {
     "mir1k": TestSet(
         "Ten clips of singing over karaoke",
         "sdr",
-        (*BLIND, *TWO_SOURCES, *LEARNED, "conv-tasnet-small", "instglow", "ssgan"),
+        (*BLIND, *TWO_SOURCES, *LEARNED, "conv-tasnet-small", "instglow", "ssgan", "diffusion"),
     ),
     "bach10": TestSet("Two quartets", "sdr", (*BLIND, *LEARNED, "ddsp")),
     "multitrack": TestSet("One pop song in four stereo stems", "sdr", BLIND),

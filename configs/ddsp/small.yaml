@@ -11,8 +11,8 @@ data:
   class_path: StemFolders
   init_args:
     sources: null
-    batch_size: 12
-    crop_seconds: 0.4
+    batch_size: 8
+    crop_seconds: 0.6 # 151 frames, and the encoder's receptive field is 127
 trainer:
   max_steps: 4000
   val_check_interval: 500

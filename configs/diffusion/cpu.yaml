@@ -18,12 +18,12 @@ data:
     valid_remixes: 4
     valid_seconds: 3.0
 search:
-  steps: 24
+  steps: 64
   optimizer:
     class_path: AnnealedGibbs
-    init_args: {sigma_max: 1.6, sigma_min: 0.8, samples: 4}
+    init_args: {sigma_max: 1.8, sigma_min: 0.8, samples: 2, mixing_std: 10.0}
   match_level: true
-  mask_power: 1.5
+  mask_power: 2.0
 trainer:
   max_steps: ${model.init_args.steps}
   val_check_interval: ${model.init_args.steps}

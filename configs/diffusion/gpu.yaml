@@ -15,7 +15,7 @@ data:
     crop_seconds: 6.0
     valid_remixes: 16
 search:
-  steps: 64
+  steps: 128
   optimizer:
     init_args: {samples: 8}
 trainer:

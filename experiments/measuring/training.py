@@ -62,6 +62,7 @@ RECIPES = {
     "conv-tasnet-small": "supervised/conv-tasnet supervised/conv-tasnet-small",
     "nice-prior": "instglow/nice-prior",
     "diffusion": "diffusion/cpu",
+    "ddsp-repaired": "ddsp/paper ddsp/small ddsp/repaired",
     "mask-gan": "ssgan/mask-gan",
     "comb-synth": "ddsp/comb-synth",
     "spectral-flow": "flowavenet/spectral-flow",

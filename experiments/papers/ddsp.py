@@ -109,15 +109,17 @@ def report_tables(model: DDSP, tracks: Iterable[Targets]) -> dict[str, list[Row]
 
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
-    run, others = Run.of("ddsp", options), baselines(options)
+    recipe = "ddsp-repaired" if options.repaired else "ddsp"
+    run, others = Run.of(recipe, options), baselines(options)
     model, checkpoint = run.load(DDSP)
-    draw_curves(run.folder, options.pictures / "ddsp-curves.png")
+    draw_curves(run.folder, options.pictures / f"{recipe}-curves.png")
     torch.manual_seed(options.seed)
     tables = report_tables(model, (Targets(recording, model) for recording in run.recordings()))
     tables["Table 5: parameters"] = parameter_counts(model)
 
     trials = masked_and_raw(searched(checkpoint, model), run.recordings(), options.seed)
-    run.keep_row("ddsp", trials[MASKED])
+    if not options.repaired:
+        run.keep_row(recipe, trials[MASKED])
     for name, other in others.items():
         trials[name] = masked_and_raw(other, run.recordings(), options.seed, outputs=["raw"])["raw"]
     tables["Table 4: SI-SNR by source (dB)"] = [
@@ -142,4 +144,6 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
 
 
 if __name__ == "__main__":
-    run_experiment(with_baselines(with_any_run(__doc__)), measure)
+    parser = with_baselines(with_any_run(__doc__))
+    parser.add_argument("--repaired", action="store_true", help="with no run, add repaired.yaml")
+    run_experiment(parser, measure)

@@ -14,8 +14,6 @@ from lightning_sep.search.optimizers import SearchOptimizer
 from lightning_sep.search.priors import DenoiserPrior
 from lightning_sep.search.problem import Problem
 
-LINEARIZATIONS = 3
-
 
 @dataclass
 class AnnealedGibbs(SearchOptimizer):
@@ -24,28 +22,29 @@ class AnnealedGibbs(SearchOptimizer):
         x_k ~ N(u_k, sigma^2),   u ~ prod_k N(E[u_k | x_k], Var[u_k | x_k]) given the mixture
 
     It is decoupled annealing (Zhang et al., 2024) under MSDM's constraint that the sources make up
-    the mixture (Mariani et al., 2023). For Gaussian priors with independent bins, each step leaves
-    the posterior unchanged. The search's `loss` and `prior_weight` play no part.
+    the mixture (Mariani et al., 2023). For Gaussian priors with independent bins and a mixing
+    exponent of 1, each step leaves the posterior unchanged. The search's `loss` and `prior_weight`
+    play no part.
 
     Args:
         sigma_max: The first standard deviation of the noise, in the latents' units.
         sigma_min: The last standard deviation.
         samples: How many chains are run, in pairs with opposite noise. The estimate is their mean.
-        temperature: Scales the noise of u given x. With 0, u is its conditional mean.
+        mixing_std: That of the mixture's latent, given its sources'. Magnitudes only roughly add.
     """
 
     takes_batches = True
     sigma_max: float = 2.0
     sigma_min: float = 0.2
     samples: int = 4
-    temperature: float = 1.0
+    mixing_std: float = 0.0
 
     def __post_init__(self) -> None:
         require_positive(sigma_min=self.sigma_min, samples=self.samples)
         if self.sigma_max < self.sigma_min:
             raise InputError(f"sigma_max: {self.sigma_max} is below sigma_min; put them in order")
-        if self.temperature < 0:
-            raise InputError(f"temperature: {self.temperature} is negative; give 0 or more")
+        if self.mixing_std < 0:
+            raise InputError(f"mixing_std: {self.mixing_std} is negative; give 0 or more")
 
     @torch.no_grad()
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
@@ -57,8 +56,11 @@ class AnnealedGibbs(SearchOptimizer):
         for step, sigma in enumerate(np.geomspace(self.sigma_max, self.sigma_min, steps), start=1):
             noisy = chains + float(sigma) * _antithetic_noise(problem, chains)
             mean, variance = _denoise(priors, noisy, float(sigma))
-            draws = mean + self.temperature * variance.sqrt() * _antithetic_noise(problem, chains)
-            chains = conditioned(draws, variance, mixture, exponent)
+            draws = mean + variance.sqrt() * _antithetic_noise(problem, chains)
+            observed = mixture + self.mixing_std * _antithetic_noise(problem, chains[:, :, :1])
+            chains = conditioned(draws, variance, observed, exponent, self.mixing_std)
+            if exponent != 1:  # What the mixing noise leaves over is shared in proportion.
+                chains = chains * mixture / _mixed(chains, exponent)
             progress(step / steps)
             if problem.watch:
                 error = (_mixed(mean, exponent) - mixture).square().sum() / self.samples
@@ -66,33 +68,29 @@ class AnnealedGibbs(SearchOptimizer):
         return list(chains.flatten(0, 1).split(sizes, dim=1))
 
 
-def conditioned(draws: Tensor, variances: Tensor, mixture: Tensor, exponent: float) -> Tensor:
+def conditioned(
+    draws: Tensor, variances: Tensor, mixture: Tensor, exponent: float, mixing_std: float = 0.0
+) -> Tensor:
     """Make Gaussian draws, `(chain, batch, source, ...)`, into draws that are given their mixture.
 
-        u_k = d_k + v_k J_k (y - sum_j J_j d_j) / sum_j v_j J_j^2
+        u_k = d_k + v_k J_k (y - ||d||_p) / (sum_j v_j J_j^2 + mixing_std^2)
 
-    That is Matheron's rule, where J is the gradient of the mixture `y = ||u||_p`. It is exact for
-    p = 1. Any other p is linearised a few times, as in an iterated Kalman filter.
+    That is Matheron's rule, where J is the gradient of `||d||_p`. It is exact for p = 1. Any other
+    p is linearised, as in an extended Kalman filter, and its latents are kept positive.
     """
-
-    def updated(slopes: Tensor) -> Tensor:
-        residual = mixture - (slopes * draws).sum(dim=2, keepdim=True)
-        total = (variances * slopes.square()).sum(dim=2, keepdim=True)
-        return draws + variances * slopes * residual / (total + 1e-20)
-
-    if exponent == 1:
-        return updated(torch.ones_like(draws))
-    sources = torch.maximum(draws, variances.sqrt()).clamp_min(1e-6)
-    for _ in range(LINEARIZATIONS):
-        sources = updated((sources / _mixed(sources, exponent)) ** (exponent - 1)).clamp_min(1e-6)
-    return sources * mixture / _mixed(sources, exponent)
+    floor = -torch.inf if exponent == 1 else 1e-4
+    draws = draws.clamp_min(floor)
+    mixed = _mixed(draws, exponent)
+    slopes = (draws / mixed) ** (exponent - 1)
+    total = (variances * slopes.square()).sum(dim=2, keepdim=True) + mixing_std**2
+    return (draws + variances * slopes * (mixture - mixed) / (total + 1e-20)).clamp_min(floor)
 
 
 def _mixed(sources: Tensor, exponent: float) -> Tensor:
     """The latent of the mixture of `(chain, batch, source, ...)` latents, with that axis kept."""
     if exponent == 1:
         return sources.sum(dim=2, keepdim=True)
-    return sources.abs().pow(exponent).sum(dim=2, keepdim=True).pow(1 / exponent)
+    return sources.clamp_min(0).pow(exponent).sum(dim=2, keepdim=True).pow(1 / exponent)
 
 
 def _antithetic_noise(problem: Problem, chains: Tensor) -> Tensor:

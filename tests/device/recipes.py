@@ -66,6 +66,7 @@ OTHERS = {
     "dap/generator-ensemble": DAP,
     "ddsp/comb-synth": TCN,
     "ddsp/paper ddsp/small ddsp/conv-tasnet": {"model.n_blocks": 1},
+    "ddsp/paper ddsp/small ddsp/repaired": TCN | DECODERS,
     "denoise/denoiser": DENOISER | SHIPPED,
     "denoise/train denoise/fine-tune": NOISY_CLIPS,
     "diffusion/cpu": {"model.network.n_stages": 1, "search.optimizer.samples": 2},

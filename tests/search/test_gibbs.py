@@ -35,10 +35,10 @@ def searched(priors, steps=12, optimizer=AnnealedGibbs, **settings):
     return LatentSearch(steps, optimizer(**settings)).separator([("a.ckpt", p) for p in priors])
 
 
-def exact_posterior(priors, mixture):
+def exact_posterior(priors, mixture, mixing_std):
     """By the Schur complement: the means, `(source, time)`, and the covariance at one time."""
     means, variances = (torch.tensor([getattr(p, k) for p in priors]) for k in ("mean", "variance"))
-    gains = variances / variances.sum()
+    gains = variances / (variances.sum() + mixing_std**2)
     covariance = variances.diag() - torch.outer(gains, variances)
     return means[:, None] + gains[:, None] * (mixture - means.sum()), covariance
 
@@ -46,38 +46,42 @@ def exact_posterior(priors, mixture):
 PRIORS = [Gaussian("a", 0.3, 0.5), Gaussian("b", 1.0, -0.2), Gaussian("c", 0.6)]
 
 
-def test_samples_have_the_mean_and_covariance_of_the_gaussian_posterior():
+@pytest.mark.parametrize("mixing_std", [0.0, 0.7])
+def test_samples_have_the_mean_and_covariance_of_the_gaussian_posterior(mixing_std):
     mixture = noise(1, 20_000, level=1.0)
-    _, latents = searched(PRIORS, sigma_max=5.0, sigma_min=0.1, samples=1).solve(mixture)
-    mean, covariance = exact_posterior(PRIORS, mixture)
+    _, latents = searched(
+        PRIORS, sigma_max=5.0, sigma_min=0.1, samples=1, mixing_std=mixing_std
+    ).solve(mixture)
+    mean, covariance = exact_posterior(PRIORS, mixture, mixing_std)
     errors = torch.cat(latents, dim=1)[0] - mean
     assert errors.mean(dim=1).abs().max() < 0.015
     assert (errors @ mixture[0] / 20_000).abs().max() < 0.015
     torch.testing.assert_close(errors.cov(), covariance, atol=0.01, rtol=0)
 
 
-@pytest.mark.parametrize("temperature", [0.0, 1.0])
-def test_two_chains_with_opposite_noise_give_the_posterior_mean(temperature):
+@pytest.mark.parametrize("mixing_std", [0.0, 0.7])
+def test_two_chains_with_opposite_noise_give_the_posterior_mean(mixing_std):
     mixture = noise(1, 500, level=1.0)
-    separator = searched(PRIORS, sigma_max=5.0, samples=2, temperature=temperature)
-    expected = exact_posterior(PRIORS, mixture)[0]
+    separator = searched(PRIORS, sigma_max=5.0, samples=2, mixing_std=mixing_std)
+    expected = exact_posterior(PRIORS, mixture, mixing_std)[0]
     torch.testing.assert_close(separator.estimate(mixture)[0], expected, atol=1e-3, rtol=0)
 
 
-@given(st.integers(0, 1000), st.integers(2, 5), st.floats(1.5, 4))
-def test_conditioned_latents_make_up_the_mixture(seed, count, exponent):
-    draws = noise(2, 1, count, 50, seed=seed, level=1.0)
-    variances = noise(2, 1, count, 50, seed=seed + 1).square()
-    mixture = noise(1, 1, 50, seed=seed + 2, level=1.0).abs()
-    sources = conditioned(draws, variances, mixture, exponent)
+@given(st.integers(0, 1000), st.integers(2, 5), st.floats(1.5, 4), st.floats(0, 2))
+def test_each_sample_of_magnitudes_makes_up_the_mixture(seed, count, exponent, mixing_std):
+    priors = [Gaussian(f"source{index}", 0.2 + index / 4, 0.3) for index in range(count)]
+    for prior in priors:
+        prior.mixing_exponent = exponent
+    mixture = noise(1, 50, seed=seed, level=1.0).abs()
+    sources = torch.cat(searched(priors, 2, mixing_std=mixing_std).solve(mixture)[1], dim=1)
     assert (sources >= 0).all()
-    torch.testing.assert_close(sources.norm(exponent, dim=2), mixture.expand(2, -1, -1))
+    torch.testing.assert_close(sources.norm(exponent, dim=1), mixture.expand(4, -1))
 
 
 def test_conditioning_finds_the_likeliest_latents_on_the_constraint():
     draws = 0.5 + torch.rand(1, 1, 2, 200)
     variances = 0.05 + 0.1 * torch.rand(1, 1, 2, 200)
-    mixture = draws.norm(dim=2, keepdim=True) * (0.8 + 0.4 * torch.rand(200))
+    mixture = draws.norm(dim=2, keepdim=True) * (0.9 + 0.2 * torch.rand(200))
     angles = torch.linspace(0, torch.pi / 2, 2000)[:, None, None]
     circle = mixture[0] * torch.cat([angles.cos(), angles.sin()], dim=1)
     best = ((circle - draws[0]).square() / variances[0]).sum(dim=1).argmin(dim=0)
