@@ -48,6 +48,7 @@ nav:
   - tutorial.md
   - listening.md
   - The five papers: [dap.md, ssgan.md, instglow.md, ddsp.md, flowavenet.md]
+  - Diffusion priors: diffusion.md
   - Tasks:
       - Separating: auto.md
       - extraction.md

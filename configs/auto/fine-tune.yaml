@@ -1,5 +1,5 @@
 # Trains the shipped weights of the default separator further: on unequal levels, on up to four
-# sounds, and on places in which sounds come and go. See docs/model-card.md.
+# sounds, and on places in which sounds come and go. No shipped weights come from it.
 seed_everything: 2
 model:
   class_path: ComponentGrouping

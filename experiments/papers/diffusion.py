@@ -16,6 +16,7 @@ from experiments.papers.scores import MASKED, Cached, masked_and_raw, score_rows
 from lightning_sep.contracts import Separator
 from lightning_sep.methods.diffusion import DiffusionPriors
 from lightning_sep.search import LatentSearch
+from lightning_sep.search.callback import CHECKPOINT_KEY
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SDR"}
 UNCHANGED = "its own search"
@@ -32,13 +33,13 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     run = Run.of("diffusion", options)
     priors, checkpoint = run.load(DiffusionPriors)
     draw_curves(run.folder, options.pictures / "diffusion-curves.png")
-    # A finished run is reused, even if the config's search has changed since.
-    own = {} if options.run else merged_config("diffusion/cpu")["search"]
-    search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | own).settings()
+    if not options.run:  # A finished run is reused, even if the config's search has changed since.
+        checkpoint[CHECKPOINT_KEY] = merged_config("diffusion/cpu")["search"]
+    search = LatentSearch.of(checkpoint).settings()
 
     def changed(steps: int = search["steps"], **sampler: Any) -> Separator:
         optimizer = search["optimizer"] | {"init_args": search["optimizer"]["init_args"] | sampler}
-        return searched(checkpoint, priors, **search | {"steps": steps, "optimizer": optimizer})
+        return searched(checkpoint, priors, steps=steps, optimizer=optimizer)
 
     pair = masked_and_raw(Cached(changed()), run.recordings(), options.seed)
     run.keep_row("diffusion", pair[MASKED])

@@ -44,13 +44,17 @@ def ssgan_significance() -> str:
 
 
 def ddsp() -> str:
-    return paper_scores(rows_of("ddsp", "Table 4"), "bach10")
+    rows, repaired = (rows_of(name, "Table 4, over") for name in ("ddsp", "ddsp-repaired"))
+    rows[2:2] = [row | {"output": f"`repaired.yaml`, {row['output']}"} for row in repaired[:2]]
+    return paper_scores(rows, "bach10")
 
 
 def ddsp_controls() -> str:
     rows = []
-    for title in ("Table 1", "Table 2", "Table 3"):
-        for row in filter(is_measured, rows_of("ddsp", title)):
+    parts = {title: rows_of("ddsp", title) for title in ("Table 1", "Table 2", "Table 3")}
+    parts["Table 2, `repaired.yaml`"] = rows_of("ddsp-repaired", "Table 2")
+    for title, part in parts.items():
+        for row in filter(is_measured, part):
             loss = row.popitem()[1]
             rows.append(row | {"source": f"{title}, {row['source']}", "loss": loss})
     return as_stored(rows, headings={"f0 L1, Hz": "f0 L1, Hz"})
@@ -85,6 +89,15 @@ def spectral_flow() -> str:
 
 def _ablation_label(method: str, change: str) -> str:
     return f"`{method}`" if change == f"{method}.yaml" else f"`{method}`: {change}"
+
+
+def diffusion() -> str:
+    return paper_scores(rows_of("diffusion"), "mir1k")
+
+
+def diffusion_ablations() -> str:
+    columns = {"method": "Sampler", "sdr": "Mean global SDR", "x real time": "Times real time"}
+    return table(rows_of("diffusion", 1), columns)
 
 
 def dap_paper() -> str:
