@@ -46,7 +46,7 @@ PAPERS = {
         "Its speed against `generator-ensemble`", "papers.dap_speed {datasets}/showcase", 1
     ),
     "instglow": Experiment(
-        "InstGlow's table I", f"papers.instglow --small-root {{datasets}}/mir1k {_PICTURES}", 45
+        "InstGlow's table I", f"papers.instglow --small-root {{datasets}}/mir1k {_PICTURES}", 38
     ),
     "instglow-speed": Experiment(
         "Its search's speed against an earlier commit's",
