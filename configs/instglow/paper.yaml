@@ -36,5 +36,5 @@ score:
 trainer:
   max_steps: 140000 # the paper's 1,000 passes over the six hours of MUSDB18's training split
   gradient_clip_val: 4.0
-  val_check_interval: 2000
+  val_check_interval: 4000
   check_val_every_n_epoch: null

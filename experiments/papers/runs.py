@@ -47,7 +47,7 @@ def with_baselines(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
 
 
 def baselines(options: argparse.Namespace) -> dict[str, Separator]:
-    """The Separator of each `--baseline`, by the name of its folder."""
+    """The Separator of each `--baseline`, by its folder."""
     return {f"baseline: {run}": load(checkpoint=checkpoint_of(run)) for run in options.baseline}
 
 

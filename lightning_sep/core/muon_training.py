@@ -1,4 +1,4 @@
-"""The optimiser and the schedule of every model that is ours, and not a paper's."""
+"""The optimiser and the schedule of our own mask networks, and of the diffusion priors."""
 
 from typing import Any
 
@@ -14,6 +14,12 @@ MIN_LEARNING_RATE_FACTOR = 0.01
 
 class MuonTraining(Method):
     """Trains with Muon, at a learning rate that warms up, holds, and decays linearly.
+
+    Args:
+        steps: The length of the learning rate's schedule.
+        learning_rate: Muon's peak learning rate.
+        weight_decay: The weight decay of the weight matrices.
+        decay_share: The learning rate falls during this last fraction of the schedule.
 
     Attributes:
         schedule_steps: The length of that schedule: `steps`, or the Trainer's `max_steps` if that

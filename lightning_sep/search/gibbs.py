@@ -34,8 +34,8 @@ class AnnealedGibbs(SearchOptimizer):
     """
 
     takes_batches = True
-    sigma_max: float = 2.0
-    sigma_min: float = 0.2
+    sigma_max: float = 1.8
+    sigma_min: float = 0.8
     samples: int = 4
     mixing_std: float = 0.0
 

@@ -75,10 +75,8 @@ PAGES_WITH_EXAMPLES = [
 
 def shortened(page, argv):
     """A command that takes seconds. One that needs a GPU is only parsed."""
-    if page.stem == "papers" and argv[0] == "test":  # Its `fit` has left no config.
-        argv = ["test", "--config", "configs/instglow/paper.yaml", *argv[3:]]
     line = f"{page.stem}: {' '.join(argv)}"
-    if "paper.yaml" in line and "small.yaml" not in line:
+    if page.stem == "papers" or ("paper.yaml" in line and "small.yaml" not in line):
         return [*argv, "--print_config"]
     matching = (settings for pattern, settings in SHORTER.items() if re.search(pattern, line))
     return [*argv, *(word for settings in matching for word in flags(settings))]

@@ -25,7 +25,7 @@ from tests.device.recipes import (
     run_command,
 )
 from tests.runs import QUICK, flags
-from tests.signals import RATE, noise, save, tone
+from tests.signals import RATE, noise, save, stem_folders, tone
 from tests.system.jobs import CONFIGS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*found in sys.modules")
@@ -183,6 +183,14 @@ def test_the_thesis_on_the_oscillators_and_on_musdb18(tables):
     fit("music", "flowavenet/paper flowavenet/musdb18", small | {"model.sample_rate": 4900})
     crosses = tables("flowavenet", "--run", "music", "--pieces", 2)("Cross-likelihoods")
     assert {key for row in crosses for key in row} > {f"under {source}" for source in FOUR}
+
+
+def test_the_diffusion_priors_ablations_change_the_runs_own_search(tables, dataset):
+    small = {"model.network.n_stages": 1, "model.sample_rate": RATE, "data.root": dataset}
+    fit("priors", "diffusion/cpu", small | {"model.n_fft": 128, "model.hop_length": 64})
+    stem_folders(Path("more"), train=5, test=1, seconds=0.5)
+    rows = tables("diffusion", "--run", "priors", "--data-root", "more")("Mean global SDR")
+    assert len({row["sdr"]["value"] for row in rows}) == len(rows) == 6
 
 
 @pytest.mark.parametrize(

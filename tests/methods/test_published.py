@@ -39,7 +39,7 @@ SIZES = """model.*.widths model.*.*_channels model.*.hidden_size model.*.n_filte
     model.epoch_steps model.dynamic_from model.dynamic_until model.loss.binary_from search.steps"""
 """What a `small.yaml` may lower: widths, depths, the rate and its STFT, the batch, and steps."""
 DATA = """data.class_path data.sources data.crop_seconds data.valid_* data.num_workers
-    model.loss.critic_weights"""
+    data.artist data.test_song model.loss.critic_weights"""
 """What it may set to suit another dataset."""
 FAST = {"encoder_learning_rate": 0.02}
 SOURCES = ["hum", "hiss"]
