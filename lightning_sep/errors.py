@@ -54,3 +54,9 @@ def require_positive(**settings: float) -> None:
     for name, value in settings.items():
         if not value > 0:
             raise InputError(f"{name}: {value} is not above 0; give a positive number")
+
+
+def require_noise_range(sigma_min: float, sigma_max: float) -> None:
+    """Refuse noise levels that are out of order."""
+    if sigma_max < sigma_min:
+        raise InputError(f"sigma_max: {sigma_max} is below sigma_min; put them in order")

@@ -17,11 +17,9 @@ from experiments.measuring.trials import try_on
 from experiments.papers.curves import draw_curves
 from experiments.papers.published import DDSP_TABLES, beside
 from experiments.papers.runs import Run, baselines, searched, with_any_run, with_baselines
-from experiments.papers.scores import MASKED, masked_and_raw, score_rows
-from lightning_sep.audio.convert import resample, to_mono
+from experiments.papers.scores import MASKED, at_methods_level, masked_and_raw, score_rows
 from lightning_sep.audio.features import midi_to_hz, pitch_at, track_pitch
 from lightning_sep.audio.recording import Recording
-from lightning_sep.inference.processing import preprocess
 from lightning_sep.methods.ddsp import DDSP, MultiScaleSpectralLoss, WeightedL1Loss
 from lightning_sep.methods.ddsp.controls import Controls, ControlsEncoder, measure_controls
 from lightning_sep.metrics.report import Report
@@ -36,9 +34,7 @@ class Targets(ControlsEncoder):
     def __init__(self, recording: Recording, model: DDSP) -> None:
         self.recording, self.sources = recording, model.sources
         self.sample_rate, self.hop_length = model.sample_rate, model.hop_length
-        self.mixture, gain = preprocess(recording.mixture, recording.rate, self.sample_rate)
-        monos = torch.stack([to_mono(recording.references[name]) for name in self.sources])
-        self.solos = gain * resample(monos, recording.rate, self.sample_rate)
+        self.mixture, self.solos = at_methods_level(recording, self.sources, self.sample_rate)
         self.controls = measure_controls(self.solos[None], self.sample_rate, self.hop_length)
         seconds = torch.arange(self.controls.notes.shape[-1]) * self.hop_length / self.sample_rate
         tracked = (pitch_at(track_pitch(solo, self.sample_rate), seconds) for solo in self.solos)

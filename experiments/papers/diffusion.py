@@ -11,7 +11,7 @@ from experiments.measuring.records import Row
 from experiments.measuring.training import merged_config
 from experiments.measuring.trials import try_on
 from experiments.papers.curves import draw_curves
-from experiments.papers.runs import Run, searched, with_any_run
+from experiments.papers.runs import Run, changed_optimizer, searched, with_any_run
 from experiments.papers.scores import MASKED, Cached, masked_and_raw, score_rows
 from lightning_sep.contracts import Separator
 from lightning_sep.methods.diffusion import DiffusionPriors
@@ -35,10 +35,9 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     draw_curves(run.folder, options.pictures / "diffusion-curves.png")
     if not options.run:  # A finished run is reused, even if the config's search has changed since.
         checkpoint[CHECKPOINT_KEY] = merged_config("diffusion/cpu")["search"]
-    search = LatentSearch.of(checkpoint).settings()
 
-    def changed(steps: int = search["steps"], **sampler: Any) -> Separator:
-        optimizer = search["optimizer"] | {"init_args": search["optimizer"]["init_args"] | sampler}
+    def changed(steps: int = LatentSearch.of(checkpoint).steps, **sampler: Any) -> Separator:
+        optimizer = changed_optimizer(checkpoint, **sampler)
         return searched(checkpoint, priors, steps=steps, optimizer=optimizer)
 
     pair = masked_and_raw(Cached(changed()), run.recordings(), options.seed)

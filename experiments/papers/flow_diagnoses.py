@@ -12,54 +12,46 @@ from torch import Tensor
 
 from experiments.measuring.intervals import interval_of
 from experiments.measuring.records import Row
-from experiments.measuring.trials import try_on
-from experiments.papers.runs import searched
-from lightning_sep.audio.convert import resample, to_length, to_mono
+from experiments.measuring.trials import Trial, try_on
+from experiments.papers.runs import changed_optimizer, searched
+from experiments.papers.scores import at_methods_level
+from lightning_sep.audio.convert import to_length
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
-from lightning_sep.inference.processing import preprocess
 from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior
 from lightning_sep.methods.flowavenet.posterior import FULL_SCALE
 from lightning_sep.methods.flowavenet.truncated import TruncatedNormal
-from lightning_sep.metrics.report import Report
-from lightning_sep.search import LatentSearch
 
 
 def true_sources(recording: Recording, model: FloWaveNet | FlowPosterior) -> Tensor:
     """`(1, source, time)`, at the rate and the level of the priors."""
-    mixture, gain = preprocess(recording.mixture, recording.rate, model.sample_rate)
-    monos = torch.stack([to_mono(recording.references[name]) for name in model.sources])
-    sources = to_length(resample(monos, recording.rate, model.sample_rate), len(mixture))
-    return (gain * (len(monos) / 2) ** 0.5 * sources)[None]
+    mixture, sources = at_methods_level(recording, model.sources, model.sample_rate)
+    return (len(sources) / 2) ** 0.5 * to_length(sources, len(mixture))[None]
 
 
 def langevin_rows(
     priors: FloWaveNet, checkpoint: dict[str, Any], mixtures: Sequence[Recording], seed: int
 ) -> list[Row]:
     """One sample has twice the squared error of the posterior mean, and a chain may also stick."""
-    own = LatentSearch.of(checkpoint).settings()["optimizer"]
 
-    def sampler(prior: Any, class_path: str = own["class_path"], **changes: Any) -> Separator:
-        optimizer = {"class_path": class_path, "init_args": own["init_args"] | changes}
-        return searched(checkpoint, prior, optimizer=optimizer)
+    def sampler(prior: Any, **changes: Any) -> Separator:
+        return searched(checkpoint, prior, optimizer=changed_optimizer(checkpoint, **changes))
 
     def from_the_truth(recording: Recording) -> Separator:
         prior: Any = copy(priors)
         prior.start = lambda mixture: true_sources(recording, priors).to(mixture.device)
         return sampler(prior, samples=1)
 
+    restarts = changed_optimizer(checkpoint, starts=12, swaps=4, samples=4)
+    restarts["class_path"] = "MultiStartLangevin"
     separators = {
         "one sample": sampler(priors, samples=1),
         "the mean of 8 samples": sampler(priors, samples=8),
-        "12 starts with swaps": sampler(
-            priors, "MultiStartLangevin", starts=12, swaps=4, samples=4
-        ),
+        "12 starts with swaps": searched(checkpoint, priors, optimizer=restarts),
     }
     reports = {name: try_on(each, mixtures, seed).report for name, each in separators.items()}
-    started = (try_on(from_the_truth(mixture), [mixture], seed) for mixture in mixtures)
-    reports["one sample, from the true sources"] = Report(
-        score for trial in started for score in trial.report.scores
-    )
+    started = [try_on(from_the_truth(mixture), [mixture], seed) for mixture in mixtures]
+    reports["one sample, from the true sources"] = Trial.joined(started).report
     rows = [{"sampler": name, "SDR": interval_of(own, "sdr")} for name, own in reports.items()]
     first = reports["one sample"]
     rows.append({"sampler": "mixture baseline", "SDR": interval_of(first, "sdr", "mixture")})

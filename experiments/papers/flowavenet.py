@@ -18,6 +18,7 @@ from experiments.papers.flow_diagnoses import elbo_rows, langevin_rows
 from experiments.papers.priors import PIECES, analyse
 from experiments.papers.runs import Run, searched, with_any_run
 from experiments.papers.scores import MASKED, Cached, masked_and_raw, score_rows
+from lightning_sep.contracts import Separator
 from lightning_sep.data import Oscillators
 from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior
 from tests.system.jobs import CONFIGS
@@ -32,9 +33,8 @@ def posterior_run(run: Run, options: argparse.Namespace) -> Run | None:
     return Run.of("flow-posterior", options)
 
 
-def separations(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
-    priors, checkpoint = run.load(FloWaveNet)
-    pair = masked_and_raw(Cached(searched(checkpoint, priors)), run.recordings(), options.seed)
+def separations(run: Run, langevin: Separator, options: argparse.Namespace) -> dict[str, list[Row]]:
+    pair = masked_and_raw(Cached(langevin), run.recordings(), options.seed)
     run.keep_row("flowavenet", pair[MASKED])
     trials: dict[str, Trial] = {f"Langevin, {output}": trial for output, trial in pair.items()}
     training: list[Row] = [{"run": "priors"} | run.times]
@@ -65,16 +65,18 @@ def diagnoses(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
 
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     run = Run.of("flowavenet", options)
-    priors, checkpoint = run.load(FloWaveNet)
     if options.diagnose:
         return diagnoses(run, options)
+    priors, checkpoint = run.load(FloWaveNet)
     if options.repaired:
         changes = yaml.safe_load((CONFIGS / "flowavenet" / "repaired.yaml").read_text())["search"]
         separator = Cached(searched(checkpoint, priors, **changes))
         pair = masked_and_raw(separator, run.recordings(), options.seed)
         return {"repaired.yaml, on the test split (dB)": score_rows(pair, COLUMNS)}
     draw_curves(run.folder, options.pictures / "flowavenet-curves.png")
-    tables = separations(run, options) if isinstance(run.data, Oscillators) else {}
+    tables = {}
+    if isinstance(run.data, Oscillators):
+        tables = separations(run, searched(checkpoint, priors), options)
     torch.manual_seed(options.seed)
     return tables | analyse(priors.cpu(), run.data, options.pictures / "priors.png", options.pieces)
 

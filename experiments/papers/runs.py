@@ -10,7 +10,7 @@ import lightning_sep.data
 from experiments.measuring.command import with_runs
 from experiments.measuring.records import Row
 from experiments.measuring.result_rows import keep_row
-from experiments.measuring.splits import OSCILLATOR_SECONDS
+from experiments.measuring.splits import data_of, read_split
 from experiments.measuring.training import shipped_run
 from experiments.measuring.trials import Trial
 from lightning_sep import InputError, load
@@ -18,7 +18,7 @@ from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.core.checkpoints import load_module
 from lightning_sep.core.config_files import load_config
-from lightning_sep.data import Oscillators, Split, StemFolders, TrackDataModule
+from lightning_sep.data import Split, TrackDataModule
 from lightning_sep.search import LatentSearch
 from lightning_sep.storage.specs import short_name
 from lightning_sep.training.run_folder import RunFolder
@@ -74,9 +74,7 @@ class Run:
         if options.data or options.data_root:
             raise InputError("--data, --data-root: say what to test a run on; add --run FOLDER")
         path, times = shipped_run(method, options.root, options.runs, options.seed)
-        sizes: Any = {"test_seconds": OSCILLATOR_SECONDS, "valid_seconds": OSCILLATOR_SECONDS}
-        data = StemFolders(options.root) if options.root else Oscillators(**sizes)
-        return cls(path.parent.parent, data, times, options)
+        return cls(path.parent.parent, data_of(options.root), times, options)
 
     def load(self, cls: type[Module]) -> tuple[Module, dict[str, Any]]:
         """Its module, which must be of this class, and its checkpoint."""
@@ -86,9 +84,8 @@ class Run:
         self, split: Split | None = None, count: int | None = None
     ) -> Iterator[Recording]:
         """The tracks to score, one at a time, since a test set may not fit in memory."""
-        tracks = self.data.tracks(split or self.options.split)
-        count = count or self.options.tracks or len(tracks)
-        return (track.load() for track in tracks[:: max(1, len(tracks) // count)][:count])
+        count = count or self.options.tracks or None
+        return read_split(self.data, split or self.options.split, count)
 
     def keep_row(self, method: str, trial: Trial) -> None:
         """Save the row of `docs/results.md`, if this is the run and the test set of that page."""
@@ -130,3 +127,9 @@ def searched(checkpoint: dict[str, Any], *priors: Any, **changes: Any) -> Separa
     """Some priors under a checkpoint's search, with some of its settings changed."""
     search = LatentSearch.from_settings(LatentSearch.of(checkpoint).settings() | changes)
     return search.separator([(prior.name, prior) for prior in priors])
+
+
+def changed_optimizer(checkpoint: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    """The optimizer of a checkpoint's search, with some arguments changed, for `searched`."""
+    own = LatentSearch.of(checkpoint).settings()["optimizer"]
+    return own | {"init_args": own["init_args"] | changes}

@@ -5,13 +5,16 @@ from functools import partial
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from experiments.measuring.records import Row
 from experiments.measuring.trials import Trial, scored, timed_stems
 from lightning_sep import Stems
+from lightning_sep.audio.convert import resample, to_mono
 from lightning_sep.audio.estimates import Estimates
 from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Chunk, Progress, Separator, no_progress
+from lightning_sep.inference.processing import preprocess
 from lightning_sep.metrics.oracle import own_stft
 from lightning_sep.metrics.protocols import ProtocolName
 from lightning_sep.metrics.tracks import System
@@ -84,3 +87,12 @@ def score_rows(trials: Mapping[str, Trial], columns: Mapping[str, str]) -> list[
         {"output": name} | {heading: trial.score(key, system) for key, heading in columns.items()}
         for name, trial, system in rows
     ]
+
+
+def at_methods_level(
+    recording: Recording, sources: Sequence[str], rate: int
+) -> tuple[Tensor, Tensor]:
+    """The mixture as a method gets it, `(time,)`, and its true sources, `(source, time)`."""
+    mixture, gain = preprocess(recording.mixture, recording.rate, rate)
+    monos = torch.stack([to_mono(recording.references[name]) for name in sources])
+    return mixture, gain * resample(monos, recording.rate, rate)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.contracts import Progress
-from lightning_sep.errors import InputError, require_positive
+from lightning_sep.errors import InputError, require_noise_range, require_positive
 from lightning_sep.inference.seeding import map_examples
 from lightning_sep.search.optimizers import SearchOptimizer
 from lightning_sep.search.priors import DenoiserPrior
@@ -41,8 +41,7 @@ class AnnealedGibbs(SearchOptimizer):
 
     def __post_init__(self) -> None:
         require_positive(sigma_min=self.sigma_min, samples=self.samples)
-        if self.sigma_max < self.sigma_min:
-            raise InputError(f"sigma_max: {self.sigma_max} is below sigma_min; put them in order")
+        require_noise_range(self.sigma_min, self.sigma_max)
         if self.mixing_std < 0:
             raise InputError(f"mixing_std: {self.mixing_std} is negative; give 0 or more")
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.contracts import Progress
-from lightning_sep.errors import InputError, require_positive
+from lightning_sep.errors import require_noise_range, require_positive
 from lightning_sep.search.optimizers import SearchOptimizer
 from lightning_sep.search.posterior import Posterior
 from lightning_sep.search.problem import Problem
@@ -45,8 +45,7 @@ class AnnealedLangevin(SearchOptimizer):
     def __post_init__(self) -> None:
         require_positive(sigma_min=self.sigma_min, step_size=self.step_size, samples=self.samples)
         require_positive(levels=1 if self.levels is None else self.levels)
-        if self.sigma_max < self.sigma_min:
-            raise InputError(f"sigma_max: {self.sigma_max} is below sigma_min; put them in order")
+        require_noise_range(self.sigma_min, self.sigma_max)
 
     def __call__(self, problem: Problem, steps: int, progress: Progress) -> list[Tensor]:
         posterior = Posterior.of(problem)

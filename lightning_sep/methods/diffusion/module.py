@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from lightning_sep.audio.convert import LEVEL
 from lightning_sep.audio.stft import Stft
 from lightning_sep.core.muon_training import MuonTraining
-from lightning_sep.errors import InputError, require_positive
+from lightning_sep.errors import InputError, require_noise_range, require_positive
 from lightning_sep.methods.diffusion.network import SIGMA_DATA, DiffusionUNet
 from lightning_sep.nn.bands import power_of, to_bands, to_bins
 from lightning_sep.search.priors import DenoiserPrior
@@ -57,8 +57,7 @@ class DiffusionPriors(MuonTraining, DenoiserPrior):
     ) -> None:
         super().__init__(steps, learning_rate, weight_decay, decay_share=0.7)
         require_positive(sample_rate=sample_rate, sigma_min=sigma_min)
-        if sigma_max < sigma_min:
-            raise InputError(f"sigma_max: {sigma_max} is below sigma_min; put them in order")
+        require_noise_range(sigma_min, sigma_max)
         if mixing_exponent <= 1:
             raise InputError(f"mixing_exponent: {mixing_exponent} is too low; give 2 to 4")
         self.sources, self.sample_rate = checked_sources(sources), sample_rate
