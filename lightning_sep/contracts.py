@@ -239,10 +239,6 @@ class SourcePrior(ABC):
         """Take the start of each search from another module. False if it cannot give one."""
         return False
 
-    def blind_separator(self) -> Separator | None:
-        """What helps it to tell its sources from a `rest`: a separator into two unnamed stems."""
-        return None
-
 
 class WaveformPrior(SourcePrior):
     """A prior whose latent is the waveform itself, and which can score it under added noise."""

@@ -12,7 +12,6 @@ from torch import Tensor
 from lightning_sep.audio.band import Band
 from lightning_sep.compat.checkpoints import migrate
 from lightning_sep.contracts import Separator, SourcePrior
-from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.core.checkpoints import FORMAT_VERSION, HEADER, restore_filtering
 from lightning_sep.core.chosen_weights import LoadsChosenWeights
 from lightning_sep.core.registry import Named
@@ -93,10 +92,6 @@ class Method(SeparatingModule, LoadsChosenWeights, Named, Configurable):
                 "or from Python a LatentSearch callback"
             )
         return self if isinstance(self, Separator) else cast(Separator, self.searched)
-
-    def blind_separator(self) -> Separator | None:
-        """For a `SourcePrior`, the default separator."""
-        return blind_separator(DEFAULT_METHOD, None, 2)
 
     def on_init_from(self) -> None:
         """Called when it has been given another run's weights, to train from their first step."""

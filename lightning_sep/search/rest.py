@@ -5,7 +5,8 @@ from torch import Tensor
 
 from lightning_sep.audio.convert import resample, to_length
 from lightning_sep.audio.masks import ratio_masks
-from lightning_sep.contracts import Separator, SourcePrior
+from lightning_sep.contracts import SourcePrior
+from lightning_sep.core.blind import DEFAULT_METHOD, blind_separator
 from lightning_sep.nn.nmf.factorise import factorise
 from lightning_sep.storage.names import REST
 
@@ -23,7 +24,7 @@ class LowRankRest(SourcePrior):
 
     def __init__(self, beside: SourcePrior) -> None:
         self.sample_rate, self.stft = beside.sample_rate, beside.stft
-        self.blind = beside.blind_separator()
+        self.blind = blind_separator(DEFAULT_METHOD, None, 2)
 
     def start(self, mixture: Tensor) -> Tensor:
         latents = []
@@ -45,17 +46,16 @@ class LowRankRest(SourcePrior):
 
         That follows a changing rest, unlike this model. It is weighted by the masks' correlation.
         """
-        if self.blind is None:
-            return estimates
         magnitudes = self.stft(mixture).abs()
-        blind = ratio_masks(self._split_by(self.blind, mixture))[0]
+        blind = ratio_masks(self._blind_split(mixture))[0]
         weights = magnitudes.square() / (magnitudes.square().sum() + 1e-30)
         agreement = _correlation(ratio_masks(estimates)[-1], blind, weights)
         rest = estimates[-1] * (agreement * blind.logit(eps=0.01)).exp()
         return ratio_masks(torch.cat([estimates[:-1], rest[None]])) * magnitudes
 
-    def _split_by(self, blind: Separator, mixture: Tensor) -> Tensor:
-        """The magnitudes of its two stems, with this prior's STFT."""
+    def _blind_split(self, mixture: Tensor) -> Tensor:
+        """The magnitudes of the default separator's two stems, with this prior's STFT."""
+        blind = self.blind
         samples = resample(mixture, self.sample_rate, blind.sample_rate)
         stems = blind.output(blind.estimate(samples[None])[0]).waveforms(blind.stft, samples)
         stems = resample(stems, blind.sample_rate, self.sample_rate)

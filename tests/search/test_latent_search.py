@@ -6,13 +6,14 @@ from lightning import Trainer
 from scipy.special import kl_div
 
 from lightning_sep import InputError, load
+from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.stft import Stft
 from lightning_sep.contracts import SourcePrior
 from lightning_sep.data import StemFolders
 from lightning_sep.methods.instglow import Glow, InstGlow
 from lightning_sep.nn.flows import normal_log_prob
 from lightning_sep.search import AdamSearch, GeneralizedKL, LatentSearch, SquaredError
-from tests.signals import noise
+from tests.signals import bursts, noise, snr, tone
 
 
 class WhiteNoise(SourcePrior):
@@ -43,6 +44,26 @@ def test_map_with_gaussian_priors_is_the_wiener_filter():
     with torch.inference_mode():
         estimates = search.separator(PRIORS).estimate(mixture.clone())
     torch.testing.assert_close(estimates, expected, atol=1e-3, rtol=0)
+
+
+class LowHum(WhiteNoise):
+    """A user's prior, which is no Method. It knows only that its source is steady and low."""
+
+    def decode(self, latent):
+        spectrum = self.deviation * (-torch.arange(self.stft.bins) / 50).exp()
+        return spectrum[:, None].expand(1, 1, -1, self.stft(latent).shape[-1])
+
+
+def test_the_default_separator_improves_the_rest_of_any_prior():
+    sources = torch.stack([tone(300, 2), bursts(2)])
+    separator = LatentSearch(steps=0).separator([("", LowHum("hum", 100.0))])
+    problem, latents = separator.solve(mixture := sources.sum(dim=0, keepdim=True))
+
+    def score(estimates):
+        masked = ratio_masks(estimates[0]) * separator.stft(mixture)
+        return snr(separator.stft.inverse(masked, mixture.shape[-1]), sources)
+
+    assert score(separator.estimate(mixture)) > score(problem.decode(latents)) + 3
 
 
 def test_mle_explains_the_whole_mixture():
