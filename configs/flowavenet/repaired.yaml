@@ -1,13 +1,8 @@
-# Goes after small.yaml. The priors and their training are the thesis's, but the sampler is not:
-# it constrains the sources to add up to the mixture, and injects less noise. See docs/flowavenet.md.
+# Goes after small.yaml, or after a run's config. The priors and their training are the thesis's, but
+# the search is ours: it moves whole partials between the sources. See docs/flowavenet.md.
 search:
+  steps: 40
   optimizer:
-    class_path: MultiStartLangevin
-    init_args:
-      sigma_max: 0.1
-      sigma_min: 0.001
-      levels: 5
-      step_size: 0.3
-      samples: 1
-      hard_constraint: true
-      temperature: 0.4
+    class_path: MaskSearch
+    init_args: {sigmas: [0.032], learning_rate: 0.3, swaps: 5, samples: 1}
+  chunk_seconds: 1.0 # Each tone must last through a chunk.

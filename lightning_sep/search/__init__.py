@@ -4,6 +4,7 @@ from lightning_sep.search.callback import LatentSearch
 from lightning_sep.search.gibbs import AnnealedGibbs
 from lightning_sep.search.langevin import AnnealedLangevin
 from lightning_sep.search.losses import GeneralizedKL, ReconstructionLoss, SquaredError
+from lightning_sep.search.mask_search import MaskSearch
 from lightning_sep.search.multi_start import MultiStartLangevin
 from lightning_sep.search.optimizers import AdamSearch, SearchOptimizer
 from lightning_sep.search.posterior import Posterior
@@ -17,6 +18,7 @@ __all__ = [
     "DenoiserPrior",
     "GeneralizedKL",
     "LatentSearch",
+    "MaskSearch",
     "MultiStartLangevin",
     "Posterior",
     "Problem",

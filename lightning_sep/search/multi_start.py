@@ -88,10 +88,8 @@ class MultiStartLangevin(AnnealedLangevin):
         noise = posterior.noise_like(chains)
         chains = self._project(posterior, chains + self.temperature * sigmas[0] * noise)
         swaps = self.swaps if halve or self.starts == 1 else 0
-        swap_at = _evenly_spaced(swaps, len(sigmas) // 4, len(sigmas))
-        halve_at = _evenly_spaced(
-            (n_chains - 1).bit_length() * halve, len(sigmas) // 3, len(sigmas)
-        )
+        swap_at = evenly_spaced(swaps, len(sigmas) // 4, len(sigmas))
+        halve_at = evenly_spaced((n_chains - 1).bit_length() * halve, len(sigmas) // 3, len(sigmas))
         for step, sigma in enumerate(sigmas, start=1):
             eta, score = self.step_size * sigma**2, clipped_score(posterior, chains, sigma)
             if not self.hard_constraint:
@@ -124,11 +122,17 @@ def likeliest_permutation(posterior: Posterior, chains: Tensor, sigma: float) ->
     noisy = chains + (sigma**2 - noise_std**2).relu().sqrt() * posterior.noise_like(
         chains[:, :, :1]
     )
-    count = chains.shape[2]
+    return chains.take_along_dim(likeliest_order(posterior, noisy, sigma), dim=2)
+
+
+@torch.no_grad()
+def likeliest_order(posterior: Posterior, noisy: Tensor, sigma: float) -> Tensor:
+    """The index of the waveform that each prior should take, `(chain, batch, source, 1)`."""
+    count = noisy.shape[2]
     copies = (waveform.repeat(1, 1, count, 1) for waveform in noisy.split(1, dim=2))
     columns = [posterior.log_prior(waveforms, sigma) for waveforms in copies]
     order = best_assignments(torch.stack(columns, dim=-1).flatten(0, 1).nan_to_num(-1e30))
-    return chains.take_along_dim(order.reshape(*chains.shape[:3], 1), dim=2)
+    return order.reshape(*noisy.shape[:3], 1)
 
 
 @torch.no_grad()
@@ -139,6 +143,6 @@ def likelier_half(posterior: Posterior, chains: Tensor, sigma: float) -> Tensor:
     return chains.take_along_dim(kept[..., None, None], dim=0)
 
 
-def _evenly_spaced(count: int, first: int, last: int) -> list[int]:
+def evenly_spaced(count: int, first: int, last: int) -> list[int]:
     """`count` steps after `first`, that end at `last`."""
     return [max(1, first + (last - first) * (index + 1) // count) for index in range(count)]

@@ -35,7 +35,7 @@ class Posterior:
         priors = [p for p in problem.priors if isinstance(p, WaveformPrior | ScorePrior)]
         if len(priors) < len(problem.priors):
             raise InputError(
-                "search: Langevin dynamics needs priors of waveforms, or scores; use AdamSearch"
+                "search: this optimizer needs priors of waveforms, or scores; use AdamSearch"
             )
         return cls(priors, problem.observed(problem.domain()), problem.random_states)
 

@@ -22,6 +22,7 @@ from lightning_sep.search import (
     AnnealedGibbs,
     AnnealedLangevin,
     LatentSearch,
+    MaskSearch,
     MultiStartLangevin,
 )
 from tests.device.counting import NAME, counted
@@ -61,6 +62,7 @@ SEARCHES = {
         lambda: DiffusionPriors(AB, 8000, 64, 32, network=DiffusionUNet(4, 4, 4, 1)),
         {"optimizer": AnnealedGibbs(samples=3)},
     ),
+    "masks": (flowavenet, {"optimizer": MaskSearch(swaps=1, samples=2)}),
     "soft constraint": (flowavenet, {"optimizer": replace(CHAINS, hard_constraint=False)}),
     "spectral-flow": (
         lambda: SpectralFlow(AB, sample_rate=8000, flow=AdaptiveFilterFlow(1, 2, [1], 32)),
@@ -112,6 +114,7 @@ def test_instglows_loss_and_gradients_never_wait_for_the_device():
         ("nice-prior and a rest", False),
         ("ddsp", True),
         ("flowavenet", False),
+        ("masks", False),
         ("spectral-flow", False),
         ("diffusion", False),
     ],
