@@ -64,15 +64,15 @@ PAPERS = {
         f"papers.ddsp --small-root {{datasets}}/bach10 --repaired {_PICTURES}",
         25,
     ),
+    "ddsp-ablations": Experiment(
+        "What each of those repairs buys", "papers.ddsp_ablations {datasets}/bach10", 20
+    ),
     "flowavenet": Experiment(
         "The two methods of the waveform flow thesis", f"papers.flowavenet {_PICTURES}", 65
     ),
-    "flowavenet-repaired": Experiment("Its repaired sampler", "papers.flowavenet --repaired", 17),
-    "priors-oscillators": Experiment(
-        "Its likelihoods; run `flowavenet` first",
-        "papers.priors runs/oscillators/flowavenet-seed0/checkpoints/last.ckpt "
-        "--picture {pictures}/priors.png",
-        1,
+    "flowavenet-diagnoses": Experiment("Why they fail", "papers.flowavenet --diagnose", 10),
+    "flowavenet-repaired": Experiment(
+        "Its priors under our search", "papers.flowavenet --repaired", 5
     ),
     "spectral-flow": Experiment("Ablations of our variant of it", "papers.spectral_flow", 45),
     "diffusion": Experiment(

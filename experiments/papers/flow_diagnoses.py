@@ -42,7 +42,7 @@ def langevin_rows(
         prior.start = lambda mixture: true_sources(recording, priors).to(mixture.device)
         return sampler(prior, samples=1)
 
-    restarts = changed_optimizer(checkpoint, starts=12, swaps=4, samples=4)
+    restarts = changed_optimizer(checkpoint, starts=12, swaps=4, samples=1)
     restarts["class_path"] = "MultiStartLangevin"
     separators = {
         "one sample": sampler(priors, samples=1),

@@ -6,24 +6,35 @@ With no run, it trains `small.yaml` and `elbo-small.yaml`.
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import torch
-import yaml
 
 from experiments.measuring.command import run_experiment
 from experiments.measuring.records import Row
-from experiments.measuring.trials import Trial
+from experiments.measuring.splits import VALIDATION_MIXTURES, validation_mixtures
+from experiments.measuring.training import merged_config
+from experiments.measuring.trials import Trial, try_on
 from experiments.papers.curves import draw_curves
 from experiments.papers.flow_diagnoses import elbo_rows, langevin_rows
 from experiments.papers.priors import PIECES, analyse
-from experiments.papers.runs import Run, searched, with_any_run
+from experiments.papers.runs import Run, changed_optimizer, searched, with_any_run
 from experiments.papers.scores import MASKED, Cached, masked_and_raw, score_rows
+from lightning_sep.audio.recording import Recording
 from lightning_sep.contracts import Separator
 from lightning_sep.data import Oscillators
 from lightning_sep.methods.flowavenet import FloWaveNet, FlowPosterior
-from tests.system.jobs import CONFIGS
+from lightning_sep.search.callback import CHECKPOINT_KEY
 
 COLUMNS = {"sdr": "mean global SDR", "si_sdr": "SI-SDR"}
+DIAGNOSED_MIXTURES = 8
+UNCHANGED = "`repaired.yaml`"
+CHANGES: dict[str, dict[str, Any]] = {
+    UNCHANGED: {},
+    "no swaps": {"swaps": 0},
+    "at noise 0.1": {"sigmas": [0.1]},
+    "at noise 0.01": {"sigmas": [0.01]},
+}
 
 
 def posterior_run(run: Run, options: argparse.Namespace) -> Run | None:
@@ -50,8 +61,13 @@ def separations(run: Run, langevin: Separator, options: argparse.Namespace) -> d
     return tables | ({"Training": training} if run.times else {})
 
 
+def validation_tracks(run: Run, count: int) -> list[Recording]:
+    """Those of a given run, or else the mixtures that `spectral-flow` is ablated on."""
+    return list(run.recordings("valid")) if run.options.run else validation_mixtures(count)
+
+
 def diagnoses(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
-    mixtures = list(run.recordings("valid"))
+    mixtures = validation_tracks(run, DIAGNOSED_MIXTURES)
     tables = {
         "Langevin on validation mixtures: mean global SDR (dB)": langevin_rows(
             *run.load(FloWaveNet), mixtures, options.seed
@@ -63,16 +79,31 @@ def diagnoses(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
     return tables
 
 
+def repaired(run: Run, options: argparse.Namespace) -> dict[str, list[Row]]:
+    """The priors under the search of `repaired.yaml`, and what each of its settings buys."""
+    priors, checkpoint = run.load(FloWaveNet)
+    checkpoint[CHECKPOINT_KEY] |= merged_config("flowavenet/repaired")["search"]
+
+    def changed(**how: Any) -> Separator:
+        return searched(checkpoint, priors, optimizer=changed_optimizer(checkpoint, **how))
+
+    pair = masked_and_raw(Cached(changed()), run.recordings(), options.seed)
+    valid = validation_tracks(run, VALIDATION_MIXTURES)
+    trials = {name: try_on(changed(**how), valid, options.seed) for name, how in CHANGES.items()}
+    rows = [trial.row(name, "sdr") for name, trial in trials.items()]
+    return {
+        "repaired.yaml, on the test split (dB)": score_rows(pair, COLUMNS),
+        "Mean global SDR on validation mixtures (dB)": rows + trials[UNCHANGED].bounds("sdr"),
+    }
+
+
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     run = Run.of("flowavenet", options)
     if options.diagnose:
         return diagnoses(run, options)
-    priors, checkpoint = run.load(FloWaveNet)
     if options.repaired:
-        changes = yaml.safe_load((CONFIGS / "flowavenet" / "repaired.yaml").read_text())["search"]
-        separator = Cached(searched(checkpoint, priors, **changes))
-        pair = masked_and_raw(separator, run.recordings(), options.seed)
-        return {"repaired.yaml, on the test split (dB)": score_rows(pair, COLUMNS)}
+        return repaired(run, options)
+    priors, checkpoint = run.load(FloWaveNet)
     draw_curves(run.folder, options.pictures / "flowavenet-curves.png")
     tables = {}
     if isinstance(run.data, Oscillators):

@@ -89,25 +89,25 @@ def analyse(
         table = torch.stack([score(noisy(source, noise)) for source in pieces])
         right = (table.argmax(dim=-1) == torch.arange(len(sources))[:, None]).float()
         by_source = dict(zip(sources, (100 * right.mean(dim=1)).tolist(), strict=True))
-        medians = table.median(dim=1).values
-        others = medians.masked_fill(torch.eye(len(sources), dtype=torch.bool), -torch.inf)
-        margin = float((medians.diagonal() - others.amax(dim=1)).mean())
+        averages = table.mean(dim=1)
+        others = averages.masked_fill(torch.eye(len(sources), dtype=torch.bool), -torch.inf)
+        margin = float((averages.diagonal() - others.amax(dim=1)).mean())
         summary = {"all": 100 * float(right.mean()), "margin, nats": margin}
         own.append({"trained at": f"noise {noise:g}", **by_source, **summary})
         means += [
             {"trained at": f"noise {noise:g}", "source": source}
             | {f"under {name}": value for name, value in zip(sources, row, strict=True)}
-            for source, row in zip(sources, table.mean(dim=1).tolist(), strict=True)
+            for source, row in zip(sources, averages.tolist(), strict=True)
         ]
-        _draw_table(panel, medians, sources, sources, f"Trained at {noise:g}")
-    crosses.suptitle("Median log-likelihood of each source (row) under each prior (column)")
+        _draw_table(panel, averages, sources, sources, f"Trained at {noise:g}")
+    crosses.suptitle("Mean log-likelihood of each source (row) under each prior (column)")
 
     curves, odd = middle.subplots(1, 2)
     against: list[Row] = []
     for level, score in scorers.items():
         few = pieces[:, :8]
         values = [
-            torch.stack([score(noisy(solos, noise))[:, k] for k, solos in enumerate(few)]).median()
+            torch.stack([score(noisy(solos, noise))[:, k] for k, solos in enumerate(few)]).mean()
             for noise in NOISES
         ]
         columns = {f"{noise:g}": float(value) for noise, value in zip(NOISES, values, strict=True)}
@@ -125,7 +125,7 @@ def analyse(
     for name in ("zeros", "a constant"):
         scores[f"{name}, trained at {NOISES[-2]:g}"] = scorers[NOISES[-2]](inputs[name])[0]
     scores["its own source"] = torch.stack(
-        [scorers[0.0](solos[:8])[:, k].median() for k, solos in enumerate(pieces)]
+        [scorers[0.0](solos[:8])[:, k].mean() for k, solos in enumerate(pieces)]
     )
     _draw_table(odd, torch.stack(list(scores.values())), list(scores), sources, "Other inputs")
 

@@ -15,7 +15,7 @@ from scipy.stats import mannwhitneyu
 from torch import Tensor
 
 from experiments.measuring.command import run_experiment
-from experiments.measuring.intervals import by_track
+from experiments.measuring.intervals import by_track, mean_interval
 from experiments.measuring.records import Row
 from experiments.measuring.training import shipped_run
 from experiments.measuring.trials import Trial
@@ -30,6 +30,7 @@ from lightning_sep.data import TrackDataModule
 from lightning_sep.methods.ssgan import SSGAN
 from lightning_sep.metrics.protocols import PROTOCOLS, ProtocolName
 from lightning_sep.metrics.report import Report
+from lightning_sep.metrics.statistics import paired_tests
 
 PROTOCOL_NAMES: tuple[ProtocolName, ...] = ("global", "museval")
 COLUMNS = {"sdr": "mean global SDR"} | dict(PROTOCOLS["museval"].metrics)
@@ -93,6 +94,19 @@ def comparison(name: str, ours: Report, other: Report) -> tuple[Row, Row]:
     )
 
 
+def paired_leads(ours: Report, others: Mapping[str, Report]) -> list[Row]:
+    """The test of `lightning-sep compare`, which unlike the paper's pairs the scores by track."""
+    tests = paired_tests((by_track(r, "sdr") for r in others.values()), by_track(ours, "sdr"))
+    return [
+        {
+            "against": name,
+            "lead": mean_interval(-value for value in test.difference["tracks"]),
+            "p, after Holm's correction": test.p_holm,
+        }
+        for name, test in zip(others, tests, strict=True)
+    ]
+
+
 def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
     run, others = Run.of("ssgan", options), baselines(options)
     runs, trials, critics = {"SSGAN": run}, dict[str, Trial](), []
@@ -105,7 +119,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         trials |= {f"{name}, {output}": trial for output, trial in pair.items()}
         draw_curves(own.folder, options.pictures / f"ssgan{suffix}-curves.png")
         critics += distances(name, own.folder)
-    run.keep_row("ssgan", trials["SSGAN, with masks"])
+    run.keep_row("ssgan", masked := trials["SSGAN, with masks"])
 
     count = len(run.data.source_names())
     blind = {"KAM": load("kam")} if count == 2 else {"NMF": load("nmf", sources=count)}
@@ -123,6 +137,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         "The critics' distances": critics,
         "Two-sided Mann-Whitney p of the raw output's BSS Eval SDR, over tracks": list(tests),
         "The raw output's lead in BSS Eval SDR (dB)": beside(leads, SSGAN_LEAD, "DSD100"),
+        "The masked output's lead in mean global SDR (dB)": paired_leads(masked.report, compared),
         **({"Training": training} if training else {}),
     }
 

@@ -9,6 +9,8 @@ from experiments.tables.markdown import BOUNDS, as_stored, bold_winner, rows_of,
 from experiments.tables.results import strongest_baseline
 from lightning_sep.metrics.statistics import from_moments
 
+SCORE_AND_SPEED = {"sdr": "Mean global SDR", "x real time": "Times real time"}
+
 
 def paper_scores(rows: list[Row], dataset: str) -> str:
     """A paper's table of scores, with the set's strongest baseline before the bounds."""
@@ -43,6 +45,10 @@ def ssgan_significance() -> str:
     return as_stored(rows_of("ssgan", "Two-sided"), 2)
 
 
+def ssgan_paired() -> str:
+    return as_stored(rows_of("ssgan", "The masked output's lead"), 2)
+
+
 def ddsp() -> str:
     rows, repaired = (rows_of(name, "Table 4, over") for name in ("ddsp", "ddsp-repaired"))
     rows[2:2] = [row | {"output": f"`repaired.yaml`, {row['output']}"} for row in repaired[:2]]
@@ -60,6 +66,10 @@ def ddsp_controls() -> str:
     return as_stored(rows, headings={"f0 L1, Hz": "f0 L1, Hz"})
 
 
+def ddsp_ablations() -> str:
+    return table(rows_of("ddsp-ablations"), {"method": "Encoder", "sdr": "Mean global SDR"})
+
+
 def flowavenet() -> str:
     rows = rows_of("flowavenet")
     repaired = rows_of("flowavenet-repaired")[:2]
@@ -67,10 +77,22 @@ def flowavenet() -> str:
     return paper_scores(rows, "oscillators")
 
 
+def flowavenet_langevin() -> str:
+    return as_stored(rows_of("flowavenet-diagnoses"), headings={"SDR": "Mean global SDR"})
+
+
+def flowavenet_elbo() -> str:
+    return as_stored(rows_of("flowavenet-diagnoses", "The negative ELBO"), 2)
+
+
+def flowavenet_ablations() -> str:
+    return table(rows_of("flowavenet-repaired", 1), {"method": "Search", **SCORE_AND_SPEED})
+
+
 def priors() -> str:
     columns = {"trained at": "Trained at", "all": "% of waves likeliest under their own prior"}
     columns["margin, nats"] = "Its lead over the next prior, in nats a sample"
-    return table(rows_of("priors-oscillators"), columns, {"all": 0, "margin, nats": 2})
+    return table(rows_of("flowavenet", "% of sources"), columns, {"all": 0, "margin, nats": 2})
 
 
 def spectral_flow() -> str:
@@ -96,8 +118,7 @@ def diffusion() -> str:
 
 
 def diffusion_ablations() -> str:
-    columns = {"method": "Sampler", "sdr": "Mean global SDR", "x real time": "Times real time"}
-    return table(rows_of("diffusion", 1), columns)
+    return table(rows_of("diffusion", 1), {"method": "Sampler", **SCORE_AND_SPEED})
 
 
 def dap_paper() -> str:

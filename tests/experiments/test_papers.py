@@ -138,6 +138,9 @@ def test_ssgan_on_dsd100(tables):
     # With two tracks a side, the exact two-sided p-values are 1/3, 2/3 and 1.
     assert all(round(3 * tests["a fixed mask"][source], 6) in (1, 2, 3) for source in FOUR)
     assert by_label(table("The raw output's lead"))["a fixed mask"]["lead in mean SDR"] < 0
+    scores = {k: row["mean global SDR"]["value"] for k, row in by_label(table("The test")).items()}
+    for name, row in by_label(table("The masked output's lead")).items():
+        assert row["lead"]["value"] == pytest.approx(scores["SSGAN, with masks"] - scores[name])
     assert Path("runs/ssgan-boxes.png").exists()
 
 
@@ -178,6 +181,10 @@ def test_the_thesis_on_the_oscillators_and_on_musdb18(tables):
     assert samplers["one sample, from the true sources"] > samplers["one sample"]
     encoded, true = table("The negative ELBO")
     assert true["mixing"] < encoded["mixing"]
+
+    table = tables("flowavenet-repaired", "--run", "toy", "--tracks", 1)
+    scores = {name: row["sdr"]["value"] for name, row in by_label(table("Mean global")).items()}
+    assert len(set(scores.values())) == len(scores)
 
     save_songs("data/musdb18/train/A - One", "data/musdb18/test/C - Three")
     fit("music", "flowavenet/paper flowavenet/musdb18", small | {"model.sample_rate": 4900})
