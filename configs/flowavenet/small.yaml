@@ -5,8 +5,8 @@ model:
     n_fft: 2048
     flow:
       init_args: {n_blocks: 3, n_flows: 2, dilations: [1, 2, 4]}
-    steps: 10000
-    fine_tuning_steps: 8000
+    steps: 8000
+    fine_tuning_steps: 6000
 data:
   init_args:
     batch_size: 4
@@ -16,4 +16,4 @@ data:
 search:
   steps: 300
 trainer:
-  max_steps: 50000
+  max_steps: 38000

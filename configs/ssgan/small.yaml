@@ -20,5 +20,5 @@ data:
     valid_remixes: 24
     valid_seconds: 3.0
 trainer:
-  max_steps: 14000
+  max_steps: 10500
   val_check_interval: 250
