@@ -57,5 +57,5 @@ def run(options: argparse.Namespace) -> int:
     settings = {name: getattr(options, name) for name in names}
     settings["like"] = clips_by_name(options.like)
     path = lightning_sep.export(options.checkpoint, options.output, **settings)
-    print(f"{path}: {path.stat().st_size / 1e6:.2f} MB")
+    print(f"{path}: {path.stat().st_size / 1e6:.3g} MB")
     return 0
