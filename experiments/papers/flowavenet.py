@@ -32,8 +32,9 @@ UNCHANGED = "`repaired.yaml`"
 CHANGES: dict[str, dict[str, Any]] = {
     UNCHANGED: {},
     "no swaps": {"swaps": 0},
-    "at noise 0.1": {"sigmas": [0.1]},
-    "at noise 0.01": {"sigmas": [0.01]},
+    "only at noise 0.1": {"sigmas": [0.1]},
+    "only at noise 0.032": {"sigmas": [0.032]},
+    "only at noise 0.01": {"sigmas": [0.01]},
 }
 
 

@@ -40,7 +40,7 @@ class MaskSearch(SearchOptimizer):
 
     takes_batches = True
     needs_density = True
-    sigmas: Sequence[float] = (0.032,)
+    sigmas: Sequence[float] = (0.1, 0.032, 0.01)
     learning_rate: float = 0.3
     swaps: int = 5
     samples: int = 1
