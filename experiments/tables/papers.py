@@ -9,8 +9,6 @@ from experiments.tables.markdown import BOUNDS, as_stored, bold_winner, rows_of,
 from experiments.tables.results import strongest_baseline
 from lightning_sep.metrics.statistics import from_moments
 
-SCORE_AND_SPEED = {"sdr": "Mean global SDR", "x real time": "Times real time"}
-
 
 def paper_scores(rows: list[Row], dataset: str) -> str:
     """A paper's table of scores, with the set's strongest baseline before the bounds."""
@@ -46,7 +44,9 @@ def ssgan_significance() -> str:
 
 
 def ssgan_paired() -> str:
-    return as_stored(rows_of("ssgan", "The masked output's lead"), 2)
+    p = "p, after Holm's correction"
+    columns = {"against": "Against", "lead": "Lead in mean global SDR", p: p}
+    return table(rows_of("ssgan", "The masked output's lead"), columns, {p: 3})
 
 
 def ddsp() -> str:
@@ -86,7 +86,7 @@ def flowavenet_elbo() -> str:
 
 
 def flowavenet_ablations() -> str:
-    return table(rows_of("flowavenet-repaired", 1), {"method": "Search", **SCORE_AND_SPEED})
+    return table(rows_of("flowavenet-repaired", 1), {"method": "Search", "sdr": "Mean global SDR"})
 
 
 def priors() -> str:
@@ -118,7 +118,8 @@ def diffusion() -> str:
 
 
 def diffusion_ablations() -> str:
-    return table(rows_of("diffusion", 1), {"method": "Sampler", **SCORE_AND_SPEED})
+    columns = {"method": "Sampler", "sdr": "Mean global SDR", "x real time": "Times real time"}
+    return table(rows_of("diffusion", 1), columns)
 
 
 def dap_paper() -> str:
