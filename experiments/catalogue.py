@@ -54,7 +54,7 @@ PAPERS = {
         9,
     ),
     "ssgan": Experiment(
-        "SSGAN's figure 4", f"papers.ssgan --small-root {{datasets}}/mir1k {_PICTURES}", 30
+        "SSGAN's figure 4", f"papers.ssgan --small-root {{datasets}}/mir1k {_PICTURES}", 63
     ),
     "ddsp": Experiment(
         "DDSP's tables 1 to 5", f"papers.ddsp --small-root {{datasets}}/bach10 {_PICTURES}", 22
@@ -65,14 +65,14 @@ PAPERS = {
         25,
     ),
     "ddsp-ablations": Experiment(
-        "What each of those repairs buys", "papers.ddsp_ablations {datasets}/bach10", 20
+        "What each of those repairs buys", "papers.ddsp_ablations {datasets}/bach10", 28
     ),
     "flowavenet": Experiment(
-        "The two methods of the waveform flow thesis", f"papers.flowavenet {_PICTURES}", 65
+        "The two methods of the waveform flow thesis", f"papers.flowavenet {_PICTURES}", 82
     ),
-    "flowavenet-diagnoses": Experiment("Why they fail", "papers.flowavenet --diagnose", 10),
+    "flowavenet-diagnoses": Experiment("Why they fail", "papers.flowavenet --diagnose", 30),
     "flowavenet-repaired": Experiment(
-        "Its priors under our search", "papers.flowavenet --repaired", 5
+        "Its priors under our search", "papers.flowavenet --repaired", 11
     ),
     "spectral-flow": Experiment("Ablations of our variant of it", "papers.spectral_flow", 45),
     "diffusion": Experiment(
