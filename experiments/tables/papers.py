@@ -82,7 +82,7 @@ def flowavenet_langevin() -> str:
 
 
 def flowavenet_elbo() -> str:
-    return as_stored(rows_of("flowavenet-diagnoses", "The negative ELBO"), 2)
+    return as_stored(rows_of("flowavenet-diagnoses", "The negative ELBO"), 2, {"kl": "KL"})
 
 
 def flowavenet_ablations() -> str:
