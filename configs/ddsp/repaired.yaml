@@ -12,3 +12,5 @@ data:
     crops: solo
     semitones: 2.0
     in_tune: true
+trainer:
+  max_steps: 7000
