@@ -62,7 +62,7 @@ PAPERS = {
     "ddsp-repaired": Experiment(
         "The same, with its repaired encoder",
         f"papers.ddsp --small-root {{datasets}}/bach10 --repaired {_PICTURES}",
-        25,
+        38,
     ),
     "ddsp-ablations": Experiment(
         "What each of those repairs buys", "papers.ddsp_ablations {datasets}/bach10", 28
