@@ -19,6 +19,9 @@ class PromptedClips(RoleClips):
         foregrounds: Animals, events, voices and instruments.
         backgrounds: Places, machines and choruses. Some are targets too.
         rates: Each batch is at one of these sample rates.
+        effect_share: The probability that a sound is reversed, and likewise that it is shifted in
+            frequency, given resonances, or modulated.
+        snr_db: The usual level of the target against all other sounds of its mixture.
     """
 
     def __init__(
@@ -26,11 +29,15 @@ class PromptedClips(RoleClips):
         foregrounds: Weights,
         backgrounds: Weights,
         rates: Sequence[int] = (16_000,),
+        effect_share: float = 0.0,
+        snr_db: float = -4.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         self.set_roles(rates, foregrounds=foregrounds, backgrounds=backgrounds)
+        self.effect_share, self.snr_db = effect_share, snr_db
 
     def remixer(self, split: Split) -> PromptedRemixer:
         pools, settings = self.pools_by_role(split), self._remixer_settings(VALID_RATE)
-        return PromptedRemixer(*settings, pools["foregrounds"], pools["backgrounds"], self.rates)
+        roles = pools["foregrounds"], pools["backgrounds"]
+        return PromptedRemixer(*settings, *roles, self.rates, self.effect_share, self.snr_db)

@@ -40,17 +40,20 @@ class PromptedRemixer(Remixer):
     foregrounds: WeightedPools
     backgrounds: WeightedPools
     rates: Sequence[int]
+    effect_share: float = 0.0
+    snr_db: float = -4.0
 
     def batch(self, random: Generator) -> dict[str, Tensor]:
         rate, weights = int(random.choice(self.rates)), np.array(list(PROMPT_SHAPES.values()))
         n_prompts, seconds = list(PROMPT_SHAPES)[
             random.choice(len(weights), p=weights / sum(weights))
         ]
-        counts = max(MIN_SOUNDS, self.batch_size // 3), max(MIN_BACKGROUNDS, self.batch_size // 6)
+        third = self.batch_size // 3
+        counts = max(MIN_SOUNDS, 2 * third), max(MIN_BACKGROUNDS, third)
         sounds = self._sounds(*counts, rate, random)
         prompts = [_play(sounds, seconds, rate, random, True) for _ in range(n_prompts)]
         boxes = [[box_around(samples, rate, random) for samples in own] for own in prompts]
-        scenes = [Scene(*counts, random) for _ in range(self.batch_size)]
+        scenes = [Scene(*counts, random, self.snr_db) for _ in range(self.batch_size)]
         drawn = [[s.prompt(own, index == 0) for s in scenes] for index, own in enumerate(boxes)]
         arrays = {
             "sounds": _play(sounds, self.crop_seconds, rate, random, False),
@@ -73,7 +76,7 @@ class PromptedRemixer(Remixer):
         """Foregrounds, and then backgrounds."""
         roles = (self.foregrounds, count, False), (self.backgrounds, n_backgrounds, True)
         return [
-            Sound.of(pool, is_background, rate, random)
+            Sound.of(pool, is_background, rate, random, self.effect_share)
             for pools, n_pools, is_background in roles
             for pool in pools.draw_pools(n_pools, random)
         ]
@@ -90,7 +93,10 @@ def _play(
 class Scene:
     """Which of a batch's sounds one example holds, and how loud they are beside its target."""
 
-    def __init__(self, n_foregrounds: int, n_backgrounds: int, random: Generator) -> None:
+    def __init__(
+        self, n_foregrounds: int, n_backgrounds: int, random: Generator, snr_db: float = -4.0
+    ) -> None:
+        self.snr_db = snr_db
         self.random, self.size = random, n_foregrounds + n_backgrounds
         self.is_background = np.arange(self.size) >= n_foregrounds
         self.target = int(
@@ -142,7 +148,9 @@ class Scene:
                 free = (self.is_background == is_background) & (np.arange(self.size) != self.target)
                 chosen = random.permutation(np.flatnonzero(free))[:count]
                 gains[chosen] = 10 ** (random.normal(0, 4, len(chosen)) / 20)
-        snr_db = random.normal(-4, 5.5) if random.random() < 0.92 else random.uniform(5, 25)
+        snr_db = (
+            random.normal(self.snr_db, 5.5) if random.random() < 0.92 else random.uniform(5, 25)
+        )
         return gains / np.linalg.norm(gains) * 10 ** (-snr_db / 20)
 
     def _later(self, gains: np.ndarray) -> np.ndarray:

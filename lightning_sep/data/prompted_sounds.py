@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from lightning_sep.data import noises
 from lightning_sep.data.cache import Clip
+from lightning_sep.data.effects import Effects
 from lightning_sep.data.playback import Playback, at_unit_power, random_speed
 from lightning_sep.data.pools import ClipPool
 from lightning_sep.data.remixer import CLIP_RATE
@@ -24,21 +25,30 @@ class Sound:
     Attributes:
         clips: The clip of the mixture, and that of the prompts.
         settings_seed: Seeds its equaliser and its room, which are the same each time.
+        effect_share: The probability of each of its `Effects`.
     """
 
     clips: tuple[Clip, Clip]
     is_background: bool
     speed: float
     settings_seed: int
+    effect_share: float = 0.0
 
     @classmethod
-    def of(cls, pool: ClipPool, is_background: bool, rate: int, random: Generator) -> "Sound":
+    def of(
+        cls,
+        pool: ClipPool,
+        is_background: bool,
+        rate: int,
+        random: Generator,
+        effect_share: float = 0.0,
+    ) -> "Sound":
         """A sound of a class. Its prompts are from another clip, or another part of the same."""
         first, second = (pool.clips[index] for index in random.integers(len(pool.clips), size=2))
         clips = (first, second) if first != second and random.random() < 0.2 else None
         clips = clips or _two_parts(first, random)
         speed = random_speed(random, 12, rate)
-        return cls(clips, is_background, speed, int(random.integers(2**63)))
+        return cls(clips, is_background, speed, int(random.integers(2**63)), effect_share)
 
     def play(self, playback: Playback, n_samples: int, in_prompt: bool) -> np.ndarray:
         """`(time,)` samples, at unit power while it is active."""
@@ -47,13 +57,17 @@ class Sound:
         is_detuned = in_prompt and random.random() < (0.75 if len({*self.clips}) == 1 else 0.2)
         speed = self.speed * (random_speed(random, 2) if is_detuned else 1)
         pauses = not self.is_background and random.random() < 0.7
+        effects = Effects(self.settings_seed, self.effect_share)
         spectrum = playback.spectrum(self.clips[in_prompt], speed, pauses)
+        spectrum = effects.on_spectrum(spectrum, playback)
         spectrum *= self._response(playback)
         if in_prompt and random.random() < 0.25:  # It was recorded elsewhere.
             spectrum *= playback.equaliser(2)
         if in_prompt and random.random() < 0.06:  # Or at a lower sample rate.
             spectrum *= playback.low_pass(log_uniform(random, 0.2, 0.45) * playback.rate) + 1e-4
-        samples = at_unit_power(playback.samples(spectrum)[:n_samples])
+        samples = at_unit_power(
+            effects.on_samples(playback.samples(spectrum)[:n_samples], playback)
+        )
         if self.is_background:
             return self._as_background(samples, playback.rate, random)
         if random.random() < 0.35:

@@ -72,7 +72,7 @@ OTHERS = {
     "diffusion/cpu": {"model.network.n_stages": 1, "search.optimizer.samples": 2},
     "diffusion/cpu diffusion/gpu": SHIPPED
     | {"model.network.n_stages": 1, "search.optimizer.samples": 2},
-    "extractor/train extractor/fine-tune": EXTRACTOR | SHIPPED,
+    "extractor/train extractor/fine-tune extractor/effects": EXTRACTOR | SHIPPED,
     "flowavenet/paper flowavenet/musdb18 flowavenet/small flowavenet/repaired": WAVEFORM_FLOW,
     "flowavenet/spectral-flow": CHAINS | {"model.flow.n_blocks": 1},
     "flowavenet/elbo flowavenet/elbo-small": {
