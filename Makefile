@@ -50,6 +50,7 @@ weights: .venv/installed
 		--init_from runs/denoise/checkpoints/last.ckpt
 	$(FIT) runs/denoiser --config configs/denoise/denoiser.yaml
 	$(SHIP) $(patsubst %,runs/%/checkpoints/last.ckpt,count denoise-2 denoiser)
+	$(BIN)/python -m experiments coactivation data/clips
 	$(FIT) runs/extractor --config configs/extractor/train.yaml
 	$(SHIP) runs/extractor/checkpoints/last.ckpt
 	$(FIT) runs/extractor-2 --config configs/extractor/train.yaml --config configs/extractor/fine-tune.yaml

@@ -145,6 +145,10 @@ TOOLS = {
         "--run RUN: Deep Audio Prior's tables 1 to 4, and its figures 8 and 9",
         "experiments.papers.dap_tables",
     ),
+    "coactivation": Tool(
+        "CLIPS: train the network that groups a long recording's components",
+        "experiments.models.coactivation",
+    ),
     "corrector": Tool("CLIPS: train the editor's network", "experiments.models.corrector"),
     "ship": Tool("CHECKPOINT...: put trained weights into the package", "experiments.models.ship"),
     "against": Tool(

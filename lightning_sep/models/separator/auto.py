@@ -10,7 +10,6 @@ from torch import Tensor
 from lightning_sep.audio.chunks import split
 from lightning_sep.audio.estimates import Estimates, Magnitudes
 from lightning_sep.audio.read import Audio
-from lightning_sep.audio.summary import summarize
 from lightning_sep.contracts import (
     Chunk,
     Progress,
@@ -70,9 +69,7 @@ class Auto(Separator, Named):
         pieces = split(audio.blocks(), *chunking(auto, audio.rate))
         auto.keeps_order, auto.first_pass = sum(1 for _ in islice(pieces, 2)) > 1, None
         if auto.keeps_order:
-            summary = summarize(audio.blocks(), audio.rate)
-            settings = len(self.sources), self.runs, self.uses_denoiser
-            auto.first_pass = FirstPass(summary, audio.rate, *settings)
+            auto.first_pass = FirstPass(audio, len(self.sources), self.runs, self.uses_denoiser)
         return auto
 
     def move_to(self, device: torch.device) -> None:

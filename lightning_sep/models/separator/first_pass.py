@@ -3,17 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Lock
+from typing import Self
 
 import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.read import Audio
+from lightning_sep.audio.summary import summarize
 from lightning_sep.contracts import Chunk, map_by_shape
 from lightning_sep.models.denoiser.features import profile_of
+from lightning_sep.models.separator.coactivation import CoactivationNetwork, Cues
 from lightning_sep.models.separator.directions import find_directions, masks_toward
 from lightning_sep.models.separator.foreground import SplitComponents, foreground_mask, split_by
-from lightning_sep.models.separator.networks import GroupingNetwork, by_centroid, masks_of_groups
+from lightning_sep.models.separator.long_term import LongTermSpectrogram
+from lightning_sep.models.separator.networks import (
+    Analysis,
+    GroupingNetwork,
+    by_centroid,
+    masks_of_groups,
+)
 from lightning_sep.models.spectrogram import Spectrogram
+from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import BandFeatures, power_of
 from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.nmf.factorise import fit_gains
@@ -37,21 +48,62 @@ class Directions:
 
 @dataclass
 class Dictionary:
-    """Sources that are groups of the NMF atoms of a summary.
+    """The NMF atoms of a summary.
 
     Attributes:
         profile: The summary's `profile_of`, if its foreground and background have their own atoms.
-        atoms: `(1, run, band, component)`.
+    """
+
+    summary: Spectrogram
+    analysis: Analysis
+    profile: Tensor | None
+
+    @classmethod
+    def of(
+        cls, summary: Spectrogram, network: GroupingNetwork, runs: int, seed: int, splits: bool
+    ) -> Self:
+        """If it `splits`, and there is a background, that is factorised apart from the rest."""
+        bands = summary.bands
+        generator = torch.Generator(bands.power.device).manual_seed(seed)
+        profile, foreground = _profile_and_foreground(bands) if splits else (None, None)
+        return cls(summary, network.analyze(bands, runs, generator, foreground), profile)
+
+    def components(self, chunks: Sequence[Spectrogram], bands: BandFeatures) -> Components:
+        """The atoms with their gains in some chunks, whose `concatenated` bands those are."""
+        magnitudes, atoms = bands.power.sqrt(), self.analysis.components.atoms
+        if self.profile is None:
+            return _fitted(magnitudes, atoms)
+        scales = torch.stack([_power(self.summary) / _power(chunk) for chunk in chunks])
+        foreground = foreground_mask(bands, self.profile * scales[:, None, None])
+        first, second = map(_fitted, split_by(magnitudes, foreground), atoms.chunk(2, -1))
+        return SplitComponents.joined(first, second, foreground)
+
+    def cues(self, long_term: Tensor, network: GroupingNetwork, count: int) -> Cues:
+        """How its atoms compare, in the summary and in a `LongTermSpectrogram`'s magnitudes."""
+        atoms = self.analysis.components.atoms
+        magnitudes = long_term[None, : atoms.shape[2]].to(atoms.device)
+        envelopes = _fitted(magnitudes, atoms).gains[0].flatten(0, 1)
+        return Cues.of(self.analysis.affinities, network.grouping, envelopes, count)
+
+
+@dataclass
+class Groups:
+    """Sources that are groups of a dictionary's atoms.
+
+    Attributes:
         memberships: The fraction of each in each source, `(1, source, component of any run)`.
         summary_masks: `(1, source, band, frame)`.
     """
 
-    summary: Spectrogram
+    dictionary: Dictionary
     network: GroupingNetwork
-    profile: Tensor | None
-    atoms: Tensor
     memberships: Tensor
     summary_masks: Tensor
+
+    @property
+    def summary(self) -> Spectrogram:
+        """What the atoms came from."""
+        return self.dictionary.summary
 
     def masks(self, chunks: Sequence[Spectrogram]) -> list[Tensor]:
         """Each chunk's masks, `(source, freq, frame)`."""
@@ -62,15 +114,7 @@ class Dictionary:
 
     def _masks(self, chunks: Sequence[Spectrogram]) -> Tensor:
         bands, count = concatenated([chunk.bands for chunk in chunks]), len(chunks)
-        magnitudes = bands.power.sqrt()
-        if self.profile is None:
-            components = _fitted(magnitudes, self.atoms)
-        else:
-            scales = torch.stack([_power(self.summary) / _power(chunk) for chunk in chunks])
-            foreground = foreground_mask(bands, self.profile * scales[:, None, None])
-            first, second = map(_fitted, split_by(magnitudes, foreground), self.atoms.chunk(2, -1))
-            components = SplitComponents.joined(first, second, foreground)
-        masks = masks_of_groups(components, self.memberships)
+        masks = masks_of_groups(self.dictionary.components(chunks, bands), self.memberships)
         # The U-Net sees the summary too, and so knows a source that is silent in this chunk.
         bands = _in_turn(concatenated([self.summary.bands] * count), bands)
         both = torch.cat([self.summary_masks.expand(count, -1, -1, -1), masks], dim=-1)
@@ -78,7 +122,7 @@ class Dictionary:
 
 
 class FirstPass:
-    """A recording's `(channel, time)` summary, which the first chunk to need it separates.
+    """Reads a recording for its summary, which the first chunk to need it separates.
 
     Only a chunk tells the run's seed and device, and it runs on one thread, so that the result
     does not depend on the number of cores.
@@ -87,11 +131,16 @@ class FirstPass:
         splits: Factorise the foreground and the background apart, if there are both.
     """
 
-    def __init__(self, summary: Tensor, rate: int, count: int, runs: int, splits: bool) -> None:
-        self.gain = float(level_gain(summary.flatten()))
-        self.summary, self.rate = summary * self.gain, rate
+    def __init__(self, audio: Audio, count: int, runs: int, splits: bool) -> None:
+        long_term = LongTermSpectrogram(audio.rate)
+        summary = summarize(long_term.watching(audio.blocks()), audio.rate)
+        self.gain, self.long_term = (
+            float(level_gain(summary.flatten())),
+            long_term.magnitudes(summary),
+        )
+        self.summary, self.rate = summary * self.gain, audio.rate
         self.count, self.runs, self.splits = count, runs, splits
-        self._found: dict[tuple[int, torch.device], Directions | Dictionary] = {}
+        self._found: dict[tuple[int, torch.device], Directions | Groups] = {}
         self._lock = Lock()
 
     def masks(self, chunks: Sequence[Chunk], network: GroupingNetwork) -> list[Tensor]:
@@ -106,18 +155,20 @@ class FirstPass:
 
     def _find(
         self, network: GroupingNetwork, seed: int, device: torch.device
-    ) -> Directions | Dictionary:
+    ) -> Directions | Groups:
         summary = Spectrogram.of(self.summary.to(device), self.rate)
         directions = find_directions(summary.spectra, self.rate, self.count)
         if directions is not None:
             return Directions(summary, directions)
-        bands, generator = summary.bands, torch.Generator(device).manual_seed(seed)
-        profile, foreground = _profile_and_foreground(bands) if self.splits else (None, None)
-        analysis = network.analyze(bands, self.runs, generator, foreground)
-        memberships = network.grouping.memberships(analysis.affinities, self.count)
+        dictionary = Dictionary.of(summary, network, self.runs, seed, self.splits)
+        analysis, affinities = dictionary.analysis, dictionary.analysis.affinities
+        if dictionary.profile is not None:  # In music, the envelopes would group notes.
+            cues = dictionary.cues(self.long_term, network, self.count)
+            affinities = shipped(CoactivationNetwork, device).affinities(cues)
+        memberships = network.grouping.memberships(affinities, self.count)
         masks = network.refine(analysis, masks_of_groups(analysis.components, memberships))
-        order, atoms = by_centroid(masks[0], bands.power[0]), analysis.components.atoms
-        return Dictionary(summary, network, profile, atoms, memberships[:, order], masks[:, order])
+        order = by_centroid(masks[0], summary.bands.power[0])
+        return Groups(dictionary, network, memberships[:, order], masks[:, order])
 
 
 def _profile_and_foreground(bands: BandFeatures) -> tuple[Tensor, Tensor] | tuple[None, None]:
