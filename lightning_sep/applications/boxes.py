@@ -1,6 +1,7 @@
 """Marks as regions of a spectrogram."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import torch
@@ -10,6 +11,8 @@ from lightning_sep.applications.marks import Mark
 from lightning_sep.nn.bands import HOP_SECONDS, bin_hz, stft_at, to_bands
 
 SIGNS = {"silent": -1, "sounds": 1}
+RAMP_SECONDS = 0.002
+"""A box of silence fades in and out over this long, outside its ends, so that it does not click."""
 
 
 def painted(marks: Sequence[Mark], n_sources: int, hz: Tensor, seconds: Tensor) -> Tensor:
@@ -26,6 +29,26 @@ def painted(marks: Sequence[Mark], n_sources: int, hz: Tensor, seconds: Tensor) 
             frames = slice(*_between(seconds, mark.start, end))
             signs[mark.source - 1, low : max(high, low + 1), frames] = SIGNS[mark.kind]
     return signs
+
+
+def widened(mark: Mark) -> Mark:
+    """A box of silence, widened to every frame whose window reaches into it."""
+    reach = 2 * HOP_SECONDS * (mark.kind == "silent")
+    return replace(mark, start=max(0, mark.start - reach), end=mark.end + reach)
+
+
+def silent_samples(
+    marks: Sequence[Mark], source: int, start: int, length: int, rate: int
+) -> Tensor:
+    """1 for the samples from `start` on that lie in a source's boxes of silence, and else 0."""
+    seconds = (start + torch.arange(length, dtype=torch.float64)) / rate
+    first, last = start / rate - RAMP_SECONDS, (start + length) / rate + RAMP_SECONDS
+    own = [mark for mark in marks if mark.source - 1 == source and mark.kind == "silent"]
+    gate = torch.zeros(length)
+    for mark in own:
+        if mark.start <= last and mark.end >= first:
+            gate = gate.maximum(1 - seconds_away([mark], seconds) / RAMP_SECONDS)
+    return gate
 
 
 def seconds_away(marks: Sequence[Mark], seconds: Tensor) -> Tensor:

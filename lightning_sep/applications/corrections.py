@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from lightning_sep.applications.boxes import frame_seconds, painted
+from lightning_sep.applications.boxes import frame_seconds, painted, silent_samples, widened
 from lightning_sep.applications.mark_prompts import MarkPrompts, Stretch, spectra_of
 from lightning_sep.applications.marks import Edits
 from lightning_sep.audio.masks import ratio_masks
@@ -24,7 +24,7 @@ from lightning_sep.nn.nmf.smoothing import running_mean
 
 BLOCK_FRAMES = 192
 """3.84 s. The blocks lie on one grid, so the stems do not depend on which was asked for first."""
-MARGIN_FRAMES, EXTRACTOR_MARGIN_FRAMES = 16, 64
+MARGIN_FRAMES, EXTRACTOR_MARGIN_FRAMES = 16, 32
 """What the corrector and the extractor see on each side of a block."""
 FADE_FRAMES = 2
 
@@ -110,8 +110,10 @@ class Corrected:
                 self.changes[index] = changes
         if not with_stems:
             return stems[..., :0]
-        moved = self._applied(changes, spectra, start) - spectra
+        weights = _shares(spectra)
+        moved = self._applied(changes, spectra, weights, start) - spectra
         stems = stems + _inverse_of_changes(moved, rate, stems.shape[-1])
+        stems = self._silenced(stems, weights, start)
         return stems[..., begin - start :][..., : self.block_length + FADE_FRAMES * hop]
 
     def _transfers(self, spectra: Tensor, start: int) -> Tensor:
@@ -138,11 +140,10 @@ class Corrected:
         prompts = {f"new{source}": own for source, own in self.prompts.new_sources.items()}
         return Extractor(prompts).for_recording(self.audio) if prompts else None
 
-    def _applied(self, changes: Changes, spectra: Tensor, start: int) -> Tensor:
+    def _applied(self, changes: Changes, spectra: Tensor, weights: Tensor, start: int) -> Tensor:
         bins, frames = spectra.shape[-2:]
         seconds = frame_seconds(start, frames, self.audio.rate)
         signs = painted(self.edits.marks, len(spectra), bin_hz(self.audio.rate), seconds)
-        weights = _shares(spectra) if self.prompts.groups else torch.empty(0)
         for group, transfer in zip(self.prompts.groups, changes.transfers, strict=True):
             transfer = to_bins(transfer.float(), bins)
             if group.sign < 0:  # What the user has said of a box outweighs what is inferred.
@@ -152,11 +153,28 @@ class Corrected:
             taken, mixture = to_bins(changes.taken.float(), bins)[:, None], spectra.sum(dim=0)
             spectra = spectra * (1 - taken.sum(dim=0))
             spectra[list(self.prompts.new_sources)] += taken * mixture
-        if not (silent := signs[:, None] < 0).any():
-            return spectra
-        silent &= ~silent.all(dim=0)
-        shares = ratio_masks(((_shares(spectra) + 1e-12) * ~silent)[:, 0])[:, None]
-        return spectra * ~silent + shares * (spectra * silent).sum(dim=0)
+        return spectra
+
+    def _silenced(self, stems: Tensor, weights: Tensor, start: int) -> Tensor:
+        """Move what is left in each box of silence to the other sources, by their `weights`.
+
+        The samples are cut out before they are filtered, or the STFT would smear the box's ends.
+        """
+        rate, length, marks = self.audio.rate, stems.shape[-1], self.edits.marks
+        axes = len(stems), bin_hz(rate), frame_seconds(start, weights.shape[-1], rate)
+        reached = painted([widened(mark) for mark in marks], *axes)[:, None] < 0
+        if not reached.any():
+            return stems
+        silent = painted(marks, *axes)[:, None] < 0
+        weights = (weights + 1e-12) * ~silent + 1e-20
+        for source in reached.flatten(1).any(dim=1).nonzero()[:, 0].tolist():
+            samples = stems[source] * silent_samples(marks, source, start, length, rate)
+            leaving = self.stft(samples) * (reached[source] & ~silent.all(dim=0))
+            is_source = self._one_hot(source)
+            others = weights * (1 - is_source)
+            shares = others / others.sum(dim=0) - is_source
+            stems = stems + _inverse_of_changes(shares * leaving, rate, length)
+        return stems
 
     def _one_hot(self, source: int) -> Tensor:
         return torch.eye(len(self.edits.sources))[source, :, None, None, None]

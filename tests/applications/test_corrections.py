@@ -61,6 +61,16 @@ def test_a_box_of_silence_empties_only_its_own_frequencies_even_across_blocks():
     assert snr(after[0][inside], low[inside]) > 15
 
 
+@pytest.mark.parametrize("n_sources", [2, 3])
+def test_a_box_of_silence_is_empty_to_its_very_ends_and_what_follows_keeps_its_attack(n_sources):
+    click = torch.zeros(3 * RATE).index_fill(0, torch.tensor(2 * RATE + RATE // 200), 1.0)
+    stems = click + noise(3 * RATE, level=1e-3), band(100, 600, 3) / 9, tone(3000, 3) / 9
+    after = all_of(Edits(tuple("abc"[:n_sources]), (Mark(1, "silent", 1, 2),)), *stems[:n_sources])
+    torch.testing.assert_close(after.sum(dim=0), sum(stems[:n_sources]))
+    assert after[0, RATE : 2 * RATE].abs().max() < 1e-6
+    assert after[0] @ click > 0.8
+
+
 def test_a_later_mark_holds_over_an_earlier_one():
     marks = Mark(1, "silent", 0, 3), Mark(1, "sounds", 1, 2)
     own = all_of(Edits(NAMES, marks), tone(300, 3), bursts(3))[0]

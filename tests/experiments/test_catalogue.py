@@ -45,7 +45,8 @@ def test_every_name_imports_and_accepts_its_arguments(monkeypatch):
     monkeypatch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
     commands = [[name, "--publish"] for name in (*EXPERIMENTS, *SETS)]
     required = {"listening": ["run", "-o", "site"], "against": ["HEAD"]}
-    required |= {"priors": ["a.ckpt"], "ship": ["a.ckpt"], "corrector": ["clips"]}
+    required |= {"priors": ["a.ckpt"], "ship": ["a.ckpt"]}
+    required |= {"corrector": ["clips"], "coactivation": ["clips"]}
     # The fuzzer needs atheris, which is not a dependency.
     commands += [[name, *required.get(name, [])] for name in TOOLS if name != "fuzz"]
     for argv in commands:

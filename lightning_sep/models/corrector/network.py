@@ -19,9 +19,9 @@ class CorrectingNetwork(Network):
     def create_layers(self) -> None:
         self.layers = nn.Sequential(
             nn.Linear(N_FEATURES + 2, self.hidden),
-            nn.ReLU(),
+            nn.ReLU(inplace=True),
             nn.Linear(self.hidden, self.hidden),
-            nn.ReLU(),
+            nn.ReLU(inplace=True),
         )
         self.heads = nn.Linear(self.hidden, 2)
         nn.init.zeros_(self.heads.weight)

@@ -29,6 +29,8 @@ from lightning_sep.nn.bands import band_powers, to_bins
 from lightning_sep.storage.names import REST, checked_sources
 
 REGROUPED_WEIGHT = 0.65
+SEARCH_STRIDE = 4
+"""Every fourth frame around a box is enough to find a stretch without its sound."""
 
 
 class Extractor(LocalSeparator):
@@ -106,9 +108,11 @@ class Extractor(LocalSeparator):
         parts = [self._embed(network, excerpt, device)[0] for excerpt in excerpts]
         given = Embedding.join(parts)
         for around in surroundings:
-            mixture = encode(network, around.at_rate(self.sample_rate).to(device), self.stft)
-            logits, box = network(mixture, given)[0], around.prompt
-            if stretch := absent_stretch(logits, mixture.power[0], box):
+            samples, box = around.at_rate(self.sample_rate).to(device), around.prompt
+            mixture = encode(network, samples, self.stft, SEARCH_STRIDE)
+            found = torch.cat([network(mixture, given), mixture.power])
+            logits, power = found.repeat_interleave(SEARCH_STRIDE, dim=-1)
+            if stretch := absent_stretch(logits, power, box):
                 audio = from_samples(around.samples, box.audio.rate)
                 absences = read_excerpts([Prompt(audio, *stretch, is_present=False)])
                 parts += [self._embed(network, excerpt, device)[0] for excerpt in absences]
@@ -123,7 +127,7 @@ class Extractor(LocalSeparator):
         return network.embed(encode(network, samples, self.stft), boxes.float(), is_present)
 
 
-def encode(network: ExtractionNetwork, channels: Tensor, stft: Stft) -> Encoded:
+def encode(network: ExtractionNetwork, channels: Tensor, stft: Stft, stride: int = 1) -> Encoded:
     """Encode `(channel, time)` samples, as a batch of one. Their channels' powers are summed."""
     channels = principal_channels(channels * level_gain(channels.flatten()))[None]
-    return network.encode(band_powers(channels, stft(channels), stft)[0])
+    return network.encode(band_powers(channels, stft(channels), stft)[0][..., ::stride])

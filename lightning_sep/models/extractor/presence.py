@@ -2,15 +2,15 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool1d
 
 from lightning_sep.models.extractor.prompts import Prompt
 from lightning_sep.nn.bands import HOP_SECONDS
+from lightning_sep.nn.purity import frame_energies, nearby_purity, purity
 
 PRESENT_PURITY = 0.3
 HEARD_PURITY, HEARD_FRACTION = 0.1, 0.02
 """A sound is not `heard` where its purity, or its fraction of the energy, is far below these."""
-GATE_FRAMES, GATE_SLOPE = 75, 2.0
+GATE_SLOPE = 2.0
 ABSENT_FRAMES = 96
 ABSENT_RATIO = 0.75
 """A stretch is without the sound only if its purity is below this fraction of the box's."""
@@ -22,13 +22,13 @@ def gated(logits: Tensor, power: Tensor) -> Tensor:
     The sound is in most training mixtures, and in little of a long recording. The faint masks of
     its pauses would otherwise add up to more than the sound itself.
     """
-    purity = _nearby_purity(logits.sigmoid(), power)
-    return logits + GATE_SLOPE * (purity / PRESENT_PURITY).clamp(1e-3, 1).log()
+    sureness = nearby_purity(logits.sigmoid(), power) / PRESENT_PURITY
+    return logits + GATE_SLOPE * sureness.clamp(1e-3, 1).log()
 
 
 def heard(masks: Tensor, power: Tensor) -> Tensor:
     """1 if the sound may be there around a frame, and 0 if it surely is not: `(..., 1, frame)`."""
-    is_pure = (_nearby_purity(masks, power) / HEARD_PURITY).clamp(0, 1).square()
+    is_pure = (nearby_purity(masks, power) / HEARD_PURITY).clamp(0, 1).square()
     fraction = (masks * power).sum(dim=(-2, -1), keepdim=True) / (power.sum() + 1e-20)
     return is_pure * (fraction / HEARD_FRACTION).clamp(0, 1)
 
@@ -50,7 +50,7 @@ def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, f
     Args:
         logits: `(band, frame)`, of the audio that the box is on, and so is `power`.
     """
-    energies = _energies(logits.sigmoid(), power).cpu()
+    energies = frame_energies(logits.sigmoid(), power).cpu()
     first, last = (round(at / HOP_SECONDS) for at in (box.start_seconds, box.end_seconds))
     starts = [
         start
@@ -60,27 +60,9 @@ def absent_stretch(logits: Tensor, power: Tensor, box: Prompt) -> tuple[float, f
     if not starts:
         return None
     sums = torch.stack([energies[:, at : at + ABSENT_FRAMES].sum(dim=1) for at in starts], dim=1)
-    purities, inside = _purity(sums), _purity(energies[:, first : last + 1].sum(dim=1))
+    purities, inside = purity(sums), purity(energies[:, first : last + 1].sum(dim=1))
     leaks = sums[0] * (purities <= purities.median().minimum(ABSENT_RATIO * inside))
     if not leaks.any():
         return None
     start = starts[int(leaks.argmax())]
     return start * HOP_SECONDS, (start + ABSENT_FRAMES - 1) * HOP_SECONDS
-
-
-def _nearby_purity(masks: Tensor, power: Tensor) -> Tensor:
-    """The purity of `(..., band, frame)` masks around each frame, `(..., 1, frame)`."""
-    energies = _energies(masks, power)
-    means = avg_pool1d(energies.flatten(0, -2), GATE_FRAMES, 1, GATE_FRAMES // 2)
-    return _purity(means.view_as(energies))[..., None, :]
-
-
-def _energies(masks: Tensor, power: Tensor) -> Tensor:
-    """Each frame's `<s, s>` and `<s, x>`, for the stem s of the mixture x: `(2, ..., frame)`."""
-    kept = masks * power
-    return torch.stack([(masks * kept).sum(dim=-2), kept.sum(dim=-2)])
-
-
-def _purity(energies: Tensor) -> Tensor:
-    """The mean of the mask, weighted by what it keeps."""
-    return energies[0] / (energies[1] + 1e-20)

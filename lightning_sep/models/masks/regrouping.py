@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.models.extractor.presence import heard, retains
-from lightning_sep.models.separator.auto import QUALITIES
+from lightning_sep.models.extractor.regrouping import NMF_RUNS
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram
 from lightning_sep.nn.bands import to_bins
@@ -22,7 +22,7 @@ def regroup(masks: Tensor, mixture: Spectrogram, network: GroupingNetwork) -> Te
     audible, power = mixture.select(masks), mixture.bands.power
     is_heard = heard(audible, power)
     generator = torch.Generator(masks.device).manual_seed(0)
-    analysis = network.analyze(mixture.bands, QUALITIES["best"], generator)
+    analysis = network.analyze(mixture.bands, NMF_RUNS, generator)
     refined = network.refine(analysis, network.group_like(analysis, audible))[0]
     is_lost = (1 - retains(refined, audible, power)) * is_heard.amax(dim=-1, keepdim=True)
     refined = refined.lerp(audible, is_lost.amax())

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import level_gain
+from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.summary import summarize
 from lightning_sep.contracts import Chunk, map_by_shape
@@ -28,8 +29,10 @@ from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import BandFeatures, power_of
 from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.nmf.factorise import fit_gains
+from lightning_sep.nn.purity import nearby_purity
 
 GAIN_STEPS = 12
+PRESENT_PURITY = 0.5
 MIN_BACKGROUND = 0.01
 """With a smaller fraction of the energy, as in music, the background gets no atoms of its own."""
 
@@ -116,9 +119,11 @@ class Groups:
         bands, count = concatenated([chunk.bands for chunk in chunks]), len(chunks)
         masks = masks_of_groups(self.dictionary.components(chunks, bands), self.memberships)
         # The U-Net sees the summary too, and so knows a source that is silent in this chunk.
-        bands = _in_turn(concatenated([self.summary.bands] * count), bands)
+        joined = _in_turn(concatenated([self.summary.bands] * count), bands)
         both = torch.cat([self.summary_masks.expand(count, -1, -1, -1), masks], dim=-1)
-        return self.network.correct(bands, self.network.encode(bands), both)[..., -masks.shape[3] :]
+        both = self.network.correct(joined, self.network.encode(joined), both)
+        masks = both[..., -masks.shape[3] :]
+        return masks if self.dictionary.profile is None else gated(masks, bands.power)
 
 
 class FirstPass:
@@ -169,6 +174,12 @@ class FirstPass:
         masks = network.refine(analysis, masks_of_groups(analysis.components, memberships))
         order = by_centroid(masks[0], summary.bands.power[0])
         return Groups(dictionary, network, memberships[:, order], masks[:, order])
+
+
+def gated(masks: Tensor, power: Tensor) -> Tensor:
+    """Lower `(batch, source, band, frame)` masks where they are all unsure, as in a pause."""
+    sureness = nearby_purity(masks, power[:, None]) / PRESENT_PURITY
+    return ratio_masks(masks * sureness.clamp(1e-3, 1).square())
 
 
 def _profile_and_foreground(bands: BandFeatures) -> tuple[Tensor, Tensor] | tuple[None, None]:
