@@ -220,8 +220,8 @@ def train(data: Batch, steps: int, seed: int, batch_size: int = 24) -> Correctin
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", type=Path, help="what data/make_clips.py wrote")
-    parser.add_argument("--mixtures", type=int, default=600)
-    parser.add_argument("--steps", type=int, default=3000)
+    parser.add_argument("--mixtures", type=int, default=1600)
+    parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     seed, random = options.seed, np.random.default_rng(options.seed)

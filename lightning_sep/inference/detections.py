@@ -6,9 +6,12 @@ from torch import Tensor
 
 from lightning_sep.audio.activity import Frames
 
-MIN_PURITY = 0.3
-"""A stretch lasts while the stem's purity is above this."""
-MIN_SCORE = 0.4
+MIN_PURITY, MIN_SCORE = 0.3, 0.4
+"""A stretch lasts while the stem's purity is above the first, and counts if it scores the second.
+
+Once one has, both are taken as fractions of the stem's `mean_purity`: the masks of a sound that
+is never much louder than its background are all cautious.
+"""
 RANGE_DB = 40
 """Frames that are this far below the stem's loudest count as silent."""
 MAX_GAP_SECONDS = 0.5
@@ -40,16 +43,29 @@ def purity(energy: Tensor, overlap: Tensor) -> Tensor:
     return (energy / (energy + overlap)).nan_to_num()
 
 
+def mean_purity(frames: Frames) -> float:
+    """By energy, so that the faint leak between a rare sound's calls counts for little."""
+    return float(purity(frames.energy, frames.overlap) @ frames.energy / frames.energy.sum())
+
+
 def detect(frames: Frames, frame_seconds: float, seconds: float) -> list[Detection]:
     """The detections in one stem of that many seconds, in order."""
+    is_found = bool(_detections(frames, frame_seconds, seconds, 1))
+    return _detections(frames, frame_seconds, seconds, mean_purity(frames)) if is_found else []
+
+
+def _detections(
+    frames: Frames, frame_seconds: float, seconds: float, scale: float
+) -> list[Detection]:
     is_audible = frames.energy > frames.energy.max() * 10 ** (-RANGE_DB / 10)
-    active = (is_audible & (purity(frames.energy, frames.overlap) > MIN_PURITY)).nonzero()[:, 0]
+    is_pure = purity(frames.energy, frames.overlap) > scale * MIN_PURITY
+    active = (is_audible & is_pure).nonzero()[:, 0]
     after_gaps = (active.diff() - 1 > MAX_GAP_SECONDS / frame_seconds).nonzero()[:, 0] + 1
     detections = []
     for run in active.tensor_split(after_gaps) if len(active) else ():
         energy = frames.energy[run]
         score = float(purity(energy.sum(), frames.overlap[run].sum()))
-        if score >= MIN_SCORE:
+        if score >= scale * MIN_SCORE:
             loud = run[energy >= energy.max() * 10 ** (-BAND_RANGE_DB / 10)]
             span = int(run[0]) * frame_seconds, min(seconds, (int(run[-1]) + 1) * frame_seconds)
             band = float(frames.low_hz[loud].min()), float(frames.high_hz[loud].max())

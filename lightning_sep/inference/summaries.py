@@ -7,7 +7,7 @@ from typing import Any, Literal
 from torch import Tensor
 
 from lightning_sep.audio.activity import Activity, Frames
-from lightning_sep.inference.detections import Detection, detect, purity
+from lightning_sep.inference.detections import Detection, detect, mean_purity
 from lightning_sep.storage.names import REST
 
 Quality = Literal["clean", "fair", "poor"]
@@ -108,8 +108,7 @@ def absences(summaries: Mapping[str, StemSummary]) -> list[str]:
 
 
 def _quality(frames: Frames, is_doubtful: bool) -> Quality:
-    # By energy, so that the faint leak between a rare sound's calls counts for little.
-    overall = purity(frames.energy, frames.overlap) @ frames.energy / frames.energy.sum()
+    overall = mean_purity(frames)
     if overall >= CLEAN_PURITY and not is_doubtful:
         return "clean"
     return "fair" if overall >= FAIR_PURITY else "poor"

@@ -67,6 +67,12 @@ def test_what_leaks_from_a_loud_sound_is_no_detection_and_a_quieter_call_is():
     assert (absent.found, absent.quality, absent.record()) == (False, None, {"found": False})
 
 
+@pytest.mark.parametrize(("first_mask", "count"), [(0.6, 3), (0.28, 0)])
+def test_cautious_masks_are_detections_only_in_a_stem_whose_sound_was_found(first_mask, count):
+    mask = torch.where(torch.arange(8 * RATE) < 2 * RATE, first_mask, 0.28)
+    assert len(summarize([mask * calls(), (1 - mask) * calls()])["bird"].detections) == count
+
+
 def test_a_rare_sound_is_clean_though_a_little_leaks_between_its_calls():
     river = 3 * band(100, 900, 8)  # The stem's SDR is 24 dB.
     assert summarize([calls() + 0.01 * river, 0.99 * river])["bird"].quality == "clean"
