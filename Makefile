@@ -56,7 +56,7 @@ weights: .venv/installed
 	$(FIT) runs/extractor-2 --config configs/extractor/train.yaml --config configs/extractor/fine-tune.yaml
 	$(SHIP) runs/extractor-2/checkpoints/last.ckpt
 	$(FIT) runs/extractor-3 $(patsubst %,--config configs/extractor/%.yaml,train fine-tune effects)
-	$(SHIP) runs/extractor-3/checkpoints/last.ckpt
+	$(SHIP) --average runs/extractor-3/checkpoints/last.ckpt
 	$(BIN)/python -m experiments corrector data/clips
 
 lint: .venv/installed

@@ -147,7 +147,7 @@ class Corrected:
         for group, transfer in zip(self.prompts.groups, changes.transfers, strict=True):
             transfer = to_bins(transfer.float(), bins)
             if group.sign < 0:  # What the user has said of a box outweighs what is inferred.
-                transfer = transfer * (signs[group.source] <= 0)
+                transfer = transfer * (signs[group.source] == 0)
             spectra = transferred(spectra, self._one_hot(group.source), transfer, weights)
         if self.prompts.new_sources:
             taken, mixture = to_bins(changes.taken.float(), bins)[:, None], spectra.sum(dim=0)

@@ -31,7 +31,7 @@ def ordered_map(
 
     Inside one of its own jobs, it is a plain `map`.
     """
-    with _one_thread() as count:
+    with one_thread() as count:
         if min(count, ahead) <= 1:
             yield from map(function, items)
             return
@@ -53,7 +53,7 @@ def _first_result(futures: deque[Future[Result]]) -> Result:
 
 
 @contextmanager
-def _one_thread() -> Iterator[int]:
+def one_thread() -> Iterator[int]:
     """Hold torch to one core in this thread, and give the `thread_count`."""
     before, outer, count = torch.get_num_threads(), getattr(_own, "count", None), thread_count()
     torch.set_num_threads(1)

@@ -107,8 +107,8 @@ def test_the_default_separator_takes_batches_and_keeps_its_stfts_on_the_gpu():
     expected, products_alone, _ = on_second_device(default_separator, mixture, 1)
     stems, products, on_cpu = on_second_device(default_separator, mixture, 2)
     assert snr(stems, expected) > 60
-    assert products < 0.9 * products_alone  # The first pass is the same in both.
-    assert on_cpu == 0
+    assert products_alone - products > 45  # The first pass is the same in both.
+    assert on_cpu == 2 * 2  # Only the first pass: each channel, of the recording and its summary.
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from lightning_sep.audio.masks import ratio_masks
 from lightning_sep.audio.read import Audio
 from lightning_sep.audio.summary import summarize
 from lightning_sep.contracts import Chunk, map_by_shape
+from lightning_sep.inference.threads import one_thread
 from lightning_sep.models.denoiser.features import profile_of
 from lightning_sep.models.separator.coactivation import CoactivationNetwork, Cues
 from lightning_sep.models.separator.directions import find_directions, masks_toward
@@ -133,16 +134,16 @@ class FirstPass:
     does not depend on the number of cores.
 
     Args:
-        splits: Factorise the foreground and the background apart, if there are both.
+        splits: Factorise the foreground and the background apart, if there are both. The
+            `CoactivationNetwork` then helps to group their components.
     """
 
     def __init__(self, audio: Audio, count: int, runs: int, splits: bool) -> None:
         long_term = LongTermSpectrogram(audio.rate)
-        summary = summarize(long_term.watching(audio.blocks()), audio.rate)
-        self.gain, self.long_term = (
-            float(level_gain(summary.flatten())),
-            long_term.magnitudes(summary),
-        )
+        with one_thread():
+            summary = summarize(long_term.watching(audio.blocks()), audio.rate)
+            self.long_term = long_term.magnitudes(summary)
+            self.gain = float(level_gain(summary.flatten()))
         self.summary, self.rate = summary * self.gain, audio.rate
         self.count, self.runs, self.splits = count, runs, splits
         self._found: dict[tuple[int, torch.device], Directions | Groups] = {}
