@@ -27,6 +27,8 @@ BLOCK_FRAMES = 192
 MARGIN_FRAMES, EXTRACTOR_MARGIN_FRAMES = 16, 32
 """What the corrector and the extractor see on each side of a block."""
 FADE_FRAMES = 2
+TRANSFER_SCALE = 0.85
+"""A whole transfer gains no more on average, and where it is wrong it takes all of a sound."""
 
 
 class Changes(NamedTuple):
@@ -124,7 +126,8 @@ class Corrected:
         transfers = torch.empty(len(self.prompts.groups), *stretch.power.shape)
         for transfer, group in zip(transfers, self.prompts.groups, strict=True):
             is_present = torch.tensor(group.sign > 0)
-            transfer.copy_(network(group.features(stretch), masks[group.source], is_present))
+            found = network(group.features(stretch), masks[group.source], is_present)
+            transfer.copy_(TRANSFER_SCALE * found)
             masks = transferred(masks, self._one_hot(group.source)[:, 0], transfer, masks)
         return transfers
 
