@@ -162,6 +162,7 @@ class Corrected:
         """Move what is left in each box of silence to the other sources, by their `weights`.
 
         The samples are cut out before they are filtered, or the STFT would smear the box's ends.
+        A DC offset stays, since a step in it would be heard.
         """
         rate, length, marks = self.audio.rate, stems.shape[-1], self.edits.marks
         axes = len(stems), bin_hz(rate), frame_seconds(start, weights.shape[-1], rate)
@@ -171,7 +172,8 @@ class Corrected:
         silent = painted(marks, *axes)[:, None] < 0
         weights = (weights + 1e-12) * ~silent + 1e-20
         for source in reached.flatten(1).any(dim=1).nonzero()[:, 0].tolist():
-            samples = stems[source] * silent_samples(marks, source, start, length, rate)
+            centred = stems[source] - stems[source].mean(dim=-1, keepdim=True)
+            samples = centred * silent_samples(marks, source, start, length, rate)
             leaving = self.stft(samples) * (reached[source] & ~silent.all(dim=0))
             is_source = self._one_hot(source)
             others = weights * (1 - is_source)
