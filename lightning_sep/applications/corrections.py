@@ -112,10 +112,12 @@ class Corrected:
                 self.changes[index] = changes
         if not with_stems:
             return stems[..., :0]
-        weights = _shares(spectra)
+        has_silence = any(mark.kind == "silent" for mark in self.edits.marks)
+        weights = _shares(spectra) if has_silence or self.prompts.groups else torch.empty(0)
         moved = self._applied(changes, spectra, weights, start) - spectra
         stems = stems + _inverse_of_changes(moved, rate, stems.shape[-1])
-        stems = self._silenced(stems, weights, start)
+        if has_silence:
+            stems = self._silenced(stems, weights, start)
         return stems[..., begin - start :][..., : self.block_length + FADE_FRAMES * hop]
 
     def _transfers(self, spectra: Tensor, start: int) -> Tensor:
