@@ -13,6 +13,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, normalize
 from tqdm import trange
 
+from experiments.models.fitting import fit
 from experiments.models.long_remixes import LongRemixes
 from lightning_sep.audio.read import from_samples
 from lightning_sep.models.separator.auto import QUALITIES
@@ -129,18 +130,15 @@ def train(
 ) -> CoactivationNetwork:
     torch.manual_seed(seed)
     network, random = CoactivationNetwork().build(), np.random.default_rng(seed)
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, steps, pct_start=0.1)
     counts = np.array([len(each.energies) for each in examples])
-    for _ in trange(steps, desc="Training"):
+
+    def next_loss() -> Tensor:
         chosen = random.choice(np.flatnonzero(counts == random.choice(counts)), batch_size)
         n_runs = random.choice([1, 2, 2, 2])
         rows = [examples[i].of_runs(random.permutation(RUNS)[:n_runs].tolist()) for i in chosen]
-        optimizer.zero_grad()
-        loss(network, Example(*map(torch.stack, zip(*rows, strict=True)))).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimizer.step()
-        schedule.step()
+        return loss(network, Example(*map(torch.stack, zip(*rows, strict=True))))
+
+    fit(network, next_loss, steps, learning_rate=5e-3, max_norm=1.0)
     return network
 
 

@@ -13,6 +13,7 @@ from tqdm import trange
 
 from experiments.measuring.development import read_mono
 from experiments.measuring.marks import box_around, pauses
+from experiments.models.fitting import fit
 from lightning_sep import Edits, Mark, separate
 from lightning_sep.applications.corrections import prompts_of
 from lightning_sep.applications.mark_prompts import Stretch, spectra_of
@@ -205,15 +206,12 @@ def examples(mixtures: Iterable[tuple[Tensor, Tensor, int]], draws: int, seed: i
 def train(data: Batch, steps: int, seed: int, batch_size: int = 24) -> CorrectingNetwork:
     torch.manual_seed(seed)
     network = CorrectingNetwork().build()
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1e-2, steps, pct_start=0.1)
-    for _ in trange(steps, desc="Training"):
+
+    def next_loss() -> Tensor:
         gains = data[torch.randint(len(data.signs), (batch_size,))].gains_db(network)
-        optimizer.zero_grad()
-        (HARM_WEIGHT * (-gains).relu().square() - gains).mean().backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        optimizer.step()
-        schedule.step()
+        return (HARM_WEIGHT * (-gains).relu().square() - gains).mean()
+
+    fit(network, next_loss, steps, learning_rate=1e-2, max_norm=2.0)
     return network
 
 

@@ -7,6 +7,11 @@ from torch.nn.functional import avg_pool1d
 NEARBY_FRAMES = 75
 
 
+def sureness(masks: Tensor, power: Tensor, present_purity: float) -> Tensor:
+    """1 where the `nearby_purity` shows that the sound is present, and down to 0.001 elsewhere."""
+    return (nearby_purity(masks, power) / present_purity).clamp(1e-3, 1)
+
+
 def nearby_purity(masks: Tensor, power: Tensor) -> Tensor:
     """The purity of `(..., band, frame)` masks in 1.5 s around each frame, `(..., 1, frame)`."""
     energies = frame_energies(masks, power)

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from lightning_sep.models.extractor.prompts import Prompt
 from lightning_sep.nn.bands import HOP_SECONDS
-from lightning_sep.nn.purity import frame_energies, nearby_purity, purity
+from lightning_sep.nn.purity import frame_energies, nearby_purity, purity, sureness
 
 PRESENT_PURITY = 0.3
 HEARD_PURITY, HEARD_FRACTION = 0.1, 0.02
@@ -22,8 +22,7 @@ def gated(logits: Tensor, power: Tensor) -> Tensor:
     The sound is in most training mixtures, and in little of a long recording. The faint masks of
     its pauses would otherwise add up to more than the sound itself.
     """
-    sureness = nearby_purity(logits.sigmoid(), power) / PRESENT_PURITY
-    return logits + GATE_SLOPE * sureness.clamp(1e-3, 1).log()
+    return logits + GATE_SLOPE * sureness(logits.sigmoid(), power, PRESENT_PURITY).log()
 
 
 def heard(masks: Tensor, power: Tensor) -> Tensor:

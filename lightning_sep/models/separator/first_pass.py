@@ -30,7 +30,7 @@ from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import BandFeatures, power_of
 from lightning_sep.nn.nmf.components import Components
 from lightning_sep.nn.nmf.factorise import fit_gains
-from lightning_sep.nn.purity import nearby_purity
+from lightning_sep.nn.purity import sureness
 
 GAIN_STEPS = 12
 PRESENT_PURITY = 0.5
@@ -179,8 +179,7 @@ class FirstPass:
 
 def gated(masks: Tensor, power: Tensor) -> Tensor:
     """Lower `(batch, source, band, frame)` masks where they are all unsure, as in a pause."""
-    sureness = nearby_purity(masks, power[:, None]) / PRESENT_PURITY
-    return ratio_masks(masks * sureness.clamp(1e-3, 1).square())
+    return ratio_masks(masks * sureness(masks, power[:, None], PRESENT_PURITY).square())
 
 
 def _profile_and_foreground(bands: BandFeatures) -> tuple[Tensor, Tensor] | tuple[None, None]:
