@@ -1,5 +1,6 @@
 """Finding the stretches in which a stem holds its sound, and not just what leaks from others."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from torch import Tensor
@@ -50,18 +51,18 @@ def mean_purity(frames: Frames) -> float:
 
 def detect(frames: Frames, frame_seconds: float, seconds: float) -> list[Detection]:
     """The detections in one stem of that many seconds, in order."""
-    is_found = bool(_detections(frames, frame_seconds, seconds, 1))
-    return _detections(frames, frame_seconds, seconds, mean_purity(frames)) if is_found else []
+    if not any(_detections(frames, frame_seconds, seconds, 1)):
+        return []
+    return list(_detections(frames, frame_seconds, seconds, mean_purity(frames)))
 
 
 def _detections(
     frames: Frames, frame_seconds: float, seconds: float, scale: float
-) -> list[Detection]:
+) -> Iterator[Detection]:
     is_audible = frames.energy > frames.energy.max() * 10 ** (-RANGE_DB / 10)
     is_pure = purity(frames.energy, frames.overlap) > scale * MIN_PURITY
     active = (is_audible & is_pure).nonzero()[:, 0]
     after_gaps = (active.diff() - 1 > MAX_GAP_SECONDS / frame_seconds).nonzero()[:, 0] + 1
-    detections = []
     for run in active.tensor_split(after_gaps) if len(active) else ():
         energy = frames.energy[run]
         score = float(purity(energy.sum(), frames.overlap[run].sum()))
@@ -69,5 +70,4 @@ def _detections(
             loud = run[energy >= energy.max() * 10 ** (-BAND_RANGE_DB / 10)]
             span = int(run[0]) * frame_seconds, min(seconds, (int(run[-1]) + 1) * frame_seconds)
             band = float(frames.low_hz[loud].min()), float(frames.high_hz[loud].max())
-            detections.append(Detection(*span, *band, score))
-    return detections
+            yield Detection(*span, *band, score)
