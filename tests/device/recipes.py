@@ -60,7 +60,6 @@ STAGES = {
 """These cannot separate alone."""
 OTHERS = {
     "auto/count": CLIPS | {"trainer.limit_val_batches": 1},
-    "auto/refine": CLIPS | {"trainer.limit_val_batches": 1},
     "auto/fine-tune": CLIPS
     | {"data": "ClipScenes", "data.places": "{hiss: 1}", "model.split_share": 1.0}
     | {"trainer.limit_val_batches": 1},

@@ -7,19 +7,9 @@ from lightning_sep.models.separator.auto import Auto
 
 if TYPE_CHECKING:
     from lightning_sep.models.separator.mixit import MixIT
-    from lightning_sep.models.separator.training import (
-        ComponentGrouping,
-        MaskRefinement,
-        SourceCounting,
-    )
+    from lightning_sep.models.separator.training import ComponentGrouping, SourceCounting
 
-__all__ = ["Auto", "ComponentGrouping", "MaskRefinement", "MixIT", "SourceCounting"]
+__all__ = ["Auto", "ComponentGrouping", "MixIT", "SourceCounting"]
 __getattr__ = lazy_attributes(
-    __name__,
-    {
-        "ComponentGrouping": "training",
-        "MaskRefinement": "training",
-        "SourceCounting": "training",
-        "MixIT": "mixit",
-    },
+    __name__, {"ComponentGrouping": "training", "SourceCounting": "training", "MixIT": "mixit"}
 )

@@ -106,25 +106,6 @@ class ComponentGrouping(ClipRemixTraining):
 
 
 @configurable
-class MaskRefinement(ComponentGrouping):
-    """Trains only the U-Net and the confidence of the shipped default separator further.
-
-    Its grouping stays the same, and so the networks that were trained on that still fit.
-
-    Args:
-        steps: The length of the learning rate's schedule. A greater `max_steps` extends it.
-        learning_rate: Muon's peak learning rate.
-    """
-
-    name = "mask-refinement"
-
-    def __init__(self, steps: int = 8000, learning_rate: float = 2e-3) -> None:
-        super().__init__(steps=steps, learning_rate=learning_rate, decay_share=0.9, pretrained=True)
-        self.network.encoder.requires_grad_(False)
-        self.network.grouping.requires_grad_(False)
-
-
-@configurable
 class SourceCounting(ClipRemixTraining):
     """Trains the network of `--sources auto`, from the default separator's shipped weights.
 
