@@ -57,6 +57,7 @@ weights: .venv/installed
 	$(SHIP) runs/extractor-2/checkpoints/last.ckpt
 	$(FIT) runs/extractor-3 $(patsubst %,--config configs/extractor/%.yaml,train fine-tune effects)
 	$(SHIP) --average runs/extractor-3/checkpoints/last.ckpt
+	$(BIN)/python -m experiments post-filter data/clips
 	$(BIN)/python -m experiments corrector data/clips
 
 lint: .venv/installed

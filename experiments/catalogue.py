@@ -149,6 +149,9 @@ TOOLS = {
         "CLIPS: train the network that groups a long recording's components",
         "experiments.models.coactivation",
     ),
+    "post-filter": Tool(
+        "CLIPS: train the extractor's post-filter", "experiments.models.post_filter"
+    ),
     "corrector": Tool("CLIPS: train the editor's network", "experiments.models.corrector"),
     "ship": Tool("CHECKPOINT...: put trained weights into the package", "experiments.models.ship"),
     "against": Tool(

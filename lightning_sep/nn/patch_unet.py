@@ -23,6 +23,12 @@ def to_patches(values: Tensor) -> Tensor:
     return rearrange(values, pattern, band=PATCH_BANDS, frame=PATCH_FRAMES)
 
 
+def row_positions(count: int, device: torch.device) -> Tensor:
+    """Eight cosines that tell the rows of patches apart, `(row, 8)`."""
+    rows = torch.arange(count, device=device).clamp_max(TOP_ROW)
+    return torch.cos(rows[:, None] * torch.arange(1, 9, device=device) * 3 / TOP_ROW)
+
+
 def zero_linear(inputs: int, outputs: int) -> nn.Linear:
     """The last layer of a residual branch, which starts by adding nothing."""
     layer = nn.Linear(inputs, outputs)
@@ -53,9 +59,8 @@ class MixtureEncoder(nn.Module):
 
     def forward(self, patches: Tensor) -> Tensor:
         """Map `(batch, row, column, bin, feature)` to `(batch, row, column, channel)`."""
-        rows = torch.arange(patches.shape[1], device=patches.device).clamp_max(TOP_ROW)
-        waves = torch.cos(rows[:, None] * torch.arange(1, 9, device=rows.device) * 3 / TOP_ROW)
-        features = self.embed(patches.flatten(-2)) + self.position(waves)[:, None]
+        positions = self.position(row_positions(patches.shape[1], patches.device))
+        features = self.embed(patches.flatten(-2)) + positions[:, None]
         for conv in self.convs:
             features = features + conv(silu(features))
         return features

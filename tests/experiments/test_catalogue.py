@@ -46,7 +46,7 @@ def test_every_name_imports_and_accepts_its_arguments(monkeypatch):
     commands = [[name, "--publish"] for name in (*EXPERIMENTS, *SETS)]
     required = {"listening": ["run", "-o", "site"], "against": ["HEAD"]}
     required |= {"priors": ["a.ckpt"], "ship": ["a.ckpt"]}
-    required |= {"corrector": ["clips"], "coactivation": ["clips"]}
+    required |= {name: ["clips"] for name in ("corrector", "coactivation", "post-filter")}
     # The fuzzer needs atheris, which is not a dependency.
     commands += [[name, *required.get(name, [])] for name in TOOLS if name != "fuzz"]
     for argv in commands:

@@ -1,6 +1,7 @@
 """The Separator behind `separate --like` and `--labels`, which runs the `ExtractionNetwork`."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -13,6 +14,7 @@ from lightning_sep.contracts import Chunk, Progress, move_weights, no_progress
 from lightning_sep.errors import InputError
 from lightning_sep.models.extractor.conditioning import Embedding
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
+from lightning_sep.models.extractor.post_filter import PostFilterNetwork
 from lightning_sep.models.extractor.presence import absent_stretch, gated, heard, retains
 from lightning_sep.models.extractor.prompts import (
     Excerpt,
@@ -28,7 +30,7 @@ from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import band_powers, to_bins
 from lightning_sep.storage.names import REST, checked_sources
 
-REGROUPED_WEIGHT = 0.65
+REGROUPED_WEIGHT, FILTERED_WEIGHT = 0.65, 0.7
 SEARCH_STRIDE = 4
 """Every fourth frame around a box is enough to find a stretch without its sound."""
 
@@ -39,7 +41,8 @@ class Extractor(LocalSeparator):
     Args:
         prompts: Each sound's prompts, by its name. They are read at once.
         network: A network to use in place of the shipped one.
-        regroups: Ask the default separator's network too, if a recording is short.
+        regroups: If a recording is short, ask the default separator's network too, and correct
+            the mean of both masks with the post-filter.
     """
 
     def __init__(
@@ -76,26 +79,31 @@ class Extractor(LocalSeparator):
         logits = gated(logits, mixture.power)
         is_short = not chunk.start_seconds and len(chunk.mixture) <= MAX_SECONDS * self.sample_rate
         if self.regroups and is_short:
-            logits = self._regrouped(network, chunk.channels, logits, mixture.power)
+            firsts = (Masked(chunk.channels, mask) for mask in logits.sigmoid())
+            refined = map(partial(self._refined, network), self.excerpts, firsts)
+            logits = torch.stack(list(refined)).logit(1e-6)
         # Each sound's odds are against all else, so a softmax divides a bin that several claim.
         masks = torch.cat([logits, torch.zeros_like(logits[:1])]).softmax(dim=0)
         # Frames first, as `torch.stft` lays a spectrum out in memory.
         masks = to_bins(masks, self.stft.bins).mT.contiguous().mT
         return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
 
-    def _regrouped(
-        self, network: ExtractionNetwork, channels: Tensor, logits: Tensor, power: Tensor
+    def _refined(
+        self, network: ExtractionNetwork, excerpts: Sequence[Excerpt], mixture: Masked
     ) -> Tensor:
-        """Average each sound's mask with the one that its first example gives by regrouping."""
-        masks, regrouped = logits.sigmoid(), []
-        for excerpts, mask in zip(self.excerpts, masks, strict=True):
-            first = next(excerpt for excerpt in excerpts if excerpt.prompt.is_present)
-            samples = first.at_rate(self.sample_rate).to(channels.device)
-            example = Masked(samples, self._embed(network, first, channels.device)[1][0].sigmoid())
-            regrouped.append(regrouped_mask(example, Masked(channels, mask), self.sample_rate))
-        others = torch.stack(regrouped)
-        weights = REGROUPED_WEIGHT * heard(masks, power) * retains(others, masks, power)
-        return masks.lerp(others, weights).logit(1e-6)
+        """One sound's mask in a short recording, after regrouping and the post-filter."""
+        mask, device = mixture.mask, mixture.mask.device
+        first = next(excerpt for excerpt in excerpts if excerpt.prompt.is_present)
+        samples = first.at_rate(self.sample_rate).to(device)
+        example = Masked(samples, self._embed(network, first, device)[1][0].sigmoid())
+        powers = powers_of(mixture.channels, self.stft)[:, 0]
+        is_heard = heard(mask, powers[0])
+        regrouped = regrouped_mask(example, mixture, self.sample_rate)
+        is_retained = retains(regrouped, mask, powers[0])
+        mask = mask.lerp(regrouped, REGROUPED_WEIGHT * is_heard * is_retained)
+        sound = powers_of(samples, self.stft)[0, 0] * example.mask.square()
+        filtered = shipped(PostFilterNetwork, device)(powers, mask, sound)
+        return mask.lerp(filtered, FILTERED_WEIGHT * is_heard)
 
     def _embed_sound(
         self,
@@ -128,6 +136,11 @@ class Extractor(LocalSeparator):
 
 
 def encode(network: ExtractionNetwork, channels: Tensor, stft: Stft, stride: int = 1) -> Encoded:
-    """Encode `(channel, time)` samples, as a batch of one. Their channels' powers are summed."""
+    """Encode `(channel, time)` samples, as a batch of one."""
+    return network.encode(powers_of(channels, stft)[..., ::stride])
+
+
+def powers_of(channels: Tensor, stft: Stft) -> Tensor:
+    """The `band_powers` of `(channel, time)` samples, summed over the channels."""
     channels = principal_channels(channels * level_gain(channels.flatten()))[None]
-    return network.encode(band_powers(channels, stft(channels), stft)[0][..., ::stride])
+    return band_powers(channels, stft(channels), stft)[0]

@@ -9,6 +9,7 @@ from lightning_sep.audio.read import from_samples
 from lightning_sep.inference.pipeline import stream_stems
 from lightning_sep.models import local
 from lightning_sep.models.extractor import Extractor, Prompt
+from lightning_sep.models.extractor import extractor as extracting
 from tests.signals import band, bursts, calls, noise, snr, tone
 
 RATE = 8000
@@ -92,6 +93,15 @@ def test_regrouping_tells_two_similar_callers_apart_in_a_short_recording():
     mixture, example = BIRD + calls(2100, RATE, 3).roll(900), calls(2500, RATE)
     fast, best = (snr(stem_at(quality, mixture, example), BIRD) for quality in ("fast", "best"))
     assert best > fast + 3
+
+
+def test_the_post_filter_helps_a_faint_steady_sound_under_louder_calls(monkeypatch):
+    wind = band(300, 3000, 5) / 3
+    example, sound = wind.split([2 * RATE, 3 * RATE])
+    mixture = sound + 3 * (BIRD + FROG)
+    filtered = snr(stem_at("best", mixture, example), sound)
+    monkeypatch.setattr(extracting, "FILTERED_WEIGHT", 0)
+    assert filtered > snr(stem_at("best", mixture, example), sound) + 0.15
 
 
 def test_regrouping_leaves_a_long_recording_alone_and_an_absent_sound_absent():
