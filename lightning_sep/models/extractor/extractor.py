@@ -30,7 +30,7 @@ from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import band_powers, to_bins
 from lightning_sep.storage.names import REST, checked_sources
 
-REGROUPED_WEIGHT, FILTERED_WEIGHT = 0.65, 0.7
+REGROUPED_WEIGHT, FILTERED_WEIGHT = 0.65, 0.6
 SEARCH_STRIDE = 4
 """Every fourth frame around a box is enough to find a stretch without its sound."""
 
@@ -101,7 +101,8 @@ class Extractor(LocalSeparator):
         regrouped = regrouped_mask(example, mixture, self.sample_rate)
         is_retained = retains(regrouped, mask, powers[0])
         mask = mask.lerp(regrouped, REGROUPED_WEIGHT * is_heard * is_retained)
-        sound = powers_of(samples, self.stft)[0, 0] * example.mask.square()
+        # The whole mask would take too much of the sound out of a clean clip.
+        sound = powers_of(samples, self.stft)[0, 0] * example.mask.sqrt()
         filtered = shipped(PostFilterNetwork, device)(powers, mask, sound)
         return mask.lerp(filtered, FILTERED_WEIGHT * is_heard)
 
