@@ -99,12 +99,15 @@ def example_of(pair: np.ndarray, clip: np.ndarray, rate: int) -> Example:
     masked = Masked(prompt, in_prompt[0].sigmoid()), Masked(mixture, mask)
     targets = Targets.of(stft(sources[None]))
     ideal = (targets.cross[0, 0] / (powers[0, 0] + 1e-20)).clamp(-50, 50)
-    logs = [(own + 1e-8).log().half() for own in (powers[:, 0], targets.sources[0, 0])]
     return Example(
-        logs[0],
+        _log(powers[:, 0]),
         ideal.half(),
-        logs[1],
-        (encoded.power[0] + 1e-8).log().half(),
+        _log(targets.sources[0, 0]),
+        _log(encoded.power[0]),
         mask.half(),
         regrouped_mask(*masked, rate).half(),
     )
+
+
+def _log(power: Tensor) -> Tensor:
+    return (power + 1e-8).log().half()

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from torch.nn.utils import get_total_norm
 from tqdm import trange
 
 from experiments.models.first_masks import Example, FirstMasks
+from lightning_sep.inference.threads import ordered_map
 from lightning_sep.models.extractor.post_filter import PostFilterNetwork
 from lightning_sep.models.weights import path_of, save_weights
 from lightning_sep.nn.muon import Muon
@@ -74,17 +74,18 @@ def train(network: PostFilterNetwork, examples: Sequence[Example], steps: int, s
         prompt = (other if random.random() < WRONG_PROMPT_SHARE else example).log_prompt
         loss = -gain_db(network, example, prompt, random)
         found = torch.autograd.grad(loss, weights, materialize_grads=True)
+        torch.set_flush_denormal(False)  # Other work shares these threads.
         scale = (MAX_NORM / get_total_norm(found)).clamp_max(1)
         return [scale * own for own in found]
 
-    with ThreadPoolExecutor(torch.get_num_threads(), "", torch.set_num_threads, (1,)) as pool:
-        for step in trange(steps, desc="Training"):
-            factor = min((step + 1) / WARMUP_STEPS, 1, (1 - step / steps) / DECAY_SHARE)
-            optimizer.param_groups[0]["lr"] = LEARNING_RATE * factor
-            gradients = pool.map(gradient, range(step * BATCH_SIZE, (step + 1) * BATCH_SIZE))
-            for own, parts in zip(weights, zip(*gradients, strict=True), strict=True):
-                own.grad = torch.stack(parts).mean(dim=0)
-            optimizer.step()
+    for step in trange(steps, desc="Training"):
+        factor = min((step + 1) / WARMUP_STEPS, 1, (1 - step / steps) / DECAY_SHARE)
+        optimizer.param_groups[0]["lr"] = LEARNING_RATE * factor
+        indices = range(step * BATCH_SIZE, (step + 1) * BATCH_SIZE)
+        gradients = ordered_map(gradient, indices, BATCH_SIZE)
+        for own, parts in zip(weights, zip(*gradients, strict=True), strict=True):
+            own.grad = torch.stack(parts).mean(dim=0)
+        optimizer.step()
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def comparisons(powers: Tensor, mask: Tensor, example: Tensor) -> list[Tensor]:
     example = example / (example.mean() + 1e-30) * (sound.mean() + MASK_FLOOR)
     smooth, nearby = running_mean(example, 3, -2), running_mean(running_mean(power, 3), 3, -2)
     spectrum = _mean(smooth) + POWER_FLOOR
-    atoms = _pooled(smooth, EXAMPLE_ATOMS).sqrt()
+    atoms = adaptive_avg_pool1d(smooth, EXAMPLE_ATOMS).sqrt()
     by_kl, by_is = (_semi_supervised_nmf(power.sqrt(), mask, atoms, beta) for beta in (1, 0))
     similarity = _shapes(example).T @ _shapes(power * mask)
     most_alike = example @ (ATTENTION_SHARPNESS * similarity).softmax(dim=0)
@@ -60,7 +60,8 @@ def _semi_supervised_nmf(magnitudes: Tensor, mask: Tensor, fixed: Tensor, beta: 
     """
     magnitudes = magnitudes + 1e-3
     sound, rest = mask * magnitudes, (1 - mask) * magnitudes
-    atoms = normalize(torch.cat([fixed + 1e-4, _pooled(rest, FREE_ATOMS) + 1e-3], 1), p=1, dim=0)
+    atoms = torch.cat([fixed + 1e-4, adaptive_avg_pool1d(rest, FREE_ATOMS) + 1e-3], dim=1)
+    atoms = normalize(atoms, p=1, dim=0)
     counts = (sound, EXAMPLE_ATOMS), (rest, FREE_ATOMS)
     gains = torch.cat([part.sum(dim=0).expand(count, -1) / count for part, count in counts])
     gains = gains + 0.01 * magnitudes.sum(dim=0)
@@ -85,10 +86,6 @@ def _fitted_below(spectrum: Tensor, power: Tensor) -> Tensor:
     """A `(band, 1)` spectrum in each frame, about as loud as it could be without standing out."""
     weights = normalize(spectrum**0.3, p=1, dim=0)
     return spectrum / ((weights * spectrum).T @ (power + POWER_FLOOR).reciprocal())
-
-
-def _pooled(frames: Tensor, count: int) -> Tensor:
-    return adaptive_avg_pool1d(frames, count)
 
 
 def _shapes(power: Tensor) -> Tensor:

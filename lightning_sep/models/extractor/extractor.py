@@ -74,13 +74,14 @@ class Extractor(LocalSeparator):
         if key not in self._embeddings:  # Its copies for other recordings share these.
             pairs = zip(self.excerpts, self.surroundings, strict=True)
             self._embeddings[key] = [self._embed_sound(network, *pair, device) for pair in pairs]
-        mixture = encode(network, chunk.channels, self.stft)
+        powers = powers_of(chunk.channels, self.stft)
+        mixture = network.encode(powers)
         logits = torch.cat([network(mixture, embedding) for embedding in self._embeddings[key]])
         logits = gated(logits, mixture.power)
         is_short = not chunk.start_seconds and len(chunk.mixture) <= MAX_SECONDS * self.sample_rate
         if self.regroups and is_short:
             firsts = (Masked(chunk.channels, mask) for mask in logits.sigmoid())
-            refined = map(partial(self._refined, network), self.excerpts, firsts)
+            refined = map(partial(self._refined, network, powers[:, 0]), self.excerpts, firsts)
             logits = torch.stack(list(refined)).logit(1e-6)
         # Each sound's odds are against all else, so a softmax divides a bin that several claim.
         masks = torch.cat([logits, torch.zeros_like(logits[:1])]).softmax(dim=0)
@@ -89,14 +90,17 @@ class Extractor(LocalSeparator):
         return Magnitudes(masks * self.stft(chunk.mixture).abs() if raw else masks)
 
     def _refined(
-        self, network: ExtractionNetwork, excerpts: Sequence[Excerpt], mixture: Masked
+        self,
+        network: ExtractionNetwork,
+        powers: Tensor,
+        excerpts: Sequence[Excerpt],
+        mixture: Masked,
     ) -> Tensor:
         """One sound's mask in a short recording, after regrouping and the post-filter."""
         mask, device = mixture.mask, mixture.mask.device
         first = next(excerpt for excerpt in excerpts if excerpt.prompt.is_present)
         samples = first.at_rate(self.sample_rate).to(device)
         example = Masked(samples, self._embed(network, first, device)[1][0].sigmoid())
-        powers = powers_of(mixture.channels, self.stft)[:, 0]
         is_heard = heard(mask, powers[0])
         regrouped = regrouped_mask(example, mixture, self.sample_rate)
         is_retained = retains(regrouped, mask, powers[0])
