@@ -1,6 +1,6 @@
 """Marks as regions of a spectrogram."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -37,16 +37,25 @@ def widened(mark: Mark) -> Mark:
     return replace(mark, start=max(0, mark.start - reach), end=mark.end + reach)
 
 
-def silent_samples(
-    marks: Sequence[Mark], source: int, start: int, length: int, rate: int
-) -> Tensor:
-    """1 for the samples from `start` on that lie in a source's boxes of silence, and else 0."""
+def by_band(marks: Sequence[Mark], start: float, end: float) -> Iterator[tuple[int, list[Mark]]]:
+    """The boxes of silence between two times, in groups of one source, from 0, and one band.
+
+    A group can be cut out in time and then filtered at once. The "This is" marks stay among
+    them in their order, since a later mark holds over an earlier one.
+    """
+    near = [m for m in marks if m.start - RAMP_SECONDS <= end and m.end + RAMP_SECONDS >= start]
+    bands = [(m.source, m.low_hz, m.top_hz) if m.kind == "silent" else None for m in near]
+    for band in dict.fromkeys(filter(None, bands)):
+        own = [mark for mark, other in zip(near, bands, strict=True) if other in (band, None)]
+        yield band[0] - 1, own
+
+
+def silent_samples(marks: Sequence[Mark], start: int, length: int, rate: int) -> Tensor:
+    """1 for the samples from `start` on that lie in a box of silence, and else 0."""
     seconds = (start + torch.arange(length, dtype=torch.float64)) / rate
-    first, last = start / rate - RAMP_SECONDS, (start + length) / rate + RAMP_SECONDS
-    own = [mark for mark in marks if mark.source - 1 == source and mark.kind == "silent"]
     gate = torch.zeros(length)
-    for mark in own:
-        if mark.start <= last and mark.end >= first:
+    for mark in marks:
+        if mark.kind == "silent":
             gate = gate.maximum(1 - seconds_away([mark], seconds) / RAMP_SECONDS)
     return gate
 

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from lightning_sep.applications.boxes import frame_seconds, painted, silent_samples, widened
+from lightning_sep.applications.boxes import (
+    by_band,
+    frame_seconds,
+    painted,
+    silent_samples,
+    widened,
+)
 from lightning_sep.applications.mark_prompts import MarkPrompts, Stretch, spectra_of
 from lightning_sep.applications.marks import Edits
 from lightning_sep.audio.masks import ratio_masks
@@ -168,15 +174,13 @@ class Corrected:
         """
         rate, length, marks = self.audio.rate, stems.shape[-1], self.edits.marks
         axes = len(stems), bin_hz(rate), frame_seconds(start, weights.shape[-1], rate)
-        reached = painted([widened(mark) for mark in marks], *axes)[:, None] < 0
-        if not reached.any():
-            return stems
         silent = painted(marks, *axes)[:, None] < 0
         weights = (weights + 1e-12) * ~silent + 1e-20
-        for source in reached.flatten(1).any(dim=1).nonzero()[:, 0].tolist():
+        for source, own in by_band(marks, start / rate, (start + length) / rate):
+            reached = painted([widened(mark) for mark in own], *axes)[source] < 0
             centred = stems[source] - stems[source].mean(dim=-1, keepdim=True)
-            samples = centred * silent_samples(marks, source, start, length, rate)
-            leaving = self.stft(samples) * (reached[source] & ~silent.all(dim=0))
+            samples = centred * silent_samples(own, start, length, rate)
+            leaving = self.stft(samples) * (reached & ~silent.all(dim=0))
             is_source = self._one_hot(source)
             others = weights * (1 - is_source)
             shares = others / others.sum(dim=0) - is_source

@@ -71,6 +71,13 @@ def test_a_box_of_silence_is_empty_to_its_very_ends_and_what_follows_keeps_its_a
     assert after[0] @ click > 0.8
 
 
+def test_a_box_at_other_frequencies_does_not_take_the_attack_that_follows_a_box():
+    click = torch.zeros(3 * RATE).index_fill(0, torch.tensor(2 * RATE + RATE // 200), 1.0)
+    marks = Mark(1, "silent", 1, 2, 200), Mark(1, "silent", 0, 3, 0, 200)
+    after = all_of(Edits(NAMES, marks), click + noise(3 * RATE, level=1e-3), band(100, 600, 3) / 9)
+    assert after[0] @ click > 0.75
+
+
 def test_a_later_mark_holds_over_an_earlier_one():
     marks = Mark(1, "silent", 0, 3), Mark(1, "sounds", 1, 2)
     own = all_of(Edits(NAMES, marks), tone(300, 3), bursts(3))[0]
