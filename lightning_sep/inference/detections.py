@@ -16,6 +16,8 @@ is never much louder than its background are all cautious.
 RANGE_DB = 40
 """Frames that are this far below the stem's loudest count as silent."""
 MAX_GAP_SECONDS = 0.5
+SMEAR_DB = 15
+"""The masks' window smears a sudden start or end into the next frame, at least this far down."""
 BAND_RANGE_DB = 10
 """A stretch's band spans those of its frames that are within this of its loudest."""
 
@@ -63,7 +65,8 @@ def _detections(
     is_pure = purity(frames.energy, frames.overlap) > scale * MIN_PURITY
     active = (is_audible & is_pure).nonzero()[:, 0]
     after_gaps = (active.diff() - 1 > MAX_GAP_SECONDS / frame_seconds).nonzero()[:, 0] + 1
-    for run in active.tensor_split(after_gaps) if len(active) else ():
+    for smeared in active.tensor_split(after_gaps) if len(active) else ():
+        run = _without_smear(smeared, frames.energy)
         energy = frames.energy[run]
         score = float(purity(energy.sum(), frames.overlap[run].sum()))
         if score >= scale * MIN_SCORE:
@@ -71,3 +74,10 @@ def _detections(
             span = int(run[0]) * frame_seconds, min(seconds, (int(run[-1]) + 1) * frame_seconds)
             band = float(frames.low_hz[loud].min()), float(frames.high_hz[loud].max())
             yield Detection(*span, *band, score)
+
+
+def _without_smear(run: Tensor, energy: Tensor) -> Tensor:
+    """A run of frames, without its first or its last if that is far below those next to it."""
+    own, ratio = energy[run], 10 ** (-SMEAR_DB / 10)
+    starts_early, ends_late = own[0] < ratio * own[:3].max(), own[-1] < ratio * own[-3:].max()
+    return run[int(starts_early) : len(run) - int(ends_late)]

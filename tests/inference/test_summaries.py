@@ -73,6 +73,13 @@ def test_cautious_masks_are_detections_only_in_a_stem_whose_sound_was_found(firs
     assert len(summarize([mask * calls(), (1 - mask) * calls()])["bird"].detections) == count
 
 
+def test_an_echo_just_before_or_after_a_call_does_not_lengthen_its_detection():
+    echoes = 0.05 * (calls().roll(-RATE // 25) + calls().roll(RATE // 25))
+    echoes[: RATE // 2] = 0  # The last call wraps around.
+    bird = summarize([calls() + echoes, band(100, 900, 8)])["bird"]
+    assert bird.spans(100)[:2] == [pytest.approx(span) for span in SPANS[:2]]
+
+
 def test_a_rare_sound_is_clean_though_a_little_leaks_between_its_calls():
     river = 3 * band(100, 900, 8)  # The stem's SDR is 24 dB.
     assert summarize([calls() + 0.01 * river, 0.99 * river])["bird"].quality == "clean"
