@@ -12,7 +12,7 @@ from torch import Tensor
 from experiments.measuring import editor_costs
 from experiments.measuring.command import run_experiment, with_datasets
 from experiments.measuring.intervals import mean_interval
-from experiments.measuring.marks import box_around, pauses
+from experiments.measuring.marks import box_around, leaks, pauses
 from experiments.measuring.records import Row
 from experiments.measuring.scenes import Scene, long_scenes
 from experiments.measuring.trials import strongest_baseline
@@ -80,30 +80,36 @@ def change_outside(stems: Tensor, references: Tensor, mark: Mark, rate: int) -> 
     return after - before
 
 
-def with_pauses(name: str, recordings: Sequence[Recording], seed: int) -> Row:
-    """Mark the pauses in which a stem has the most energy."""
-    rows, changes, used = [], [], []
+def has_pauses(recording: Recording) -> bool:
+    sounds = torch.stack(list(recording.references.values()))
+    return bool(pauses(sounds, sounds, recording.rate))
+
+
+def with_marks(name: str, recordings: Sequence[Recording], seed: int) -> Row:
+    """Mark the pauses in which a stem has the most energy, or else box its worst leaks."""
+    rows, changes = [], []
     for recording in recordings:
-        rate, sounds = recording.rate, torch.stack(list(recording.references.values()))
-        if not pauses(sounds, sounds, rate):
-            continue
-        stems, references = separated(recording, seed)
-        marks = pauses(stems, references, rate)[:MARKS]
-        oracle = oracle_stems(recording, stft_at(rate))
-        row = {
-            "separate": score(stems, references),
-            "moved": score(moved(stems, marks, rate), references),
-            "Refine": score(refined(stems, marks, rate), references),
-            "oracle masks": float(SiSdrImprovement(named=False)(oracle, references)),
+        rate, (stems, references) = recording.rate, separated(recording, seed)
+        every_pause = pauses(stems, references, rate)
+        marks, boxes = every_pause[:MARKS], leaks(stems, references, rate, MARKS)
+        estimates = {
+            "separate": stems,
+            "moved": moved(stems, marks, rate),
+            "all moved": moved(stems, every_pause, rate),
+            "Refine": refined(stems, marks, rate),
+            "boxes": refined(stems, boxes, rate) if boxes else stems,
         }
-        rows.append(row | {"gain": row["Refine"] - row["separate"]})
+        row = {key: score(own, references) for key, own in estimates.items()}
+        oracle = oracle_stems(recording, stft_at(rate))
+        row["oracle masks"] = float(SiSdrImprovement(named=False)(oracle, references))
+        gains = {"gain": row["Refine"], "gain of boxes": row["boxes"]}
+        rows.append(row | {key: after - row["separate"] for key, after in gains.items()})
         changes += [change_outside(stems, references, mark, rate) for mark in marks]
-        used.append(recording)
     return {
         "set": name,
         "mixtures": len(rows),
         **{key: mean_interval(row[key] for row in rows) for key in rows[0]},
-        **strongest_baseline(used, "si_sdri", seed),
+        **strongest_baseline(recordings, "si_sdri", seed),
         "marks": len(changes),
         "outside": mean(changes),
         "worst outside": min(changes),
@@ -169,7 +175,7 @@ def measure(options: argparse.Namespace) -> dict[str, list[Row]]:
         tracks = {"pairs": Universal150(options.datasets / "pairs").tracks("test"), **tracks}
     sets = {name: [track.load() for track in own] for name, own in tracks.items()}
     sets["scenes"] = [scene.recording for scene in scenes]
-    rows = [with_pauses(name, recordings, seed) for name, recordings in sets.items()]
+    rows = [with_marks(name, list(filter(has_pauses, own)), seed) for name, own in sets.items()]
     return {"Mean SI-SDR improvement (dB), where a source pauses": rows}
 
 

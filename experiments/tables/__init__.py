@@ -28,6 +28,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "extraction": captioned(models.extraction, "extraction"),
     "extraction-checks": models.extraction_checks,
     "editing": captioned(models.editing, "editing"),
+    "editing-leaks": captioned(models.editing_leaks, "editing"),
     "editing-box": captioned(models.editing_box, "editing-box"),
     "editing-costs": captioned(models.editing_costs, "editing-costs"),
     "coseparation": captioned(models.coseparation, "coseparation"),

@@ -133,10 +133,18 @@ def extraction_checks() -> str:
 
 def editing() -> str:
     columns = {"set": "Set", "mixtures": "Count", "separate": "`separate`", "moved": "Moved"}
-    columns |= {"Refine": "Refine", "gain": "Its gain", "baseline": "Strongest baseline"}
+    columns |= {"all moved": "All pauses moved", "Refine": "Refine", "gain": "Its gain"}
+    columns |= {"baseline": "Strongest baseline"}
     columns |= {"oracle masks": "Oracle masks", "outside": "Change outside a mark"}
     rows = (against_baseline(row, "separate", "moved", "Refine") for row in rows_of("editing"))
     return table(rows, columns | {"worst outside": "Its worst"})
+
+
+def editing_leaks() -> str:
+    columns = {"set": "Set", "separate": "`separate`", "boxes": "Refine"}
+    columns |= {"gain of boxes": "Its gain", "baseline": "Strongest baseline"}
+    rows = (against_baseline(row, "separate", "boxes") for row in rows_of("editing"))
+    return table(rows, columns | {"oracle masks": "Oracle masks"})
 
 
 def editing_box() -> str:
