@@ -11,7 +11,7 @@ from hypothesis import settings
 
 from lightning_sep.cli.main import main
 from lightning_sep.core.configs import cpu_config
-from lightning_sep.learn import adapting, examples, recipes, stand_ins
+from lightning_sep.learn import adapting, examples, hard_negatives, recipes, stand_ins
 from tests.runs import FEW_CHAINS
 from tests.signals import stem_folders
 from tests.system import forked, jobs
@@ -159,3 +159,4 @@ def short_recipes(request, monkeypatch):
     monkeypatch.setattr(recipes, "CROP_FRAMES", (16, 16))
     monkeypatch.setattr(adapting, "MIXIT_STEPS", 2)
     monkeypatch.setattr(stand_ins, "COUNT", 6)
+    monkeypatch.setattr(hard_negatives, "COUNT", 4)

@@ -12,10 +12,11 @@ data:
     gain_db: 4.0
     semitones: 3.0
     equalizer_db: 6.0
+    reverb_share: 0.3
     pause_share: 0.15
     valid_remixes: 8
 trainer:
   max_steps: ${model.init_args.steps}
   gradient_clip_val: 2.0
-  val_check_interval: 100
+  val_check_interval: 300
   check_val_every_n_epoch: null

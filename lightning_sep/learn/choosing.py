@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,6 +20,7 @@ from lightning_sep.data.solo_clips import BandClips
 from lightning_sep.learn.background import write_rests
 from lightning_sep.learn.clock import Clock
 from lightning_sep.learn.examples import Examples, best_n_fft, is_pitched
+from lightning_sep.learn.hard_negatives import write_hard_negatives
 from lightning_sep.learn.held_out import Trial
 from lightning_sep.learn.learned import Learned
 from lightning_sep.learn.recipes import FEW_SECONDS, VERY_FEW_SECONDS, Recipe
@@ -131,6 +132,11 @@ def _prepared(
             real = write_rests(module, band, examples.mixtures, examples.scratch / REST, device)
             # The last files are held out, so the test mixes get real ones.
             rest[REST] = [*rest[REST][: len(KINDS)], *real]
+        elif rest:
+            (pool,) = pools.values()
+            hard = write_hard_negatives(pool, band.rate, examples.scratch / REST, seed)
+            rest[REST] = [*hard, *rest[REST]]
+            examples = replace(examples, cache_dir=examples.scratch / "cache")
     mixtures = examples.mixtures if method is RemixIT else None
     return Candidate(recipe, module, _clips(examples, band, rest, mixtures=mixtures, **recipe.data))
 

@@ -89,7 +89,8 @@ class Recipe:
         if self.method is ExtractorMasks:
             slower = clamped_rate(band.rate) / band.rate  # This keeps the lengths in frames.
             self._lengthen_crops(slower)
-            self._limit_steps(math.ceil(FINE_TUNING_STEPS_PER_SECOND * seconds / slower), 3)
+            # A few test mixes would pick among its checkpoints by chance, so the last is kept.
+            self._limit_steps(math.ceil(FINE_TUNING_STEPS_PER_SECOND * seconds / slower), 1)
         elif self.method is UNetMasks and seconds < VERY_FEW_SECONDS:
             self._set_window(stft_at(clamped_rate(band.rate)).n_fft, band, seconds)
         elif issubclass(self.method, UNetMasks | RemixMasks):
