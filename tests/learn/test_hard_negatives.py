@@ -18,12 +18,13 @@ def centroid_hz(path):
 
 
 @pytest.mark.parametrize("hz", [300, 1500])
-def test_most_lie_within_an_octave_of_the_examples(hz, monkeypatch):
+def test_they_lie_around_the_pitch_of_the_examples(hz, monkeypatch):
     monkeypatch.setattr(hard_negatives, "COUNT", 12)
     save(Path("owl.wav"), band(0.9 * hz, 1.1 * hz, 3))
     pool = SoloClips({"owl": "owl.wav"}).solos(RATE, ["owl"])[0]["owl"]
     files = hard_negatives.write_hard_negatives(pool, RATE, Path("rest"), seed=0)
-    assert sum(hz / 2 < centroid_hz(path) < 2 * hz for path in files) >= 10
+    centroids = sorted(map(centroid_hz, files))
+    assert hz / 4 < centroids[0] < hz < centroids[-1] < 2 * hz
 
 
 def test_they_train_a_lone_sound_and_reach_neither_its_test_mixes_nor_the_cache(

@@ -13,6 +13,7 @@ from lightning_sep.contracts import Progress, no_progress
 from lightning_sep.errors import InputError, require_positive
 from lightning_sep.models.extractor.conditioning import Embedding
 from lightning_sep.models.extractor.network import Encoded, ExtractionNetwork
+from lightning_sep.models.extractor.presence import gated
 from lightning_sep.models.masks.regrouping import regroup
 from lightning_sep.models.separator.networks import GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram
@@ -120,7 +121,8 @@ class ExtractorMasks(RemixTraining):
         """The extractor's own loss, on each named source."""
         solos, n_named = level_remix(batch["solos"]), len(self.tokens)
         spectra, encoded = self.stft(solos), self._encode(solos.sum(dim=1))
-        masks, mixture = self._masks(encoded)[:, :n_named], spectra.sum(dim=1, keepdim=True)
+        masks = self._masks(self._logits(encoded))[:, :n_named]
+        mixture = spectra.sum(dim=1, keepdim=True)
         errors = masking_loss(masks, mixture, spectra[:, :n_named], encoded.power[:, None])
         return {"error": errors.mean()}
 
@@ -128,7 +130,11 @@ class ExtractorMasks(RemixTraining):
         spectrograms = (
             Spectrogram.of(mono[None], clamped_rate(self.sample_rate)) for mono in mixture
         )
-        pairs = zip(self._masks(self._encode(mixture)), spectrograms, strict=True)
+        encoded = self._encode(mixture)
+        logits = self._logits(encoded)
+        if self.has_rest:
+            logits = gated(logits, encoded.power[:, None])
+        pairs = zip(self._masks(logits), spectrograms, strict=True)
         masks = torch.stack([regroup(*pair, self.grouping) for pair in pairs])
         return masks * self.stft(mixture[:, None]).abs()
 
@@ -136,14 +142,17 @@ class ExtractorMasks(RemixTraining):
         channels = mixtures[:, None]
         return self.network.encode(band_powers(channels, self.stft(channels), self.stft)[0])
 
-    def _masks(self, mixtures: Encoded) -> Tensor:
-        """Masks that sum to one, `(batch, source, band, frame)`."""
+    def _logits(self, mixtures: Encoded) -> Tensor:
+        """Of each named source, `(batch, source, band, frame)`."""
         shape = len(mixtures.power), -1, -1, -1
         embeddings = (
             Embedding(tokens.expand(shape), power.expand(shape))
             for tokens, power in zip(self.tokens, self.power, strict=True)
         )
-        logits = torch.stack([self.network(mixtures, own) for own in embeddings], dim=1)
+        return torch.stack([self.network(mixtures, own) for own in embeddings], dim=1)
+
+    def _masks(self, logits: Tensor) -> Tensor:
+        """Masks that sum to one over all the sources."""
         if self.has_rest:  # Each sound's odds are against all else.
             return torch.cat([logits, torch.zeros_like(logits[:, :1])], dim=1).softmax(dim=1)
         return logsigmoid(logits).softmax(dim=1)
