@@ -19,6 +19,8 @@ BOX_EDGES_HZ = (0, *(125 * 2 ** (half_octaves / 2) for half_octaves in range(15)
 """A box on a leak has its bottom and its top at two of these, or else no top."""
 BOX_STEP_FRAMES, SHORTEST_BOX_STEPS = 5, 3
 """Its ends lie on a grid of 0.1 s."""
+OWN_WEIGHT = 10
+"""Nobody says "This is not" where the sound is plain to hear, so its energy counts this much."""
 
 
 def energies(samples: Tensor, rate: int) -> Tensor:
@@ -43,9 +45,10 @@ def pauses(stems: Tensor, references: Tensor, rate: int) -> list[Mark]:
 
 
 def leaks(stems: Tensor, references: Tensor, rate: int, count: int) -> list[Mark]:
-    """The boxes whose silence takes the most squared error out of a stem, from the best."""
+    """The boxes that take the most error out of a stem, and the least of its own sound."""
     stft, edges = stft_at(rate), [hz for hz in BOX_EDGES_HZ if hz < rate / 2]
-    removed = (power_of(stft(stems - references)) - power_of(stft(references))).sum(dim=1)
+    errors, own_power = (power_of(stft(x)).sum(dim=1) for x in (stems - references, references))
+    removed = errors - OWN_WEIGHT * own_power
     removed = removed.unfold(-1, BOX_STEP_FRAMES, BOX_STEP_FRAMES).sum(dim=-1)
     rows = torch.bucketize(bin_hz(rate), torch.tensor(edges), right=True) - 1
     cells = torch.zeros(len(stems), len(edges), removed.shape[-1]).index_add(1, rows, removed)
