@@ -41,7 +41,7 @@ def separated(recording: Recording, seed: int) -> tuple[Tensor, Tensor]:
 
 def refined(stems: Tensor, marks: Sequence[Mark], rate: int) -> Tensor:
     """A mark on one source more than there are stems takes that out."""
-    count = max(len(stems), *(mark.source for mark in marks))
+    count = max([len(stems), *(mark.source for mark in marks)])
     parts = tuple((number + 1,) * (number < len(stems)) for number in range(count))
     names = numbered_sources(count)
     edits = Edits(names, tuple(marks), separated=names[: len(stems)], parts=parts)
@@ -97,7 +97,7 @@ def with_marks(name: str, recordings: Sequence[Recording], seed: int) -> Row:
             "moved": moved(stems, marks, rate),
             "all moved": moved(stems, every_pause, rate),
             "Refine": refined(stems, marks, rate),
-            "boxes": refined(stems, boxes, rate) if boxes else stems,
+            "boxes": refined(stems, boxes, rate),
         }
         row = {key: score(own, references) for key, own in estimates.items()}
         oracle = oracle_stems(recording, stft_at(rate))

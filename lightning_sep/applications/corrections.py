@@ -173,14 +173,16 @@ class Corrected:
         A DC offset stays, since a step in it would be heard.
         """
         rate, length, marks = self.audio.rate, stems.shape[-1], self.edits.marks
+        if not (groups := list(by_band(marks, start / rate, (start + length) / rate))):
+            return stems
         axes = len(stems), bin_hz(rate), frame_seconds(start, weights.shape[-1], rate)
         silent = painted(marks, *axes)[:, None] < 0
-        weights = (weights + 1e-12) * ~silent + 1e-20
-        for source, own in by_band(marks, start / rate, (start + length) / rate):
+        weights, has_taker = (weights + 1e-12) * ~silent + 1e-20, ~silent.all(dim=0)
+        for source, own in groups:
             reached = painted([widened(mark) for mark in own], *axes)[source] < 0
             centred = stems[source] - stems[source].mean(dim=-1, keepdim=True)
             samples = centred * silent_samples(own, start, length, rate)
-            leaving = self.stft(samples) * (reached & ~silent.all(dim=0))
+            leaving = self.stft(samples) * (reached & has_taker)
             is_source = self._one_hot(source)
             others = weights * (1 - is_source)
             shares = others / others.sum(dim=0) - is_source
