@@ -4,7 +4,11 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor, nn
+from torch.optim.lr_scheduler import OneCycleLR
 from tqdm import trange
+
+MIN_SCHEDULE_STEPS = 20
+"""torch's schedule divides by zero unless its warm-up has two steps."""
 
 
 def fit(
@@ -16,7 +20,7 @@ def fit(
 ) -> None:
     """Minimise the loss of one batch after another, with AdamW on a one-cycle schedule."""
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, learning_rate, steps, pct_start=0.1)
+    schedule = OneCycleLR(optimizer, learning_rate, max(steps, MIN_SCHEDULE_STEPS), pct_start=0.1)
     for _ in trange(steps, desc="Training"):
         optimizer.zero_grad()
         next_loss().backward()

@@ -1,7 +1,7 @@
 """A folder of solo clips for each sound, as `lightning-sep learn` takes them."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -82,21 +82,30 @@ class BandClips(SoloClips):
     Args:
         files: Each source's clips.
         shifts_hz: By how much, for each source. The largest holds for the mixtures too.
+        scratch: A temporary folder. Its files are decoded into it, and never into the cache.
     """
 
     def __init__(
-        self, files: dict[str, list[Path]], shifts_hz: Mapping[str, int], **kwargs: Any
+        self,
+        files: dict[str, list[Path]],
+        shifts_hz: Mapping[str, int],
+        scratch: Path | None = None,
+        **kwargs: Any,
     ) -> None:
         super().__init__({}, **kwargs)
-        self.files, self.shifts_hz = files, shifts_hz
+        self.files, self.shifts_hz, self.scratch = files, shifts_hz, scratch
 
     def _clip(self, track: Track, source: str, rate: int) -> cache.Clip:
-        shift_hz = self.shifts_hz.get(source, 0)
-        return cache.cached_clip(track.stems[source], rate, self.cache_dir, lowest_hz=shift_hz)
+        return self._shifted(track.stems[source], rate, self.shifts_hz.get(source, 0))
 
     def _mixture_clip(self, track: Track, rate: int) -> cache.Clip:
-        shift_hz = max(self.shifts_hz.values())
-        return cache.cached_clip(track.mixture_parts(), rate, self.cache_dir, lowest_hz=shift_hz)
+        return self._shifted(track.mixture_parts(), rate, max(self.shifts_hz.values()))
+
+    def _shifted(self, parts: Sequence[Part], rate: int, shift_hz: int) -> cache.Clip:
+        folder = self.cache_dir
+        if self.scratch and any(self.scratch in part.path.parents for part in parts):
+            folder = self.scratch / "cache"
+        return cache.cached_clip(parts, rate, folder, lowest_hz=shift_hz)
 
 
 def _files_in(folders: Mapping[str, Path]) -> dict[str, list[Path]]:

@@ -32,7 +32,7 @@ def adapt_default(examples: Examples, clock: Clock, seed: int) -> Learned:
     data = BandClips(
         files,
         {},
-        cache_dir=examples.cache_dir,
+        examples.scratch,
         batch_size=2,
         crop_seconds=seconds,
         gain_db=3,

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -136,7 +136,6 @@ def _prepared(
             (pool,) = pools.values()
             hard = write_hard_negatives(pool, band.rate, examples.scratch / REST, seed)
             rest[REST] = [*hard, *rest[REST]]
-            examples = replace(examples, cache_dir=examples.scratch / "cache")
     mixtures = examples.mixtures if method is RemixIT else None
     return Candidate(recipe, module, _clips(examples, band, rest, mixtures=mixtures, **recipe.data))
 
@@ -192,9 +191,7 @@ def _clips(
 ) -> BandClips:
     """The files of a `rest` are in the band already."""
     shifts_hz = dict.fromkeys(examples.clips, band.lowest_hz)
-    return BandClips(
-        {**examples.clips, **rest}, shifts_hz, cache_dir=examples.cache_dir, **settings
-    )
+    return BandClips({**examples.clips, **rest}, shifts_hz, examples.scratch, **settings)
 
 
 def _pools(examples: Examples, band: Band, rest: Mapping[str, list[Path]]) -> dict[str, ClipPool]:

@@ -46,14 +46,12 @@ class Examples:
 
     Attributes:
         scratch: A temporary folder.
-        cache_dir: Where to decode them, if they are copies that would only clutter the usual cache.
         backgrounds: What was taken out of the examples of those labels that held some.
     """
 
     clips: dict[str, list[Path]]
     mixtures: Path | None
     scratch: Path
-    cache_dir: Path | None
     backgrounds: dict[str, Background]
 
     @classmethod
@@ -110,8 +108,7 @@ class Examples:
             log.warning("%s: leaves under 2 s unmarked, too little to learn a background", labels)
         if (is_enough or len(found) == 1) and REST in map(folded, found):
             raise InputError(f"sources: {REST!r} is kept for all other sounds; choose another name")
-        cache_dir = scratch / "cache" if labels or recordings else None
-        return cls(found, places[REST] if is_enough else None, scratch, cache_dir, backgrounds)
+        return cls(found, places[REST] if is_enough else None, scratch, backgrounds)
 
     def band(self) -> Band:
         """The band that holds every named sound, or else the mixtures."""

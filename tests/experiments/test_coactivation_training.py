@@ -25,4 +25,4 @@ def test_an_example_s_components_add_up_to_its_mixture_and_training_lowers_its_l
     for own in (row, row.of_runs([1])):
         assert (own.gram.sum(), own.products.sum()) == pytest.approx((1, 1), abs=0.01)
     batch = Example(*(values[None] for values in row))
-    assert loss(train([row], 15, 0, 1), batch) < loss(train([row], 1, 0, 1), batch) - 0.05
+    assert loss(train([row], 10, 0, 1), batch) < loss(train([row], 1, 0, 1), batch) - 0.05

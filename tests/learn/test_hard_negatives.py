@@ -28,8 +28,9 @@ def test_they_lie_around_the_pitch_of_the_examples(hz, monkeypatch):
 
 
 def test_they_train_a_lone_sound_and_reach_neither_its_test_mixes_nor_the_cache(
-    short_recipes, monkeypatch
+    short_recipes, monkeypatch, tmp_path
 ):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     fitted, fit = [], choosing.Candidate.fit
     monkeypatch.setattr(choosing.Candidate, "fit", lambda c, *a: fitted.append(c) or fit(c, *a))
     save(Path("owl.wav"), band(300, 900, 3))
@@ -41,4 +42,5 @@ def test_they_train_a_lone_sound_and_reach_neither_its_test_mixes_nor_the_cache(
         return sum(kept not in path.parents for path in paths)
 
     assert (n_made_for_it("train"), n_made_for_it("valid")) == (hard_negatives.COUNT, 0)
-    assert not data.cache_dir.exists()
+    n_stand_ins = len(list(kept.glob("rest-*/*.wav")))
+    assert len(list(kept.glob("*.f32"))) == n_stand_ins + 1  # And the owl.
