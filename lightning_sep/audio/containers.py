@@ -27,7 +27,8 @@ def unreadable(name: object, cause: object) -> InputError:
 def open_container(path: Path, **options: str) -> Container:
     """An absolute path is never taken for a URL, and a playlist in disguise cannot fetch one."""
     options |= {"protocol_whitelist": "file"}
-    return av.open(str(path.absolute()), options=options, metadata_errors="ignore")
+    # With `options`, PyAV 17.0 and older crash where the header lists no streams, as FLV's does.
+    return av.open(str(path.absolute()), container_options=options, metadata_errors="ignore")
 
 
 def format_of(container: Container) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import re
 import tempfile
 from pathlib import Path
 
@@ -76,7 +77,8 @@ def test_repairs_get_one_warning_however_often_the_file_is_read(caplog):
     audio = open_file(video(Path("a.mkv"), [SOUND], late=1, gaps=[(1.6, 2.1)]))
     assert audio.read().equal(audio.read())
     (warning,) = caplog.messages
-    assert "a.mkv: starts 1.00 s late" in warning
+    # FFmpeg's versions differ in whether the encoder's delay counts.
+    assert float(re.match(r"a\.mkv: starts (\S+) s late", warning)[1]) == near(1)
     assert "gaps of 0.49 s" in warning
 
 
@@ -158,7 +160,8 @@ def test_a_cut_download_gives_what_is_there_and_a_warning(suffix):
     audio = open_file(cut(path, 0.5))
     assert (seconds := audio.read().shape[-1] / RATE) == pytest.approx(2, abs=0.5)
     assert f"{seconds:.2f} s" in audio.repairs[0]
-    assert ("cut short" if suffix == ".ogg" else "4.00 s") in audio.repairs[0]
+    stated = r"states 4\.0[0-3] s"  # FFmpeg 7 counts an MP3's padding.
+    assert re.search("cut short" if suffix == ".ogg" else stated, audio.repairs[0])
 
 
 @pytest.mark.parametrize("rate", [384_000, 768_000])
