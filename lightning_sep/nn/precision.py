@@ -14,7 +14,8 @@ Result = TypeVar("Result")
 
 def full_precision(x: Tensor) -> AbstractContextManager[Any]:
     """Turn autocast off on the device of `x`."""
-    if not torch.amp.is_autocast_available(x.device.type):
+    # The compiler of torch 2.11 cannot trace the second call.
+    if not torch.compiler.is_compiling() and not torch.amp.is_autocast_available(x.device.type):
         return nullcontext()
     return torch.autocast(x.device.type, enabled=False)
 

@@ -104,6 +104,7 @@ def test_the_stems_are_the_same_on_any_number_of_threads(command, name):
         assert torch.equal(*(read_stems(Path(folder.format(threads))) for threads in (1, 3)))
 
 
+@pytest.mark.skipif(torch.__version__ < "2.8", reason="there einops imports the compiler")
 def test_separating_and_denoising_import_neither_lightning_nor_the_compiler():
     save(Path("a.wav"), tone(300) + bursts())
     script = """

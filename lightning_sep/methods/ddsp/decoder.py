@@ -70,7 +70,7 @@ class Decoder(Network):
     def embed(self, notes: Tensor, loudness_db: Tensor, z: Tensor) -> Tensor:
         """The GRU's input: an MLP of each control, `(batch, frame, feature)`."""
         scaled = [(notes[..., None] - 60) / 12, (loudness_db[..., None] + 30) / 20, z]
-        return torch.cat([mlp(x) for mlp, x in zip(self.inputs, scaled, strict=False)], dim=-1)
+        return torch.cat([mlp(scaled[index]) for index, mlp in enumerate(self.inputs)], dim=-1)
 
     def to_parameters(self, hidden: Tensor, notes: Tensor, loudness_db: Tensor) -> SynthParameters:
         """The synthesisers' inputs, from the GRU's input and output."""
