@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from lightning_sep.audio.convert import level_gain
-from lightning_sep.models.separator.networks import GroupingNetwork
+from lightning_sep.models.separator.networks import Analysis, GroupingNetwork
 from lightning_sep.models.spectrogram import Spectrogram, principal_channels
 from lightning_sep.models.weights import shipped
 from lightning_sep.nn.bands import stft_at
@@ -41,20 +41,25 @@ def regrouped_mask(example: Masked, mixture: Masked, rate: int) -> Tensor:
     mask = torch.cat([example.mask[:, :n_frames], mixture.mask], dim=1)
     is_example = torch.arange(mask.shape[1], device=device).expand_as(mask) < n_frames
     mask, is_example = joined.select(mask), joined.select(is_example)
-    masks, power = torch.stack([mask, 1 - mask]), joined.bands.power
+    masks = torch.stack([mask, 1 - mask])
 
     network = shipped(GroupingNetwork, device)
     generator = torch.Generator(device).manual_seed(0)
     analysis = network.analyze(joined.bands, NMF_RUNS, generator)
-    blind = network.group(analysis, 2)[0]
-    agreements = [_similarity(own, masks, power) for own in (blind, blind.flip(0))]
-    blind = torch.where(agreements[0] >= agreements[1], blind, blind.flip(0))
+    blind = blind_grouping(network, analysis, masks)
     seeded = network.group_like(analysis, masks, SEED_EXPONENT)[0]
 
     starts = (torch.where(is_example, masks, own)[None] for own in (blind, seeded))
     refined = torch.stack([network.refine(analysis, own)[0, 0] for own in starts]).mean(dim=0)
     refined = refined[:, joined.frames[n_frames:]]
     return torch.cat([refined, mixture.mask[len(refined) :]])  # Its empty top bands were cut off.
+
+
+def blind_grouping(network: GroupingNetwork, analysis: Analysis, masks: Tensor) -> Tensor:
+    """One mixture's components in two groups, in the order of `(2, band, frame)` masks."""
+    blind, power = network.group(analysis, 2)[0], analysis.bands.power
+    kept, swapped = (_similarity(own, masks, power) for own in (blind, blind.flip(0)))
+    return torch.where(kept >= swapped, blind, blind.flip(0))
 
 
 def _in_mono(channels: Tensor) -> Tensor:

@@ -135,7 +135,7 @@ class ExtractorMasks(RemixTraining):
         if self.has_rest:
             logits = gated(logits, encoded.power[:, None])
         pairs = zip(self._masks(logits), spectrograms, strict=True)
-        masks = torch.stack([regroup(*pair, self.grouping) for pair in pairs])
+        masks = torch.stack([regroup(*pair, self.grouping, self.has_rest) for pair in pairs])
         return masks * self.stft(mixture[:, None]).abs()
 
     def _encode(self, mixtures: Tensor) -> Encoded:
