@@ -12,6 +12,8 @@ LOADING = 1e-3
 """Added to the diagonal of a covariance whose trace is 1."""
 MASK_POWER = 4
 MASK_EPS = 0.008
+MAX_VALUES_AT_ONCE = 2**21
+"""Each bin has a matrix of the channels squared, so only some frequencies are solved at a time."""
 
 
 def wiener_filter(masks: Tensor, mixture: Tensor) -> Tensor:
@@ -32,13 +34,18 @@ def wiener_filter(masks: Tensor, mixture: Tensor) -> Tensor:
     variances, x = (masks + MASK_EPS).to(mixture.dtype), mixture.permute(1, 2, 0).contiguous()
     # The first estimate rests on the bins that a source has nearly to itself.
     images = masks[..., None].pow(MASK_POWER) * x
+    at_once = max(1, MAX_VALUES_AT_ONCE // (x[0].numel() * len(mixture)))
     for _ in range(ITERATIONS):
         covariances = _covariances(images)
-        total = einsum(
-            variances, covariances, "source freq frame, source freq i j -> freq frame i j"
-        )
-        images = variances[..., None] * (_solve(total, x) @ covariances.mT)
+        for first in range(0, len(x), at_once):
+            rows = slice(first, first + at_once)
+            images[:, rows] = _images(variances[:, rows], covariances[:, rows], x[rows])
     return images.permute(0, 3, 1, 2)
+
+
+def _images(variances: Tensor, covariances: Tensor, x: Tensor) -> Tensor:
+    total = einsum(variances, covariances, "source freq frame, source freq i j -> freq frame i j")
+    return variances[..., None] * (_solve(total, x) @ covariances.mT)
 
 
 def _covariances(images: Tensor) -> Tensor:

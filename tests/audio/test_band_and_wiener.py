@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_sep import load, separate
+from lightning_sep.audio import wiener
 from lightning_sep.audio.band import Band, from_baseband, to_baseband
 from lightning_sep.audio.wiener import wiener_filter
 from lightning_sep.baselines import NmfDictionaries
@@ -54,6 +55,14 @@ def test_poor_masks_are_enough_to_undo_a_panning(channels):
     ]
     assert scores[0] > scores[1] + 8
     assert snr(torch.view_as_real(images.sum(dim=0)), torch.view_as_real(true.sum(dim=0))) > 70
+
+
+@pytest.mark.parametrize("at_once", [1, 7 * 60 * 9])
+def test_the_wiener_filter_gives_the_same_a_few_frequencies_at_a_time(monkeypatch, at_once):
+    masks, mixture = torch.rand(2, 40, 60).softmax(dim=0), spectra(3)
+    whole = wiener_filter(masks, mixture)
+    monkeypatch.setattr(wiener, "MAX_VALUES_AT_ONCE", at_once)
+    torch.testing.assert_close(wiener_filter(masks, mixture), whole)
 
 
 def test_a_trained_method_filters_stereo_but_a_released_checkpoint_masks_it_as_before():
