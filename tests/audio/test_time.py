@@ -1,8 +1,8 @@
 """The reader keeps time, or says why it could not."""
 
 import io
-import struct
 import re
+import struct
 import tempfile
 from pathlib import Path
 
