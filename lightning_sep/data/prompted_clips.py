@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lightning_sep.data.module import Split
-from lightning_sep.data.prompted_remixer import PromptedRemixer
+from lightning_sep.data.prompted_remixer import SNR_DB, PromptedRemixer
 from lightning_sep.data.remixes import VALID_RATE
 from lightning_sep.data.role_clips import RoleClips, Weights
 
@@ -30,7 +30,7 @@ class PromptedClips(RoleClips):
         backgrounds: Weights,
         rates: Sequence[int] = (16_000,),
         effect_share: float = 0.0,
-        snr_db: float = -4.0,
+        snr_db: float = SNR_DB,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)

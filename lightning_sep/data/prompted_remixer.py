@@ -22,6 +22,7 @@ PROMPT_SHAPES = {(1, 0.62): 1, (1, 1.9): 11, (1, 3.18): 3, (2, 1.26): 2, (2, 1.9
 """How often a batch has so many prompts an example, of so many seconds: whole blocks of frames."""
 WHOLE = [0, np.inf, 0, np.inf]
 MIN_SOUNDS, MIN_BACKGROUNDS = 3, 2
+SNR_DB = -4.0
 
 
 @dataclass
@@ -41,7 +42,7 @@ class PromptedRemixer(Remixer):
     backgrounds: WeightedPools
     rates: Sequence[int]
     effect_share: float = 0.0
-    snr_db: float = -4.0
+    snr_db: float = SNR_DB
 
     def batch(self, random: Generator) -> dict[str, Tensor]:
         rate, weights = int(random.choice(self.rates)), np.array(list(PROMPT_SHAPES.values()))
@@ -94,7 +95,7 @@ class Scene:
     """Which of a batch's sounds one example holds, and how loud they are beside its target."""
 
     def __init__(
-        self, n_foregrounds: int, n_backgrounds: int, random: Generator, snr_db: float = -4.0
+        self, n_foregrounds: int, n_backgrounds: int, random: Generator, snr_db: float = SNR_DB
     ) -> None:
         self.snr_db = snr_db
         self.random, self.size = random, n_foregrounds + n_backgrounds
