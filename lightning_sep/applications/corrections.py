@@ -135,6 +135,8 @@ class Corrected:
         for transfer, group in zip(transfers, self.prompts.groups, strict=True):
             is_present = torch.tensor(group.sign > 0)
             found = network(group.features(stretch), masks[group.source], is_present)
+            if not is_present:  # The network's masks have a floor, so it would fill silences.
+                found = found.minimum(masks[group.source])
             transfer.copy_(TRANSFER_SCALE * found)
             masks = transferred(masks, self._one_hot(group.source)[:, 0], transfer, masks)
         return transfers

@@ -54,6 +54,13 @@ def test_one_box_corrects_the_sound_wherever_it_recurs(mark):
         assert snr(own[late], reference[late]) > snr(before[late], reference[late]) + 3
 
 
+def test_a_mark_of_silence_brings_no_sound_into_that_sources_pauses():
+    is_early = torch.arange(9 * RATE) < 3 * RATE
+    own, others = calls(9) * is_early, band(100, 600, 9) + calls(9) * ~is_early
+    after = all_of(Edits(NAMES, (Mark(1, "silent", 0, 1),)), own, others)
+    assert rms(after[0, 4 * RATE :].diff()) < 1e-5 * rms(others)
+
+
 def test_a_box_of_silence_empties_only_its_own_frequencies_even_across_blocks():
     low, high = band(100, 600, 6), band(2000, 3000, 6)
     after = all_of(Edits(NAMES, (Mark(1, "silent", 3.0, 5.0, 1500),)), low + high, bursts(6) / 9)
